@@ -1,0 +1,39 @@
+PYTHON ?= python3
+KAFKA_PORT ?= 9092
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test lint install kafka lock schemas
+
+demo: $(INSTALLED)
+	@$(BIN)/groundwatch demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(INSTALLED)
+
+kafka:
+	@KAFKA_PORT=$(KAFKA_PORT) exec deploy/kafka/run
+
+lock: $(INSTALLED)
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--extra dev pyproject.toml -o requirements.txt
+
+schemas: $(INSTALLED)
+	$(BIN)/python -m groundwatch.schemas docs/schemas
+
+# uv is much faster, but only pip reads a mirror from pip.conf.
+$(INSTALLED): pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "groundwatch needs Python 3.11 or later: set PYTHON")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv==0.13.15
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements.txt -e . \
+		|| $(BIN)/pip install --quiet -r requirements.txt -e .
+	touch $@

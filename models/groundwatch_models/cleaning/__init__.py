@@ -1,0 +1,1 @@
+"""From frames as they arrive to samples that detectors can trust."""

@@ -1,0 +1,1 @@
+"""Sliding-window dynamic linear discriminant analysis."""

@@ -1,0 +1,1 @@
+"""Subspace search, the weighted grid index and density-peak clustering."""

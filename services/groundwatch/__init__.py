@@ -1,0 +1,1 @@
+"""A monitor of spacecraft telemetry."""

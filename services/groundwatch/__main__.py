@@ -1,0 +1,3 @@
+from groundwatch.cli.app import main
+
+main()

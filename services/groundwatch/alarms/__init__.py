@@ -1,0 +1,1 @@
+"""Turns findings into alarms, and keeps their lifecycle."""

@@ -1,0 +1,160 @@
+"""The configuration: optional TOML, overridden by `GROUNDWATCH_*` variables."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Sequence
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
+
+from groundwatch.alarms.settings import AlarmSettings
+from groundwatch.ingest.settings import InputSettings
+from groundwatch.stream.settings import KafkaSettings, ServiceSettings
+from groundwatch.training.settings import TrainingSettings
+from groundwatch_models.cleaning.settings import CleaningSettings
+from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.lda.settings import LdaSettings
+from groundwatch_models.limit_settings import LimitSettings, StaleSettings
+from groundwatch_models.registry import DETECTORS
+from groundwatch_models.rules import ChannelRule
+from groundwatch_models.settings import Settings
+from groundwatch_models.subspace.settings import SubspaceSettings
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_PREFIX = "GROUNDWATCH_"
+
+
+class ConfigError(GroundwatchError):
+    """The configuration cannot be used."""
+
+
+class Config(Settings):
+    """Everything has a default; an empty file is a good configuration."""
+
+    detectors: Annotated[tuple[str, ...], NoDecode] = tuple(DETECTORS)
+    """The detectors that run."""
+    channels: dict[str, ChannelRule] = Field(default_factory=dict)
+    """Rules by channel name or glob. Later globs override earlier ones, and the exact name overrides them all."""
+    input: InputSettings = InputSettings()
+    cleaning: CleaningSettings = CleaningSettings()
+    limits: LimitSettings = LimitSettings()
+    stale: StaleSettings = StaleSettings()
+    subspace: SubspaceSettings = SubspaceSettings()
+    lda: LdaSettings = LdaSettings()
+    alarms: AlarmSettings = AlarmSettings()
+    training: TrainingSettings = TrainingSettings()
+    service: ServiceSettings = ServiceSettings()
+    kafka: KafkaSettings = KafkaSettings()
+
+    @field_validator("detectors", mode="before")
+    @classmethod
+    def _known_detectors(cls, names: Any) -> Any:
+        if isinstance(names, str):
+            names = [name.strip() for name in names.split(",") if name.strip()]
+        if not isinstance(names, list | tuple) or not names:
+            raise ValueError(f"name at least one of {', '.join(DETECTORS)}")
+        for name in map(str, names):
+            if name not in DETECTORS:
+                raise ValueError(f"unknown detector {name!r}; {_suggestion(name, list(DETECTORS))}")
+        return tuple(name for name in DETECTORS if name in names)
+
+    @cached_property
+    def rule(self) -> "Callable[[str], ChannelRule]":
+        """The merged rule of a channel, by its name."""
+        rules = self.channels
+
+        @lru_cache(maxsize=65_536)
+        def merged(name: str) -> ChannelRule:
+            matches = [rule for glob, rule in rules.items() if glob != name and fnmatchcase(name, glob)]
+            fields: dict[str, Any] = {}
+            for rule in [*matches, *([rules[name]] if name in rules else [])]:
+                fields |= rule.model_dump(exclude_unset=True)
+            return ChannelRule(**fields)
+
+        return merged
+
+    def with_changes(self, **sections: Any) -> "Config":
+        """A validated copy. Unlike `model_copy`, it does not carry the cached rules over."""
+        return _validate({name: getattr(self, name) for name in Config.model_fields} | sections, "configuration")
+
+
+class _Environment(BaseSettings, Config):
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_nested_delimiter="__")
+
+
+def load_config(path: Path | None = None, *, detectors: str | None = None) -> Config:
+    """The file, under the environment, under the command line."""
+    data = _read_toml(path) if path else {}
+    try:
+        overrides = EnvSettingsSource(_Environment)()
+    except SettingsError as error:
+        raise ConfigError(f"{_PREFIX}* variables: {error}") from error
+    _refuse_unknown_sections()
+    data = _merge(data, overrides)
+    if detectors is not None:
+        data["detectors"] = detectors
+    return _validate(data, str(path) if path and not overrides and detectors is None else "configuration")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        raise ConfigError(f"{path}: byte {error.start} is not UTF-8; save the file as UTF-8") from error
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path}: not valid TOML: {error}") from error
+
+
+def _refuse_unknown_sections() -> None:
+    for variable in os.environ:
+        section, nested, _ = variable.removeprefix(_PREFIX).lower().partition("__")
+        if variable.startswith(_PREFIX) and nested and section not in Config.model_fields:
+            raise ConfigError(f"{variable}: unknown section; {_suggestion(section, list(Config.model_fields))}")
+
+
+def _merge(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(under)
+    for key, value in over.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merge(merged[key], value) if both_tables else value
+    return merged
+
+
+def _validate(data: dict[str, Any], source: str) -> Config:
+    try:
+        return Config.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        *parents, key = map(str, first["loc"])
+        where = ".".join([*parents, key])
+        if first["type"] == "extra_forbidden":
+            raise ConfigError(f"{source}: unknown key {where!r}; {_suggestion(key, _keys_under(parents))}") from None
+        raise ConfigError(f"{source}: {where}: {first['msg'].removeprefix('Value error, ')}") from None
+
+
+def _keys_under(parents: Sequence[str]) -> list[str]:
+    if parents and parents[0] == "channels":
+        return list(ChannelRule.model_fields)
+    section: type[BaseModel] = Config
+    for name in parents:
+        inner = section.model_fields[name].annotation if name in section.model_fields else None
+        if isinstance(inner, type) and issubclass(inner, BaseModel):
+            section = inner
+    return list(section.model_fields)
+
+
+def _suggestion(word: str, known: list[str]) -> str:
+    nearest = get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"the choices are {', '.join(known)}"

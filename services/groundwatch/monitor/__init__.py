@@ -1,0 +1,1 @@
+"""The engine: ordered records in, alarm events out."""

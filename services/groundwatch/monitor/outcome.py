@@ -1,0 +1,44 @@
+"""What a monitor hands back to its driver."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from groundwatch.alarms.event import AlarmEvent
+from groundwatch_models.block import Block
+
+
+@dataclass(frozen=True)
+class Failure:
+    source: str
+    """A detector's name, or `model` for a version that could not be loaded."""
+    error: Exception
+
+
+@dataclass
+class Outcome:
+    """All that one record caused."""
+
+    events: list[AlarmEvent] = field(default_factory=list)
+    frames: Counter[str] = field(default_factory=Counter)
+    """Frames by `FrameOutcome`. Each is counted once, though a doubtful one only under a later record."""
+    values: Counter[str] = field(default_factory=Counter)
+    """Single values by what cleaning did to them: `wild` or `filled`."""
+    passes: int = 0
+    """How many passes began."""
+    monitored: Block = field(default_factory=Block.empty)
+    """The frames that reached the detectors, in order, with their values as received."""
+    failures: list[Failure] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Status:
+    spacecraft: str
+    last_frame: float | None
+    """Telemetry time."""
+    last_received: float | None
+    """Wall-clock time."""
+    model_version: str | None
+    detectors: dict[str, str | None]
+    """None for a detector that is ready, otherwise why it is not."""
+    next_tick: float | None
+    """The wall-clock time from which a `Tick` would change something; None if none would."""

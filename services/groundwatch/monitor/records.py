@@ -1,0 +1,80 @@
+"""The records of a spacecraft's log. A monitor's state is a function of these alone."""
+
+from dataclasses import dataclass, fields
+from typing import Literal
+
+from groundwatch_models import plain
+from groundwatch_models.block import Block
+from groundwatch_models.errors import FormatError
+
+RECORD_FORMAT = 1
+
+Verb = Literal["ack", "shelve", "unshelve", "dismiss"]
+
+
+@dataclass(frozen=True)
+class Telemetry:
+    spacecraft: str
+    block: Block
+    received: float = 0.0
+    """The wall clock at intake. It only bounds the wait for stragglers."""
+
+
+@dataclass(frozen=True)
+class Activation:
+    """Puts a model version live. Naming the version that is live already changes nothing."""
+
+    spacecraft: str
+    version: str
+
+
+@dataclass(frozen=True)
+class Action:
+    """An operator's action. One that names no open alarm, or does not apply in its state, changes nothing."""
+
+    spacecraft: str
+    alarm: str
+    verb: Verb
+    time: float
+    who: str | None = None
+    why: str | None = None
+    seconds: float | None = None
+    """How long to shelve."""
+
+
+@dataclass(frozen=True)
+class Tick:
+    """The wall clock. It releases frames that have waited long enough, and ends shelvings."""
+
+    spacecraft: str
+    time: float
+
+
+@dataclass(frozen=True)
+class End:
+    """No more frames will come: release all that wait."""
+
+    spacecraft: str
+
+
+Record = Telemetry | Activation | Action | Tick | End
+
+_TYPES: dict[str, type[Record]] = {kind.__name__: kind for kind in (Telemetry, Activation, Action, Tick, End)}
+
+
+def encode_record(record: Record) -> bytes:
+    data = {field.name: getattr(record, field.name) for field in fields(record)}
+    if isinstance(record, Telemetry):
+        data["block"] = record.block.to_plain()
+    return plain.dumps("log record", RECORD_FORMAT, {"type": type(record).__name__, "fields": data})
+
+
+def decode_record(stored: bytes) -> Record:
+    record = plain.loads("log record", RECORD_FORMAT, stored)
+    try:
+        data = record["fields"]
+        if "block" in data:
+            data["block"] = Block.from_plain(data["block"])
+        return _TYPES[record["type"]](**data)
+    except (KeyError, TypeError) as error:
+        raise FormatError(f"the log record is not one that this groundwatch knows: {error}") from error

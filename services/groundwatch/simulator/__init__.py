@@ -1,0 +1,1 @@
+"""A simulated constellation with passes and faults."""

@@ -1,0 +1,1 @@
+"""Learns model versions from history, and stores them."""

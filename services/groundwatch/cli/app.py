@@ -1,0 +1,36 @@
+"""The `groundwatch` command."""
+
+import os
+import sys
+
+import typer
+
+from groundwatch.cli import convert, demo, replay, send, serve, train
+from groundwatch_models.errors import GroundwatchError
+
+app = typer.Typer(
+    help="Watch spacecraft telemetry, and raise few alarms, early, each saying which channels and why.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, serve.serve, train.train, replay.replay, send.send, convert.convert):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app()
+    except BrokenPipeError:
+        # The reader has seen enough, as with `| head`. Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except GroundwatchError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(cause: str) -> None:
+    print("groundwatch:", " ".join(cause.splitlines()), file=sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,23 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_DATA_DIR = Path("groundwatch-data")
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Telemetry files.", show_default=False)]
+ConfigFile = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", envvar="GROUNDWATCH_CONFIG", help="TOML configuration.")
+]
+DataDir = Annotated[
+    Path,
+    typer.Option("--data-dir", metavar="DIR", envvar="GROUNDWATCH_DATA_DIR", help="Where models and state are kept."),
+]
+Spacecraft = Annotated[
+    str | None, typer.Option("--spacecraft", metavar="NAME", help="The spacecraft, for files that name none.")
+]
+Detectors = Annotated[
+    str | None, typer.Option("--detectors", metavar="A,B", help="Run only these detectors.", show_default="all")
+]

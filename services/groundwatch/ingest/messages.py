@@ -1,0 +1,154 @@
+"""Messages to blocks. A message holds one JSON frame, an array of frames, or JSON Lines."""
+
+import codecs
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import msgspec
+
+from groundwatch.ingest.batch import Batch, Decoded, Rejected
+from groundwatch.ingest.clock import Clock
+from groundwatch.ingest.errors import InputError, LimitError, quoted
+from groundwatch.ingest.objects import flatten, parse_json, take
+from groundwatch.ingest.packing import Row, check_name
+from groundwatch.ingest.settings import InputSettings
+
+__all__ = ["Decoded", "FrameReader", "Rejected", "decode_messages"]
+
+_NO_UNITS = msgspec.Raw(b"null")
+_UNDECODABLE = (ValueError, RecursionError)
+
+
+class _PlainFrame(msgspec.Struct, gc=False):
+    """The frame that needs neither mapping nor flattening."""
+
+    time: int | float | str
+    values: dict[str, float | bool | str | None]
+    spacecraft: str | None = None
+    units: msgspec.Raw = _NO_UNITS
+    stored: bool = False
+
+
+_decode_plain = msgspec.json.Decoder(_PlainFrame).decode
+_decode_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
+_decode_raw = msgspec.json.Decoder(msgspec.Raw).decode
+
+
+def decode_messages(messages: Sequence[bytes], settings: InputSettings, *, received: float = 0.0) -> Decoded:
+    """Never raises on bad input: each frame that cannot be read is rejected by itself."""
+    batch = Batch(settings)
+    reader = FrameReader(settings, batch)
+    for index, message in enumerate(messages):
+        reader.add_message(message, index)
+    frames_of = lru_cache(maxsize=1)(lambda index: split_frames(messages[index], settings))
+    return batch.finish(lambda row: frames_of(row.message)[row.position])
+
+
+def split_frames(message: bytes, settings: InputSettings) -> list[bytes]:
+    """The text of each frame in a message, whether or not it can be read."""
+    if message.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        try:
+            message = message.decode("utf-16").encode()
+        except UnicodeError:
+            return [message]
+    content = message.removeprefix(codecs.BOM_UTF8).strip()
+    try:
+        if content.startswith(b"["):
+            return list(map(bytes, _decode_array(content)))
+        return [bytes(_decode_raw(content))]
+    except _UNDECODABLE:
+        pass
+    try:
+        parsed = parse_json(content, settings)
+        return list(map(msgspec.json.encode, parsed)) if isinstance(parsed, list) else [content]
+    except (InputError, RecursionError):
+        lines = [line for line in content.splitlines() if line.strip()]
+    # One broken document that spans lines is one rejection, not one for each line.
+    is_lines = any(line.startswith(b"{") and line.rstrip().endswith(b"}") for line in lines)
+    return lines if is_lines else [message]
+
+
+class FrameReader:
+    """Adds JSON frames to a batch."""
+
+    def __init__(self, settings: InputSettings, batch: Batch) -> None:
+        self._settings = settings
+        self._batch = batch
+        self._microseconds = Clock(settings).microseconds
+        keys = (settings.spacecraft_key, settings.time_key, settings.values_key)
+        self._unmapped = keys == ("spacecraft", "time", "values")
+        self._units: dict[bytes, dict[str, str]] = {}
+
+    def add_message(self, message: bytes, index: int) -> None:
+        limit = self._settings.max_message_bytes
+        if len(message) > limit:
+            self._batch.reject(index, 0, message, LimitError("the message is too large", "max_message_bytes", limit))
+        elif not self._add_plain(message, index, 0):
+            for position, content in enumerate(split_frames(message, self._settings)):
+                self.add_frame(content, index, position)
+
+    def add_frame(self, content: bytes, message: int, position: int) -> None:
+        if self._add_plain(content, message, position):
+            return
+        spacecraft = None
+        try:
+            frame = parse_json(content, self._settings)
+            if not isinstance(frame, dict):
+                raise InputError("a frame must be a JSON object")
+            spacecraft = self._spacecraft(take(frame, self._settings.spacecraft_key))
+            row = self._row(frame, message, position)
+            self._batch.rows[spacecraft].append(row)
+        except InputError as error:
+            self._batch.reject(message, position, content, error, spacecraft)
+
+    def _add_plain(self, content: bytes, message: int, position: int) -> bool:
+        """The fast path. Whatever it turns down, the general path reads or explains."""
+        if not self._unmapped:
+            return False
+        try:
+            frame = _decode_plain(content)
+            stated = bytes(frame.units)
+            if (units := self._units.get(stated)) is None:
+                units = self._units[stated] = self._checked_units(msgspec.json.decode(stated))
+            row = Row(self._microseconds(frame.time), frame.values, units, frame.stored, message, position)
+        except (*_UNDECODABLE, InputError):
+            return False
+        spacecraft = frame.spacecraft or (b'"spacecraft"' not in content.lower() and self._settings.spacecraft)
+        if spacecraft:
+            self._batch.rows[spacecraft].append(row)
+        return bool(spacecraft)
+
+    def _spacecraft(self, name: Any) -> str:
+        if name is None or name == "":
+            name = self._settings.spacecraft
+        if name is None:
+            raise InputError(f"the frame has no {self._settings.spacecraft_key!r}")
+        if type(name) not in (str, int):
+            raise InputError(f"the spacecraft {quoted(name)} is not a name")
+        return str(name)
+
+    def _row(self, frame: dict[str, Any], message: int, position: int) -> Row:
+        settings = self._settings
+        if (time := take(frame, settings.time_key)) is None:
+            raise InputError(f"the frame has no {settings.time_key!r} (input.time_key says where the time is)")
+        stored, units = take(frame, "stored"), self._checked_units(take(frame, "units"))
+        if stored not in (None, True, False):
+            raise InputError(f"'stored' is {quoted(stored)}, not true or false")
+        take(frame, "packet")
+        take(frame, "station")
+        nested = frame if settings.values_key == "." else take(frame, settings.values_key)
+        if not isinstance(nested, dict):
+            raise InputError(f"the frame has no object {settings.values_key!r} (input.values_key says where it is)")
+        values, inner_units = flatten(nested, settings)
+        return Row(self._microseconds(time), values, inner_units | units, bool(stored), message, position)
+
+    def _checked_units(self, units: Any) -> dict[str, str]:
+        if units is None:
+            return {}
+        if not isinstance(units, dict) or not all(isinstance(unit, str | None) for unit in units.values()):
+            raise InputError("'units' must give a text for each channel")
+        units = {name: unit for name, unit in units.items() if unit and unit.strip()}
+        for unit in units.values():
+            check_name(unit, "unit", self._settings)
+        return units

@@ -1,0 +1,136 @@
+"""Packs frames, each a dictionary of values, into the columns of a block."""
+
+import math
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from groundwatch.ingest.cells import read_cell
+from groundwatch.ingest.errors import InputError, LimitError, quoted
+from groundwatch.ingest.settings import InputSettings
+from groundwatch_models.block import TEXT_FLOOR, Block, text_code
+
+Values = dict[str, Any]
+_is_text = str.__instancecheck__
+
+
+class Row(NamedTuple):
+    """A decoded frame, with the message that it came from and its position there."""
+
+    microseconds: int
+    values: Values
+    units: Mapping[str, str]
+    stored: bool
+    message: int = 0
+    position: int = 0
+
+
+def check_name(name: str, what: str, settings: InputSettings) -> None:
+    if len(name) > settings.max_name_length:
+        raise LimitError(f"the {what} {quoted(name)} is too long", "max_name_length", settings.max_name_length)
+    if not name.strip():
+        raise InputError(f"a {what} is empty")
+
+
+def pack(rows: Sequence[Row], settings: InputSettings, room: int | None = None) -> Block:
+    """Every step over the values runs in C. Raises if the rows together are past a limit: see `past_limits`."""
+    times, frames, units_of_rows, stored, *_ = zip(*rows, strict=True)
+    keys = list(chain.from_iterable(frames))
+    regular = len(keys) == len(frames[0]) * len(rows) and keys == list(frames[0]) * len(rows)
+    channels = tuple(frames[0] if regular else dict.fromkeys(keys))
+    _check_shape(len(rows), len(channels), settings, room)
+    for name in channels:
+        check_name(name, "channel name", settings)
+    units: dict[str, str] = {}
+    for stated in {id(stated): stated for stated in units_of_rows}.values():
+        units |= stated
+    numbers, texts = _numbers(keys, list(chain.from_iterable(map(dict.values, frames))), units, settings)
+    if regular:
+        values = numbers.reshape(len(rows), len(channels))
+    else:
+        column_of = {name: column for column, name in enumerate(channels)}
+        columns = np.fromiter(map(column_of.__getitem__, keys), np.int64, len(keys))
+        values = np.full((len(rows), len(channels)), np.nan)
+        values[np.repeat(np.arange(len(rows)), list(map(len, frames))), columns] = numbers
+    units = {name: units[name] for name in channels if name in units}
+    flags = np.array(stored) if any(stored) else None
+    return Block(np.array(times, dtype=np.int64) / 1e6, values, channels, texts, units, flags)
+
+
+def past_limits(
+    rows: Sequence[Row], settings: InputSettings, room: int | None = None
+) -> Iterator[tuple[int, InputError]]:
+    """The index of each row that cannot be packed with the good rows before it, and why."""
+    channels: set[str] = set()
+    states: set[str] = set()
+    kept = 0
+    for index, row in enumerate(rows):
+        new_channels = row.values.keys() - channels
+        new_states = set(filter(_is_text, row.values.values())) - states
+        try:
+            _check_shape(kept + 1, len(channels) + len(new_channels), settings, room)
+            for name in new_channels:
+                check_name(name, "channel name", settings)
+            new_states = {cell for cell in new_states if _state(cell, settings)}
+            check_states(len(states) + len(new_states), settings)
+        except InputError as error:
+            yield index, error
+        else:
+            channels |= new_channels
+            states |= new_states
+            kept += 1
+
+
+def check_channels(count: int, settings: InputSettings) -> None:
+    if count > settings.max_channels:
+        raise LimitError("too many channels", "max_channels", settings.max_channels)
+
+
+def check_states(count: int, settings: InputSettings) -> None:
+    if count > settings.max_states:
+        raise LimitError("too many distinct text states", "max_states", settings.max_states)
+
+
+def _check_shape(frames: int, channels: int, settings: InputSettings, room: int | None) -> None:
+    check_channels(channels, settings)
+    if frames * channels > (settings.max_block_values if room is None else room):
+        raise LimitError("too many frames times channels at once", "max_block_values", settings.max_block_values)
+
+
+def _state(cell: str, settings: InputSettings) -> str | None:
+    if text := read_cell(cell).text:
+        check_name(text, "text state", settings)
+    return text
+
+
+def _numbers(
+    keys: list[str], cells: list[Any], units: dict[str, str], settings: InputSettings
+) -> tuple[np.ndarray, dict[float, str]]:
+    """The cells as numbers and codes, and the text of each code. Adds the units that cells state."""
+    texts: dict[float, str] = {}
+    try:
+        numbers = np.frombuffer(array("d", cells))
+    except TypeError:
+        meanings: dict[str | None, float] = {None: math.nan}
+        states, quantities = 0, set()
+        for cell in dict.fromkeys(filter(_is_text, cells)):
+            meanings[cell], unit, text = read_cell(cell)
+            if text:
+                check_name(text, "text state", settings)
+                check_states(states := states + 1, settings)
+                meanings[cell] = text_code(text)
+                texts[meanings[cell]] = text
+            elif unit:
+                quantities.add(cell)
+        numbers = np.frombuffer(array("d", list(map(meanings.get, cells, cells))))  # type: ignore[arg-type]
+        if quantities:
+            stated = dict(units)
+            for index in np.flatnonzero(list(map(quantities.__contains__, cells))).tolist():
+                numbers[index], unit, _ = read_cell(cells[index], stated.get(keys[index]))
+                units.setdefault(keys[index], unit or "")
+    huge = np.flatnonzero(np.abs(numbers) >= TEXT_FLOOR)
+    numbers[huge[~np.fromiter(map(_is_text, map(cells.__getitem__, huge.tolist())), bool, len(huge))]] = np.nan
+    return numbers, texts

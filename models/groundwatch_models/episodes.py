@@ -45,6 +45,10 @@ class Episodes:
         edges = _scan(times, starts, np.ascontiguousarray(strengths, np.float64), self._state, *self._rule)
         return [Edge(step, test, Phase(phase), *figures) for step, test, phase, *figures in edges]
 
+    def grow(self, tests: int) -> None:
+        """Add this many tests after the others."""
+        self._state = np.concatenate([self._state, np.zeros((tests, 6))])
+
     def is_open(self, test: int) -> bool:
         return bool(self._state[test, _OPEN])
 

@@ -4,6 +4,9 @@ from pydantic import Field
 
 from groundwatch_models.settings import Settings
 
+FAR_SECONDS = 366 * 86_400.0
+"""No break in contact or playback is believed to span more than this."""
+
 
 class CleaningSettings(Settings):
     """How frames are put in order and tidied."""
@@ -15,7 +18,7 @@ class CleaningSettings(Settings):
     clock_tolerance_seconds: float = Field(900.0, gt=0)
     """A frame further than this from the newest one is believed only if the frames after it agree."""
     clock_step_frames: int = Field(16, ge=2, le=1000)
-    """A clock that steps back, or ahead by over a year, is followed after this many frames in a row."""
+    """A clock step is followed after this many frames in a row; 32 times as many if they could be a playback."""
     pass_gap_seconds: float = Field(600.0, gt=0)
     """A silence ends the pass if it is longer than this, and than ten usual steps between frames."""
     fill_samples: int = Field(3, ge=0)

@@ -1,0 +1,47 @@
+"""Cleans a whole history for training. Unlike a live stream, it can be sorted first."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from groundwatch_models.block import Block, Ints
+from groundwatch_models.channel import Channel
+from groundwatch_models.cleaning.conditioner import Conditioner
+from groundwatch_models.cleaning.fingerprints import fingerprints
+from groundwatch_models.cleaning.profiling import bound_wild_points, measure_channel, sketch_channel
+from groundwatch_models.cleaning.settings import FAR_SECONDS, CleaningSettings
+from groundwatch_models.rules import ChannelRule, Role
+from groundwatch_models.samples import Samples
+
+_LEAST_ERA_SHARE = 0.2
+
+
+def prepare_history(
+    block: Block, settings: CleaningSettings, rule: Callable[[str], ChannelRule] = lambda _name: ChannelRule()
+) -> tuple[Samples, dict[str, Channel]]:
+    """The samples, cleaned as the live stream will be, and a profile of each channel, by name."""
+    block = order_history(block)
+    channels = {}
+    for name, column in sorted((name, column) for column, name in enumerate(block.channels)):
+        raw = block.values[:, column]
+        seen = ~np.isnan(raw)
+        if seen.any() and rule(name).role is not Role.IGNORE:
+            unit = block.units.get(name, "")
+            channels[name] = sketch_channel(name, block.times[seen], raw[seen], block.texts, unit, rule(name).kind)
+    for refine in (bound_wild_points, measure_channel):
+        samples = Conditioner(channels, settings).process(block)
+        channels = {name: refine(channels[name], samples.values[:, column]) for column, name in enumerate(channels)}
+    return samples, channels
+
+
+def order_history(block: Block) -> Block:
+    """The frames in time order, without duplicates and without those of a wild clock."""
+    if not len(block):
+        return block
+    _, rows = np.unique(fingerprints(block), return_index=True)
+    rows.sort()
+    rows = rows[np.argsort(block.times[rows], kind="stable")]
+    eras: list[Ints] = np.split(rows, np.flatnonzero(np.diff(block.times[rows]) > FAR_SECONDS) + 1)
+    largest = max(map(len, eras))
+    rows = np.concatenate([era for era in eras if len(era) >= _LEAST_ERA_SHARE * largest])
+    return block if np.array_equal(rows, np.arange(len(block))) else block[rows]

@@ -1,0 +1,123 @@
+"""Decides which channels an offending window is about.
+
+One faulty channel breaks every relation that it is in. So the channel whose shift explains most of the window is
+taken out, and the rest are tested without it, for as long as single shifts explain anything. What is left over is
+a joint shift of the group.
+"""
+
+import numpy as np
+
+from groundwatch_models.block import Floats, Ints
+from groundwatch_models.kernel import kernel
+from groundwatch_models.lda.discriminant import inputs_share, load, loosen, project
+from groundwatch_models.lda.groups import Groups
+from groundwatch_models.lda.steps import WINDOW_STEPS, Windows
+from groundwatch_models.plain import Plain
+
+CALM = 0.6
+"""A strength under which an open test may close."""
+MARGIN = 16.0
+"""A lead in z² that settles the blame: a likelihood ratio of 3,000."""
+TWINS = 0.95
+"""Two shifts that explain each other this well cannot be told apart by waiting."""
+
+_LEAST_Z = 3.0
+_LEAST_SHARE = 0.3
+_URGENT = 3.0
+_PATIENCE = 2 * int(WINDOW_STEPS[-1])
+
+
+class Blame:
+    """Remembers who is blamed, so that one fault does not hop between channels that explain it equally well."""
+
+    def __init__(self, precisions: Floats, groups: Groups, thresholds: Floats) -> None:
+        self._model = (precisions, *groups, thresholds)
+        self._scratch = (np.empty(precisions.shape[2:]), np.empty(precisions.shape[2]))
+        self._blamed = np.zeros(int(groups.targets.sum()), np.int64)
+        self._waited = np.zeros(len(groups.sizes), np.int64)
+
+    def assign(self, windows: Windows, strengths: Floats) -> None:
+        """Lower, in place, the strength of each test that another channel explains. 1 neither opens nor closes."""
+        _assign(windows.means, windows.doubts, *self._model, *self._scratch, self._blamed, self._waited, strengths)
+
+    def save(self) -> Plain:
+        return {"blamed": self._blamed, "waited": self._waited}
+
+    def restore(self, state: Plain) -> None:
+        self._blamed, self._waited = state["blamed"].copy(), state["waited"].copy()
+
+
+@kernel
+def choose(precision: Floats, members: Ints, targets: int, z: Floats, blamed: Ints) -> tuple[int, bool]:
+    """The member whose shift explains most (-1 if none is seen), and whether no rival could overtake it."""
+    best, most = -1, 0.0
+    for member in range(targets):
+        if z[member] * z[member] > most:
+            best, most = member, z[member] * z[member]
+    if best < 0 or blamed[members[best]]:
+        return best, True
+    settled = True
+    for rival in range(targets):
+        explained = z[rival] * z[rival]
+        if rival != best and (explained > most - MARGIN or explained > most * TWINS):
+            if blamed[members[rival]]:
+                return rival, True
+            link = precision[rival, best]
+            if link * link < TWINS * precision[rival, rival] * precision[best, best]:
+                settled = False
+    return best, settled
+
+
+@kernel
+def _assign(
+    means: Floats,
+    doubts: Floats,
+    precisions: Floats,
+    members: Ints,
+    targets: Ints,
+    sizes: Ints,
+    thresholds: Floats,
+    precision: Floats,
+    z: Floats,
+    blamed: Ints,
+    waited: Ints,
+    strengths: Floats,
+) -> None:
+    for step in range(means.shape[0]):
+        for group in range(len(sizes)):
+            own, size, count, joint = members[group], sizes[group], targets[group], len(blamed) + group
+            waiting = False
+            for length in range(means.shape[1] if count > 1 else 0):
+                mean, strength, threshold = means[step, length], strengths[step, length], thresholds[length]
+                offends = strength[joint] > CALM
+                for member in range(count):
+                    offends |= strength[own[member]] > CALM
+                if not offends:
+                    continue
+                load(precisions[length, group], own, size, doubts[step, length], precision)
+                nominal = inputs_share(precision, own, size, count, mean, z)
+                load(precisions[length, group], own, size, doubts[step, length], precision)
+                while True:
+                    left = abs(project(precision, own, size, mean, z) - nominal)
+                    best, settled = choose(precision, own, count, z, blamed)
+                    if best < 0 or abs(z[best]) < _LEAST_Z or z[best] * z[best] < _LEAST_SHARE * left:
+                        break
+                    channel = own[best]
+                    strength[channel] = min(strength[channel], abs(z[best]) / threshold[channel])
+                    if not settled and 1 < strength[channel] < _URGENT:
+                        waiting = True
+                        if waited[group] < _PATIENCE:
+                            strength[channel] = 1.0
+                    loosen(precision, size, best, np.inf)
+                for member in range(count):
+                    if z[member] == z[member]:
+                        channel = own[member]
+                        strength[channel] = min(strength[channel], abs(z[member]) / threshold[channel], 1.0)
+                if strength[joint] > 0:
+                    strength[joint] = np.sqrt(left) / threshold[joint]
+            waited[group] = waited[group] + 1 if waiting else max(waited[group] - 1, 0)
+            for member in range(count):
+                channel, level = own[member], 0
+                for length in range(means.shape[1]):
+                    level |= strengths[step, length, channel] > (CALM if blamed[channel] else 1.0)
+                blamed[channel] = level

@@ -1,0 +1,53 @@
+"""Splits channels into small groups of related ones, so that the cost of a window is linear in the channels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from groundwatch_models.block import Floats, Ints
+
+_MOST_TARGETS = 12
+_MOST_INPUTS = 4
+_RELATED = 0.3
+_EXPLAINS = 0.5
+
+
+class Groups(NamedTuple):
+    members: Ints
+    """A row of channel numbers a group: its targets, then its inputs, then padding."""
+    targets: Ints
+    """How many members of each group are targets."""
+    sizes: Ints
+
+    def of(self, group: int) -> Ints:
+        return self.members[group, : self.sizes[group]]
+
+
+def correlations(series: Floats) -> Floats:
+    """Absolute correlations between columns. A missing value counts as the mean, which weakens a rare overlap."""
+    centred = np.nan_to_num(series - np.nanmean(series, axis=0))
+    unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-12)
+    return np.abs(unit.T @ unit)
+
+
+def find_groups(related: Floats, targets: int) -> Groups:
+    """Join the first `targets` channels along their strongest links, then give each group its best inputs."""
+    group_of = [[channel] for channel in range(targets)]
+    left, right = np.nonzero(np.triu(related[:targets, :targets] >= _RELATED, 1))
+    order = np.argsort(-related[left, right], kind="stable")
+    for one, other in zip(left[order].tolist(), right[order].tolist(), strict=True):
+        if group_of[one] is not group_of[other] and len(group_of[one]) + len(group_of[other]) <= _MOST_TARGETS:
+            joined = sorted(group_of[one] + group_of[other])
+            for channel in joined:
+                group_of[channel] = joined
+    groups = [group for channel, group in enumerate(group_of) if group[0] == channel]
+    rows = [group + _best_inputs(related[group, targets:].max(axis=0), targets) for group in groups]
+    members = np.zeros((len(rows), max(map(len, rows))), np.int64)
+    for padded, row in zip(members, rows, strict=True):
+        padded[: len(row)] = row
+    return Groups(members, np.array([len(group) for group in groups]), np.array([len(row) for row in rows]))
+
+
+def _best_inputs(related: Floats, first: int) -> list[int]:
+    best = np.argsort(-related, kind="stable")[:_MOST_INPUTS]
+    return [first + int(channel) for channel in best if related[channel] >= _EXPLAINS]

@@ -63,3 +63,14 @@ def show_number(value: float, digits: int = 4) -> str:
     ['135786', '3.781', '0', '1.235e-05']
     """
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
+
+
+def show_duration(seconds: float) -> str:
+    """
+    >>> [show_duration(seconds) for seconds in (0.25, 95, 600, 9000, 400_000)]
+    ['0.25 s', '95 s', '10 min', '2.5 h', '4.6 days']
+    """
+    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{show_number(round(seconds / size, 1))} {unit}"
+    return f"{show_number(seconds, 3)} s"

@@ -27,7 +27,10 @@ from groundwatch_models.settings import Settings
 from groundwatch_models.subspace.settings import SubspaceSettings
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Mapping
+
+    from groundwatch_models.channel import Channel
+    from groundwatch_models.detector import Context
 
 _PREFIX = "GROUNDWATCH_"
 
@@ -80,6 +83,14 @@ class Config(Settings):
             return ChannelRule(**fields)
 
         return merged
+
+    def context(self, channels: "Mapping[str, Channel]") -> "Context":
+        """What a detector may know. Those that learn share the false-alarm budget equally."""
+        from groundwatch_models.detector import Context
+
+        sections = [value for name in Config.model_fields if isinstance(value := getattr(self, name), Settings)]
+        share = self.alarms.false_alarms_per_day / max(sum(DETECTORS[name].learns for name in self.detectors), 1)
+        return Context(channels, self.rule, share, sections, self.training.seed)
 
     def with_changes(self, **sections: Any) -> "Config":
         """A validated copy. Unlike `model_copy`, it does not carry the cached rules over."""

@@ -1,0 +1,151 @@
+"""Turns one spacecraft's ordered records into alarm events. It has no I/O of its own and reads no clock."""
+
+from collections.abc import Callable, Collection
+
+from groundwatch.alarms.book import AlarmBook
+from groundwatch.alarms.event import AlarmEvent
+from groundwatch.config import Config
+from groundwatch.monitor.outcome import Failure, Outcome, Status
+from groundwatch.monitor.panel import Panel
+from groundwatch.monitor.records import Action, Activation, Record, Telemetry, Tick
+from groundwatch.training.version import ModelVersion
+from groundwatch_models import plain
+from groundwatch_models.block import Block
+from groundwatch_models.cleaning.sequencer import Sequenced, Sequencer
+from groundwatch_models.detector import Finding, Phase
+from groundwatch_models.errors import FormatError
+
+STATE_FORMAT = 1
+
+_TAIL_FRAMES = 384
+"""Kept to warm the detectors of the next model version."""
+_SLICE_VALUES = 1 << 18
+"""Larger blocks are worked in slices that stay in the processor's cache."""
+
+
+class Monitor:
+    def __init__(self, spacecraft: str, config: Config, load: Callable[[str], ModelVersion]) -> None:
+        self._spacecraft = spacecraft
+        self._config = config
+        self._load = load
+        self._sequencer = Sequencer(config.cleaning)
+        self._book = AlarmBook(spacecraft, config.alarms, config.rule)
+        self._panel = Panel(config, None)
+        self._panel.start()
+        self._tail = Block.empty()
+        self._orphans: list[tuple[str, str]] = []
+        """Open findings that their detector no longer knows. They close at the next frame."""
+        self._last_received: float | None = None
+
+    def apply(self, record: Record) -> Outcome:
+        outcome = Outcome()
+        if isinstance(record, Telemetry):
+            self._tick(record.received, outcome)
+            self._last_received = record.received or self._last_received
+            self._watch(self._sequencer.add(record.block, record.received), outcome)
+        elif isinstance(record, Tick):
+            self._tick(record.time, outcome)
+        elif isinstance(record, Activation):
+            self._activate(record.version, outcome)
+        elif isinstance(record, Action):
+            outcome.events += self._book.act(
+                record.alarm, record.verb, record.time, record.who, record.why, record.seconds
+            )
+        else:
+            self._watch(self._sequencer.end(), outcome)
+        outcome.failures += self._panel.failures
+        self._panel.failures = []
+        return outcome
+
+    def alarms(self) -> list[AlarmEvent]:
+        return self._book.alarms()
+
+    def status(self) -> Status:
+        moments = [moment for moment in (self._sequencer.next_tick(), self._book.next_tick()) if moment is not None]
+        return Status(
+            self._spacecraft,
+            float(self._tail.times[-1]) if len(self._tail) else None,
+            self._last_received,
+            self._version,
+            self._panel.readiness(),
+            min(moments, default=None),
+        )
+
+    @property
+    def _version(self) -> str | None:
+        return self._panel.model.version if self._panel.model else None
+
+    def _tick(self, now: float, outcome: Outcome) -> None:
+        due = self._sequencer.next_tick()
+        if now and due is not None and due <= now:
+            self._watch(self._sequencer.tick(now), outcome)
+        outcome.events += self._book.tick(now)
+
+    def _watch(self, sequenced: Sequenced, outcome: Outcome) -> None:
+        block, panel = sequenced.block, self._panel
+        outcome.frames += sequenced.outcomes
+        if not len(block):
+            return
+        rows = max(_SLICE_VALUES // max(len(block.channels), 1), 2048)
+        for first in range(0, len(block), rows):
+            samples = panel.conditioner.process(block[first : first + rows])
+            outcome.values.update(wild=panel.conditioner.wild, filled=panel.conditioner.filled)
+            outcome.passes += int(samples.pass_start.sum())
+            now, failed = float(samples.times[0]), len(panel.failures)
+            findings = panel.detect(samples)
+            for failure in panel.failures[failed:]:
+                self._disown(failure.source)
+            reopened = {(name, finding.key) for name, finding in findings if finding.row == 0}
+            closings = [
+                (name, Finding(Phase.CLOSED, key, 0, now, now))
+                for name, key in self._orphans
+                if (name, key) not in reopened
+            ]
+            self._orphans = []
+            outcome.events += self._book.observe(samples, closings + findings)
+        outcome.monitored = Block.concatenate([outcome.monitored, block])
+        self._tail = Block.concatenate([self._tail, block[-_TAIL_FRAMES:]])[-_TAIL_FRAMES:].compact()
+
+    def _activate(self, version: str, outcome: Outcome) -> None:
+        if version == self._version:
+            return
+        try:
+            panel = Panel(self._config, self._load(version))
+        except FormatError as error:
+            outcome.failures.append(Failure("model", error))
+            return
+        for name, still_open in panel.take_over(self._panel, self._tail).items():
+            self._disown(name, but=still_open)
+        self._panel = panel
+
+    def _disown(self, detector: str, but: Collection[str] = ()) -> None:
+        self._orphans += [(detector, key) for key in self._book.open_keys(detector) if key not in but]
+
+    def save(self) -> bytes:
+        state = {
+            "version": self._version,
+            "sequencer": self._sequencer.save(),
+            "panel": self._panel.save(),
+            "book": self._book.save(),
+            "tail": self._tail.to_plain(),
+            "orphans": self._orphans,
+            "last_received": self._last_received,
+        }
+        return plain.dumps("checkpoint", STATE_FORMAT, state)
+
+    def restore(self, stored: bytes) -> None:
+        state = plain.loads("checkpoint", STATE_FORMAT, stored)
+        self._sequencer.restore(state["sequencer"])
+        self._book.restore(state["book"])
+        self._tail = Block.from_plain(state["tail"])
+        self._orphans = [(name, key) for name, key in state["orphans"]]
+        self._last_received = state["last_received"]
+        try:
+            self._panel = Panel(self._config, self._load(state["version"]) if state["version"] else None)
+        except FormatError as error:
+            # Limits and the open alarms must outlive a damaged model.
+            self._panel.failures.append(Failure("model", error))
+            state["panel"]["conditioner"] = self._panel.conditioner.save()
+        self._panel.start()
+        for name in self._panel.restore(state["panel"]):
+            self._disown(name)

@@ -1,0 +1,58 @@
+"""A model version: all that the detectors have learned about one spacecraft."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import sha256
+
+from groundwatch.timestamps import to_datetime
+from groundwatch_models import plain
+from groundwatch_models.channel import Channel
+from groundwatch_models.plain import Plain
+
+MODEL_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Plain data that is stored under its digest, so that versions share what a retrain left alone."""
+
+    data: Plain
+    digest: str
+
+    @classmethod
+    def of(cls, data: Plain) -> "Part":
+        # Through its stored form, so that a fresh model behaves exactly as a loaded one.
+        return cls.decode(plain.dumps("model", MODEL_FORMAT, data))
+
+    @classmethod
+    def decode(cls, stored: bytes) -> "Part":
+        return cls(plain.loads("model", MODEL_FORMAT, stored), sha256(stored).hexdigest()[:32])
+
+    def encode(self) -> bytes:
+        return plain.dumps("model", MODEL_FORMAT, self.data)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelVersion:
+    spacecraft: str
+    profile: Part
+    """Under `channels`, what the history says about each."""
+    models: dict[str, Part]
+    """By detector."""
+    waiting: dict[str, str]
+    """Why each other detector has no model."""
+    start: float
+    end: float
+    frames: int
+    seed: int
+    validation: Plain = field(default_factory=dict)
+
+    @cached_property
+    def version(self) -> str:
+        """The end of the training range and a digest of the content: the same training gives the same name."""
+        content = [self.profile.digest, *(f"{name}={part.digest}" for name, part in sorted(self.models.items()))]
+        return f"{to_datetime(self.end):%Y%m%dT%H%M%S}-{sha256(' '.join(content).encode()).hexdigest()[:8]}"
+
+    @cached_property
+    def channels(self) -> dict[str, Channel]:
+        return {channel["name"]: Channel.from_plain(channel) for channel in self.profile.data["channels"]}

@@ -1,0 +1,128 @@
+"""The online phase (section 1.2.1): how far each frame lies from the nominal cells of each subspace."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from groundwatch_models.block import Floats, Ints
+from groundwatch_models.kernel import kernel
+from groundwatch_models.subspace.grid import MAX_AXES, Grid, coordinates_of, subspace_of
+
+MEMORY_SAMPLES = 32
+"""The running mean of the distance looks back about this far."""
+_FURTHEST = 1e6
+_FURTHEST_REMEMBERED = 10.0
+
+
+class GridIndex:
+    """A table answers at once for a point in a nominal cell. Only other points search for the nearest cell.
+
+    With `clamp`, a relation sees each channel held within its nominal range. Two channels that drift out of their
+    ranges together then keep their relation, and how far each has gone is a matter for its own subspace.
+    """
+
+    def __init__(self, grid: Grid, cells: Ints, *, clamp: bool) -> None:
+        subspaces, places = subspace_of(cells), coordinates_of(cells) // 2
+        bounds = grid.bounds(cells)
+        sizes = grid.sides**grid.dimensions
+        offsets = np.cumsum(sizes) - sizes
+        sides = grid.sides[subspaces, None]
+        slots = offsets[subspaces] + (places * sides ** np.arange(MAX_AXES)).sum(axis=1)
+        self._table = np.zeros(sizes.sum(), np.uint8)
+        self._table[slots[((places >= 0) & (places < sides)).all(axis=1)]] = 1
+        self._places = places.astype(np.int16)
+        self._layout = np.column_stack([grid.axes, grid.dimensions, grid.sides, offsets, bounds[:-1], bounds[1:]])
+
+        lowest, highest = np.full(grid.axes.shape, -np.inf), np.full(grid.axes.shape, np.inf)
+        if clamp:
+            filled = np.flatnonzero(np.diff(bounds))
+            related, starts = grid.dimensions[filled] > 1, bounds[filled]
+            lowest[filled[related]] = np.minimum.reduceat(places, starts)[related]
+            highest[filled[related]] = np.maximum.reduceat(places, starts)[related] + 0.999
+        self._scales = np.stack([grid.origins, grid.widths, lowest, highest, grid.widths / grid.spans[grid.axes]], 2)
+
+    def distances(self, values: Floats) -> Floats:
+        """A row a frame, a column a subspace: 0 in a nominal cell, else the spans to the middle of the nearest."""
+        values = np.require(values, np.float64, ["C", "W"])
+        distances = np.empty((len(values), len(self._layout)))
+        _measure(values, self._layout, self._scales, self._table, self._places, np.empty(MAX_AXES), distances)
+        return distances
+
+
+def strengths(distances: Floats, axes: Ints, far: Floats, near: Floats, means: Floats) -> Floats:
+    """Distances as multiples of their thresholds: `far` for any point, `near` for points that keep gathering.
+
+    `means` is the running mean distance of each subspace, and is updated. A relation is not judged while one of its
+    channels offends alone.
+    """
+    result = np.empty_like(distances)
+    _weigh(distances, axes, far, near, means, result)
+    return result
+
+
+@kernel
+def _measure(
+    values: Floats,
+    layout: Ints,
+    scales: Floats,
+    table: NDArray[np.uint8],
+    places: NDArray[np.int16],
+    point: Floats,
+    distances: Floats,
+) -> None:
+    for row in range(values.shape[0]):
+        for subspace in range(layout.shape[0]):
+            dimensions, side = layout[subspace, 3], layout[subspace, 4]
+            slot, stride, tabled, missing = layout[subspace, 5], 1, True, False
+            for axis in range(dimensions):
+                place = (values[row, layout[subspace, axis]] - scales[subspace, axis, 0]) / scales[subspace, axis, 1]
+                if place < scales[subspace, axis, 2]:
+                    place = scales[subspace, axis, 2]
+                elif place > scales[subspace, axis, 3]:
+                    place = scales[subspace, axis, 3]
+                point[axis] = place
+                if place >= 0 and place < side:
+                    slot += int(place) * stride
+                    stride *= side
+                else:
+                    tabled = False
+                    missing |= place != place
+            if tabled and table[slot]:
+                distances[row, subspace] = 0.0
+            elif missing or layout[subspace, 6] == layout[subspace, 7]:
+                distances[row, subspace] = np.nan
+            else:
+                least = _FURTHEST**2
+                for cell in range(layout[subspace, 6], layout[subspace, 7]):
+                    square, inside = 0.0, True
+                    for axis in range(dimensions):
+                        apart = point[axis] - places[cell, axis] - 0.5
+                        inside &= (apart >= -0.5) & (apart < 0.5)
+                        apart *= scales[subspace, axis, 4]
+                        square += apart * apart
+                    if inside:
+                        least = 0.0
+                    elif square < least:
+                        least = square
+                distances[row, subspace] = np.sqrt(least)
+
+
+@kernel
+def _weigh(distances: Floats, axes: Ints, far: Floats, near: Floats, means: Floats, result: Floats) -> None:
+    for row in range(distances.shape[0]):
+        for subspace in range(distances.shape[1]):
+            distance = distances[row, subspace]
+            strength = distance
+            if distance == 0:
+                # Set to zero early: a mean left to decay would end among the slow subnormal numbers.
+                means[subspace] *= (1 - 1 / MEMORY_SAMPLES) * (means[subspace] > 1e-9)
+            elif distance > 0:
+                remembered = distance if distance < _FURTHEST_REMEMBERED else _FURTHEST_REMEMBERED
+                means[subspace] += (remembered - means[subspace]) / MEMORY_SAMPLES
+                strength = (distance if distance < means[subspace] else means[subspace]) / near[subspace]
+                if distance / far[subspace] > strength:
+                    strength = distance / far[subspace]
+                for axis in range(MAX_AXES):
+                    alone = axes[subspace, axis]
+                    if alone >= 0 and alone != subspace and result[row, alone] > 1:
+                        strength = 0.0
+            result[row, subspace] = strength

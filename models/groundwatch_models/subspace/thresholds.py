@@ -1,0 +1,48 @@
+"""How far from the nominal cells is too far, judged by leaving out one stretch of the history at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from groundwatch_models.block import Floats, Ints
+from groundwatch_models.calibration import Tails
+from groundwatch_models.subspace.grid import Grid, cell_of
+from groundwatch_models.subspace.index import GridIndex, strengths
+
+RAISE_AFTER = 3
+FOLDS = 4
+_STRETCHES_A_FOLD = 10
+# The least thresholds, in spans, as (far, near). A history of days has not shown all that is nominal.
+_LEAST_ALONE = (0.5, 0.3)
+_LEAST_RELATED = (0.3, 0.15)
+_UNTESTED = 2.0
+"""For a subspace that was seen in one fold only."""
+
+
+def lasting_peaks(scores: Floats) -> Floats:
+    """For each stretch and column, the highest score that `RAISE_AFTER` observations in a row all reached."""
+    peaks = np.full((_STRETCHES_A_FOLD, scores.shape[1]), np.nan)
+    for test, column in enumerate(scores.T):
+        seen = column[np.isfinite(column)]
+        if len(seen) >= RAISE_AFTER + _STRETCHES_A_FOLD:
+            held = np.minimum.reduce(sliding_window_view(seen, len(seen) - RAISE_AFTER + 1))
+            peaks[:, test] = np.maximum.reduceat(held, np.arange(_STRETCHES_A_FOLD) * len(held) // _STRETCHES_A_FOLD)
+    return peaks
+
+
+def calibrate(
+    grid: Grid, folds: Sequence[Floats], points: Sequence[Ints], days: float, false_alarms_per_day: float
+) -> tuple[Floats, Floats]:
+    """The `far` and `near` thresholds of each subspace, given each fold's frames and the keys of its points."""
+    single, gathered = [], []
+    never, unit = np.full(len(grid), np.inf), np.ones(len(grid))
+    for held_out, values in enumerate(folds):
+        others = np.concatenate([keys for fold, keys in enumerate(points) if fold != held_out])
+        distances = GridIndex(grid, np.unique(cell_of(others)), clamp=True).distances(values)
+        single.append(lasting_peaks(distances))
+        gathered.append(lasting_peaks(strengths(distances, grid.axes, never, unit, np.zeros(len(grid)))))
+    least = np.where(grid.dimensions[:, None] == 1, _LEAST_ALONE, _LEAST_RELATED).T
+    found = [Tails.fit(np.vstack(peaks), days).thresholds(false_alarms_per_day / 2) for peaks in (single, gathered)]
+    far, near = np.maximum(np.nan_to_num(found, nan=_UNTESTED), least)
+    return far, np.minimum(near, far)

@@ -106,13 +106,8 @@ class Limits:
         )
 
     def save(self) -> Plain:
-        return {"channels": list(self._known), "keys": [test.key for test in self._tests], **self._episodes.save()}
+        return {"channels": list(self._known), **self._episodes.save()}
 
     def restore(self, state: Plain) -> None:
-        # By key, as the user may have changed the limits since.
         self._take_up(tuple(state["channels"]))
-        saved = dict(zip(state["keys"], state["state"], strict=True))
-        rows = self._episodes.save()["state"]
-        for place, test in enumerate(self._tests):
-            rows[place] = saved.get(test.key, 0.0)
-        self._episodes.restore({"state": rows})
+        self._episodes.restore(state)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
+from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -83,6 +84,12 @@ class Config(Settings):
             return ChannelRule(**fields)
 
         return merged
+
+    @cached_property
+    def detection_digest(self) -> str:
+        """Changes with any setting on which a detector's running state may depend."""
+        fields = {"detectors", "channels", "cleaning", *DETECTORS}
+        return sha256(self.model_dump_json(include=fields, exclude_defaults=True).encode()).hexdigest()[:16]
 
     def context(self, channels: "Mapping[str, Channel]") -> "Context":
         """What a detector may know. Those that learn share the false-alarm budget equally."""

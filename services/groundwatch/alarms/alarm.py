@@ -24,6 +24,8 @@ class Clue(msgspec.Struct):
     severity: Severity | None
     opened_frame: int
     is_open: bool = True
+    lapses_at: int | None = None
+    """The frame at which it closes, if its detector has started afresh and does not find it again."""
 
 
 class Step(msgspec.Struct):

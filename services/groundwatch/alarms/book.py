@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import msgspec
 
@@ -42,13 +42,13 @@ class AlarmBook:
     def alarms(self) -> list[AlarmEvent]:
         return list(self._latest.values())
 
-    def open_keys(self, detector: str) -> list[str]:
-        return [
-            key.partition(":")[2]
-            for alarm in self._recent.values()
-            for key, clue in alarm.clues.items()
-            if clue.is_open and clue.detector == detector
-        ]
+    def disown(self, detector: str, last: float, *, but: Collection[str] = (), grace_frames: int = 0) -> None:
+        """The detector has forgotten its open findings, `but` these keys. They offended until `last`."""
+        for alarm in self._recent.values():
+            for key, clue in alarm.clues.items():
+                if clue.is_open and clue.detector == detector and key.partition(":")[2] not in but:
+                    clue.lapses_at = self._frame + grace_frames
+                    alarm.last = max(alarm.last, last)
 
     def observe(self, samples: Samples, findings: Sequence[tuple[str, Finding]]) -> list[AlarmEvent]:
         """`findings` are paired with their detectors' names."""
@@ -94,7 +94,9 @@ class AlarmBook:
         due = []
         for alarm in self._recent.values():
             if alarm.quiet_since is None:
-                due += [clue.opened_frame + LASTING_FRAMES for clue in alarm.clues.values() if clue.is_open]
+                clues = [clue for clue in alarm.clues.values() if clue.is_open]
+                due += [clue.opened_frame + LASTING_FRAMES for clue in clues]
+                due += [clue.lapses_at for clue in clues if clue.lapses_at is not None]
             else:
                 due.append(max(alarm.quiet_since + (_RELAPSE_FRAMES if alarm.is_over else _hold(alarm)), self._frame))
         return [frame for frame in due if frame >= self._frame]
@@ -131,7 +133,7 @@ class AlarmBook:
                 finding.severity,
                 opened_frame,
             )
-        clue.is_open, clue.opened_frame = True, opened_frame
+        clue.is_open, clue.opened_frame, clue.lapses_at = True, opened_frame, None
         alarm.last = max(alarm.last, finding.last)
 
     def _found(self, key: str, finding: Finding) -> Alarm:
@@ -144,6 +146,9 @@ class AlarmBook:
         return alarm
 
     def _review(self, alarm: Alarm, time: float) -> None:
+        for clue in alarm.clues.values():
+            if clue.lapses_at is not None and clue.lapses_at <= self._frame:
+                clue.is_open, clue.lapses_at = False, None
         if any(clue.is_open for clue in alarm.clues.values()):
             self._review_lasting(alarm, time)
             return

@@ -1,6 +1,6 @@
 """Turns one spacecraft's ordered records into alarm events. It has no I/O of its own and reads no clock."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 from groundwatch.alarms.book import AlarmBook
 from groundwatch.alarms.event import AlarmEvent
@@ -12,7 +12,6 @@ from groundwatch.training.version import ModelVersion
 from groundwatch_models import plain
 from groundwatch_models.block import Block
 from groundwatch_models.cleaning.sequencer import Sequenced, Sequencer
-from groundwatch_models.detector import Finding, Phase
 from groundwatch_models.errors import FormatError
 
 STATE_FORMAT = 1
@@ -33,8 +32,6 @@ class Monitor:
         self._panel = Panel(config, None)
         self._panel.start()
         self._tail = Block.empty()
-        self._orphans: list[tuple[str, str]] = []
-        """Open findings that their detector no longer knows. They close at the next frame."""
         self._last_received: float | None = None
 
     def apply(self, record: Record) -> Outcome:
@@ -64,7 +61,7 @@ class Monitor:
         moments = [moment for moment in (self._sequencer.next_tick(), self._book.next_tick()) if moment is not None]
         return Status(
             self._spacecraft,
-            float(self._tail.times[-1]) if len(self._tail) else None,
+            self._last_frame,
             self._last_received,
             self._version,
             self._panel.readiness(),
@@ -74,6 +71,10 @@ class Monitor:
     @property
     def _version(self) -> str | None:
         return self._panel.model.version if self._panel.model else None
+
+    @property
+    def _last_frame(self) -> float | None:
+        return float(self._tail.times[-1]) if len(self._tail) else None
 
     def _tick(self, now: float, outcome: Outcome) -> None:
         due = self._sequencer.next_tick()
@@ -91,18 +92,11 @@ class Monitor:
             samples = panel.conditioner.process(block[first : first + rows])
             outcome.values.update(wild=panel.conditioner.wild, filled=panel.conditioner.filled)
             outcome.passes += int(samples.pass_start.sum())
-            now, failed = float(samples.times[0]), len(panel.failures)
+            failed = len(panel.failures)
             findings = panel.detect(samples)
             for failure in panel.failures[failed:]:
-                self._disown(failure.source)
-            reopened = {(name, finding.key) for name, finding in findings if finding.row == 0}
-            closings = [
-                (name, Finding(Phase.CLOSED, key, 0, now, now))
-                for name, key in self._orphans
-                if (name, key) not in reopened
-            ]
-            self._orphans = []
-            outcome.events += self._book.observe(samples, closings + findings)
+                self._book.disown(failure.source, self._last_frame or 0.0, grace_frames=_TAIL_FRAMES)
+            outcome.events += self._book.observe(samples, findings)
         outcome.monitored = Block.concatenate([outcome.monitored, block])
         self._tail = Block.concatenate([self._tail, block[-_TAIL_FRAMES:]])[-_TAIL_FRAMES:].compact()
 
@@ -115,11 +109,8 @@ class Monitor:
             outcome.failures.append(Failure("model", error))
             return
         for name, still_open in panel.take_over(self._panel, self._tail).items():
-            self._disown(name, but=still_open)
+            self._book.disown(name, self._last_frame or 0.0, but=still_open)
         self._panel = panel
-
-    def _disown(self, detector: str, but: Collection[str] = ()) -> None:
-        self._orphans += [(detector, key) for key in self._book.open_keys(detector) if key not in but]
 
     def save(self) -> bytes:
         state = {
@@ -128,7 +119,6 @@ class Monitor:
             "panel": self._panel.save(),
             "book": self._book.save(),
             "tail": self._tail.to_plain(),
-            "orphans": self._orphans,
             "last_received": self._last_received,
         }
         return plain.dumps("checkpoint", STATE_FORMAT, state)
@@ -138,14 +128,13 @@ class Monitor:
         self._sequencer.restore(state["sequencer"])
         self._book.restore(state["book"])
         self._tail = Block.from_plain(state["tail"])
-        self._orphans = [(name, key) for name, key in state["orphans"]]
         self._last_received = state["last_received"]
         try:
             self._panel = Panel(self._config, self._load(state["version"]) if state["version"] else None)
         except FormatError as error:
             # Limits and the open alarms must outlive a damaged model.
             self._panel.failures.append(Failure("model", error))
-            state["panel"]["conditioner"] = self._panel.conditioner.save()
         self._panel.start()
-        for name in self._panel.restore(state["panel"]):
-            self._disown(name)
+        if not self._panel.restore(state["panel"]):
+            for name in state["panel"]["detectors"]:
+                self._book.disown(name, self._last_frame or 0.0, grace_frames=_TAIL_FRAMES)

@@ -19,6 +19,7 @@ class Panel:
         self.conditioner = Conditioner(model.channels if model else {}, config.cleaning)
         self.failures: list[Failure] = []
         self._context = config.context(model.channels if model else {})
+        self._config = config
         self._names = config.detectors
         self._detectors: dict[str, Detector] = {}
         self._broken: dict[str, str] = {}
@@ -34,23 +35,24 @@ class Panel:
                 self._report(name, error)
 
     def take_over(self, old: "Panel", tail: Block) -> dict[str, set[str]]:
-        """Carry on from `old`. Detectors with a new model first see the latest frames, so that they start warm.
-
-        Returns, for each of those, the keys of the findings that it holds open.
-        """
+        """Carry on from `old`. Detectors with a new model are warmed; returns what `_warm` does."""
         same_channels = bool(self.model and old.model and self.model.profile.digest == old.model.profile.digest)
         kept = [name for name in old._detectors if same_channels and self._digest(name) == old._digest(name)]
         self.start(tuple(name for name in self._names if name not in kept))
         carried = [name for name in self._detectors if name in old._detectors and not DETECTORS[name].learns]
-        still_open: dict[str, set[str]] = {name: set() for name in self._names if name not in kept + carried}
-        samples = self.conditioner.process(tail)
-        for name, finding in self.detect(samples, tuple(still_open)) if len(samples) else []:
-            (still_open[name].discard if finding.phase is Phase.CLOSED else still_open[name].add)(finding.key)
+        still_open = self._warm(tail, tuple(name for name in self._names if name not in kept + carried))
         for name in carried:
             self._detectors[name].restore(old._detectors[name].save())
         self._detectors |= {name: old._detectors[name] for name in kept}
         if same_channels:
             self.conditioner = old.conditioner
+        return still_open
+
+    def _warm(self, tail: Block, names: tuple[str, ...]) -> dict[str, set[str]]:
+        """Show new detectors the latest frames again. Returns the keys of the findings that each then holds open."""
+        still_open: dict[str, set[str]] = {name: set() for name in names}
+        for name, finding in self.detect(self.conditioner.process(tail), names) if len(tail) else []:
+            (still_open[name].discard if finding.phase is Phase.CLOSED else still_open[name].add)(finding.key)
         return still_open
 
     def detect(self, samples: Samples, names: tuple[str, ...] | None = None) -> list[tuple[str, Finding]]:
@@ -83,17 +85,17 @@ class Panel:
 
     def save(self) -> Plain:
         states = {name: detector.save() for name, detector in self._detectors.items()}
-        return {"conditioner": self.conditioner.save(), "detectors": states}
+        return {"setup": self._setup(), "conditioner": self.conditioner.save(), "detectors": states}
 
-    def restore(self, state: Plain) -> list[str]:
-        """Returns the detectors whose state could not be carried on."""
+    def restore(self, state: Plain) -> bool:
+        """False, with nothing changed, if the state was saved under another model or other settings."""
+        if state["setup"] != self._setup():
+            return False
         self.conditioner.restore(state["conditioner"])
-        lost = []
         for name, saved in state["detectors"].items():
-            try:
+            if name in self._detectors:
                 self._detectors[name].restore(saved)
-            except Exception:
-                # The configuration has changed since: the detector is off, or watches other channels.
-                lost.append(name)
-        self.start(tuple(name for name in lost if name in self._names))
-        return lost
+        return True
+
+    def _setup(self) -> list[str | None]:
+        return [self.model.version if self.model else None, self._config.detection_digest]

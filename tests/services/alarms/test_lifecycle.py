@@ -1,0 +1,61 @@
+"""The book's alarms, over every short sequence of inputs."""
+
+from itertools import product
+
+from groundwatch.alarms.event import State
+from groundwatch_models.rules import Severity
+from tests.services.alarms.desk import Desk
+
+INPUTS = ("offend", "worsen", "calm", "ack", "shelve", "unshelve", "expire", "dismiss")
+
+
+def play(inputs):
+    desk = Desk()
+    desk.open("v", severity=Severity.WARNING)
+    for step in inputs:
+        if step == "offend":
+            desk.open("v", severity=Severity.WARNING)
+        elif step == "worsen":
+            desk.open("v", key="critical", severity=Severity.CRITICAL)
+        elif step == "calm":
+            desk.close("v")
+            desk.close("v", key="critical")
+            desk.wait(70)
+        elif step == "expire":
+            desk.events += desk.book.tick(1e9)
+        else:
+            desk.act(step)
+    return [event for event in desk.events if event.id == desk.events[0].id]
+
+
+def test_every_short_sequence_keeps_the_rules():
+    for inputs in product(INPUTS, repeat=4):
+        events = play(inputs)
+        assert [event.seq for event in events] == list(range(1, len(events) + 1)), inputs
+        for place, event in enumerate(events):
+            assert (event.shelved_until is not None) == event.state.value.startswith("shelved"), inputs
+            if event.event == "cleared":
+                assert event.end is not None and "acknowledged" in [e.event for e in events[:place]], inputs
+            if event.event in ("cleared", "dismissed"):
+                assert event is events[-1], inputs
+            if place and event.severity.rank > events[place - 1].severity.rank:
+                assert State.RINGING in [e.state for e in events[place : place + 2]], inputs
+
+
+def kinds(*inputs):
+    return [event.event.value for event in play(inputs)]
+
+
+def test_an_alarm_clears_once_recovered_and_acknowledged_in_either_order():
+    assert kinds("calm") == ["raised", "recovered"]
+    assert kinds("ack") == ["raised", "acknowledged"]
+    assert kinds("calm", "ack") == ["raised", "recovered", "acknowledged", "cleared"]
+    assert kinds("ack", "calm") == ["raised", "acknowledged", "recovered", "cleared"]
+
+
+def test_shelving_expires():
+    assert kinds("shelve", "expire") == ["raised", "shelved", "unshelved"]
+
+
+def test_a_rise_in_severity_needs_a_new_acknowledgement():
+    assert play(["ack", "worsen", "calm"])[-1].state is State.RECOVERED

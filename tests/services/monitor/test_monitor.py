@@ -1,0 +1,97 @@
+import pytest
+
+from groundwatch.config import Config
+from groundwatch.monitor.fleet import Fleet
+from groundwatch.monitor.records import Action, Activation, End, Telemetry, Tick, decode_record, encode_record
+from groundwatch.training.fit import train_model
+from groundwatch.training.store import ModelStore
+from groundwatch_models.stale import Stale
+from tests.telemetry import change, cut, orbit
+
+CONFIG = Config(detectors=("limits", "stale", "subspace", "lda"), channels={"voltage": {"warning": (7, 9)}})
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    return ModelStore(tmp_path_factory.mktemp("data"))
+
+
+@pytest.fixture(scope="module")
+def versions(store):
+    models = [train_model("SAT", orbit(3000, seed=seed), CONFIG) for seed in (0, 1)]
+    for model in models:
+        store.save(model)
+    return [model.version for model in models]
+
+
+def faulty():
+    block = change(orbit(3000, first=3000, seed=2), "voltage", slice(500, 700), lambda volts: volts + 2)
+    return change(block, "latch", slice(2000, 2020), 1)
+
+
+def events_of(store, records, *, restart=False, config=CONFIG):
+    fleet, events = Fleet(config, store), []
+    for record in records:
+        outcome = fleet.apply(decode_record(encode_record(record)))
+        assert not outcome.failures
+        events += outcome.events
+        if restart:
+            state, fleet = fleet.save("SAT"), Fleet(config, store)
+            fleet.restore("SAT", state)
+    return events
+
+
+def log(version, blocks):
+    return [Activation("SAT", version), *(Telemetry("SAT", block) for block in blocks), End("SAT")]
+
+
+def test_each_incident_is_one_alarm_whatever_the_cuts_and_restarts(store, versions):
+    events = events_of(store, log(versions[0], [faulty()]))
+    assert [alarm.channels[0] for alarm in {event.id: event for event in events}.values()] == ["voltage", "latch"]
+    assert events_of(store, log(versions[0], cut(faulty(), 1, pieces=50))) == events
+    assert events_of(store, log(versions[0], cut(faulty(), 2)), restart=True) == events
+
+
+@pytest.mark.parametrize("swap_at", [300, 750])
+def test_a_new_model_neither_raises_nor_ends_an_alarm(store, versions, swap_at):
+    block = faulty()[:1500]
+    records = log(versions[0], [block[:swap_at], block[swap_at:]])
+    records.insert(2, Activation("SAT", versions[1]))
+    events = events_of(store, records)
+    assert [event.event for event in events if event.event != "updated"] == ["raised", "recovered"]
+    assert events[-1].end.timestamp() >= block.times[699]
+
+
+def test_a_damaged_version_is_refused_by_name_and_the_old_one_goes_on(store, versions):
+    fleet = Fleet(CONFIG, store)
+    fleet.apply(Activation("SAT", versions[0]))
+    (failure,) = fleet.apply(Activation("SAT", "absent")).failures
+    assert "absent.json" in str(failure.error)
+    assert fleet.status("SAT").model_version == versions[0]
+
+
+def test_limits_work_with_no_model_and_beside_a_failing_detector(store, monkeypatch):
+    monkeypatch.setattr(Stale, "process", lambda *_: 1 / 0)
+    fleet = Fleet(CONFIG, store)
+    outcome = fleet.apply(Telemetry("SAT", faulty()))
+    assert [failure.source for failure in outcome.failures] == ["stale"]
+    assert outcome.events[0].detectors == ["limits"]
+    readiness = fleet.status("SAT").detectors
+    assert readiness["limits"] is None and "division" in readiness["stale"] and readiness["lda"]
+
+
+def test_ticks_release_frames_and_end_a_shelving(store):
+    fleet = Fleet(CONFIG, store)
+    assert not fleet.apply(Telemetry("SAT", faulty()[490:510], received=100)).events
+    (raised,) = fleet.apply(Tick("SAT", fleet.status("SAT").next_tick)).events
+    fleet.apply(Action("SAT", raised.id, "shelve", 200, who="night shift", seconds=60))
+    assert fleet.status("SAT").next_tick == 260
+    (unshelved,) = fleet.apply(Tick("SAT", 261)).events
+    assert (unshelved.state, unshelved.actions[0].who) == ("ringing", "night shift")
+
+
+def test_an_alarm_recovers_if_its_limit_is_removed_between_runs(store):
+    before, after = Fleet(CONFIG, store), Fleet(CONFIG.with_changes(channels={}), store)
+    assert before.apply(Telemetry("SAT", faulty()[:700])).events
+    after.restore("SAT", before.save("SAT"))
+    assert [event.event for event in after.apply(Telemetry("SAT", faulty()[700:])).events] == ["recovered"]

@@ -1,0 +1,50 @@
+"""All that the web layer knows of the service. The embedded driver and the Kafka driver each implement it."""
+
+import asyncio
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from groundwatch.ingest.messages import Rejected
+from groundwatch.monitor.records import Action, Activation
+from groundwatch.stream.ledger import Tally
+from groundwatch.stream.view import FleetView
+from groundwatch_models.errors import GroundwatchError
+
+
+class Unavailable(GroundwatchError):
+    """The log cannot take more just now. The caller should try again."""
+
+
+@dataclass(frozen=True)
+class Receipt:
+    accepted: int
+    rejected: list[Rejected]
+
+
+@dataclass(frozen=True)
+class Health:
+    hung: str | None = None
+    """Why this process should be restarted."""
+    unready: str | None = None
+    """Why it cannot do its work yet."""
+
+
+class Backend(Protocol):
+    @property
+    def view(self) -> FleetView:
+        """The whole fleet."""
+
+    async def submit_frames(self, body: bytes) -> Receipt:
+        """Returns once the frames, and those rejected, are durable. Raises `Unavailable`."""
+
+    async def submit(self, record: Action | Activation) -> None:
+        """Returns once the record is durable in its spacecraft's log; `view` shows the effect. Raises `Unavailable`."""
+
+    def tallies(self) -> Mapping[str, Tally]:
+        """The totals of the spacecraft that this process monitors. They never go down."""
+
+    def health(self) -> Health: ...
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Works until `stop` is set, then drains and checkpoints."""

@@ -1,0 +1,91 @@
+"""The Faust side of a monitor worker: the app, its agent, and every use of Faust's private parts.
+
+Faust delivers the log and runs the consumer group. It acknowledges nothing: an offset is committed only once a
+checkpoint covers it.
+"""
+
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any
+
+import faust
+from faust.types import TP
+from mode import CrashingSupervisor
+
+from groundwatch.stream.kafka.cluster import BLOCKS, FETCH_WAIT_MS, SESSION_SECONDS, Cluster
+from groundwatch.stream.kafka.partition import Delivery
+from groundwatch.stream.kafka.publisher import ENTRY_HEADER
+
+_BUFFER_MESSAGES = 256
+
+
+class LogAgent:
+    def __init__(
+        self,
+        cluster: Cluster,
+        scratch_dir: str,
+        *,
+        deliver: Callable[[int, Delivery], Awaitable[None]],
+        revoked: Callable[[], Awaitable[None]],
+        assigned: Callable[[set[int]], Awaitable[None]],
+    ) -> None:
+        """Nothing is delivered between `revoked` and the end of `assigned`; then the log resumes at its commits."""
+        self._topic = cluster.name(BLOCKS)
+        self._app: Any = faust.App(
+            cluster.name("groundwatch-monitor"),
+            broker=[f"kafka://{server}" for server in cluster.servers.split(",")],
+            datadir=scratch_dir,
+            web_enabled=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            table_standby_replicas=0,
+            key_serializer="raw",
+            value_serializer="raw",
+            agent_supervisor=CrashingSupervisor,
+            # Waiting for acknowledgements that never come would deadlock a rebalance.
+            stream_wait_empty=False,
+            stream_recovery_delay=0,
+            stream_buffer_maxsize=_BUFFER_MESSAGES,
+            broker_session_timeout=SESSION_SECONDS,
+            broker_heartbeat_interval=1,
+            consumer_group_instance_id=cluster.settings.instance_id,
+            consumer_auto_offset_reset="earliest",
+        )
+
+        async def monitor(stream: Any) -> None:
+            async for event in stream.noack().events():
+                message = event.message
+                entry = message.value if ENTRY_HEADER in (message.headers or ()) else None
+                await deliver(message.partition, Delivery(message.offset, entry))
+
+        async def on_revoked(*_: Any, **__: Any) -> None:
+            await revoked()
+
+        async def on_rebalanced(*_: Any, **__: Any) -> None:
+            # Faust fixes this at 1.5 s, and has no setting for it.
+            self._app.consumer._thread._consumer._fetcher._fetch_max_wait_ms = FETCH_WAIT_MS
+            await assigned({partition for _, partition in self._app.consumer.assignment()})
+
+        self._app.agent(self._app.topic(self._topic), name="monitor")(monitor)
+        self._app.on_partitions_revoked.connect(on_revoked)
+        self._app.on_rebalance_complete.connect(on_rebalanced)
+
+    async def start(self) -> None:
+        await self._app.start()
+
+    async def stop(self) -> None:
+        await self._app.stop()
+
+    def check(self) -> None:
+        """Raises what crashed Faust, if anything did."""
+        if self._app.crashed:
+            raise self._app.crash_reason or RuntimeError("Faust crashed")
+
+    async def commit(self, positions: Mapping[int, int]) -> None:
+        if positions:
+            await self._app.consumer._commit(self._offsets(positions))
+
+    async def seek(self, positions: Mapping[int, int]) -> None:
+        await self._app.consumer.seek_wait(self._offsets(positions))
+
+    def _offsets(self, positions: Mapping[int, int]) -> dict[TP, int]:
+        return {TP(self._topic, partition): position for partition, position in positions.items()}

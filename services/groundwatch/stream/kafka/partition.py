@@ -1,0 +1,87 @@
+"""One partition of the log, while this worker owns it."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from groundwatch.monitor.outcome import Status
+from groundwatch.stream.kafka.checkpoints import CheckpointTopic
+from groundwatch.stream.kafka.follower import alarm_message, status_message
+from groundwatch.stream.kafka.publisher import Publisher
+from groundwatch.stream.lane import Lane
+from groundwatch.stream.ledger import Tally
+from groundwatch.stream.shard import Shard
+
+_STATUS_SECONDS = 0.25
+_STALL_SECONDS = 10.0
+
+logger = logging.getLogger(__name__)
+
+
+class Delivery(NamedTuple):
+    offset: int
+    entry: bytes | None
+    """None for a message that groundwatch did not write."""
+
+
+class OwnedPartition:
+    def __init__(self, shard: Shard, checkpoints: CheckpointTopic, end: int, lane: Lane, publisher: Publisher) -> None:
+        self.shard = shard
+        self.checkpoints = checkpoints
+        self._skipped = False
+        self._moved = time.monotonic()
+        self._replay_until = end
+        self._lane = lane
+        self._publisher = publisher
+        self._checkpointed = shard.position
+        self._unpublished: dict[str, Status] = {status.spacecraft: status for status in shard.statuses()}
+        self._next_statuses = 0.0
+
+    @property
+    def replaying(self) -> bool:
+        """Whether the last owner may have been further on, so that totals and statuses would seem to go back."""
+        return self.shard.position < self._replay_until
+
+    def needs_seek(self) -> bool:
+        """Whether the consumer has passed over the next entry, as Faust can in a rebalance."""
+        stalled = self.replaying and time.monotonic() - self._moved > _STALL_SECONDS
+        if stalled:
+            self._moved = time.monotonic()
+        return stalled or self._skipped
+
+    def tallies(self) -> Mapping[str, Tally]:
+        return {} if self.replaying else self.shard.tallies()
+
+    async def apply(self, deliveries: Sequence[Delivery]) -> None:
+        """Takes exactly the next offsets, whatever the consumer repeats or leaves out, and publishes their events."""
+        position, entries = self.shard.position, []
+        for offset, entry in deliveries:
+            if offset >= position:
+                self._skipped = offset > position
+            if offset == position:
+                position += 1
+                if entry is None:
+                    logger.warning("skipped offset %d of the log: groundwatch did not write it", offset)
+                else:
+                    entries.append(entry)
+        if position > self.shard.position:
+            applied = await self._lane.run(self.shard.apply, entries, position)
+            self._moved = time.monotonic()
+            self._unpublished.update((status.spacecraft, status) for status in applied.statuses)
+            await (await self._publisher.send(map(alarm_message, applied.events))).durable()
+
+    async def publish_statuses(self) -> None:
+        if self._unpublished and not self.replaying and time.monotonic() >= self._next_statuses:
+            statuses, self._unpublished = self._unpublished, {}
+            self._next_statuses = time.monotonic() + _STATUS_SECONDS
+            await (await self._publisher.send(map(status_message, statuses.values()))).durable()
+
+    async def checkpoint(self) -> bool:
+        """Whether there was anything to save."""
+        if self.shard.position == self._checkpointed:
+            return False
+        await self.checkpoints.write(await self._lane.run(self.shard.checkpoint))
+        self.shard.saved()
+        self._checkpointed = self.shard.position
+        return True

@@ -1,0 +1,47 @@
+"""The route that takes frames."""
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel
+
+from groundwatch.stream.backend import Backend, Unavailable
+from groundwatch.web.bodies import read_body
+
+_MAX_WAITING_BYTES = 128 << 20
+_MAX_LISTED = 100
+
+
+class Rejection(BaseModel):
+    position: int
+    reason: str
+
+
+class FramesReceipt(BaseModel):
+    accepted: int
+    rejected: int
+    rejections: list[Rejection]
+    """The first of the rejected frames, by their position in the body."""
+
+
+def frame_routes(backend: Backend, max_body_bytes: int) -> APIRouter:
+    router = APIRouter()
+    waiting_bytes = 0
+
+    @router.post("/frames")
+    async def post_frames(request: Request, response: Response) -> FramesReceipt:
+        """Takes one frame, an array of frames, or JSON Lines, and answers once they are durable."""
+        nonlocal waiting_bytes
+        # Room is claimed before reading, so that many senders at once cannot fill the memory.
+        claim = min(int(request.headers.get("content-length", max_body_bytes)), max_body_bytes)
+        if waiting_bytes and waiting_bytes + claim > _MAX_WAITING_BYTES:
+            raise Unavailable("too many frames are waiting to be written")
+        waiting_bytes += claim
+        try:
+            receipt = await backend.submit_frames(await read_body(request, max_body_bytes))
+        finally:
+            waiting_bytes -= claim
+        if receipt.rejected and not receipt.accepted:
+            response.status_code = 422
+        listed = [Rejection(position=frame.position, reason=frame.reason) for frame in receipt.rejected[:_MAX_LISTED]]
+        return FramesReceipt(accepted=receipt.accepted, rejected=len(receipt.rejected), rejections=listed)
+
+    return router

@@ -25,7 +25,7 @@ _HALF_BITS = int((1 << AXIS_SHIFTS).sum())
 _MARGIN_CELLS = 2
 _NEIGHBOUR_SHARE = 0.02
 _CUTOFF_BOUNDS = {1: (1 / 32, 1 / 32), 2: (1 / 32, 1 / 12), 3: (1 / 12, 1 / 8)}
-_LEAST_SPAN_STEPS = 8
+_LEAST_SPAN_STEPS = 16
 
 
 def subspace_of(keys: Ints) -> Ints:
@@ -55,7 +55,8 @@ def usual_range(values: Floats, channel: Channel) -> tuple[float, float]:
     low, high = np.quantile(seen, [0.005, 0.995], method="nearest").tolist()
     # A hundredth of the whole range keeps every value of the history within 16 bits.
     span = max(high - low or whole, whole / 100, _LEAST_SPAN_STEPS * channel.resolution)
-    return low, span or abs(low) or 1.0
+    is_rounding = span <= 1e-12 * abs(low) or (channel.kind is Kind.COUNTER and span <= 1e-3 * abs(low))
+    return low, (abs(low) or 1.0) if is_rounding else span
 
 
 def cutoff_distance(points: Floats) -> float:

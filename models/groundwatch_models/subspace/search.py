@@ -40,28 +40,35 @@ def is_dense(bins: Ints) -> Bools:
 
 
 def find_relations(bins: Ints, is_target: Bools) -> list[tuple[int, ...]]:
-    """Pairs of columns, then triples for the targets left over: at most `_PARTNERS` for each target."""
+    """Pairs of columns, then triples for the targets left over: at most `_PARTNERS` for each target.
+
+    The rows are in time order.
+    """
     sparse = np.flatnonzero(~is_dense(bins))
     columns = np.ascontiguousarray(bins.T[sparse])
-    shares = _pair_shares(columns)
+    moves = np.array([np.count_nonzero(np.diff(column[column < BINS])) for column in columns])
+    shares = _pair_shares(columns, moves)
     found: set[tuple[int, ...]] = set()
     for target in np.flatnonzero(is_target[sparse]).tolist():
         ranked = np.argsort(-shares[target], kind="stable")
         ranked = ranked[ranked != target]
         groups = [(other,) for other in ranked[:_PARTNERS] if shares[target, other] >= _LEAST_INTEREST]
-        for others in groups or _best_triple(columns, target, ranked[:_TRIPLE_SHORTLIST]):
+        for others in groups or _best_triple(columns, moves, target, ranked[:_TRIPLE_SHORTLIST]):
             found.add(tuple(sorted(sparse[[target, *others]].tolist())))
     return sorted(found, key=lambda members: (len(members), members))
 
 
-def _beyond_chance(tables: Ints) -> Floats:
-    """Interest less what independent channels would show in so few rows (Miller and Madow's correction)."""
+def _beyond_chance(tables: Ints, moves: Ints) -> Floats:
+    """Interest less what unrelated channels would show by chance (Miller and Madow's correction).
+
+    A slow channel gives a new observation only when it `moves` to another bin, however many rows there are.
+    """
     rows = tables.sum(axis=(-1, -2))
     freedom = (tables.any(axis=-1).sum(axis=-1) - 1) * (tables.any(axis=-2).sum(axis=-1) - 1)
-    return np.where(rows >= _LEAST_ROWS, interest(tables) - freedom / (2 * np.maximum(rows, 1)), 0.0)
+    return np.where(rows >= _LEAST_ROWS, interest(tables) - freedom / (2 * np.minimum(rows, moves).clip(1)), 0.0)
 
 
-def _pair_shares(columns: Ints) -> Floats:
+def _pair_shares(columns: Ints, moves: Ints) -> Floats:
     """The interest of every pair, as a share of its larger entropy."""
     count, side = len(columns), BINS + 1
     shares = np.zeros((count, count))
@@ -70,11 +77,13 @@ def _pair_shares(columns: Ints) -> Floats:
         tables = np.bincount((placed[:first] + side * columns[first]).ravel(), minlength=first * side * side)
         tables = tables.reshape(first, side, side)[:, :BINS, :BINS]
         larger = np.maximum(entropy(tables.sum(axis=1)), entropy(tables.sum(axis=2)))
-        shares[first, :first] = _beyond_chance(tables) / np.maximum(larger, 1e-9)
+        shares[first, :first] = _beyond_chance(tables, np.minimum(moves[:first], moves[first])) / np.maximum(
+            larger, 1e-9
+        )
     return shares + shares.T
 
 
-def _best_triple(columns: Ints, target: int, shortlist: Ints) -> list[tuple[int, ...]]:
+def _best_triple(columns: Ints, moves: Ints, target: int, shortlist: Ints) -> list[tuple[int, ...]]:
     """The two columns that together say most about the target, if they say enough. Bins are twice as wide."""
     side = BINS // 2
     best, best_share = [], 1.5 * _LEAST_INTEREST
@@ -82,7 +91,8 @@ def _best_triple(columns: Ints, target: int, shortlist: Ints) -> list[tuple[int,
         members = columns[[target, *others]]
         own, first, second = members[:, (members < BINS).all(axis=0)] // 2
         table = np.bincount((own * side + first) * side + second, minlength=side**3).reshape(side, -1)
-        share = float(_beyond_chance(table) / max(float(entropy(table.sum(axis=1))), 1e-9))
+        slowest = moves[[target, *others]].min() // 2
+        share = float(_beyond_chance(table, slowest) / max(float(entropy(table.sum(axis=1))), 1e-9))
         if share > best_share:
             best, best_share = [others], share
     return list(best)

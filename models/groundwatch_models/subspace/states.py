@@ -8,13 +8,15 @@ from groundwatch_models.detector import Finding, Phase
 from groundwatch_models.episodes import Edge, Episodes
 from groundwatch_models.kernel import kernel
 from groundwatch_models.plain import Plain
+from groundwatch_models.rules import Kind
 from groundwatch_models.samples import Samples
 
 _STRENGTH = 3.0
 """A new value has no size, so all count the same."""
 _CLEAR_AFTER = 8
 _LATE_DISCOVERIES = 2
-_READING_TOLERANCE = 0.05
+_READING_SHARE = 0.05
+_READING_STEPS = 3.5
 _LISTED = 5
 
 
@@ -25,14 +27,13 @@ def keeps_changing(raw: Floats) -> bool:
     return int((firsts > len(seen) / 3).sum()) >= _LATE_DISCOVERIES
 
 
-def is_reading(channel: Channel) -> bool:
-    """Whether a channel of few values is a coarse measurement and not a code: it has a unit or a fraction."""
-    return not channel.is_text and (bool(channel.unit) or any(code % 1 for code in channel.state_codes))
-
-
 def tolerance(channel: Channel) -> float:
-    """How far from a known value still counts as that value. A steady reading may move by its last bit."""
-    return _READING_TOLERANCE * max(map(abs, channel.state_codes)) if is_reading(channel) else 0.0
+    """How far from a known value still counts as that value. A code is exact; a reading may move a little."""
+    codes = channel.state_codes
+    has_scale = bool(channel.unit) or any(code % 1 for code in codes)
+    if channel.kind is Kind.STATE or channel.is_text or (channel.kind is Kind.CONSTANT and not has_scale):
+        return 0.0
+    return max(_READING_SHARE * max(map(abs, codes)), _READING_STEPS * channel.resolution)
 
 
 class NewStates:
@@ -67,16 +68,18 @@ class NewStates:
         if edge.phase is Phase.CLOSED:
             return Finding(*head)
         value = samples.texts.get(code, "an unknown text") if code >= TEXT_FLOOR else code
-        known = [_show(state, channel) for state in channel.states]
+        start, end = self._model["bounds"][edge.test : edge.test + 2]
+        states = list(channel.states) if channel.is_text else self._model["codes"][start:end].tolist()
+        known = [_show(state, channel) for state in states]
         if len(known) > _LISTED:
             before = f"that is none of the {len(known)} values it has had"
         else:
             before = "it has only ever been " + " or ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
-        evidence: Plain = {"value": value, "states": list(channel.states), "contributions": {channel.name: 1.0}}
+        evidence: Plain = {"value": value, "states": states, "contributions": {channel.name: 1.0}}
         if len(known) == 1:
-            evidence["expected"] = channel.states[0]
+            evidence["expected"] = states[0]
         if not channel.is_text:
-            evidence |= {"low": min(channel.state_codes), "high": max(channel.state_codes)}
+            evidence |= {"low": min(states), "high": max(states)}
         return Finding(*head, f"{channel.name} is {_show(value, channel)}; {before}", evidence | {"level": True})
 
 

@@ -14,8 +14,8 @@ RAISE_AFTER = 3
 FOLDS = 4
 _STRETCHES_A_FOLD = 10
 # The least thresholds, in spans, as (far, near). A history of days has not shown all that is nominal.
-_LEAST_ALONE = (0.5, 0.3)
-_LEAST_RELATED = (0.3, 0.15)
+_LEAST = np.array([[0.3], [0.15]])
+_MOST_WANDER = 0.5
 _UNTESTED = 2.0
 """For a subspace that was seen in one fold only."""
 
@@ -31,6 +31,16 @@ def lasting_peaks(scores: Floats) -> Floats:
     return peaks
 
 
+def wander(folds: Sequence[Floats], spans: Floats) -> Floats:
+    """How far each channel's range moves from fold to fold, in spans. Its next range may well lie as far off."""
+    moved = np.zeros(len(spans))
+    for column in range(len(spans)):
+        seen = [values[np.isfinite(values[:, column]), column] for values in folds]
+        ends = np.array([np.quantile(values, [0.01, 0.99]) for values in seen if len(values)])
+        moved[column] = np.ptp(ends, axis=0).max()
+    return moved / spans
+
+
 def calibrate(
     grid: Grid, folds: Sequence[Floats], points: Sequence[Ints], days: float, false_alarms_per_day: float
 ) -> tuple[Floats, Floats]:
@@ -42,7 +52,10 @@ def calibrate(
         distances = GridIndex(grid, np.unique(cell_of(others)), clamp=True).distances(values)
         single.append(lasting_peaks(distances))
         gathered.append(lasting_peaks(strengths(distances, grid.axes, never, unit, np.zeros(len(grid)))))
-    least = np.where(grid.dimensions[:, None] == 1, _LEAST_ALONE, _LEAST_RELATED).T
+    unsettled = np.minimum(wander(folds, grid.spans), _MOST_WANDER)
+    least = _LEAST + np.where(grid.axes >= 0, unsettled[grid.axes], 0).max(axis=1) * np.where(
+        grid.dimensions == 1, 1.5, 0.5
+    )
     found = [Tails.fit(np.vstack(peaks), days).thresholds(false_alarms_per_day / 2) for peaks in (single, gathered)]
     far, near = np.maximum(np.nan_to_num(found, nan=_UNTESTED), least)
     return far, np.minimum(near, far)

@@ -1,5 +1,6 @@
 """Learns a model from history, and brings it up to date after each pass."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +16,7 @@ from groundwatch_models.subspace.index import GridIndex
 from groundwatch_models.subspace.offline import Memory, accumulate, count_points, pass_starts
 from groundwatch_models.subspace.search import find_relations, to_bins
 from groundwatch_models.subspace.settings import SubspaceSettings
-from groundwatch_models.subspace.states import NewStates, is_reading, keeps_changing
+from groundwatch_models.subspace.states import NewStates, keeps_changing
 from groundwatch_models.subspace.thresholds import FOLDS, calibrate
 
 LEAST_SAMPLES = 100
@@ -76,7 +77,10 @@ def _sort_targets(history: Samples, context: Context) -> tuple[list[Channel], li
     for channel in context.targets():
         if not _enough(history, channel):
             skipped[channel.name] = f"fewer than {LEAST_SAMPLES} samples"
-        elif not channel.states or (is_reading(channel) and len(channel.states) > 2):
+        elif channel.kind is Kind.CONTINUOUS and channel.high - channel.low <= channel.resolution:
+            # A reading that only ever flickered between two values is as good as a constant.
+            states.append(replace(channel, states=tuple(sorted({channel.low, channel.high}))))
+        elif not channel.states:
             measured.append(channel)
         elif not keeps_changing(history.raw_of([channel.name])[:, 0]):
             states.append(channel)

@@ -40,6 +40,8 @@ class Episodes:
 
     def update(self, times: Floats, strengths: Floats, starts: Floats | None = None) -> list[Edge]:
         """`starts` gives, for tests over windows, the time from which each row's offence counts."""
+        if strengths.shape != (len(times), len(self._state)):
+            raise ValueError(f"expected {len(times)} steps of {len(self._state)} tests, not {strengths.shape}")
         times = np.ascontiguousarray(times)
         starts = times if starts is None else np.ascontiguousarray(starts)
         edges = _scan(times, starts, np.ascontiguousarray(strengths, np.float64), self._state, *self._rule)

@@ -109,5 +109,6 @@ class Limits:
         return {"channels": list(self._known), **self._episodes.save()}
 
     def restore(self, state: Plain) -> None:
+        self._known, self._tests = {}, []
         self._take_up(tuple(state["channels"]))
         self._episodes.restore(state)

@@ -27,6 +27,10 @@ class Stale:
     The usual silence is the second longest so far: one outage does not blunt the test, but a habit is learned.
     """
 
+    _columns: dict[str, int]
+    _state: Floats
+    _last_time: float
+
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
         detector = Stale({}, context)
@@ -65,7 +69,7 @@ class Stale:
         self._last_time = float(samples.times[-1])
         missing = np.ascontiguousarray(np.isnan(samples.raw_of(names)))
         changes = _scan(samples.times.copy(), steps, missing, self._state, self._patience)
-        findings = [_describe(names[column], *change) for column, *change in changes]
+        findings = [_describe(names[change[0]], *change[1:]) for change in changes]
         return sorted(findings, key=lambda finding: (finding.row, finding.key))
 
     def save(self) -> Plain:

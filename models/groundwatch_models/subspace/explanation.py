@@ -1,5 +1,6 @@
 """Says which channel of an offending subspace is to blame, what it should read, and where the new points lie."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -53,14 +54,19 @@ class Explainer:
         channel, half = self.channels[column], self.grid.widths[column, 0] / 2
         low, high = float(levels.min() - half), float(levels.max() + half)
         return (
-            channel.low if low <= channel.low <= low + 2 * half else low,
-            channel.high if high - 2 * half <= channel.high <= high else high,
+            channel.low if low <= channel.low <= low + 2 * half else self._rounded(column, low),
+            channel.high if high - 2 * half <= channel.high <= high else self._rounded(column, high),
         )
+
+    def _rounded(self, column: int, value: float) -> float:
+        """Without the digits that are much finer than a cell."""
+        return round(float(value), -math.floor(math.log10(self.grid.widths[column, 0] / 2))) + 0.0
 
     def _level(self, column: int, value: float) -> tuple[tuple[str, ...], str, Plain]:
         channel, levels = self.channels[column], self._levels(column)
         low, high = self._extent(column, levels)
-        expected = float(np.clip(levels[np.abs(levels - np.clip(value, low, high)).argmin()], low, high))
+        nearest = levels[np.abs(levels - np.clip(value, low, high)).argmin()]
+        expected = float(np.clip(self._rounded(column, nearest), low, high))
         if levels[0] < value < levels[-1]:
             below, above = self._extent(column, levels[levels < value]), self._extent(column, levels[levels > value])
             before = f"it has never stayed between {channel.show(below[1])} and {channel.show(above[0])}"
@@ -79,7 +85,7 @@ class Explainer:
         column = suspects[order[0]]
         channel, value = self.channels[column], float(frame[column])
         low, high = self._extent(column, fitting[order[0]])
-        expected = float(np.clip(expectations[order[0]], low, high))
+        expected = float(np.clip(self._rounded(column, expectations[order[0]]), low, high))
         given = " and ".join(self._reading(other, frame[other]) for other in members if other != column)
         usual = "otherwise" if channel.is_text else f"about {channel.show(expected)}"
         shares = {self.grid.channels[suspects[rank]]: float(blame[rank] / blame.sum()) for rank in order}

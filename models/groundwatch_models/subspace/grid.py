@@ -24,7 +24,8 @@ _HALF_BITS = int((1 << AXIS_SHIFTS).sum())
 
 _MARGIN_CELLS = 2
 _NEIGHBOUR_SHARE = 0.02
-_CUTOFF_BOUNDS = {1: (1 / 32, 1 / 32), 2: (1 / 32, 1 / 12), 3: (1 / 12, 1 / 8)}
+# By dimensions, the least and the greatest d_c in spans. They bound the size of a model.
+_CUTOFF_BOUNDS = {1: (1 / 32, 1 / 32), 2: (1 / 16, 1 / 12), 3: (1 / 12, 1 / 8)}
 _LEAST_SPAN_STEPS = 16
 
 
@@ -55,6 +56,7 @@ def usual_range(values: Floats, channel: Channel) -> tuple[float, float]:
     low, high = np.quantile(seen, [0.005, 0.995], method="nearest").tolist()
     # A hundredth of the whole range keeps every value of the history within 16 bits.
     span = max(high - low or whole, whole / 100, _LEAST_SPAN_STEPS * channel.resolution)
+    # A steady rate differs only by the rounding of its clock, which is no scale to judge it by.
     is_rounding = span <= 1e-12 * abs(low) or (channel.kind is Kind.COUNTER and span <= 1e-3 * abs(low))
     return low, (abs(low) or 1.0) if is_rounding else span
 
@@ -81,9 +83,18 @@ class Grid:
 
     @classmethod
     def lay_out(
-        cls, channels: Sequence[Channel], ranges: Floats, sample: Floats, relations: Sequence[tuple[int, ...]]
+        cls,
+        channels: Sequence[Channel],
+        ranges: Floats,
+        sample: Floats,
+        relations: Sequence[tuple[int, ...]],
+        *,
+        fine: bool,
     ) -> "Grid":
-        """`ranges` has each channel's `usual_range`, and `sample` some rows of the history."""
+        """`ranges` has each channel's `usual_range`, and `sample` some rows of the history.
+
+        `fine` allows cells of half the size, for when the cells themselves are the threshold.
+        """
         subspaces = [(column,) for column in range(len(channels))] + list(relations)
         lows, spans = ranges.T
         steps = np.array([channel.resolution for channel in channels])
@@ -93,7 +104,7 @@ class Grid:
         origins, widths = np.zeros(axes.shape), np.ones(axes.shape)
         sides = np.zeros(len(axes), np.int64)
         for subspace, members in enumerate(map(list, subspaces)):
-            cutoff = _bounded_cutoff(sample[:, members] / spans[members])
+            cutoff = _bounded_cutoff(sample[:, members] / spans[members], fine)
             width = np.maximum(cutoff * spans[members], least_widths[members])
             axes[subspace, : len(members)] = members
             widths[subspace, : len(members)] = width
@@ -144,8 +155,9 @@ class Grid:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
 
-def _bounded_cutoff(points: Floats) -> float:
+def _bounded_cutoff(points: Floats, fine: bool) -> float:
     least, most = _CUTOFF_BOUNDS[points.shape[1]]
+    least /= 1 + fine
     points = points[np.isfinite(points).all(axis=1)]
     if least == most or len(points) < 2:
         return most

@@ -14,7 +14,8 @@ RAISE_AFTER = 3
 FOLDS = 4
 _STRETCHES_A_FOLD = 10
 # The least thresholds, in spans, as (far, near). A history of days has not shown all that is nominal.
-_LEAST = np.array([[0.3], [0.15]])
+_LEAST_ALONE = np.array([[0.3], [0.15]])
+_LEAST_RELATED = np.array([[0.25], [0.1]])
 _MOST_WANDER = 0.5
 _UNTESTED = 2.0
 """For a subspace that was seen in one fold only."""
@@ -53,9 +54,8 @@ def calibrate(
         single.append(lasting_peaks(distances))
         gathered.append(lasting_peaks(strengths(distances, grid.axes, never, unit, np.zeros(len(grid)))))
     unsettled = np.minimum(wander(folds, grid.spans), _MOST_WANDER)
-    least = _LEAST + np.where(grid.axes >= 0, unsettled[grid.axes], 0).max(axis=1) * np.where(
-        grid.dimensions == 1, 1.5, 0.5
-    )
+    unsettled = np.where(grid.axes >= 0, unsettled[grid.axes], 0).max(axis=1)
+    least = np.where(grid.dimensions == 1, _LEAST_ALONE + 1.5 * unsettled, _LEAST_RELATED + 0.75 * unsettled)
     found = [Tails.fit(np.vstack(peaks), days).thresholds(false_alarms_per_day / 2) for peaks in (single, gathered)]
     far, near = np.maximum(np.nan_to_num(found, nan=_UNTESTED), least)
     return far, np.minimum(near, far)

@@ -102,7 +102,7 @@ def _fit_grid(history: Samples, context: Context, measured: list[Channel], partn
     scaled = (sample - ranges[:, 0]) / ranges[:, 1]
     scaled[:, [channel.kind is Kind.COUNTER for channel in channels]] = np.nan
     relations = find_relations(to_bins(scaled), np.arange(len(channels)) < len(measured))
-    grid = Grid.lay_out(channels, ranges, sample, relations)
+    grid = Grid.lay_out(channels, ranges, sample, relations, fine=settings.decision == "paper")
 
     folds = np.array_split(values, FOLDS)
     keys, counts = zip(*(count_points(grid, fold) for fold in folds), strict=True)

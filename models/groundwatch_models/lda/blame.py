@@ -9,12 +9,12 @@ import numpy as np
 
 from groundwatch_models.block import Floats, Ints
 from groundwatch_models.kernel import kernel
-from groundwatch_models.lda.discriminant import inputs_share, load, loosen, project
+from groundwatch_models.lda.discriminant import inputs_share, load, loosen, project, temper
 from groundwatch_models.lda.groups import Groups
 from groundwatch_models.lda.steps import WINDOW_STEPS, Windows
 from groundwatch_models.plain import Plain
 
-CALM = 0.6
+CALM = 0.7
 """A strength under which an open test may close."""
 MARGIN = 16.0
 """A lead in z² that settles the blame: a likelihood ratio of 3,000."""
@@ -24,6 +24,8 @@ TWINS = 0.95
 _LEAST_Z = 3.0
 _LEAST_SHARE = 0.3
 _URGENT = 3.0
+_CURVATURE = 0.15
+"""Beyond one deviation from its mean, a linear relation may miss a channel by this share of the distance."""
 _PATIENCE = 2 * int(WINDOW_STEPS[-1])
 
 
@@ -36,9 +38,13 @@ class Blame:
         self._blamed = np.zeros(int(groups.targets.sum()), np.int64)
         self._waited = np.zeros(len(groups.sizes), np.int64)
 
-    def assign(self, windows: Windows, strengths: Floats) -> None:
-        """Lower, in place, the strength of each test that another channel explains. 1 neither opens nor closes."""
-        _assign(windows.means, windows.doubts, *self._model, *self._scratch, self._blamed, self._waited, strengths)
+    def assign(self, windows: Windows, factors: Floats, strengths: Floats) -> None:
+        """Lower, in place, the strength of each test that another channel explains. 1 neither opens nor closes.
+
+        `factors` multiply the thresholds, by step and test; the strengths already allow for them.
+        """
+        state = (self._blamed, self._waited)
+        _assign(windows.means, windows.doubts, factors, *self._model, *self._scratch, *state, strengths)
 
     def save(self) -> Plain:
         return {"blamed": self._blamed, "waited": self._waited}
@@ -59,12 +65,11 @@ def choose(precision: Floats, members: Ints, targets: int, z: Floats, blamed: In
     settled = True
     for rival in range(targets):
         explained = z[rival] * z[rival]
-        if rival != best and (explained > most - MARGIN or explained > most * TWINS):
-            if blamed[members[rival]]:
-                return rival, True
+        if blamed[members[rival]] and explained > most / 2:
+            return rival, True
+        if rival != best and explained > most - MARGIN:
             link = precision[rival, best]
-            if link * link < TWINS * precision[rival, rival] * precision[best, best]:
-                settled = False
+            settled &= link * link > TWINS * precision[rival, rival] * precision[best, best]
     return best, settled
 
 
@@ -72,6 +77,7 @@ def choose(precision: Floats, members: Ints, targets: int, z: Floats, blamed: In
 def _assign(
     means: Floats,
     doubts: Floats,
+    factors: Floats,
     precisions: Floats,
     members: Ints,
     targets: Ints,
@@ -88,7 +94,7 @@ def _assign(
             own, size, count, joint = members[group], sizes[group], targets[group], len(blamed) + group
             waiting = False
             for length in range(means.shape[1] if count > 1 else 0):
-                mean, strength, threshold = means[step, length], strengths[step, length], thresholds[length]
+                mean, strength = means[step, length], strengths[step, length]
                 offends = strength[joint] > CALM
                 for member in range(count):
                     offends |= strength[own[member]] > CALM
@@ -97,13 +103,23 @@ def _assign(
                 load(precisions[length, group], own, size, doubts[step, length], precision)
                 nominal = inputs_share(precision, own, size, count, mean, z)
                 load(precisions[length, group], own, size, doubts[step, length], precision)
+                explained = False
                 while True:
-                    left = abs(project(precision, own, size, mean, z) - nominal)
+                    separation = project(precision, own, size, mean, z)
+                    left = abs(separation - nominal)
                     best, settled = choose(precision, own, count, z, blamed)
                     if best < 0 or abs(z[best]) < _LEAST_Z or z[best] * z[best] < _LEAST_SHARE * left:
                         break
                     channel = own[best]
-                    strength[channel] = min(strength[channel], abs(z[best]) / threshold[channel])
+                    threshold = thresholds[length, channel] * factors[step, channel]
+                    least_shift = _CURVATURE * (abs(mean[channel]) - 1)
+                    threshold = max(threshold, least_shift * np.sqrt(precision[best, best]))
+                    alone = abs(temper(z[best], separation, size)) / threshold
+                    # A second fault in the group neither hides behind a known one nor closes it.
+                    strength[channel] = alone if explained else min(strength[channel], alone)
+                    if blamed[channel]:
+                        strength[channel] = max(strength[channel], min(abs(z[best]) / threshold, 1.0))
+                    explained = blamed[channel] > 0
                     if not settled and 1 < strength[channel] < _URGENT:
                         waiting = True
                         if waited[group] < _PATIENCE:
@@ -112,9 +128,11 @@ def _assign(
                 for member in range(count):
                     if z[member] == z[member]:
                         channel = own[member]
-                        strength[channel] = min(strength[channel], abs(z[member]) / threshold[channel], 1.0)
-                if strength[joint] > 0:
-                    strength[joint] = np.sqrt(left) / threshold[joint]
+                        untempered = min(abs(z[member]) / (thresholds[length, channel] * factors[step, channel]), 1.0)
+                        strength[channel] = untempered if blamed[channel] else min(strength[channel], untempered)
+                strength[joint] = min(
+                    strength[joint], np.sqrt(left) / (thresholds[length, joint] * factors[step, joint])
+                )
             waited[group] = waited[group] + 1 if waiting else max(waited[group] - 1, 0)
             for member in range(count):
                 channel, level = own[member], 0

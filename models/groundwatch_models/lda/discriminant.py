@@ -10,6 +10,8 @@ from groundwatch_models.block import Floats, Ints
 from groundwatch_models.kernel import kernel
 from groundwatch_models.lda.groups import Groups
 
+_TAIL_FREEDOM = 4.0
+
 
 @kernel
 def loosen(precision: Floats, size: int, member: int, doubt: float) -> None:
@@ -53,6 +55,16 @@ def project(precision: Floats, members: Ints, size: int, means: Floats, scores: 
 
 
 @kernel
+def temper(z: float, separation: float, size: int) -> float:
+    """Discount z where the other members are odd too: a relation is not to be trusted far from where it was learned.
+
+    This is the conditional scale of a multivariate t distribution, never taken below the Gaussian's.
+    """
+    widening = (_TAIL_FREEDOM + separation - z * z) / (_TAIL_FREEDOM + size - 1)
+    return z / np.sqrt(widening) if widening > 1 else z
+
+
+@kernel
 def inputs_share(precision: Floats, members: Ints, size: int, targets: int, means: Floats, scores: Floats) -> float:
     """The part of J that the inputs have by themselves, which is no fault. Removes the targets from `precision`."""
     if size == targets:
@@ -63,7 +75,7 @@ def inputs_share(precision: Floats, members: Ints, size: int, targets: int, mean
 
 
 def score_windows(means: Floats, doubts: Floats, precisions: Floats, groups: Groups) -> Floats:
-    """By step and window length: the z of each target, then the root of J for each group of several targets."""
+    """By step and window length: the tempered z of each target, then the root of J of each group of targets."""
     scores = np.full((*means.shape[:2], int(groups.targets.sum()) + len(groups.sizes)), np.nan)
     _score(means, doubts, precisions, *groups, np.empty(precisions.shape[2:]), np.empty(precisions.shape[2]), scores)
     return scores
@@ -91,7 +103,7 @@ def _score(
                 separation = project(precision, own, size, mean, z)
                 seen = 0
                 for member in range(targets[group]):
-                    scores[step, length, own[member]] = z[member]
+                    scores[step, length, own[member]] = temper(z[member], separation, size)
                     seen += z[member] == z[member]
                 if seen > 1:
                     separation -= inputs_share(precision, own, size, targets[group], mean, z)

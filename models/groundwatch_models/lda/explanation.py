@@ -12,7 +12,7 @@ from groundwatch_models.lda.blame import MARGIN
 from groundwatch_models.lda.discriminant import load, project
 from groundwatch_models.lda.locate import best_stretch
 from groundwatch_models.lda.model import Model
-from groundwatch_models.lda.steps import FILLED, MOVEMENT, MOVES, TOTAL, Steps, step_ratio
+from groundwatch_models.lda.steps import FILLED, MOVEMENT, MOVES, TOTAL, WINDOW_STEPS, Steps, step_ratio
 from groundwatch_models.lda.thresholds import mean_of_seen
 
 _MOST_NAMED = 4
@@ -65,7 +65,8 @@ class Window:
 
         explained = np.nan_to_num(z[: self.model.groups.targets[group]]) ** 2
         ranked = [own, *(member for member in np.argsort(-explained, kind="stable") if member != own)][:_MOST_NAMED]
-        rivals = [member for member in ranked if explained[member] > max(explained[own] - MARGIN, explained[own] / 2)]
+        alike = precision[own] ** 2 > precision[own, own] * np.diag(precision) / 2
+        rivals = [member for member in ranked if alike[member] and explained[member] > explained[own] - MARGIN]
         pull = np.abs(np.delete(trace.weights, own))
         partners = [self._name(other) for other in np.delete(members, own)[np.argsort(-pull, kind="stable")][:3]]
         partners = partners[: int((pull > 0.2 * pull.max(initial=0)).sum())]
@@ -122,7 +123,7 @@ class Window:
     def _measure(self, trace: Trace) -> tuple[tuple[int, int], float, Floats]:
         """The offending steps, and over them the mean of the trace and of every channel."""
         series = trace.over(self.steps)
-        first, stop = best_stretch(series)
+        first, stop = best_stretch(series, int(WINDOW_STEPS[0]))
         means = mean_of_seen(step_ratio(self.steps[first:stop], TOTAL, FILLED))
         return (first, stop), float(mean_of_seen(series[first:stop])), means
 
@@ -142,7 +143,7 @@ class Window:
 
 def _show_apart(channel: Channel, value: float, expected: float) -> tuple[str, str]:
     """Both values with their unit; the second as a difference if rounding would hide it."""
-    if abs(value - expected) < 0.005 * abs(value):
+    if abs(value - expected) < 0.002 * abs(value):
         return channel.show(value), f"{channel.show(abs(value - expected))} {'less' if expected < value else 'more'}"
     return channel.show(value), channel.show(expected)
 

@@ -9,7 +9,7 @@ from groundwatch_models.block import Floats, Ints
 _MOST_TARGETS = 12
 _MOST_INPUTS = 4
 _RELATED = 0.3
-_EXPLAINS = 0.5
+_EXPLAINS = 0.7
 
 
 class Groups(NamedTuple):
@@ -24,14 +24,15 @@ class Groups(NamedTuple):
 
 
 def correlations(series: Floats) -> Floats:
-    """Absolute correlations between columns. A missing value counts as the mean, which weakens a rare overlap."""
+    """Correlations between columns. A missing value counts as the mean, which weakens a rare overlap."""
     centred = np.nan_to_num(series - np.nanmean(series, axis=0))
     unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-12)
-    return np.abs(unit.T @ unit)
+    return unit.T @ unit
 
 
-def find_groups(related: Floats, targets: int) -> Groups:
+def find_groups(correlation: Floats, targets: int) -> Groups:
     """Join the first `targets` channels along their strongest links, then give each group its best inputs."""
+    related = np.abs(correlation)
     group_of = [[channel] for channel in range(targets)]
     left, right = np.nonzero(np.triu(related[:targets, :targets] >= _RELATED, 1))
     order = np.argsort(-related[left, right], kind="stable")
@@ -41,13 +42,19 @@ def find_groups(related: Floats, targets: int) -> Groups:
             for channel in joined:
                 group_of[channel] = joined
     groups = [group for channel, group in enumerate(group_of) if group[0] == channel]
-    rows = [group + _best_inputs(related[group, targets:].max(axis=0), targets) for group in groups]
+    rows = [group + _best_inputs(correlation, group, targets) for group in groups]
     members = np.zeros((len(rows), max(map(len, rows))), np.int64)
     for padded, row in zip(members, rows, strict=True):
         padded[: len(row)] = row
     return Groups(members, np.array([len(group) for group in groups]), np.array([len(row) for row in rows]))
 
 
-def _best_inputs(related: Floats, first: int) -> list[int]:
-    best = np.argsort(-related, kind="stable")[:_MOST_INPUTS]
-    return [first + int(channel) for channel in best if related[channel] >= _EXPLAINS]
+def _best_inputs(correlation: Floats, group: list[int], first_input: int) -> list[int]:
+    """The inputs most related to the group, if together they explain most of the variance of one of its targets."""
+    related = np.abs(correlation[group, first_input:]).max(axis=0)
+    best = [first_input + int(i) for i in np.argsort(-related, kind="stable")[:_MOST_INPUTS] if related[i] >= _RELATED]
+    if not best:
+        return []
+    links = correlation[np.ix_(best, group)]
+    explained = (links * (np.linalg.pinv(correlation[np.ix_(best, best)], 1e-6) @ links)).sum(axis=0)
+    return best if explained.max() >= _EXPLAINS else []

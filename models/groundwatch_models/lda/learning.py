@@ -20,6 +20,7 @@ _LEAST_STEP = 4
 _LONG_WINDOWS = 8
 _LEAST_SHIFT = 0.01
 """As a share of the channel's deviation."""
+_LEAST_LONE_SHIFT = 0.5
 _LEAST_FACTOR = 2.0
 _BEYOND_HISTORY = 1.5
 _SHIFT_BUDGET = 0.5
@@ -56,12 +57,16 @@ def learn(history: Samples, channels: Sequence[Channel], targets: int, window: i
     deviation = np.sqrt(np.maximum(mean_of_seen(held_out[..., :targets] ** 2), 1))
     thresholds = tail_thresholds(held_out, history.days, budget * _SHIFT_BUDGET)
     shifts = thresholds[:, :targets]
-    shifts[:] = np.maximum(shifts, gaussian_bound(trials) * deviation) + drift(halves[..., :targets])
-    least_shift = np.maximum(resolution, _LEAST_SHIFT)
+    shifts[:] = np.maximum(shifts, gaussian_bound(trials) * deviation)
+    # The halves of a stationary history differ too, by a z of about the root of 4 / windows.
+    chance = 4 * deviation**2 * WINDOW_STEPS[:, None] / len(steps)
+    shifts += np.sqrt(np.maximum(drift(halves[..., :targets]) ** 2 - 2 * chance, 0))
     for group, count in enumerate(groups.targets):
         own = groups.of(group)[:count]
         z_of_unit_shift = np.sqrt(np.diagonal(precisions[:, group], axis1=1, axis2=2)[:, :count])
-        shifts[:, own] = np.maximum(shifts[:, own], least_shift[own] * z_of_unit_shift)
+        wander = (z_of_unit_shift[0] / z_of_unit_shift[-1]) ** 2 * WINDOW_STEPS[-1] / WINDOW_STEPS[0]
+        least = _LEAST_LONE_SHIFT if groups.sizes[group] == 1 else _LEAST_SHIFT * np.clip(wander**2 / 4, 1, 20)
+        shifts[:, own] = np.maximum(shifts[:, own], np.maximum(resolution[own], least) * z_of_unit_shift)
         # J has a degree of freedom a target, and is no more certain than the least certain of them.
         joint = np.sqrt(shifts[:, own].max(axis=1) ** 2 + 2 * count)
         thresholds[:, targets + group] = np.maximum(thresholds[:, targets + group], joint)
@@ -99,8 +104,8 @@ def _learn_spread(
     logs = np.log(spread.ratios(movements, usual, cushion))
     allowance = 2 * drift(logs)
     factors = []
-    for side in (np.maximum(logs, 0), np.maximum(-logs, 0)):
+    for side, most in ((np.maximum(logs, 0), np.inf), (np.maximum(-logs, 0), np.log(3))):
         beyond = np.fmax.reduce(side, axis=0) + np.log(_BEYOND_HISTORY)
-        limit = np.maximum(tail_thresholds(side, days, budget / 2), beyond) + allowance
+        limit = np.clip(tail_thresholds(side, days, budget / 2), beyond, beyond + most) + allowance
         factors.append(np.maximum(np.exp(limit), _LEAST_FACTOR))
     return usual, cushion, factors[0], factors[1]

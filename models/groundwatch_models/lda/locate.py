@@ -4,19 +4,24 @@ import numpy as np
 
 from groundwatch_models.block import Floats
 
+_AS_LIKELY = 1.0
 
-def best_stretch(series: Floats) -> tuple[int, int]:
-    """The slice most likely to have a raised mean: the greatest sum over the root of its length.
 
-    >>> best_stretch(np.array([0.1, -0.1, 2.0, 2.0, 2.0, 0.2]))
+def best_stretch(series: Floats, reach: int) -> tuple[int, int]:
+    """Of the slices that end in the last `reach` steps, the one with the greatest sum over the root of its length.
+
+    >>> best_stretch(np.array([0.1, -0.1, 2.0, 2.0, 2.0, 0.2]), 3)
     (2, 5)
     """
     sums = np.concatenate([[0.0], np.cumsum(np.nan_to_num(series))])
-    edges = np.arange(len(sums))
-    lengths = edges - edges[:, None]
-    likelihood = np.where(lengths > 0, (sums - sums[:, None]) / np.sqrt(np.maximum(lengths, 1)), -np.inf)
-    first, stop = np.unravel_index(np.argmax(likelihood), likelihood.shape)
-    return int(first), int(stop)
+    stops = np.arange(len(sums))[-reach:]
+    lengths = stops - np.arange(len(sums))[:, None]
+    likelihood = np.where(lengths > 0, (sums[stops] - sums[:, None]) / np.sqrt(np.maximum(lengths, 1)), -np.inf)
+    stop = int(np.argmax(likelihood.max(axis=0)))
+    # Of starts that are about as likely, the latest claims least.
+    noise = np.median(np.abs(np.diff(np.nan_to_num(series), prepend=0.0)))
+    evidence = likelihood[:, stop] * np.abs(likelihood[:, stop])
+    return int(np.flatnonzero(evidence >= evidence.max() - _AS_LIKELY * noise**2)[-1]), int(stops[stop])
 
 
 def end_of_stretch(series: Floats, level: float) -> int:
@@ -48,5 +53,5 @@ def frame_at(times: Floats, position: float, reach: int, *, rising: bool) -> int
     breaks = np.flatnonzero(gaps > 20 * np.median(gaps)) + 1
     near = breaks[np.abs(breaks - edge) <= reach]
     if len(near):
-        edge = int(near[np.argmin(np.abs(near - edge))])
+        edge = int(near[-1] if rising else near[0])
     return min(edge, len(times) - 1) if rising else max(edge - 1, 0)

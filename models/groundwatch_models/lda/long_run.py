@@ -6,6 +6,7 @@ from groundwatch_models.block import Floats
 from groundwatch_models.detector import Context, Finding, Phase
 from groundwatch_models.episodes import Edge, Episodes
 from groundwatch_models.lda import spread
+from groundwatch_models.lda.aftermath import Aftermath
 from groundwatch_models.lda.blame import CALM, Blame
 from groundwatch_models.lda.discriminant import score_windows
 from groundwatch_models.lda.explanation import Explanation, Trace, Window
@@ -13,12 +14,19 @@ from groundwatch_models.lda.locate import edge_in_steps, end_of_stretch, frame_a
 from groundwatch_models.lda.model import Model
 from groundwatch_models.lda.steps import WINDOW_STEPS, Stepper, Steps, Windows, blank_steps, slide
 from groundwatch_models.lda.thresholds import mean_of_seen
+from groundwatch_models.lda.tolerance import Tolerance
 from groundwatch_models.plain import Plain
 from groundwatch_models.samples import Samples
 
 _CLEAR_STEPS = 6
-_MEMORY_STEPS = int(WINDOW_STEPS[-1]) + 2 * _CLEAR_STEPS
-"""Enough to see, when the longest window has let go of an offence, where it ended."""
+_MEMORY_STEPS = 2 * int(WINDOW_STEPS[-1])
+"""Enough to see where an offence began once its blame is settled, and where it ended once every window is calm."""
+_UNDER_WAY = 0.3
+
+
+def hold_if_over(strengths: Floats) -> Floats:
+    """Cap strengths at 1, in place, where the shortest window is calm: what is over may stay open, but not open."""
+    return np.minimum(strengths, np.where(strengths[:, :1] < _UNDER_WAY, 1.0, np.inf), out=strengths)
 
 
 class LongRunRule:
@@ -29,16 +37,18 @@ class LongRunRule:
         self._channels = context.channels
         groups, targets = learned.groups, learned.channels[: learned.targets]
         self.watched = targets
-        self._group_of = {
-            int(target): group for group, count in enumerate(groups.targets) for target in groups.of(group)[:count]
-        }
+        self._group_of = np.empty(len(targets), np.int64)
+        for group, count in enumerate(groups.targets):
+            self._group_of[groups.of(group)[:count]] = group
         self._keys = [
             *(f"shift:{name}" for name in targets),
             *(f"joint:{targets[first]}" for first in groups.members[:, 0]),
             *(f"spread:{name}" for name in targets),
         ]
         self._stepper = Stepper(learned.step, learned.centre, learned.scale, learned.cadence)
+        self._tolerance = Tolerance(len(self._keys))
         self._blame = Blame(learned.precisions, groups, learned.thresholds)
+        self._aftermath = Aftermath(np.concatenate([self._group_of, np.arange(len(groups.sizes)), self._group_of]))
         self._episodes = Episodes(len(self._keys), raise_after=1, clear_after=_CLEAR_STEPS, clear_below=CALM)
         self._steps = blank_steps(0, len(learned.channels))
         self._times = np.empty(0)
@@ -55,8 +65,10 @@ class LongRunRule:
         windows = slide(steps, known_steps, step, model.hold_variance, model.move_rate)
         strengths = self._strengths(windows)
         step_ends = times[(known_steps + 1) * step - 1 :: step]
+        strongest = np.fmax.reduce(strengths, axis=1)
+        self._aftermath.restrain(strongest)
         findings = []
-        for edge in self._episodes.update(step_ends, np.fmax.reduce(strengths, axis=1)):
+        for edge in self._episodes.update(step_ends, strongest):
             stop = known_steps + edge.step + 1
             first, row = max(stop - _MEMORY_STEPS, 0), stop * step - 1 - known_frames
             recent, recent_times = steps[first:stop], times[first * step : stop * step]
@@ -73,9 +85,12 @@ class LongRunRule:
         """By step, window length and test."""
         model = self._model
         shifts = np.abs(score_windows(windows.means, windows.doubts, model.precisions, model.groups)) / model.thresholds
-        self._blame.assign(windows, shifts)
         ratio = spread.ratios(windows.movements[..., : model.targets], model.movement, model.cushion)
-        return np.concatenate([shifts, spread.spread_strengths(ratio, model.most_rise, model.most_fall)], axis=2)
+        strengths = np.concatenate([shifts, spread.spread_strengths(ratio, model.most_rise, model.most_fall)], axis=2)
+        factors = self._tolerance.update(np.fmax.reduce(strengths, axis=1))
+        strengths /= factors[:, None]
+        self._blame.assign(windows, factors, hold_if_over(strengths))
+        return strengths
 
     def _explain(self, edge: Edge, steps: Steps, windows: Windows, strengths: Floats) -> Explanation:
         targets, first_spread = self._model.targets, self._model.thresholds.shape[1]
@@ -87,7 +102,7 @@ class LongRunRule:
         doubts[offenders[offenders != edge.test]] = np.inf
         window = Window(self._model, self._channels, steps, length, means, doubts, movements)
         if edge.test < targets:
-            return window.explain_shift(edge.test, self._group_of[edge.test])
+            return window.explain_shift(edge.test, int(self._group_of[edge.test]))
         if edge.test < first_spread:
             return window.explain_joint(edge.test - targets)
         return window.explain_spread(edge.test - first_spread)
@@ -122,11 +137,21 @@ class LongRunRule:
         return float(min(times[frame_at(times, position, step, rising=rising)], times[-1]))
 
     def save(self) -> Plain:
-        parts = {"stepper": self._stepper.save(), "blame": self._blame.save(), "episodes": self._episodes.save()}
-        return {**parts, "steps": self._steps, "times": self._times, "open": self._open}
+        return {
+            "stepper": self._stepper.save(),
+            "tolerance": self._tolerance.save(),
+            "blame": self._blame.save(),
+            "aftermath": self._aftermath.save(),
+            "episodes": self._episodes.save(),
+            "steps": self._steps,
+            "times": self._times,
+            "open": self._open,
+        }
 
     def restore(self, state: Plain) -> None:
         self._stepper.restore(state["stepper"])
+        self._tolerance.restore(state["tolerance"])
         self._blame.restore(state["blame"])
+        self._aftermath.restore(state["aftermath"])
         self._episodes.restore(state["episodes"])
         self._steps, self._times, self._open = state["steps"], state["times"], dict(state["open"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from groundwatch_models.block import Floats
 
-_CUSHION = 0.05
+_CUSHION = 0.01
 
 
 def cushion(usual: Floats, resolution: Floats) -> Floats:

@@ -3,14 +3,29 @@
 import sys
 
 from groundwatch.cli.options import ConfigFile, Files, Spacecraft
+from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
+
+_VALUES_AT_ONCE = 100_000
 
 
-def convert(files: Files, spacecraft: Spacecraft = None, config_file: ConfigFile = None) -> None:
+def convert(
+    files: Files,
+    spacecraft: Spacecraft = None,
+    config_file: ConfigFile = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    zone: Zone = None,
+    epoch: Epoch = None,
+    xtce: Xtce = None,
+) -> None:
     """Print the frames as read, one JSON line each, in file order, before cleaning."""
     from groundwatch.config import load_config
     from groundwatch.ingest.files import read_files
     from groundwatch.ingest.frames import encode_frames
 
-    for name, block in read_files(files, load_config(config_file).input, spacecraft=spacecraft):
-        sys.stdout.buffer.write(b"\n".join([*encode_frames(name, block), b""]))
+    config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
+    for name, block in read_files(files, config.input, spacecraft=spacecraft, interleaved=True):
+        step = _VALUES_AT_ONCE // (len(block.channels) + 1) + 1
+        for start in range(0, len(block), step):
+            sys.stdout.buffer.write(b"\n".join([*encode_frames(name, block[start : start + step]), b""]))
     sys.stdout.buffer.flush()

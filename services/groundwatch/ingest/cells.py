@@ -2,16 +2,20 @@
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 from groundwatch.ingest.units import base_unit, conversion, is_unit
-from groundwatch_models.block import TEXT_FLOOR
+from groundwatch_models.block import TEXT_FLOOR, stable_hash
 
-NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?"
-_QUANTITY = re.compile(rf"({NUMBER})\s*(.*)", re.DOTALL)
+QUANTITY = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(.*)", re.DOTALL)
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
+# Not numbers although they could be read so: 06E9 and 1A are more likely hexadecimal, or the names of states.
+_CODE = re.compile(r"0[0-9]+[eE][0-9]+|[0-9]+[A-Fa-f]")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
-_MISSING = {"", "null", "n/a", "nan", "-nan", "+nan", "inf", "-inf", "+inf", "infinity", "-infinity", "+infinity"}
+_MISSING = {"", "null", "n/a"} | {sign + word for sign in ("", "+", "-") for word in ("nan", "inf", "infinity", "∞")}
+_PLAIN_DIGITS = str.maketrans("−０１２３４５６７８９．＋－", "-0123456789.+-")
+_LONGEST_STATE = 256
 
 
 class Cell(NamedTuple):
@@ -22,9 +26,16 @@ class Cell(NamedTuple):
     text: str | None = None
 
 
+def tidy(text: str) -> str:
+    """Without padding, and with accents in one form, so that what looks the same is the same."""
+    return unicodedata.normalize("NFC", text.replace("\0", "").replace("\ufeff", "").strip())
+
+
 def read_cell(cell: str, unit: str | None = None) -> Cell:
     """A number with a unit is scaled to `unit`, or else to its base unit, so that no other cell has a say."""
-    text = cell.strip()
+    text = tidy(cell)
+    if len(text) > _LONGEST_STATE:
+        return Cell(text=f"{text[: _LONGEST_STATE - 17]}…{stable_hash(text):016x}")
     lowered = text.lower()
     if lowered in _MISSING:
         return Cell()
@@ -32,19 +43,22 @@ def read_cell(cell: str, unit: str | None = None) -> Cell:
         return Cell(_BOOLEANS[lowered])
     if _HEX.fullmatch(text):
         return Cell(float(int(text, 16)))
-    match = _QUANTITY.fullmatch(text.replace("−", "-"))
+    match = QUANTITY.fullmatch(text if text.isascii() else text.translate(_PLAIN_DIGITS))
     if not match:
         return Cell(text=text)
     digits, written = match.groups()
+    if written != unit and (_CODE.fullmatch(text) or (written and not is_unit(written))):
+        return Cell(text=text)
     if not written:
         return Cell(_finite(float(digits)))
-    if not is_unit(written) and written != unit:
-        return Cell(text=text)
     target = unit if unit and conversion(written, unit) else base_unit(written)
-    factor, power = conversion(written, target) or (1.0, 0)
-    # Shifting the exponent, unlike multiplying, makes 3.98 mV exactly the number 0.00398.
+    return Cell(scaled(digits, *(conversion(written, target) or (1.0, 0))), target)
+
+
+def scaled(digits: str, factor: float, power: int) -> float:
+    """Shifting the exponent, unlike multiplying, makes 3.98 mV exactly the number 0.00398."""
     mantissa, _, exponent = digits.lower().partition("e")
-    return Cell(_finite(float(f"{mantissa}e{int(exponent or 0) + power}") * factor), target)
+    return _finite(float(f"{mantissa}e{int(exponent or 0) + power}") * factor)
 
 
 def _finite(number: float) -> float:

@@ -6,6 +6,13 @@ from groundwatch_models.errors import GroundwatchError
 class InputError(GroundwatchError):
     """A file or a message cannot be read."""
 
+    located = False
+    """Whether the message already names the file."""
+
+
+class NoTelemetry(InputError):
+    """A file or sheet is readable, but is no table of telemetry. A folder or workbook goes on without it."""
+
 
 class LimitError(InputError):
     """An input is past one of the `[input]` limits."""
@@ -18,3 +25,8 @@ def quoted(text: object) -> str:
     """Users' text inside a message: short, and without control characters."""
     shown = str(text)
     return repr(shown if len(shown) <= 60 else shown[:60] + "…")
+
+
+def listed(names: list[str]) -> str:
+    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+    return ", ".join(map(quoted, names[:5])) + more

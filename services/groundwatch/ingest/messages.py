@@ -1,6 +1,7 @@
-"""Messages to blocks. A message holds one JSON frame, an array of frames, or JSON Lines."""
+"""Messages to blocks. A message holds one JSON frame, an array of frames, JSON Lines, or CCSDS packets."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -16,6 +17,8 @@ from groundwatch.ingest.settings import InputSettings
 
 __all__ = ["Decoded", "FrameReader", "Rejected", "decode_messages"]
 
+# A packet's first three bits are zero. So are a tab's and a line feed's, but JSON goes on in printable ASCII.
+_PACKET_START = re.compile(rb"(?![\t\n\r](?:[\t\n\r -~]{5}|[\t\n\r -~]*\Z|\s*[{\[]\s*[{\"]))[\x00-\x1f]")
 _NO_UNITS = msgspec.Raw(b"null")
 _UNDECODABLE = (ValueError, RecursionError)
 
@@ -35,14 +38,40 @@ _decode_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _decode_raw = msgspec.json.Decoder(msgspec.Raw).decode
 
 
-def decode_messages(messages: Sequence[bytes], settings: InputSettings, *, received: float = 0.0) -> Decoded:
-    """Never raises on bad input: each frame that cannot be read is rejected by itself."""
+def decode_messages(
+    messages: Sequence[bytes],
+    settings: InputSettings,
+    *,
+    received: float | Sequence[float] = 0.0,
+    sequences: dict[int, int] | None = None,
+) -> Decoded:
+    """Never raises on bad input: each frame or packet that cannot be read is rejected by itself.
+
+    `received` is when the messages came, or each one; it times the packets that have no time of their own.
+    `sequences` holds each APID's last sequence count: pass the same dictionary each time, to see gaps between calls.
+    """
     batch = Batch(settings)
-    reader = FrameReader(settings, batch)
+    frames, packets = FrameReader(settings, batch), None
+    if settings.xtce:
+        from groundwatch.ingest.packets.reader import PacketReader
+
+        packets = PacketReader(settings, {} if sequences is None else sequences)
     for index, message in enumerate(messages):
-        reader.add_message(message, index)
+        if len(message) > settings.max_message_bytes:
+            batch.reject(
+                index,
+                0,
+                message,
+                LimitError("the message is too large", "max_message_bytes", settings.max_message_bytes),
+            )
+        elif not _PACKET_START.match(message):
+            frames.add_message(message, index)
+        elif packets:
+            packets.add_message(message, index, received[index] if isinstance(received, Sequence) else received, batch)
+        else:
+            batch.reject(index, 0, message, InputError("not JSON: CCSDS packets need a dictionary (--xtce)"))
     frames_of = lru_cache(maxsize=1)(lambda index: split_frames(messages[index], settings))
-    return batch.finish(lambda row: frames_of(row.message)[row.position])
+    return batch.finish(lambda row: row.content or frames_of(row.message)[row.position])
 
 
 def split_frames(message: bytes, settings: InputSettings) -> list[bytes]:
@@ -75,16 +104,16 @@ class FrameReader:
     def __init__(self, settings: InputSettings, batch: Batch) -> None:
         self._settings = settings
         self._batch = batch
-        self._microseconds = Clock(settings).microseconds
+        # An epoch that is there for packets does not apply to frames.
+        self._microseconds = Clock(
+            settings.model_copy(update={"epoch": None}) if settings.packet_time else settings
+        ).microseconds
         keys = (settings.spacecraft_key, settings.time_key, settings.values_key)
         self._unmapped = keys == ("spacecraft", "time", "values")
         self._units: dict[bytes, dict[str, str]] = {}
 
     def add_message(self, message: bytes, index: int) -> None:
-        limit = self._settings.max_message_bytes
-        if len(message) > limit:
-            self._batch.reject(index, 0, message, LimitError("the message is too large", "max_message_bytes", limit))
-        elif not self._add_plain(message, index, 0):
+        if not self._add_plain(message, index, 0):
             for position, content in enumerate(split_frames(message, self._settings)):
                 self.add_frame(content, index, position)
 
@@ -96,7 +125,7 @@ class FrameReader:
             frame = parse_json(content, self._settings)
             if not isinstance(frame, dict):
                 raise InputError("a frame must be a JSON object")
-            spacecraft = self._spacecraft(take(frame, self._settings.spacecraft_key))
+            spacecraft = self._spacecraft(_take_either(frame, self._settings.spacecraft_key, "spacecraft"))
             row = self._row(frame, message, position)
             self._batch.rows[spacecraft].append(row)
         except InputError as error:
@@ -130,14 +159,15 @@ class FrameReader:
 
     def _row(self, frame: dict[str, Any], message: int, position: int) -> Row:
         settings = self._settings
-        if (time := take(frame, settings.time_key)) is None:
+        if (time := _take_either(frame, settings.time_key, "time")) is None:
             raise InputError(f"the frame has no {settings.time_key!r} (input.time_key says where the time is)")
         stored, units = take(frame, "stored"), self._checked_units(take(frame, "units"))
         if stored not in (None, True, False):
             raise InputError(f"'stored' is {quoted(stored)}, not true or false")
         take(frame, "packet")
         take(frame, "station")
-        nested = frame if settings.values_key == "." else take(frame, settings.values_key)
+        is_flat = settings.values_key == "." and frame.keys() != {"values"}
+        nested = frame if is_flat else _take_either(frame, settings.values_key, "values")
         if not isinstance(nested, dict):
             raise InputError(f"the frame has no object {settings.values_key!r} (input.values_key says where it is)")
         values, inner_units = flatten(nested, settings)
@@ -152,3 +182,9 @@ class FrameReader:
         for unit in units.values():
             check_name(unit, "unit", self._settings)
         return units
+
+
+def _take_either(frame: dict[str, Any], mapped: str, standard: str) -> Any:
+    """A service that is set up for another producer still takes standard frames."""
+    found = take(frame, mapped)
+    return take(frame, standard) if found is None else found

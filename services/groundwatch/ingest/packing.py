@@ -26,6 +26,8 @@ class Row(NamedTuple):
     stored: bool
     message: int = 0
     position: int = 0
+    content: bytes = b""
+    """The bytes of a packet. Those of a JSON frame are found again if it is rejected."""
 
 
 def check_name(name: str, what: str, settings: InputSettings) -> None:
@@ -74,7 +76,7 @@ def past_limits(
             _check_shape(kept + 1, len(channels) + len(new_channels), settings, room)
             for name in new_channels:
                 check_name(name, "channel name", settings)
-            new_states = {cell for cell in new_states if _state(cell, settings)}
+            new_states = {cell for cell in new_states if read_cell(cell).text}
             check_states(len(states) + len(new_states), settings)
         except InputError as error:
             yield index, error
@@ -100,12 +102,6 @@ def _check_shape(frames: int, channels: int, settings: InputSettings, room: int 
         raise LimitError("too many frames times channels at once", "max_block_values", settings.max_block_values)
 
 
-def _state(cell: str, settings: InputSettings) -> str | None:
-    if text := read_cell(cell).text:
-        check_name(text, "text state", settings)
-    return text
-
-
 def _numbers(
     keys: list[str], cells: list[Any], units: dict[str, str], settings: InputSettings
 ) -> tuple[np.ndarray, dict[float, str]]:
@@ -119,7 +115,6 @@ def _numbers(
         for cell in dict.fromkeys(filter(_is_text, cells)):
             meanings[cell], unit, text = read_cell(cell)
             if text:
-                check_name(text, "text state", settings)
                 check_states(states := states + 1, settings)
                 meanings[cell] = text_code(text)
                 texts[meanings[cell]] = text

@@ -26,6 +26,7 @@ _UNITS: dict[str, tuple[str, int, int]] = {
     "kg": ("kg", 1, 0),
 }
 _SPELLINGS = {"c": "°c", "deg c": "°c", "deg": "°", "degrees": "°", "deg/s": "°/s", "dps": "°/s", "volts": "v"}
+_SPELLINGS |= {"volt": "v", "amp": "a", "amps": "a", "ohm": "ω", "bytes": "b", "celsius": "°c", "percent": "%"}
 
 _BRACKETED = re.compile(r"(.*?\S)(\s*)\[([^\[\]]*)\]")
 _PARENTHESISED = re.compile(r"(.*?\S)\s*\(([^()]+)\)")
@@ -33,6 +34,10 @@ _PARENTHESISED = re.compile(r"(.*?\S)\s*\(([^()]+)\)")
 
 def is_unit(text: str) -> bool:
     return text in _UNITS
+
+
+def same_scale(source: str, target: str) -> bool:
+    return conversion(source, target) == (1.0, 0)
 
 
 def base_unit(unit: str) -> str:
@@ -45,6 +50,8 @@ def conversion(source: str, target: str) -> tuple[float, int] | None:
     """The factor and the power of ten from one unit to another; None if they measure different things."""
     source_base, source_factor, source_power = _UNITS.get(source, (source, 1, 0))
     target_base, target_factor, target_power = _UNITS.get(target, (target, 1, 0))
+    if {source_base, target_base} == {"b", "B"}:
+        return None
     if len({_SPELLINGS.get(base.lower(), base.lower()) for base in (source_base, target_base)}) > 1:
         return None
     return source_factor / target_factor, source_power - target_power

@@ -1,0 +1,146 @@
+"""Puts several files or sheets together: merged by time if they hold different channels, else one after another."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from groundwatch.ingest.errors import NoTelemetry
+from groundwatch.ingest.notes import Notes, Report
+from groundwatch.ingest.parts import Blocks, Part
+from groundwatch.ingest.settings import InputSettings
+from groundwatch.ingest.sorting import Readings, TimeSorter
+from groundwatch.ingest.timescales import parse_epoch
+from groundwatch_models.block import Block
+
+_PASS_GAP_SECONDS = 3_600
+_LONGEST_RUN_SECONDS = 1e8
+
+
+@dataclass
+class _Glance:
+    """What the first block of a part shows."""
+
+    part: Part
+    spacecraft: str
+    channels: tuple[str, ...]
+    start: float
+    end: float
+    from_zero: bool
+    own_name: str | None = None
+    """The name of its only channel, if the file has to lend it one."""
+
+
+def joined(parts: Sequence[Part], settings: InputSettings, report: Report, interleaved: bool) -> Blocks:
+    if len(parts) == 1:
+        yield from parts[0].blocks(report, interleaved)
+        return
+    zero = parse_epoch(settings.epoch or "unix") / 1e6
+    glances = _glances(parts, zero, report)
+    if all(glance.part.found for glance in glances) and not any(glance.from_zero for glance in glances):
+        glances.sort(key=lambda glance: glance.start)
+    by_spacecraft = defaultdict(list)
+    for glance in glances:
+        by_spacecraft[glance.spacecraft].append(glance)
+    lanes = {name: _lanes(_named(own)) for name, own in by_spacecraft.items()}
+    if all(len(own) == 1 for own in lanes.values()):
+        yield from _end_to_end(glances, zero, report, interleaved)
+        return
+    for own in lanes.values():
+        streams = [_end_to_end(lane, zero, report, False) for lane in own]
+        if len(own) > 1:
+            report(f"{sum(map(len, own))} tables with different channels are merged by time")
+        yield from _merged(streams, settings) if len(own) > 1 else streams[0]
+
+
+def _glances(parts: Iterable[Part], zero: float, report: Report) -> list[_Glance]:
+    glances, refusals = [], []
+    for part in parts:
+        try:
+            with closing(part.blocks(lambda _: None, False)) as blocks:
+                name, block = next(blocks)
+        except NoTelemetry as error:
+            if not part.found:
+                raise
+            refusals.append(error)
+            continue
+        elapsed = block.times - zero
+        from_zero = 0 <= elapsed[0] <= max(60, elapsed.max() / 10) and elapsed.max() < _LONGEST_RUN_SECONDS
+        # Medians, because one wild clock must not move a whole file.
+        start, end = np.median(block.times[:5]), np.median(block.times[-5:])
+        if len(block) < 10:
+            start, end = block.times.min(), block.times.max()
+        glances.append(_Glance(part, name, block.channels, float(start), float(end), bool(from_zero)))
+    if not glances:
+        raise refusals[0]
+    for refusal in refusals:
+        Notes("left out", report).say(str(refusal))
+    return glances
+
+
+def _named(glances: list[_Glance]) -> list[_Glance]:
+    """Files of one column `value` over the same time are different channels, named as the files are."""
+    generic = [glance for glance in glances if [name.lower() for name in glance.channels] == ["value"]]
+    # From zero, run1 and run2 are passes of one channel.
+    runs = all(glance.from_zero for glance in generic) and len({re.sub(r"\d+", "", g.part.stem) for g in generic}) == 1
+    if not runs and any(_overlap(*pair) for pair in combinations(generic[:200], 2)):
+        for glance in generic:
+            glance.own_name = glance.part.stem
+            glance.channels = (glance.own_name,)
+    return glances
+
+
+def _overlap(one: _Glance, other: _Glance) -> bool:
+    shared = min(one.end, other.end) - max(one.start, other.start)
+    return shared >= min(one.end - one.start, other.end - other.start) / 2 and one.part.stem != other.part.stem
+
+
+def _lanes(glances: list[_Glance]) -> list[list[_Glance]]:
+    """Groups of parts that share channels, each in the order given."""
+    lanes: list[tuple[set[str], list[int]]] = []
+    for index, glance in enumerate(glances):
+        touched = [lane for lane in lanes if not lane[0].isdisjoint(glance.channels)]
+        channels = set(glance.channels).union(*(lane[0] for lane in touched))
+        members = [index, *(member for lane in touched for member in lane[1])]
+        lanes = [lane for lane in lanes if lane[0].isdisjoint(glance.channels)] + [(channels, sorted(members))]
+    return [[glances[index] for index in members] for _, members in sorted(lanes, key=lambda lane: lane[1])]
+
+
+def _end_to_end(glances: list[_Glance], zero: float, report: Report, interleaved: bool) -> Blocks:
+    """A part that starts from zero again becomes the next pass."""
+    ends: dict[str, float] = {}
+    gaps: dict[str, float] = {}
+    for glance in glances:
+        shift = 0
+        if glance.from_zero and glance.start <= (end := ends.get(glance.spacecraft, -math.inf)):
+            shift = math.ceil((end - zero + gaps[glance.spacecraft]) / _PASS_GAP_SECONDS) * _PASS_GAP_SECONDS
+            Notes(glance.part.name, report).say(f"starts from zero again, so it is laid {shift:,} s later, as a pass")
+        for name, block in glance.part.blocks(report, interleaved):
+            if shift:
+                block = replace(block, times=(np.rint(block.times * 1e6) + shift * 10**6) / 1e6)
+            if glance.from_zero:
+                ends[name] = max(ends.get(name, -math.inf), float(block.times.max()))
+                step = float(np.median(np.diff(block.times))) if len(block) > 1 else 0.0
+                gaps[name] = max(_PASS_GAP_SECONDS, 20 * step)
+            yield name, _renamed(block, glance.own_name) if glance.own_name else block
+
+
+def _renamed(block: Block, name: str) -> Block:
+    renaming = {old: name for old in block.channels if old.lower() == "value"}
+    units = {renaming.get(old, old): unit for old, unit in block.units.items()}
+    return replace(block, channels=tuple(renaming.get(old, old) for old in block.channels), units=units)
+
+
+def _merged(streams: list[Blocks], settings: InputSettings) -> Blocks:
+    with ExitStack() as scratch:
+        sorters: defaultdict[str, TimeSorter] = defaultdict(lambda: TimeSorter(settings, scratch))
+        for stream in streams:
+            for name, block in stream:
+                sorters[name].add(Readings.of(block))
+        for name, sorter in sorters.items():
+            yield from ((name, block) for block in sorter.blocks())

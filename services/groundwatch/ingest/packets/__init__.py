@@ -1,0 +1,1 @@
+"""CCSDS space packets, read with an XTCE dictionary."""

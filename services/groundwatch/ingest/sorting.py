@@ -1,0 +1,114 @@
+"""Gathers single values into frames by their time, through a temporary file, so that memory stays flat."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from groundwatch.ingest.packing import check_channels
+from groundwatch.ingest.settings import InputSettings
+from groundwatch_models.block import TEXT_FLOOR, Block, Bools, Floats, Ints
+
+_READING = np.dtype([("time", "f8"), ("value", "f8"), ("channel", "i4"), ("stored", "?")])
+_STRIDE = 256
+WINDOW_READINGS = 1 << 18
+_BLOCK_VALUES = 1 << 20
+
+
+class Readings(NamedTuple):
+    """Single values in any order, each with its time and the index of its channel."""
+
+    times: Floats
+    columns: Ints
+    values: Floats
+    stored: Bools
+    channels: tuple[str, ...]
+    texts: Mapping[float, str]
+    units: Mapping[str, str]
+
+    @classmethod
+    def of(cls, block: Block) -> "Readings":
+        width = len(block.channels)
+        stored = np.zeros(len(block), bool) if block.stored is None else block.stored
+        times, columns = np.repeat(block.times, width), np.tile(np.arange(width), len(block))
+        values = block.values.ravel()
+        return cls(times, columns, values, np.repeat(stored, width), block.channels, block.texts, block.units)
+
+
+@dataclass
+class _Run:
+    """A sorted stretch of the file."""
+
+    offset: int
+    length: int
+    marks: Floats
+    """The time of every `_STRIDE`th reading."""
+    done: int = 0
+
+
+class TimeSorter:
+    """Values of one time make one frame. A channel's second value at that time goes into a second frame."""
+
+    def __init__(self, settings: InputSettings, scratch: ExitStack) -> None:
+        self._settings = settings
+        self._file = scratch.enter_context(tempfile.SpooledTemporaryFile(1 << 20, prefix="groundwatch-"))  # noqa: SIM115
+        self._runs: list[_Run] = []
+        self._channels: dict[str, int] = {}
+        self._texts: dict[float, str] = {}
+        self._units: dict[str, str] = {}
+
+    def add(self, readings: Readings) -> None:
+        known = np.array([self._channels.setdefault(name, len(self._channels)) for name in readings.channels])
+        check_channels(len(self._channels), self._settings)
+        self._texts |= readings.texts
+        self._units |= readings.units
+        if not len(readings.times):
+            return
+        run = np.empty(len(readings.times), _READING)
+        run["time"], run["value"], run["stored"] = readings.times, readings.values, readings.stored
+        run["channel"] = known[readings.columns]
+        run = run[np.argsort(readings.times, kind="stable")]
+        self._runs.append(_Run(self._file.tell(), len(run), run["time"][::_STRIDE].copy()))
+        self._file.write(run.tobytes())
+
+    def blocks(self) -> Iterator[Block]:
+        marks = np.sort(np.concatenate([np.empty(0), *(run.marks for run in self._runs)]))
+        step = max(WINDOW_READINGS // _STRIDE, 1)
+        for end in [*np.unique(marks[step::step]).tolist(), np.inf]:
+            window = np.concatenate([np.empty(0, _READING), *(self._take(run, end) for run in self._runs)])
+            if len(window):
+                yield from self._frames(window)
+
+    def _take(self, run: _Run, end: float) -> NDArray[Any]:
+        """The run's next readings, up to the time `end`."""
+        bound = min(int(np.searchsorted(run.marks, end)) * _STRIDE, run.length)
+        self._file.seek(run.offset + run.done * _READING.itemsize)
+        readings = np.frombuffer(self._file.read(max(bound - run.done, 0) * _READING.itemsize), _READING)
+        readings = readings[: np.searchsorted(readings["time"], end)]
+        run.done += len(readings)
+        return readings
+
+    def _frames(self, window: NDArray[Any]) -> Iterator[Block]:
+        window = window[np.lexsort((window["channel"], window["stored"], window["time"]))]
+        new_time = np.r_[True, (np.diff(window["time"]) != 0) | np.diff(window["stored"])]
+        new_channel = new_time | np.r_[True, np.diff(window["channel"]) != 0]
+        position = np.arange(len(window))
+        repeat = position - np.maximum.accumulate(np.where(new_channel, position, 0))
+        starts = np.flatnonzero(new_time)
+        frames_at_time = np.maximum.reduceat(repeat, starts) + 1
+        rows = (np.cumsum(frames_at_time) - frames_at_time)[np.cumsum(new_time) - 1] + repeat
+        times, stored = (np.repeat(window[field][starts], frames_at_time) for field in ("time", "stored"))
+        order = np.argsort(rows, kind="stable")
+        window, rows, channels = window[order], rows[order], tuple(self._channels)
+        for first, last in pairwise([*range(0, len(times), _BLOCK_VALUES // len(channels) + 1), len(times)]):
+            part = slice(*np.searchsorted(rows, [first, last]))
+            values = np.full((last - first, len(channels)), np.nan)
+            values[rows[part] - first, window["channel"][part]] = window["value"][part]
+            texts = {code: self._texts[code] for code in np.unique(values[values >= TEXT_FLOOR]).tolist()}
+            flags = stored[first:last] if stored[first:last].any() else None
+            yield Block(times[first:last], values, channels, texts, self._units, flags)

@@ -1,0 +1,1 @@
+"""Tables as tools save them. Only this package needs polars."""

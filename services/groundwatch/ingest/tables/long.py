@@ -1,0 +1,78 @@
+"""A table with one row for each value: time, channel, value."""
+
+import numpy as np
+import polars as pl
+
+from groundwatch.ingest.cells import scaled, tidy
+from groundwatch.ingest.errors import quoted
+from groundwatch.ingest.notes import Notes
+from groundwatch.ingest.packing import check_name
+from groundwatch.ingest.settings import InputSettings
+from groundwatch.ingest.sorting import Readings
+from groundwatch.ingest.tables.grid import Chunk
+from groundwatch.ingest.tables.header import Header
+from groundwatch.ingest.tables.names import CHANNEL, UNIT, VALUE, plain
+from groundwatch.ingest.tables.values import ValueReader
+from groundwatch.ingest.units import conversion, split_header
+from groundwatch_models.block import TEXT_FLOOR, Bools, Floats
+
+
+def long_columns(header: Header, columns: list[int]) -> list[int]:
+    """The columns of the channel, the value and perhaps the unit; empty if the table is wide."""
+    column_of = {plain(split_header(header.names[at])[0]): at for at in reversed(columns)}
+    found = [[column_of[name] for name in names if name in column_of][:1] for names in (CHANNEL, VALUE, UNIT)]
+    if not (found[0] and found[1]):
+        return []
+    # A column of measurements that happens to be called `signal` names no channels.
+    names = pl.Series(header.samples[found[0][0]], dtype=pl.String)
+    return [] if names.str.contains(r"^-?[0-9]*[.,][0-9]+$").any() else [at for some in found for at in some]
+
+
+class LongColumns:
+    def __init__(self, header: Header, columns: list[int], mark: str | None, settings: InputSettings) -> None:
+        self._channel, self._value, *self._unit = columns
+        self._settings = settings
+        name, self._header_unit = split_header(header.names[self._value])
+        sample = header.samples[self._value]
+        self._reader = ValueReader(name, self._header_unit, sample, settings, mark=mark, mixed=True)
+        self._units: dict[str, dict[str, str]] = {}
+        self.numeric = {self._value} if self._reader.plain else set()
+        self.description = [
+            f"long form, {quoted(header.names[self._channel])} naming the channel of each {quoted(name)}, sorted by time"
+        ]
+
+    def readings(self, spacecraft: str, chunk: Chunk, times: Floats, stored: Bools | None, notes: Notes) -> Readings:
+        texts: dict[float, str] = {}
+        cells = chunk.cells.to_series(self._value)
+        values = self._reader.read(cells, chunk.lines, texts, notes)
+        stated = chunk.cells.to_series(self._unit[0]) if self._unit else pl.repeat("", len(cells), eager=True)
+        if self._reader.cell_units:
+            stated = cells.replace_strict(self._reader.cell_units, default=stated)
+        keys = pl.DataFrame({"name": chunk.cells.to_series(self._channel), "unit": stated}).fill_null("")
+        units = self._units.setdefault(spacecraft, {})
+        channels: dict[str, int] = {}
+        columns = np.full(len(cells), -1)
+        for written, own_unit, rows in (
+            keys.with_row_index().group_by("name", "unit", maintain_order=True).all().iter_rows()
+        ):
+            name, unit = split_header(tidy(written))
+            if not name:
+                notes.count("rows left out, as they name no channel", chunk.lines[rows].tolist())
+                continue
+            check_name(name, "channel name", self._settings)
+            columns[rows] = channels.setdefault(name, len(channels))
+            unit = own_unit.strip(" -") or unit or self._header_unit
+            if unit and units.setdefault(name, unit) != unit:
+                check_name(unit, "unit", self._settings)
+                if ratio := conversion(unit, units[name]):
+                    numbers = values[rows].tolist()
+                    values[rows] = [scaled(repr(value), *ratio) if value < TEXT_FLOOR else value for value in numbers]
+                else:
+                    values[rows] = np.nan
+                    example = f"{quoted(unit)} in {quoted(name)}"
+                    notes.count(
+                        "cells left out, as their unit does not fit their channel", chunk.lines[rows].tolist(), example
+                    )
+        keep = columns >= 0
+        flags = np.zeros(len(times), bool) if stored is None else stored
+        return Readings(times[keep], columns[keep], values[keep], flags[keep], tuple(channels), texts, units)

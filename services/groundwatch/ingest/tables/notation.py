@@ -1,0 +1,139 @@
+"""How a table writes its numbers, judged from its first rows: the decimal mark, hexadecimal, and trailing units."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from fnmatch import fnmatchcase
+
+from groundwatch.ingest.cells import QUANTITY
+from groundwatch.ingest.errors import InputError, quoted
+from groundwatch.ingest.settings import InputSettings
+from groundwatch.ingest.tables.grid import Chunk
+from groundwatch.ingest.tables.header import Header
+
+_LEADING_NUMBER = re.compile(r"([+−-]?)([0-9](?:[0-9.,]|['’ \xa0\u202f](?=[0-9]{3}))*+)(?![-/:])(.*)", re.DOTALL)
+_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_SPACED = r"'’ \xa0\u202f"
+_WRITTEN_WITH = {
+    ".": re.compile(rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[,{_SPACED}][0-9]{{3}})+)(?:\.[0-9]*)?"),
+    ",": re.compile(rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[.{_SPACED}][0-9]{{3}})+)(?:,[0-9]+)?"),
+}
+_HEX = re.compile(r"[0-9A-F]{1,15}|[0-9a-f]{1,15}")
+
+
+def with_decimal_point(cell: str, mark: str | None) -> str | None:
+    """The cell with its number written plainly; None if it is one like 1,234 and `mark` does not settle it."""
+    if not (match := _LEADING_NUMBER.fullmatch(cell)):
+        return cell
+    sign, digits, rest = match.groups()
+    marks = [own for own, form in _WRITTEN_WITH.items() if form.fullmatch(digits)]
+    if not marks:
+        return cell
+    if len(marks) == 2 and "," in digits and mark is None:
+        return None
+    own = marks[0] if len(marks) == 1 else mark or "."
+    return sign + re.sub(f"[^0-9{own}]", "", digits).replace(",", ".") + rest
+
+
+def decimal_marks(
+    header: Header, columns: list[int], semicolons: bool, settings: InputSettings
+) -> dict[int, str | None]:
+    """For each column: what its own cells show, else what the table's do. None if nothing does."""
+    if settings.decimal:
+        return dict.fromkeys(columns, settings.decimal)
+    joined = {at: "\n".join(header.samples[at]) for at in columns}
+    if not any(re.search(r"[0-9],[0-9]|[0-9]\.[0-9]{3}\.[0-9]{3}(?![0-9.])", text) for text in joined.values()):
+        fallback = "." if any("." in text for text in joined.values()) else None
+        return dict.fromkeys(columns, fallback)
+    votes = {at: _votes(header.samples[at]) for at in columns}
+    table = sum(votes.values(), Counter())
+    # 3.875 is rarely thousands; 3,875 is rarely thousands where semicolons make room for decimal commas.
+    commas, points = (
+        table[","] + table[",?"] * semicolons,
+        table["."] + table[".?"] * (table[","] < 3 * table[".?"] / 4),
+    )
+    usual = "," if commas > points else "." if points else None
+    marks = {}
+    for at, own in votes.items():
+        only_commas, only_points = own[","] and not own["."] + own[".?"], own["."] and not own[","] + own[",?"]
+        marks[at] = "," if only_commas else "." if only_points else usual
+        if own[",?"] and (marks[at] is None or (marks[at] == "." and semicolons and not own["."])):
+            example = next(cell for cell in header.samples[at] if with_decimal_point(cell, None) is None)
+            raise InputError(
+                f"{quoted(example)} in column {quoted(header.names[at])} is ambiguous: its comma may mark decimals "
+                'or thousands; settle it with input.decimal = "," or "."'
+            )
+    return marks
+
+
+def _votes(sample: list[str]) -> Counter[str]:
+    """How many cells can only have each decimal mark; with `?`, how many like 1,234 hold that sign."""
+    votes: Counter[str] = Counter()
+    for cell, count in Counter(sample).items():
+        if match := _LEADING_NUMBER.fullmatch(cell):
+            marks = [mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(match[2])]
+            if either := _EITHER_WAY.fullmatch(match[2]):
+                votes[either[1] + "?"] += count
+            elif len(marks) == 1:
+                votes[marks[0]] += count
+    return votes
+
+
+def hex_columns(
+    header: Header, columns: list[int], settings: InputSettings, rest: Callable[[], Iterator[Chunk]]
+) -> set[int]:
+    """The columns of hexadecimal without 0x. The rest of the table is only read for zero-padded digits."""
+    if settings.hex_columns is not None:
+        names = {at: header.names[at] for at in columns}
+        globs = settings.hex_columns
+        return {at for at, name in names.items() if any(name == glob or fnmatchcase(name, glob) for glob in globs)}
+    candidates = {}
+    for at in columns:
+        cells = [cell for cell in header.samples[at] if cell]
+        if any(map(_HEX.fullmatch, cells[:5])) and len(fitting := list(filter(_HEX.fullmatch, cells))) >= 0.8 * len(
+            cells
+        ):
+            candidates[at] = fitting
+    words = {at: set(re.findall("[a-z]+", header.names[at].lower())) for at in candidates}
+    found = {at for at, cells in candidates.items() if "hex" in words[at] or _shows_hex(cells, "raw" in words[at])}
+    if any("raw" in words[at] for at in found):
+        found |= {at for at in candidates if "raw" in words[at]}
+    padded = {at: len(cells[0]) for at, cells in candidates.items() if at not in found and _is_padded(cells)}
+    for chunk in rest() if padded else ():
+        for at, width in padded.items():
+            column = chunk.cells.to_series(at)
+            lettered = column.filter(column.str.contains(f"^[0-9A-Fa-f]{{{width}}}$") & column.str.contains("[A-Fa-f]"))
+            if lettered.filter(lettered.str.contains("[0-9]")).n_unique() >= 2:
+                found.add(at)
+        if padded.keys() <= found:
+            break
+    return found
+
+
+def _is_padded(cells: list[str]) -> bool:
+    return len(set(map(len, cells))) == 1 and len(cells[0]) > 1 and any(cell[0] == "0" for cell in cells)
+
+
+def _shows_hex(cells: list[str], named_raw: bool) -> bool:
+    """One odd cell, the states A and B, the currents 2A and 3A, and 1E5 are not enough."""
+    lettered = {cell for cell in cells if not cell.isdigit()}
+    mixed = {cell for cell in lettered if not cell.isalpha()}
+    if not mixed:
+        return False
+    if _is_padded(cells) or (named_raw and len(set(map(len, cells))) == 1):
+        return True
+    if trailing_unit(cells) or all(re.fullmatch("[0-9]+[eE][0-9]+", cell) for cell in mixed):
+        return False
+    if len(set(map(len, cells))) == 1 and len(cells[0]) % 2 == 0 and len(mixed) >= 2:
+        return len(cells[0]) > 2 or len(mixed) > 4 or any(cell[0].isdigit() for cell in cells)
+    return len(mixed) >= 3 and any(cell.isdigit() for cell in cells) and len(lettered) >= 0.15 * len(set(cells))
+
+
+def trailing_unit(cells: list[str]) -> str | None:
+    """What follows nearly every number of a column, such as `jiffies`. A lone `3 axis` is a state."""
+    matches = [match for cell in set(cells) if (match := QUANTITY.fullmatch(cell.replace(",", ".")))]
+    endings = Counter(match[2] for match in matches)
+    ending, count = endings.most_common(1)[0] if endings else ("", 0)
+    varies = count > 1 or any("." in match[1] for match in matches)
+    usable = re.fullmatch(r"[^\W\d_][^,;]{0,19}|[°%].{0,9}", ending) and not re.fullmatch(r"[xX][0-9a-fA-F]+", ending)
+    return ending if usable and varies and count >= 0.8 * len(set(cells)) else None

@@ -1,0 +1,162 @@
+"""Understands a table, and turns its rows into blocks."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+import numpy as np
+import polars as pl
+
+from groundwatch.ingest.cells import read_cell, tidy
+from groundwatch.ingest.errors import InputError, NoTelemetry, listed, quoted
+from groundwatch.ingest.notes import Notes
+from groundwatch.ingest.packing import check_name
+from groundwatch.ingest.runs import UNNAMED, runs_by_spacecraft
+from groundwatch.ingest.settings import InputSettings
+from groundwatch.ingest.sorting import Readings, TimeSorter
+from groundwatch.ingest.tables.grid import Body, Chunk, Grid
+from groundwatch.ingest.tables.header import Header, find_header
+from groundwatch.ingest.tables.long import LongColumns, long_columns
+from groundwatch.ingest.tables.names import SPACECRAFT, cosmos_time, plain
+from groundwatch.ingest.tables.notation import decimal_marks
+from groundwatch.ingest.tables.time_columns import mostly
+from groundwatch.ingest.tables.times import UNREADABLE, is_calendar
+from groundwatch.ingest.tables.timing import Timing
+from groundwatch.ingest.tables.wide import WideColumns
+from groundwatch_models.block import Block, Bools, Floats
+
+_YES, _NO = {"yes", "y", "t", "stored", "playback"}, {"", "no", "n", "f", "realtime", "live"}
+
+
+class Table:
+    def __init__(self, grid: Grid, settings: InputSettings) -> None:
+        self._grid, self._settings = grid, settings
+        self._header = header = find_header(grid.head, settings, grid.has_names)
+        # Yamcs writes no monitoring cell for a parameter that is absent, so the cells after it shift.
+        shifting = any(name.endswith("_MONITORING") for name in header.names)
+        self._body = Body(header.first_line, len(header.names), set(), shifting)
+        self._timing = Timing(header, settings, self._look_ahead)
+        own = {plain(name): at for at, name in reversed(list(enumerate(header.names))) if name.strip("# ").isalpha()}
+        self._spacecraft = next((own[name] for name in SPACECRAFT if name in own), None)
+        self._stored = own.get("stored")
+        taken = {*self._timing.columns, self._spacecraft, self._stored, own.get("packet"), own.get("station")}
+        others = [at for at in range(len(header.names)) if at not in taken]
+        long = long_columns(header, others)
+        target = own.get("target") if "packet" in own else None
+        columns = long or [at for at in others if at != target and self._is_channel(at)]
+        if not any(header.names[at] or any(header.samples[at]) for at in columns):
+            raise NoTelemetry("has a time but no column of values")
+        marks = decimal_marks(header, long[1:2] or columns, "semicolons" in grid.description, settings)
+        self._columns = (
+            LongColumns(header, long, marks[long[1]], settings)
+            if long
+            else WideColumns(header, marks, settings, self._look_ahead)
+        )
+        self._body.numeric = self._columns.numeric
+        left_out = [header.names[at] or f"column {at + 1}" for at in sorted(set(others) - set(columns))]
+        parts = [
+            grid.description + ", decimal commas" * ("," in marks.values()),
+            "" if grid.has_names else _position(header),
+            self._timing.description + ", newest first, so sorted" * self._timing.newest_first,
+            *self._columns.description,
+            f"columns left out: {listed(left_out)}" * bool(left_out),
+        ]
+        if self._spacecraft is None and not settings.spacecraft:
+            parts.append(f"spacecraft {UNNAMED!r} (--spacecraft names it)")
+        self.description = "; ".join(filter(None, parts))
+
+    def blocks(self, notes: Notes, interleaved: bool) -> Iterator[tuple[str, Block]]:
+        with ExitStack() as scratch:
+            sorters: defaultdict[str, TimeSorter] = defaultdict(lambda: TimeSorter(self._settings, scratch))
+            for whole in self._grid.chunks(self._body, notes):
+                for name, chunk, times, stored in self._timed(whole, notes, interleaved):
+                    if isinstance(self._columns, LongColumns):
+                        sorters[name].add(self._columns.readings(name, chunk, times, stored, notes))
+                    elif self._timing.newest_first:
+                        sorters[name].add(Readings.of(self._columns.block(chunk, times, stored, notes)))
+                    else:
+                        yield name, self._columns.block(chunk, times, stored, notes)
+            for name, sorter in sorters.items():
+                yield from ((name, block) for block in sorter.blocks())
+
+    def _look_ahead(self) -> Iterator[Chunk]:
+        as_text = Body(self._body.first_line, self._body.width, set(), self._body.short_rows_shift)
+        return self._grid.chunks(as_text, Notes("", lambda _: None))
+
+    def _is_channel(self, at: int) -> bool:
+        """Not other clocks, each of whose cells would be a new state, nor Yamcs's verdicts, nor a row number."""
+        name, sample = self._header.names[at], self._header.samples[at]
+        if name.endswith("_MONITORING") or cosmos_time(name) or (mostly(is_calendar, sample) and len(set(sample)) > 1):
+            return False
+        numbered = (
+            at == 0 and self._timing.columns and self._header.line is not None and re.fullmatch(r"|#|Unnamed: 0", name)
+        )
+        return not (numbered and all(cell.isdigit() for cell in sample))
+
+    def _timed(
+        self, chunk: Chunk, notes: Notes, interleaved: bool
+    ) -> Iterator[tuple[str, Chunk, Floats, Bools | None]]:
+        if not self._timing.columns:
+            chunk = _rows(chunk, ~_blank(chunk.cells))
+        if not len(chunk.lines):
+            return
+        microseconds, trouble = self._timing.read(chunk.cells)
+        if (untimed := microseconds == UNREADABLE).any():
+            self._account_for(_rows(chunk, untimed), trouble, notes)
+            chunk, microseconds = _rows(chunk, ~untimed), microseconds[~untimed]
+        times, stored = microseconds / 1e6, self._stored_flags(chunk, notes)
+        default = self._settings.spacecraft or UNNAMED
+        names, which = [default], np.zeros(len(times), np.int64)
+        if self._spacecraft is not None and len(times):
+            cells = chunk.cells.to_series(self._spacecraft).fill_null("")
+            meaning = {cell: tidy(cell) or default for cell in cells.unique(maintain_order=True)}
+            index = {name: at for at, name in enumerate(dict.fromkeys(meaning.values()))}
+            names, which = list(index), cells.replace_strict({c: index[n] for c, n in meaning.items()}).to_numpy()
+        for at, rows in runs_by_spacecraft(which, interleaved):
+            check_name(names[at], "spacecraft name", self._settings)
+            yield (
+                names[at],
+                Chunk(chunk.cells[rows], chunk.lines[rows]),
+                times[rows],
+                None if stored is None else stored[rows],
+            )
+
+    def _account_for(self, untimed: Chunk, trouble: str, notes: Notes) -> None:
+        untimed = _rows(untimed, ~_blank(untimed.cells))
+        names = self._header.names
+        if self._header.line and self._timing.columns and (time := names[self._timing.columns[0]]):
+            as_text = untimed.cells.cast(pl.String).fill_null("")
+            again = as_text.select(pl.any_horizontal(pl.all().str.strip_chars(" \ufeff") == time)).to_series()
+            for line, cells in zip(untimed.lines[again.to_numpy()], as_text.filter(again).iter_rows(), strict=True):
+                if [" ".join(tidy(cell).split()) for cell in cells] != names:
+                    raise InputError(f"line {line} starts a table with other columns: save each table by itself")
+        notes.count("rows left out, as they have no readable time", untimed.lines.tolist(), trouble)
+
+    def _stored_flags(self, chunk: Chunk, notes: Notes) -> Bools | None:
+        if self._stored is None or not len(chunk.lines):
+            return None
+        cells = chunk.cells.to_series(self._stored).fill_null("").str.strip_chars().str.to_lowercase()
+        flags = {}
+        for cell in cells.unique(maintain_order=True).head(100):
+            number, _, text = read_cell(cell)
+            flags[cell] = cell in _YES or number == 1
+            if text and cell not in _YES | _NO:
+                lines = chunk.lines[(cells == cell).to_numpy()].tolist()
+                notes.count("cells of 'stored' taken as false", lines, quoted(cell))
+        stored = cells.replace_strict(flags, default=False).to_numpy()
+        return stored if stored.any() else None
+
+
+def _position(header: Header) -> str:
+    where = "no header" if header.line is None else f"header in line {header.line}"
+    return where + f", rows from line {header.first_line}" * (header.first_line != (header.line or 0) + 1)
+
+
+def _rows(chunk: Chunk, keep: Bools) -> Chunk:
+    return Chunk(chunk.cells.filter(keep), chunk.lines[keep])
+
+
+def _blank(cells: pl.DataFrame) -> Bools:
+    empty = pl.all().cast(pl.String).fill_null("").str.strip_chars(" \t\0\x1a\xa0") == ""
+    return cells.select(pl.all_horizontal(empty)).to_series().to_numpy()

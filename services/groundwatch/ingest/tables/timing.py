@@ -1,0 +1,74 @@
+"""Gives each row of a table its time, and says how."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+
+from groundwatch.ingest.clock import MAGNITUDES, NUMERIC, TIME_OF_DAY
+from groundwatch.ingest.errors import quoted
+from groundwatch.ingest.settings import InputSettings
+from groundwatch.ingest.tables.grid import Chunk
+from groundwatch.ingest.tables.header import Header
+from groundwatch.ingest.tables.names import time_count
+from groundwatch.ingest.tables.time_columns import find_time_columns, mostly
+from groundwatch.ingest.tables.times import SPREADSHEET_DAYS, UNREADABLE, TimeReader, is_calendar, settled
+from groundwatch.ingest.timescales import parse_zone
+from groundwatch_models.block import Ints
+
+_FORMATS = {"dmy": "day first", "mdy": "month first", "excel": "spreadsheet dates", "mjd": "MJD", "jd": "Julian dates"}
+
+
+class Timing:
+    def __init__(self, header: Header, settings: InputSettings, rest: Callable[[], Iterator[Chunk]]) -> None:
+        self._time = find_time_columns(header, settings)
+        self.columns = self._time.columns
+        self._rows_before = 0
+        name = "+".join(header.names[at] or f"column {at + 1}" for at in self.columns)
+        sample = ["0"]
+        if self.columns:
+            cells = pl.DataFrame([pl.Series(str(at), column, pl.String) for at, column in enumerate(header.samples)])
+            sample = self._time.text(cells).fill_null("").to_list()
+            settings = settled(
+                _as_header_says(settings, name), name, sample, (self._time.text(c.cells) for c in rest())
+            )
+        self._reader = TimeReader(settings, sample)
+        self.description = f"time from {quoted(name)}" if self.columns else "no time column, so rows are numbered"
+        self.description += f" ({self._reading(settings, sample)})"
+        times = TimeReader(settings, sample).read(pl.Series(sample or [""], dtype=pl.String))[0]
+        steps = np.sign(np.diff(times[times != UNREADABLE]))
+        self.newest_first = bool(np.sum(steps < 0) > max(100, 20 * np.sum(steps > 0)))
+        """Shorter runs are within what cleaning puts in order."""
+
+    def read(self, cells: pl.DataFrame) -> tuple[Ints, str]:
+        if self.columns:
+            return self._reader.read(self._time.text(cells))
+        self._rows_before += len(cells)
+        rows = pl.int_range(self._rows_before - len(cells), self._rows_before, eager=True)
+        return self._reader.read(rows.cast(pl.String))
+
+    def _reading(self, settings: InputSettings, sample: list[str]) -> str:
+        name = settings.time_format or ""
+        if not self._reader.counts:
+            if mostly(TIME_OF_DAY.fullmatch, sample) and not mostly(is_calendar, sample):
+                return f"hours and minutes from {settings.epoch or 'zero'}"
+            return f"{_FORMATS.get(name, name or 'dates')}, in {settings.zone} unless stated"
+        if name in _FORMATS:
+            return _FORMATS[name]
+        size = np.median([abs(float(cell.replace(",", "."))) for cell in sample if NUMERIC.fullmatch(cell)])
+        unit = name or next(unit for unit, least in MAGNITUDES if size >= least)
+        text = f"{'seconds' if unit == 's' else unit} from {settings.epoch or ('zero' if size < 1e8 else '1970')}"
+        maybe_dates = not name and SPREADSHEET_DAYS[0] <= size < SPREADSHEET_DAYS[1]
+        return text + "; --time-format excel reads spreadsheet dates" * bool(maybe_dates)
+
+
+def _as_header_says(settings: InputSettings, name: str) -> InputSettings:
+    """`Time [ms]` and `Time (UTC+2)` stand in for options that were not given."""
+    changes = {"time_format": settings.time_format or time_count(name)}
+    if "zone" not in settings.model_fields_set and (zone := re.search(r"[(\[]([^()\[\]]{3,40})[)\]]$", name)):
+        with suppress(ValueError):
+            parse_zone(zone[1])
+            changes["zone"] = zone[1]
+    return settings.model_copy(update=changes)

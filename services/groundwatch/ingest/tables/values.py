@@ -1,0 +1,141 @@
+"""Reads one column of values."""
+
+import math
+import re
+
+import numpy as np
+import polars as pl
+
+from groundwatch.ingest.cells import QUANTITY, Cell, read_cell, scaled
+from groundwatch.ingest.errors import quoted
+from groundwatch.ingest.notes import Notes
+from groundwatch.ingest.settings import InputSettings
+from groundwatch.ingest.tables.notation import trailing_unit, with_decimal_point
+from groundwatch.ingest.units import conversion, is_unit, same_scale
+from groundwatch_models.block import TEXT_FLOOR, Floats, Ints, text_code
+
+# JSON has null, so only tables need these. NONE and none are left to be states.
+_MISSING = re.compile(
+    r"None|NaT|\\N|(?i:na|n\.a\.|nil|undefined|missing|no data|#n/a|<na>|<null>|\(null\)|'[+-]?(nan|infinity)')|[-–—?]+|\."
+)
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
+_GRAFANA_POWERS = {"K": 3, "Mil": 6, "Bil": 9, "Tri": 12}
+_FEW_CODES = 8
+
+
+class ValueReader:
+    """`unit` is the header's. A `mixed` column, as in a long table, holds many channels, so nothing is odd in it."""
+
+    def __init__(
+        self,
+        name: str,
+        unit: str | None,
+        sample: list[str],
+        settings: InputSettings,
+        *,
+        mark: str | None,
+        is_hex: bool = False,
+        mixed: bool = False,
+    ) -> None:
+        self.name, self.unit = name, unit
+        self.cell_units: dict[str, str] = {}
+        """The unit of each cell of the latest chunk that states one."""
+        self._settings, self._mark, self._is_hex, self._mixed = settings, mark, is_hex, mixed
+        self._states: set[str] = set()
+        cells = [cell for cell in sample if cell and not _MISSING.fullmatch(cell)]
+        numbers = pl.Series(cells, dtype=pl.String).cast(pl.Float64, strict=False)
+        others = [cell for cell, number in zip(cells, numbers.to_list(), strict=True) if number is None]
+        self.plain = not others and not is_hex and mark != "," and len(cells) == sum(map(bool, sample))
+        """Whether the first rows hold nothing but plain numbers."""
+        ending = None if is_hex or mixed or not others else trailing_unit(cells)
+        # Grafana shortens 1020 to 1.02 K. Beside bare numbers, that is not kelvin.
+        self._shortened = not unit and not mixed and (len(others) < len(cells) or any(c.endswith("il") for c in others))
+        if ending and not self.unit and ending not in _GRAFANA_POWERS and (not is_unit(ending) or len(ending) == 1):
+            self.unit = ending if not is_unit(ending) or ending in "ABCFbc" else None
+        self._scale = self.unit
+        meanings = {cell: self._meaning(cell) for cell in set(others)}
+        self.rescaled = next((m.unit for c, m in meanings.items() if m.unit and not self._as_written(c, m.unit)), None)
+        """The unit to which cells with a prefix are converted, if there are any."""
+        self._suffix = next((m.unit for c, m in meanings.items() if m.unit and self._as_written(c, m.unit)), None)
+        self.unit = self.unit or self._suffix or self.rescaled
+        texts = sum(meanings[cell].text is not None for cell in others) * (not is_hex)
+        self._numeric = not mixed and len(cells) - texts >= 2 and texts <= max(1, len(cells) // 10)
+        known = {*numbers.drop_nulls(), *(meaning.number for meaning in meanings.values())}
+        fractions = any(math.isfinite(number) and number % 1 for number in known)
+        self._measured = self._numeric and bool(self.unit or fractions or is_hex or len(known) > _FEW_CODES)
+
+    def read(self, cells: pl.Series, lines: Ints, texts: dict[float, str], notes: Notes) -> Floats:
+        """The numbers and codes of the cells. Adds the text of each code to `texts`."""
+        self.cell_units = {}
+        if cells.dtype != pl.String:
+            return finite(cells.to_numpy(writable=True))
+        numbers = self._plain_numbers(cells)
+        values = finite(numbers.to_numpy(writable=True))
+        rows = np.flatnonzero((numbers.is_null() & cells.is_not_null()).to_numpy())
+        if not len(rows):
+            return values
+        unread = cells.gather(rows)
+        distinct = unread.unique(maintain_order=True)
+        which = unread.replace_strict(distinct, pl.int_range(len(distinct), eager=True)).to_numpy()
+        results, troubles = zip(*(self._value(cell, texts) for cell in distinct.to_list()), strict=True)
+        values[rows] = np.array(results)[which]
+        for trouble in dict.fromkeys(filter(None, troubles)):
+            affected = np.array([own == trouble for own in troubles])[which]
+            example = f"{quoted(distinct[troubles.index(trouble)])} in {quoted(self.name)}"
+            notes.count(trouble, lines[rows[affected]].tolist(), example)
+        return values
+
+    def _plain_numbers(self, cells: pl.Series) -> pl.Series:
+        """Null for every cell that needs a closer look."""
+        if self._is_hex:
+            return cells.str.strip_chars().str.to_integer(base=16, strict=False).cast(pl.Float64)
+        if self._suffix and not self._mixed and len(self._suffix) > 1:
+            cells = cells.str.strip_suffix(" " + self._suffix)
+        elif self._suffix and not self._mixed and self._suffix not in "eE":
+            cells = cells.str.strip_suffix(self._suffix)
+        if self._mark == ",":
+            cells = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+        return cells.str.strip_chars().cast(pl.Float64, strict=False)
+
+    def _meaning(self, cell: str) -> Cell:
+        written = with_decimal_point(cell, self._mark)
+        if written is None:
+            return Cell(text=cell)
+        if self._shortened and (match := QUANTITY.fullmatch(written)) and match[2] in _GRAFANA_POWERS:
+            return Cell(scaled(match[1], 1.0, _GRAFANA_POWERS[match[2]]))
+        meaning = read_cell(written, self._scale)
+        return meaning if meaning.text is None else read_cell(cell)
+
+    def _as_written(self, cell: str, unit: str) -> bool:
+        match = QUANTITY.fullmatch(with_decimal_point(cell, self._mark) or "")
+        return match is not None and same_scale(match[2], unit)
+
+    def _value(self, cell: str, texts: dict[float, str]) -> tuple[float, str | None]:
+        """The cell's number or code, and what the user has to be told about it."""
+        stripped = cell.strip()
+        if _MISSING.fullmatch(stripped):
+            return math.nan, None
+        if _SPREADSHEET_ERROR.fullmatch(stripped):
+            return math.nan, "cells left out, as they hold a spreadsheet error"
+        number, unit, text = self._meaning(stripped)
+        if unit:
+            self.cell_units[cell] = unit
+            if not self._mixed and self.unit and is_unit(self.unit) and not conversion(unit, self.unit):
+                return math.nan, "cells left out, as their unit does not fit their column"
+            self.unit = self.unit or unit
+        if text is None:
+            return number, None
+        if self._measured:
+            return math.nan, "cells left out, as they are not numbers like the rest of their column"
+        if text not in self._states and len(self._states) >= (limit := self._settings.max_states):
+            return math.nan, f"cells left out, past the limit of {limit:,} distinct states (input.max_states)"
+        self._states.add(text)
+        texts[code := text_code(text)] = text
+        return code, "cells kept as text states in a column of numeric codes" if self._numeric else None
+
+
+def finite(values: Floats) -> Floats:
+    """Makes infinities missing, in place, along with numbers so large that they would pass for text."""
+    if values.size and not max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) < TEXT_FLOOR:
+        values[np.abs(values) >= TEXT_FLOOR] = np.nan
+    return values

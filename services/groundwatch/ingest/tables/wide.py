@@ -1,0 +1,117 @@
+"""A table with one column for each channel."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import polars as pl
+
+from groundwatch.ingest.errors import listed, quoted
+from groundwatch.ingest.notes import Notes
+from groundwatch.ingest.packing import check_channels, check_name
+from groundwatch.ingest.settings import InputSettings
+from groundwatch.ingest.tables.grid import Chunk
+from groundwatch.ingest.tables.header import Header
+from groundwatch.ingest.tables.notation import hex_columns
+from groundwatch.ingest.tables.values import ValueReader, finite
+from groundwatch.ingest.units import split_header
+from groundwatch_models.block import Block, Bools, Floats
+
+
+class WideColumns:
+    def __init__(
+        self,
+        header: Header,
+        marks: dict[int, str | None],
+        settings: InputSettings,
+        rest: Callable[[], Iterator[Chunk]],
+    ) -> None:
+        """`marks` has the decimal mark of each column that holds a channel."""
+        columns = list(marks)
+        named = _channels(header, columns)
+        in_hex = hex_columns(header, columns, settings, rest)
+        self._readers = {
+            at: ValueReader(name, unit, header.samples[at], settings, mark=marks[at], is_hex=at in in_hex)
+            for at, (name, unit) in named.items()
+        }
+        self._channels = tuple(dict.fromkeys(name for name, _ in named.values()))
+        check_channels(len(self._channels), settings)
+        for name, unit in named.values():
+            check_name(name, "channel name", settings)
+            check_name(unit or "-", "unit", settings)
+        self.numeric = {at for at, reader in self._readers.items() if reader.plain}
+        count = (
+            sum(bool(header.names[at] or any(header.samples[at])) for at in columns)
+            + len(self._channels)
+            - len(columns)
+        )
+        self.description = [f"{count} channel{'s' * (count != 1)}"]
+        if in_hex:
+            self.description.append(f"hexadecimal in {listed([named[at][0] for at in sorted(in_hex)])}")
+        if rescaled := [f"{reader.name} to {reader.rescaled}" for reader in self._readers.values() if reader.rescaled]:
+            self.description.append(f"units converted: {listed(rescaled)}")
+        uses = Counter(header.names[at] for at in columns)
+        if repeated := [name for name, times in uses.items() if name and times > 1]:
+            self.description.append(f"repeated names numbered: {listed(repeated)}")
+        self._unnamed = {named[at][0] for at in columns if not header.names[at] and not any(header.samples[at])}
+
+    def block(self, chunk: Chunk, times: Floats, stored: Bools | None, notes: Notes) -> Block:
+        texts: dict[float, str] = {}
+        columns = chunk.cells.get_columns()
+        floats = [columns[at] if columns[at].dtype == pl.Float64 else None for at in self._readers]
+        blank = pl.repeat(None, len(times), dtype=pl.Float64, eager=True)
+        # One pass through polars is much faster than filling a row-major matrix column by column.
+        matrix = pl.DataFrame({str(at): blank if column is None else column for at, column in enumerate(floats)})
+        values = finite(matrix.to_numpy(order="c", writable=True))
+        for position, (at, reader) in enumerate(self._readers.items()):
+            if floats[position] is None:
+                values[:, position] = reader.read(columns[at], chunk.lines, texts, notes)
+        if len(self._channels) < len(self._readers):
+            values = self._merged(values, chunk, notes)
+        units = {reader.name: reader.unit for reader in reversed(self._readers.values()) if reader.unit}
+        channels = self._channels
+        if self._unnamed:
+            keep = [name not in self._unnamed or not np.isnan(values[:, at]).all() for at, name in enumerate(channels)]
+            channels = tuple(name for name, kept in zip(channels, keep, strict=True) if kept)
+            values = values.compress(keep, axis=1)
+        return Block(times, values, channels, texts, units, stored)
+
+    def _merged(self, values: Floats, chunk: Chunk, notes: Notes) -> Floats:
+        first: dict[str, int] = {}
+        for position, reader in enumerate(self._readers.values()):
+            if (target := first.setdefault(reader.name, position)) != position:
+                kept, other = values[:, target], values[:, position]
+                np.copyto(kept, other, where=np.isnan(kept))
+                clashes = chunk.lines[(kept != other) & ~np.isnan(other)].tolist()
+                notes.count(
+                    "cells left out, as their channel has another value in the row", clashes, quoted(reader.name)
+                )
+        return values.take(list(first.values()), axis=1)
+
+
+def _channels(header: Header, columns: list[int]) -> dict[int, tuple[str, str | None]]:
+    """The channel and unit of each column. `Rate X` and `Rate X [rad/s]` are one channel if they never disagree."""
+    filled = [at for at in columns if header.names[at] or any(header.samples[at])]
+    named = {at: split_header(header.names[at]) for at in columns}
+    groups = defaultdict(list)
+    for at, (name, _) in named.items():
+        groups[name or ("value" if filled == [at] else f"column {at + 1}")].append(at)
+    taken = set(groups)
+    for name, group in groups.items():
+        units = {named[at][1] for at in group} - {None}
+        headers = [header.names[at] for at in group]
+        rows = zip(*(header.samples[at] for at in group), strict=True)
+        one_channel = len(units) <= 1 and len(set(headers)) == len(group)
+        if len(group) == 1 or (one_channel and all(len(set(row) - {""}) <= 1 for row in rows)):
+            named |= dict.fromkeys(group, (name, next(iter(units), None)))
+            continue
+        taken.discard(name)
+        numbers: Counter[str] = Counter()
+        for at, full in zip(group, headers, strict=True):
+            own = base = name if len(set(headers)) == 1 else full
+            while own in taken:
+                numbers[base] += 1
+                own = f"{base} ({numbers[base] + 1})"
+            taken.add(own)
+            named[at] = own, named[at][1]
+    return named

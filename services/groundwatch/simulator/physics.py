@@ -32,8 +32,10 @@ def _operations(truth: Truth, seconds: Floats, geometry: Geometry, dynamics: Dyn
     truth["momentum"] = np.where(
         dumping, 1 - since_dump / _DUMP_SECONDS, (since_dump - _DUMP_SECONDS) / (_DUMP_EVERY_SECONDS - _DUMP_SECONDS)
     )
-    truth["Cmd Imaging"], truth["Cmd Momentum Dump"], truth["Radio Mode"] = 1.0 * imaging, 1.0 * dumping, 1.0 * downlink
-    truth["Mode"] = 1.0 * imaging + 2.0 * dumping
+    truth["Cmd Imaging"] = imaging.astype(np.float64)
+    truth["Cmd Momentum Dump"] = dumping.astype(np.float64)
+    truth["Radio Mode"] = downlink.astype(np.float64)
+    truth["Mode"] = truth["Cmd Imaging"] + 2 * truth["Cmd Momentum Dump"]
     truth["Uplink Signal"] = 10 * np.log10(1e-12 + 1e-9 * (1000 / geometry.home_range_km) ** 2)
     truth["CPU Load"] = 22 + 35 * imaging + 14 * downlink + 2 * dynamics.wander("cpu", len(seconds), 120)
     truth["Uptime"] = np.floor(seconds + 2e6 + 1e6 * dynamics.tolerance("uptime"))

@@ -60,7 +60,7 @@ class SimulatedSpacecraft:
         last = int(np.ceil(round((end - self._start) / self._dynamics.step_seconds, 5)))
         times, values = [np.empty(0)], [np.empty((0, len(self.sensors)))]
         while self._step < last:
-            steps = np.arange(self._step, min(self._step + _STEPS_AT_ONCE, last))
+            steps = np.arange(self._step, min(self._step + _STEPS_AT_ONCE, last), dtype=np.float64)
             self._step += len(steps)
             stretch_times, stretch_values = self._frames(steps * self._dynamics.step_seconds, gapless)
             times.append(stretch_times)

@@ -1,0 +1,1 @@
+"""`groundwatch demo`: a simulated constellation, watched by the real service."""

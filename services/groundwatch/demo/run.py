@@ -1,0 +1,74 @@
+"""The demo from start to end."""
+
+import json
+import os
+import sys
+import time
+from pathlib import Path
+
+from groundwatch.cli.terminal import output_console, say
+from groundwatch.config import Config, load_config
+from groundwatch.demo.feed import Feed
+from groundwatch.demo.scenario import HISTORY_SECONDS, LIVE_SECONDS, Scenario, next_free_number
+from groundwatch.demo.verdict import judge, show_verdict
+from groundwatch.demo.watcher import Watcher
+from groundwatch.storage import Folder
+from groundwatch.training.fit import train_model
+from groundwatch.training.store import ModelStore
+from groundwatch_models.errors import FormatError
+
+_SLOW_TO_TRAIN = ("informer", "elm", "svm")
+_BOOKMARK = "demo.json"
+_BOOKMARK_FORMAT = 1
+
+
+def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool) -> None:
+    """With its own service and no terminal it returns after the table. Otherwise it feeds for ever."""
+    token = os.environ.get("GROUNDWATCH_TOKEN", "").strip() or None
+    config, store, folder = load_config(config_file), ModelStore(data_dir), Folder(data_dir)
+    watcher = Watcher(url, token)
+    watcher.await_ready(say)
+    known = {*watcher.frames_counted(), *(alarm.spacecraft for alarm in watcher.alarms())}
+
+    earlier = None if owns_service else _read_bookmark(folder)
+    if earlier and known >= earlier.satellites.keys():
+        say(f"{', '.join(earlier.satellites)} have had their faults. Feeding nominal frames in real time.")
+        Feed(earlier, watcher, url, token, config).keep_feeding(outlive_failures=True)
+
+    scenario = Scenario(time.time() // 60 * 60 - LIVE_SECONDS, next_free_number([*known, *store.spacecraft()]))
+    _train(scenario, config, store)
+    say(f"Sending the last {LIVE_SECONDS // 3600} hours of passes, with {len(scenario.faults)} faults, to {url}")
+    feed = Feed(scenario, watcher, url, token, config)
+    verdict = judge(scenario.faults, feed.play())
+    bookmark = {"format": _BOOKMARK_FORMAT, "live_start": scenario.live_start, "first_number": scenario.first_number}
+    folder.write(_BOOKMARK, json.dumps(bookmark).encode())
+    show_verdict(verdict, output_console())
+    if not owns_service or sys.stdout.isatty():
+        say("")
+        say(f"The service is at {url}/ and its alarms at {url}/api/v1/alarms")
+        say("Feeding nominal frames in real time. Ctrl-C ends the demo.")
+        feed.keep_feeding(outlive_failures=not owns_service)
+
+
+def _train(scenario: Scenario, config: Config, store: ModelStore) -> None:
+    quick = config.with_changes(detectors=[name for name in config.detectors if name not in _SLOW_TO_TRAIN])
+    for name, history in scenario.receive_until(scenario.live_start).items():
+        say(f"{name}: learning {len(history.channels)} channels from {HISTORY_SECONDS // 86_400} simulated days")
+        model = train_model(name, history, quick)
+        store.save(model)
+        store.activate(name, model.version)
+        for detector, reason in model.waiting.items():
+            say(f"{name}: {detector} is not ready: {reason}")
+
+
+def _read_bookmark(folder: Folder) -> Scenario | None:
+    """The last scenario that was played to its end in this data directory."""
+    if (stored := folder.read(_BOOKMARK)) is None:
+        return None
+    try:
+        bookmark = json.loads(stored)
+        if bookmark["format"] > _BOOKMARK_FORMAT:
+            raise FormatError(f"{folder.describe(_BOOKMARK)} has format {bookmark['format']}: upgrade, or delete it")
+        return Scenario(float(bookmark["live_start"]), int(bookmark["first_number"]))
+    except (ValueError, KeyError, TypeError) as error:
+        raise FormatError(f"{folder.describe(_BOOKMARK)} is damaged: delete it") from error

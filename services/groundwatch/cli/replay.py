@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from groundwatch.cli.options import ConfigFile, Detectors, Files, Spacecraft
+from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
 from groundwatch.cli.train import train_from_files
 from groundwatch_models.errors import GroundwatchError
 
@@ -27,6 +28,11 @@ def replay(
     ] = None,
     spacecraft: Spacecraft = None,
     detectors: Detectors = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    zone: Zone = None,
+    epoch: Epoch = None,
+    xtce: Xtce = None,
 ) -> None:
     """Run the monitor over files, and print a table of alarms."""
     from groundwatch.cli.terminal import alarm_table, output_console, say
@@ -35,7 +41,7 @@ def replay(
     from groundwatch.monitor.replay import replay_blocks
     from groundwatch.training.store import ModelStore
 
-    config = load_config(config_file, detectors=detectors)
+    config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
     if data_dir and not train and not data_dir.is_dir():
         raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
     latest = {}

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from groundwatch.cli.options import ConfigFile, Files, Spacecraft
+from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
 from groundwatch_models.errors import GroundwatchError
 
 
@@ -19,6 +20,11 @@ def send(
     ] = None,
     spacecraft: Spacecraft = None,
     config_file: ConfigFile = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    zone: Zone = None,
+    epoch: Epoch = None,
+    xtce: Xtce = None,
 ) -> None:
     """Feed telemetry files to a running service."""
     import logging
@@ -36,7 +42,7 @@ def send(
 
     # A failure is reported on one line below; aiokafka would log each attempt as well.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    config = load_config(config_file)
+    config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
     blocks = read_files(files, config.input, spacecraft=spacecraft)
     token = os.environ.get("GROUNDWATCH_TOKEN", "").strip() or None
     sent = asyncio.run(send_blocks(blocks, to, config, speed=speed, token=token, report=report))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Files, Spacecraft
+from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
 
 if TYPE_CHECKING:
     from groundwatch.config import Config
@@ -19,13 +20,18 @@ def train(
     data_dir: DataDir = DEFAULT_DATA_DIR,
     spacecraft: Spacecraft = None,
     detectors: Detectors = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    zone: Zone = None,
+    epoch: Epoch = None,
+    xtce: Xtce = None,
 ) -> None:
     """Learn from nominal history, and store a model version."""
     from groundwatch.cli.terminal import printable
     from groundwatch.config import load_config
     from groundwatch.training.store import ModelStore
 
-    config = load_config(config_file, detectors=detectors)
+    config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
     for model in train_from_files(files, config, ModelStore(data_dir), spacecraft):
         print(printable(f"{model.spacecraft}: model version {model.version} is live in {data_dir}"))
 

@@ -24,8 +24,6 @@ TWINS = 0.95
 _LEAST_Z = 3.0
 _LEAST_SHARE = 0.3
 _URGENT = 3.0
-_CURVATURE = 0.15
-"""Beyond one deviation from its mean, a linear relation may miss a channel by this share of the distance."""
 _PATIENCE = 2 * int(WINDOW_STEPS[-1])
 
 
@@ -34,7 +32,7 @@ class Blame:
 
     def __init__(self, precisions: Floats, groups: Groups, thresholds: Floats) -> None:
         self._model = (precisions, *groups, thresholds)
-        self._scratch = (np.empty(precisions.shape[2:]), np.empty(precisions.shape[2]))
+        self._scratch = (np.empty(precisions.shape[2:]), *np.empty((2, precisions.shape[2])))
         self._blamed = np.zeros(int(groups.targets.sum()), np.int64)
         self._waited = np.zeros(len(groups.sizes), np.int64)
 
@@ -74,6 +72,48 @@ def choose(precision: Floats, members: Ints, targets: int, z: Floats, blamed: In
 
 
 @kernel
+def _peel(
+    precision: Floats,
+    members: Ints,
+    size: int,
+    targets: int,
+    means: Floats,
+    nominal: float,
+    limits: Floats,
+    blamed: Ints,
+    patient: bool,
+    z: Floats,
+    strengths: Floats,
+) -> tuple[float, bool]:
+    """Set the strengths of one group's targets in one window. Returns the J that is left, and whether blame is open."""
+    unsettled = after_known = False
+    while True:
+        separation = project(precision, members, size, means, z)
+        left = abs(separation - nominal)
+        best, settled = choose(precision, members, targets, z, blamed)
+        if best < 0 or abs(z[best]) < _LEAST_Z or z[best] * z[best] < _LEAST_SHARE * left:
+            break
+        channel = members[best]
+        strength = abs(temper(z[best], separation, size)) / limits[best]
+        # A second fault in the group neither hides behind a known one nor closes it.
+        if not after_known and strength > strengths[channel]:
+            strength = strengths[channel]
+        after_known = blamed[channel] > 0
+        if after_known and strength < 1:
+            strength = min(abs(z[best]) / limits[best], 1.0)
+        if not settled and 1 < strength < _URGENT:
+            unsettled = True
+            strength = 1.0 if patient else strength
+        strengths[channel] = strength
+        loosen(precision, size, best, np.inf)
+    for member in range(targets):
+        channel, strength = members[member], min(abs(z[member]) / limits[member], 1.0)
+        if z[member] == z[member] and (blamed[channel] or strength < strengths[channel]):
+            strengths[channel] = strength
+    return left, unsettled
+
+
+@kernel
 def _assign(
     means: Floats,
     doubts: Floats,
@@ -85,6 +125,7 @@ def _assign(
     thresholds: Floats,
     precision: Floats,
     z: Floats,
+    limits: Floats,
     blamed: Ints,
     waited: Ints,
     strengths: Floats,
@@ -92,50 +133,28 @@ def _assign(
     for step in range(means.shape[0]):
         for group in range(len(sizes)):
             own, size, count, joint = members[group], sizes[group], targets[group], len(blamed) + group
-            waiting = False
+            patient, waiting = waited[group] < _PATIENCE, False
             for length in range(means.shape[1] if count > 1 else 0):
-                mean, strength = means[step, length], strengths[step, length]
-                offends = strength[joint] > CALM
+                offends = strengths[step, length, joint] > CALM
                 for member in range(count):
-                    offends |= strength[own[member]] > CALM
+                    offends |= strengths[step, length, own[member]] > CALM or blamed[own[member]] > 0
                 if not offends:
                     continue
-                load(precisions[length, group], own, size, doubts[step, length], precision)
-                nominal = inputs_share(precision, own, size, count, mean, z)
-                load(precisions[length, group], own, size, doubts[step, length], precision)
-                explained = False
-                while True:
-                    separation = project(precision, own, size, mean, z)
-                    left = abs(separation - nominal)
-                    best, settled = choose(precision, own, count, z, blamed)
-                    if best < 0 or abs(z[best]) < _LEAST_Z or z[best] * z[best] < _LEAST_SHARE * left:
-                        break
-                    channel = own[best]
-                    threshold = thresholds[length, channel] * factors[step, channel]
-                    least_shift = _CURVATURE * (abs(mean[channel]) - 1)
-                    threshold = max(threshold, least_shift * np.sqrt(precision[best, best]))
-                    alone = abs(temper(z[best], separation, size)) / threshold
-                    # A second fault in the group neither hides behind a known one nor closes it.
-                    strength[channel] = alone if explained else min(strength[channel], alone)
-                    if blamed[channel]:
-                        strength[channel] = max(strength[channel], min(abs(z[best]) / threshold, 1.0))
-                    explained = blamed[channel] > 0
-                    if not settled and 1 < strength[channel] < _URGENT:
-                        waiting = True
-                        if waited[group] < _PATIENCE:
-                            strength[channel] = 1.0
-                    loosen(precision, size, best, np.inf)
+                mean, doubt, strength = means[step, length], doubts[step, length], strengths[step, length]
                 for member in range(count):
-                    if z[member] == z[member]:
-                        channel = own[member]
-                        untempered = min(abs(z[member]) / (thresholds[length, channel] * factors[step, channel]), 1.0)
-                        strength[channel] = untempered if blamed[channel] else min(strength[channel], untempered)
-                strength[joint] = min(
-                    strength[joint], np.sqrt(left) / (thresholds[length, joint] * factors[step, joint])
+                    limits[member] = thresholds[length, own[member]] * factors[step, own[member]]
+                load(precisions[length, group], own, size, doubt, precision)
+                nominal = inputs_share(precision, own, size, count, mean, z)
+                load(precisions[length, group], own, size, doubt, precision)
+                left, unsettled = _peel(
+                    precision, own, size, count, mean, nominal, limits, blamed, patient, z, strength
                 )
+                waiting |= unsettled
+                unexplained = np.sqrt(left) / (thresholds[length, joint] * factors[step, joint])
+                strength[joint] = unexplained if unexplained < strength[joint] else strength[joint]
             waited[group] = waited[group] + 1 if waiting else max(waited[group] - 1, 0)
             for member in range(count):
-                channel, level = own[member], 0
+                channel, offends = own[member], False
                 for length in range(means.shape[1]):
-                    level |= strengths[step, length, channel] > (CALM if blamed[channel] else 1.0)
-                blamed[channel] = level
+                    offends |= strengths[step, length, channel] > (CALM if blamed[channel] else 1.0)
+                blamed[channel] = offends

@@ -6,24 +6,18 @@ import numpy as np
 
 from groundwatch_models.block import Floats
 from groundwatch_models.channel import Channel
-from groundwatch_models.lda import spread
 from groundwatch_models.lda.discriminant import score_windows
 from groundwatch_models.lda.groups import Groups, correlations, find_groups
 from groundwatch_models.lda.model import Model
 from groundwatch_models.lda.scatter import long_run_precisions
+from groundwatch_models.lda.spread import learn_spread
 from groundwatch_models.lda.steps import FILLED, MOVES, TOTAL, WINDOW_STEPS, Stepper, Windows, slide, step_ratio
-from groundwatch_models.lda.thresholds import drift, gaussian_bound, mean_of_seen, tail_thresholds
+from groundwatch_models.lda.thresholds import least_scores, mean_of_seen, shift_thresholds
 from groundwatch_models.samples import Samples
 
 _FOLDS = 5
 _LEAST_STEP = 4
 _LONG_WINDOWS = 8
-_LEAST_SHIFT = 0.01
-"""As a share of the channel's deviation."""
-_LEAST_LONE_SHIFT = 0.5
-_LEAST_FACTOR = 2.0
-_BEYOND_HISTORY = 1.5
-_SHIFT_BUDGET = 0.5
 
 
 def step_frames(frames: int, window: int) -> int:
@@ -52,27 +46,10 @@ def learn(history: Samples, channels: Sequence[Channel], targets: int, window: i
 
     held_out = _held_out_scores(step_means, windows, groups, rounding, _FOLDS)
     halves = _held_out_scores(step_means, windows, groups, rounding, 2)
-    trials = held_out.size / (history.days * budget * _SHIFT_BUDGET)
-    # A long window is seen too few times for its tail, or even its variance, to be trusted alone.
-    deviation = np.sqrt(np.maximum(mean_of_seen(held_out[..., :targets] ** 2), 1))
-    thresholds = tail_thresholds(held_out, history.days, budget * _SHIFT_BUDGET)
-    shifts = thresholds[:, :targets]
-    shifts[:] = np.maximum(shifts, gaussian_bound(trials) * deviation)
-    # The halves of a stationary history differ too, by a z of about the root of 4 / windows.
-    chance = 4 * deviation**2 * WINDOW_STEPS[:, None] / len(steps)
-    shifts += np.sqrt(np.maximum(drift(halves[..., :targets]) ** 2 - 2 * chance, 0))
-    for group, count in enumerate(groups.targets):
-        own = groups.of(group)[:count]
-        z_of_unit_shift = np.sqrt(np.diagonal(precisions[:, group], axis1=1, axis2=2)[:, :count])
-        wander = (z_of_unit_shift[0] / z_of_unit_shift[-1]) ** 2 * WINDOW_STEPS[-1] / WINDOW_STEPS[0]
-        least = _LEAST_LONE_SHIFT if groups.sizes[group] == 1 else _LEAST_SHIFT * np.clip(wander**2 / 4, 1, 20)
-        shifts[:, own] = np.maximum(shifts[:, own], np.maximum(resolution[own], least) * z_of_unit_shift)
-        # J has a degree of freedom a target, and is no more certain than the least certain of them.
-        joint = np.sqrt(shifts[:, own].max(axis=1) ** 2 + 2 * count)
-        thresholds[:, targets + group] = np.maximum(thresholds[:, targets + group], joint)
+    least = least_scores(precisions, groups, resolution)
+    thresholds = shift_thresholds(held_out, halves, least, groups, history.days, budget / 2)
 
-    movements = windows.movements[..., :targets]
-    spreads = _learn_spread(movements, resolution[:targets], history.days, budget * (1 - _SHIFT_BUDGET))
+    spreads = learn_spread(windows.movements[..., :targets], resolution[:targets], history.days, budget / 2)
     return Model(
         names, step, centre, scale, cadence, hold_variance, move_rate, groups, precisions, thresholds, *spreads
     )
@@ -93,19 +70,3 @@ def _held_out_scores(step_means: Floats, windows: Windows, groups: Groups, round
         precisions = long_run_precisions(kept_steps - centre, kept_windows - centre, groups, rounding)
         scores.append(score_windows(windows.means[part] - centre, windows.doubts[part], precisions, groups))
     return np.concatenate(scores)
-
-
-def _learn_spread(
-    movements: Floats, resolution: Floats, days: float, budget: float
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The usual movement, its cushion, and the factors by which it may rise and fall."""
-    usual = mean_of_seen(movements)
-    cushion = spread.cushion(usual, resolution)
-    logs = np.log(spread.ratios(movements, usual, cushion))
-    allowance = 2 * drift(logs)
-    factors = []
-    for side, most in ((np.maximum(logs, 0), np.inf), (np.maximum(-logs, 0), np.log(3))):
-        beyond = np.fmax.reduce(side, axis=0) + np.log(_BEYOND_HISTORY)
-        limit = np.clip(tail_thresholds(side, days, budget / 2), beyond, beyond + most) + allowance
-        factors.append(np.maximum(np.exp(limit), _LEAST_FACTOR))
-    return usual, cushion, factors[0], factors[1]

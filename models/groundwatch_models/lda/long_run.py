@@ -66,6 +66,9 @@ class LongRunRule:
         strengths = self._strengths(windows)
         step_ends = times[(known_steps + 1) * step - 1 :: step]
         strongest = np.fmax.reduce(strengths, axis=1)
+        # A channel at a new level has a new noise too, which is no second finding.
+        shifts, spreads = strongest[:, : model.targets], strongest[:, -model.targets :]
+        np.minimum(spreads, 1.0, out=spreads, where=shifts > 1)
         self._aftermath.restrain(strongest)
         findings = []
         for edge in self._episodes.update(step_ends, strongest):

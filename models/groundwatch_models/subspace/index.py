@@ -118,9 +118,9 @@ def _weigh(distances: Floats, axes: Ints, far: Floats, near: Floats, means: Floa
             elif distance > 0:
                 remembered = distance if distance < _FURTHEST_REMEMBERED else _FURTHEST_REMEMBERED
                 means[subspace] += (remembered - means[subspace]) / MEMORY_SAMPLES
-                strength = (distance if distance < means[subspace] else means[subspace]) / near[subspace]
-                if distance / far[subspace] > strength:
-                    strength = distance / far[subspace]
+                # Capped at `far`, so that a steady far point does not seem to worsen as the mean catches up.
+                gathered = min(distance, means[subspace], far[subspace])
+                strength = max(gathered / near[subspace], distance / far[subspace])
                 for axis in range(MAX_AXES):
                     alone = axes[subspace, axis]
                     if alone >= 0 and alone != subspace and result[row, alone] > 1:

@@ -83,6 +83,11 @@ def test_a_level_out_of_range_blames_that_channel_alone():
     assert [finding.evidence[name] for name in ("value", "low", "high")] == pytest.approx([5, -1, 1], abs=0.1)
 
 
+def test_a_steady_far_level_does_not_worsen():
+    model, context, live = prepare({"a": changed(ORBIT, 100, 900, 9) + noise(0)})
+    assert [finding.phase for finding in Subspace(model, context).process(live)] == [Phase.OPENED, Phase.CLOSED]
+
+
 @pytest.mark.parametrize("faulty", "abc")
 def test_a_channel_stuck_in_range_is_blamed_and_not_its_partners(faulty):
     columns = {name: ORBIT + noise(seed) for seed, name in enumerate("abc")}

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import Any, Protocol, TypeVar
 
+from groundwatch_models.block import Floats
 from groundwatch_models.channel import Channel
 from groundwatch_models.plain import Plain
 from groundwatch_models.rules import ChannelRule, Kind, Role, Severity
@@ -18,6 +19,19 @@ class Phase(IntEnum):
     OPENED = 0
     WORSENED = 1
     CLOSED = 2
+
+
+class Nature(StrEnum):
+    """What a finding claims, which decides how long it may keep an alarm open."""
+
+    FACT = "fact"
+    """It needs no statistics: a limit is violated, or a channel is silent or stuck."""
+    RELATION = "relation"
+    """Channels that used to agree do not."""
+    LEVEL = "level"
+    """One channel stands at a level or in a state that is new."""
+    BEHAVIOUR = "behaviour"
+    """One channel moves in a way that is new."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,7 @@ class Finding:
     """Finite JSON. Where they apply: `value`, `expected`, `low`, `high`, and `contributions` by channel."""
     severity: Severity | None = None
     """Set only where the user chose it; otherwise the alarm layer derives it."""
+    nature: Nature = Nature.BEHAVIOUR
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,15 @@ class Coverage:
 
     watched: Sequence[str]
     skipped: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A stretch of one channel's `Samples.filled` that an operator has labelled as a fault."""
+
+    fault: str
+    channel: str
+    values: Floats
 
 
 @dataclass(frozen=True)
@@ -63,6 +87,8 @@ class Context:
     """This detector's share of the budget, to be divided among its tests."""
     sections: Sequence[Settings] = ()
     seed: int = 0
+    examples: Sequence[Example] = ()
+    """For training only. These stretches are missing from the nominal history."""
 
     def settings(self, kind: type[SettingsT]) -> SettingsT:
         """The user's settings of this kind, or their defaults."""
@@ -86,7 +112,10 @@ class Detector(Protocol):
 
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
-        """Learn a model from nominal history, starting from `previous` if that helps. Raises `NotReady`."""
+        """Learn a model from nominal history, starting from `previous` if that helps. Raises `NotReady`.
+
+        What the model holds under `validation` must be a little finite JSON; it is shown with the model version.
+        """
 
     def __init__(self, model: Plain, context: Context) -> None:
         """Get ready to score. The model is shared and never changed."""

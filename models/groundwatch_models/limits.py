@@ -7,7 +7,7 @@ import numpy as np
 
 from groundwatch_models.block import TEXT_FLOOR
 from groundwatch_models.channel import show_number
-from groundwatch_models.detector import Context, Coverage, Finding, Phase
+from groundwatch_models.detector import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.episodes import Edge, Episodes
 from groundwatch_models.limit_settings import LimitSettings
 from groundwatch_models.plain import Plain
@@ -103,6 +103,7 @@ class Limits:
             summary=summary,
             evidence={"value": value, **bounds},
             severity=test.severity,
+            nature=Nature.FACT,
         )
 
     def save(self) -> Plain:

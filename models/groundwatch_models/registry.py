@@ -14,6 +14,8 @@ class Entry:
     attribute: str
     learns: bool = True
     """False for a detector that works from the first frame, with an empty model."""
+    supports: bool = False
+    """True for a detector whose view of a single channel is mostly noise on real data unless another agrees."""
 
     def load(self) -> "type[Detector]":
         return getattr(import_module(f"groundwatch_models.{self.module}"), self.attribute)
@@ -23,5 +25,7 @@ DETECTORS = {
     "limits": Entry("limits", "Limits", learns=False),
     "stale": Entry("stale", "Stale", learns=False),
     "subspace": Entry("subspace.detector", "Subspace"),
-    "lda": Entry("lda.detector", "DynamicLda"),
+    "shape": Entry("shape.detector", "Shape"),
+    "stuck": Entry("stuck", "Stuck"),
+    "lda": Entry("lda.detector", "DynamicLda", supports=True),
 }

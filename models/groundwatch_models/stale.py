@@ -4,7 +4,7 @@ import numpy as np
 
 from groundwatch_models.block import Bools, Floats
 from groundwatch_models.channel import show_duration
-from groundwatch_models.detector import Context, Coverage, Finding, Phase
+from groundwatch_models.detector import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.kernel import kernel
 from groundwatch_models.limit_settings import StaleSettings
 from groundwatch_models.plain import Plain
@@ -92,7 +92,7 @@ def _describe(
         f"it usually comes within {show_duration(usual)}"
     )
     evidence = {"silent_seconds": silent, "usual_seconds": usual}
-    return Finding(Phase.OPENED, channel, row, start, last, (channel,), summary=summary, evidence=evidence)
+    return Finding(Phase.OPENED, channel, row, start, last, (channel,), 1.0, summary, evidence, nature=Nature.FACT)
 
 
 @kernel

@@ -21,7 +21,7 @@ from groundwatch_models.samples import Samples
 
 _HOLD_FRAMES = 16
 """How long an alarm must be quiet to recover. It doubles with each relapse, so that flapping makes few events."""
-_RELAPSE_FRAMES = 300
+_RELAPSE_FRAMES = 400
 """The same channel offending again within this is the same incident."""
 _STEPS_KEPT = 20
 

@@ -1,0 +1,133 @@
+"""The `shape` detector: a stretch of a channel that resembles nothing in its history or its recent past."""
+
+import math
+
+import numpy as np
+
+from groundwatch_models.channel import Channel
+from groundwatch_models.detector import Context, Coverage, Finding, Phase
+from groundwatch_models.errors import NotReady
+from groundwatch_models.plain import Plain
+from groundwatch_models.rules import Kind
+from groundwatch_models.samples import Samples
+from groundwatch_models.shape import scan
+from groundwatch_models.shape.library import SCALES, STRETCHES, learn_library, to_points
+
+_LEAST_SAMPLES = 200
+_MOST_SAMPLES = 65_536
+_FLOOR = 0.06
+"""Over 32 samples, a difference under this share of a channel's range is no alarm, however regular the channel."""
+_LEAST_MARGIN = 1.6
+_MARGIN_PER_LOG = 0.1
+
+
+class Shape:
+    """Each window is compared with its nearest neighbour, at three scales.
+
+    It offends if that distance is well above the highest of the last 1,400 samples. What goes on for long becomes its
+    own neighbour, so this detector marks the onset of a change, and follows slow drift.
+    """
+
+    @staticmethod
+    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
+        names: list[str] = []
+        skipped, layout, figures, peaks, libraries = {}, [], [], [], []
+        passes, size = np.cumsum(history.pass_start), 0
+        for channel in context.targets():
+            values = history.values_of([channel.name])[:, 0]
+            rows = np.flatnonzero(~np.isnan(values))[-_MOST_SAMPLES:]
+            if reason := _unsuitable(channel, len(rows)):
+                skipped[channel.name] = reason
+                continue
+            # Rare spikes must not set the scale of everything else.
+            span = max(float(np.ptp(np.quantile(values[rows], [0.01, 0.99]))), (channel.high - channel.low) / 3)
+            scaled, breaks = (values[rows] - channel.low) / span, np.diff(passes[rows], prepend=0) > 0
+            tracks = len(layout)
+            for scale in SCALES:
+                if learned := learn_library(to_points(scaled, breaks, scale.step), scale):
+                    layout.append([len(names), *scale, size, size := size + len(learned.points)])
+                    window = scale.step * scale.width
+                    one_step_off = channel.resolution / span / math.sqrt(window)
+                    figures.append([channel.low, span, learned.habit, _FLOOR * (32 / window) ** 0.25 + one_step_off])
+                    peaks.append(learned.peaks)
+                    libraries.append(learned.points)
+            if len(layout) > tracks:
+                names.append(channel.name)
+            else:
+                skipped[channel.name] = "its passes are too short"
+        if not names:
+            most = max((c.samples for c in context.targets() if c.high > c.low), default=None)
+            if most is not None and most < _LEAST_SAMPLES:
+                raise NotReady(f"learning: {most:,} of {_LEAST_SAMPLES:,} samples")
+            raise NotReady("no channel varies within its passes")
+        return {
+            "channels": names,
+            "skipped": skipped,
+            "layout": np.array(layout, np.int64),
+            "figures": np.array(figures),
+            "peaks": np.array(peaks),
+            "libraries": np.concatenate(libraries),
+            "reference_days": history.days * STRETCHES * SCALES[0].stretch / len(history),
+        }
+
+    def __init__(self, model: Plain, context: Context) -> None:
+        self._model = model
+        self._channels = [context.channels[name] for name in model["channels"]]
+        self._targets = {channel.name for channel in context.targets()}
+        tracks = len(model["layout"])
+        # A record is broken about once in each reference span; the margin must make up the rest of the budget.
+        rarity = tracks / (context.false_alarms_per_day * model["reference_days"])
+        self._margin = _LEAST_MARGIN + _MARGIN_PER_LOG * math.log(max(rarity, 1.0))
+        self._states = np.zeros((tracks, scan.STATE_FIELDS))
+        self._states[:, scan.PEAKS : scan.PEAKS + STRETCHES] = model["peaks"]
+        self._recents = np.zeros((tracks, scan.RECENT_POINTS), np.float32)
+
+    def coverage(self) -> Coverage:
+        return Coverage([name for name in self._model["channels"] if name in self._targets], self._model["skipped"])
+
+    def process(self, samples: Samples) -> list[Finding]:
+        model = self._model
+        changes = scan.scan(
+            samples.times.copy(),
+            samples.pass_start.copy(),
+            np.asfortranarray(samples.values_of(model["channels"])),
+            model["layout"],
+            model["figures"],
+            model["libraries"],
+            self._margin,
+            self._states,
+            self._recents,
+        )
+        findings = (self._describe(change, float(samples.times[change[0]])) for change in sorted(changes))
+        return [finding for finding in findings if finding.channels[0] in self._targets]
+
+    def _describe(self, change: scan.Change, now: float) -> Finding:
+        row, track, phase, start, last, strength, seen, match = change
+        column, step, width = self._model["layout"][track, : scan.STRETCH].tolist()
+        channel = self._channels[column]
+        # Times may have stepped back since the window began.
+        last = min(last, now)
+        moment = (Phase(phase), f"{step * width}:{channel.name}", row, min(start, last), last, (channel.name,))
+        if phase == Phase.CLOSED:
+            return Finding(*moment)
+        origin, span = self._model["figures"][track, : scan.HABIT].tolist()
+        value, expected = origin + seen * span, origin + match * span
+        summary = f"{channel.label} has a shape over {step * width} samples that it has not had before"
+        if channel.kind is not Kind.STATE:
+            summary += f": it is {channel.show(value)} where the closest match has {channel.show(expected)}"
+        evidence = {"value": value, "expected": expected, "window_samples": step * width}
+        return Finding(*moment, strength, summary, evidence)
+
+    def save(self) -> Plain:
+        return {"states": self._states, "recents": self._recents}
+
+    def restore(self, state: Plain) -> None:
+        self._states, self._recents = state["states"].copy(), state["recents"].copy()
+
+
+def _unsuitable(channel: Channel, samples: int) -> str | None:
+    if samples < _LEAST_SAMPLES:
+        return f"learning: {samples:,} of {_LEAST_SAMPLES:,} samples"
+    if channel.high - channel.low <= 1e-9 * abs(channel.high):
+        return "constant in the history"
+    return None

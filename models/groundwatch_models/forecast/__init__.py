@@ -1,0 +1,1 @@
+"""Detectors that compare a channel with its forecast."""

@@ -1,8 +1,9 @@
 """The configuration: optional TOML, overridden by `GROUNDWATCH_*` variables."""
 
-import codecs
 import os
+import sys
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
@@ -15,6 +16,7 @@ from pydantic import BaseModel, Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from groundwatch.alarms.settings import AlarmSettings
+from groundwatch.ingest.encodings import guess_code_page, marked_encoding
 from groundwatch.ingest.settings import InputSettings
 from groundwatch.stream.settings import KafkaSettings, ServiceSettings
 from groundwatch.training.settings import TrainingSettings
@@ -74,10 +76,11 @@ class Config(Settings):
     def rule(self) -> "Callable[[str], ChannelRule]":
         """The merged rule of a channel, by its name."""
         rules = self.channels
+        globs = {glob: rule for glob, rule in rules.items() if any(sign in glob for sign in "*?[")}
 
         @lru_cache(maxsize=65_536)
         def merged(name: str) -> ChannelRule:
-            matches = [rule for glob, rule in rules.items() if glob != name and fnmatchcase(name, glob)]
+            matches = [rule for glob, rule in globs.items() if glob != name and fnmatchcase(name, glob)]
             fields: dict[str, Any] = {}
             for rule in [*matches, *([rules[name]] if name in rules else [])]:
                 fields |= rule.model_dump(exclude_unset=True)
@@ -124,15 +127,28 @@ def load_config(path: Path | None = None, *, detectors: str | None = None) -> Co
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        content = path.read_bytes()
-        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        return tomllib.loads(_decode(path).replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from error
     except UnicodeDecodeError as error:
         raise ConfigError(f"{path}: byte {error.start} is not UTF-8; save the file as UTF-8") from error
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise ConfigError(f"{path}: not valid TOML: {error}") from error
+
+
+def _decode(path: Path) -> str:
+    content = path.read_bytes()
+    marked = marked_encoding(content)
+    try:
+        text = content.decode(marked or "utf-8")
+    except UnicodeDecodeError:
+        if marked:
+            raise
+        page = guess_code_page(content)
+        text = content.decode(page)
+        print(f"{path}: not UTF-8, so the encoding is guessed as {page}; save it as UTF-8", file=sys.stderr)
+    # Channel names are read from files in this form too.
+    return unicodedata.normalize("NFC", text.removeprefix("\ufeff"))
 
 
 def _refuse_unknown_sections() -> None:

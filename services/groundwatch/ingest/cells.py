@@ -5,8 +5,10 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+import numpy as np
+
 from groundwatch.ingest.units import base_unit, conversion, is_unit
-from groundwatch_models.block import TEXT_FLOOR, stable_hash
+from groundwatch_models.block import TEXT_FLOOR, Floats, stable_hash
 
 QUANTITY = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(.*)", re.DOTALL)
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
@@ -59,6 +61,13 @@ def scaled(digits: str, factor: float, power: int) -> float:
     """Shifting the exponent, unlike multiplying, makes 3.98 mV exactly the number 0.00398."""
     mantissa, _, exponent = digits.lower().partition("e")
     return _finite(float(f"{mantissa}e{int(exponent or 0) + power}") * factor)
+
+
+def rescaled(values: Floats, factor: float, power: int) -> Floats:
+    """A column in another unit. Text states stay as they are."""
+    distinct, which = np.unique(values, return_inverse=True)
+    numbers = [scaled(repr(value), factor, power) if value < TEXT_FLOOR else value for value in distinct.tolist()]
+    return np.array(numbers)[which]
 
 
 def _finite(number: float) -> float:

@@ -107,7 +107,7 @@ class Clock:
             return datetime.fromisoformat(text)
         else:
             raise ValueError
-        if not (rest := text[match.end() :].lstrip("Tt_-/:,@ ")):
+        if not (rest := text[match.end() :].lstrip("Tt_-/.:,@ ")):
             return day
         if not (time := TIME_OF_DAY.fullmatch(rest)) or int(time[1]) > 24:
             raise ValueError

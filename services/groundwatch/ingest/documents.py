@@ -18,7 +18,8 @@ _STARTS_LIST = re.compile(rb'"(%s)"\s*:\s*\[\s*[{\[]' % "|".join(_LISTS).encode(
 
 
 def is_json(start: bytes) -> bool:
-    return bool(re.match(rb"\s*(?:(?:```|#|//).*\n\s*)*(\{\s*[\"'}]|\[\s*[{\]])", start)) or start.strip() == b"{"
+    """Also if the first lines of JSON Lines are comments, or what is left of a frame."""
+    return bool(re.match(rb"""\s*(\{\s*(["'}]|\Z)|\[\s*[{\]])|(?:.*\n){1,5}\{ ?"[^"\n]*" ?:.*\}[ \t]*(\n|\Z)""", start))
 
 
 class Records:

@@ -10,12 +10,15 @@ from itertools import combinations
 
 import numpy as np
 
-from groundwatch.ingest.errors import NoTelemetry
+from groundwatch.ingest.cells import rescaled
+from groundwatch.ingest.errors import InputError, NoTelemetry, quoted
 from groundwatch.ingest.notes import Notes, Report
 from groundwatch.ingest.parts import Blocks, Part
 from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.sorting import Readings, TimeSorter
+from groundwatch.ingest.sources import blamed_on
 from groundwatch.ingest.timescales import parse_epoch
+from groundwatch.ingest.units import conversion, is_unit
 from groundwatch_models.block import Block
 
 _PASS_GAP_SECONDS = 3_600
@@ -115,6 +118,7 @@ def _end_to_end(glances: list[_Glance], zero: float, report: Report, interleaved
     """A part that starts from zero again becomes the next pass."""
     ends: dict[str, float] = {}
     gaps: dict[str, float] = {}
+    units: defaultdict[str, dict[str, str]] = defaultdict(dict)
     for glance in glances:
         shift = 0
         if glance.from_zero and glance.start <= (end := ends.get(glance.spacecraft, -math.inf)):
@@ -127,7 +131,24 @@ def _end_to_end(glances: list[_Glance], zero: float, report: Report, interleaved
                 ends[name] = max(ends.get(name, -math.inf), float(block.times.max()))
                 step = float(np.median(np.diff(block.times))) if len(block) > 1 else 0.0
                 gaps[name] = max(_PASS_GAP_SECONDS, 20 * step)
-            yield name, _renamed(block, glance.own_name) if glance.own_name else block
+            with blamed_on(glance.part.name):
+                block = _in_units(_renamed(block, glance.own_name) if glance.own_name else block, units[name])
+            yield name, block
+
+
+def _in_units(block: Block, units: dict[str, str]) -> Block:
+    """The block in the units that its channels had first, which `units` keeps."""
+    for column, channel in enumerate(block.channels):
+        unit = block.units.get(channel)
+        if unit is None or units.setdefault(channel, unit) == unit:
+            continue
+        if ratio := conversion(unit, units[channel]):
+            values = block.values.copy()
+            values[:, column] = rescaled(values[:, column], *ratio)
+            block = replace(block, values=values, units={**block.units, channel: units[channel]})
+        elif is_unit(unit) and is_unit(units[channel]):
+            raise InputError(f"{quoted(channel)} is in {unit} here, but in {units[channel]} in an earlier table")
+    return block
 
 
 def _renamed(block: Block, name: str) -> Block:

@@ -120,7 +120,7 @@ def _numbers(
                 texts[meanings[cell]] = text
             elif unit:
                 quantities.add(cell)
-        numbers = np.frombuffer(array("d", list(map(meanings.get, cells, cells))))  # type: ignore[arg-type]
+        numbers = np.frombuffer(array("d", list(map(meanings.get, cells, cells))))
         if quantities:
             stated = dict(units)
             for index in np.flatnonzero(list(map(quantities.__contains__, cells))).tolist():

@@ -7,11 +7,12 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from groundwatch.ingest.documents import is_json
+from groundwatch.ingest.encodings import is_text
 from groundwatch.ingest.errors import InputError, NoTelemetry
 from groundwatch.ingest.json_files import read_json
 from groundwatch.ingest.notes import Notes, Report
 from groundwatch.ingest.sources import Source, blamed_on
-from groundwatch.ingest.text import is_text, text_pieces
+from groundwatch.ingest.text import text_pieces
 from groundwatch_models.block import Block
 
 if TYPE_CHECKING:

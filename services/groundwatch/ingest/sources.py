@@ -114,7 +114,7 @@ def find_sources(path: Path, settings: InputSettings, scratch: ExitStack, report
 
 
 def _plain(name: str, path: Path, settings: InputSettings) -> Source:
-    return Source(name, partial(path.open, "rb"), settings, path.stat().st_size, path)
+    return Source(name, lambda: path.open("rb"), settings, path.stat().st_size, path)
 
 
 def _unpack(source: Source, scratch: ExitStack, report: Report, depth: int) -> list[Source]:

@@ -1,46 +1,17 @@
 """Bytes in any encoding, with any line ends, to UTF-8 with line feeds."""
 
 import codecs
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from groundwatch.ingest.encodings import WESTERN_STRAYS, guess_code_page, marked_encoding
 from groundwatch.ingest.errors import InputError, LimitError
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.settings import MIB
 from groundwatch.ingest.sources import Source
 
 PIECE_BYTES = 4 * MIB
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_WINDOWS_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_WESTERN_STRAYS = "groundwatch-cp1252"
-codecs.register_error(
-    _WESTERN_STRAYS,
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
-
-
-def marked_encoding(start: bytes) -> str | None:
-    """The encoding that the first bytes give away."""
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if re.match(rb"(?:[\t\n\r -~]\0){4}", start):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(?:\0[\t\n\r -~]){4}", start) else None
-
-
-def is_text(start: bytes) -> bool:
-    sample = start[:4096]
-    return bool(marked_encoding(sample)) or len(_CONTROL.findall(sample)) <= len(sample) // 20
 
 
 def count_byte(content: bytes, byte: str) -> int:
@@ -67,9 +38,9 @@ def text_pieces(source: Source, notes: Notes) -> Iterator[bytes]:
                 where = line + content.count(b"\n", 0, getattr(error, "start", 0))
                 if not guessable:
                     raise InputError(f"line {where} is not valid {encoding}: input.encoding names another") from None
-                guessable, page = False, _code_page(content)
+                guessable, page = False, guess_code_page(content[getattr(error, "start", 0) // MIB * MIB :])
                 notes.say(f"line {where} is not UTF-8, so the encoding is guessed as {page} (input.encoding sets it)")
-                encoding, errors = ("utf-8", _WESTERN_STRAYS) if page == "cp1252" else (page, "replace")
+                encoding, errors = ("utf-8", WESTERN_STRAYS) if page == "cp1252" else (page, "replace")
                 decoder = codecs.getincrementaldecoder(encoding)(errors)
                 piece = decoder.decode(content, final=not raw).encode()
         piece, held, first = held + (piece.removeprefix(codecs.BOM_UTF8) if first else piece), b"", False
@@ -108,15 +79,3 @@ def line_chunks(source: Source, notes: Notes) -> Iterator[tuple[int, bytes]]:
 def _then_empty(pieces: Iterator[bytes]) -> Iterator[bytes]:
     yield from pieces
     yield b""
-
-
-def _code_page(content: bytes) -> str:
-    """Western text has a few accents among ASCII letters; other scripts have whole words of high bytes."""
-    strays = content[: 1 * MIB].decode("utf-8", "surrogateescape")
-    if not re.search("[\udc80-\udcff][^\x00-\x7f]{2}|[\udc81-\udc9f][@-~][\udc81-\udc9f]", strays):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = dict.fromkeys(word for word in re.split(rb"[\t\n\r,;\"]", content[: 1 * MIB]) if not word.isascii())
-    best = from_bytes(b" ".join(list(words)[:500]), cp_isolation=_WINDOWS_PAGES).best()
-    return best.encoding if best else "cp1252"

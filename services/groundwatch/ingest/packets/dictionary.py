@@ -84,7 +84,7 @@ def _load(path: Path, limit: int) -> Dictionary:
     root = read_xml(path, limit)
     try:
         with warnings.catch_warnings(action="ignore"):
-            definition = XtcePacketDefinition.from_xtce(io.BytesIO(etree.tostring(root)))  # type: ignore[arg-type]
+            definition = XtcePacketDefinition.from_xtce(io.BytesIO(etree.tostring(root)))
         start = _root_container(definition.containers, root)
         header_fields = _header_fields(definition.containers[start])
         for element in root.iterfind("{*}TelemetryMetaData/{*}ContainerSet/*"):

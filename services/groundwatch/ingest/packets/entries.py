@@ -6,8 +6,6 @@ from typing import Any
 from lxml import etree
 from space_packet_parser import SpacePacket
 
-_INTEGER_ENCODINGS = ("unsigned", "signed", "twosComplement", "twosCompliment")
-
 
 @dataclass
 class _Seek:
@@ -49,9 +47,6 @@ def corrected_entries(container: Any, parsed: list[Any]) -> list[Any]:
             ):
                 return [*entries, _Unsupported("this kind of LocationInContainerInBits")]
             entries.append(_Seek(int(bits), origin == "containerStart"))
-        encoding = getattr(getattr(entry, "parameter_type", None), "encoding", None)
-        if type(encoding).__name__ == "IntegerDataEncoding" and encoding.encoding not in _INTEGER_ENCODINGS:  # type: ignore[union-attr]
-            return [*entries, _Unsupported(f"the integer encoding of {entry.name}")]
         entries.append(entry)
     return entries
 

@@ -9,11 +9,12 @@ from itertools import chain, islice
 import numpy as np
 import polars as pl
 
+from groundwatch.ingest.encodings import marked_encoding
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.sources import Source
 from groundwatch.ingest.tables.grid import COMMENT, Body, Chunk, TextRow, chunks_of_rows, take_head
 from groundwatch.ingest.tables.names import time_rank
-from groundwatch.ingest.text import count_byte, line_chunks, marked_encoding
+from groundwatch.ingest.text import count_byte, line_chunks
 
 # In order of preference: a comma is the likeliest to be part of a cell.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}

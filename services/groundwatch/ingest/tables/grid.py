@@ -47,6 +47,8 @@ class Body:
 
 class Grid(Protocol):
     description: str
+    delimiter: str
+    """Empty unless the table is text."""
     has_names: bool
     """True if the first row is known to be the header."""
     head: list[TextRow]
@@ -57,6 +59,8 @@ class Grid(Protocol):
 
 class RowGrid:
     """A table that is made row by row."""
+
+    delimiter = ""
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from groundwatch.ingest.cells import read_cell, tidy
-from groundwatch.ingest.clock import NUMERIC
+from groundwatch.ingest.clock import NUMERIC, TIME_OF_DAY
 from groundwatch.ingest.errors import NoTelemetry
 from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.tables.grid import COMMENT, TextRow
@@ -64,7 +64,8 @@ def _is_value(cell: str) -> bool:
 def _named_header(head: list[TextRow], settings: InputSettings) -> int | None:
     """The row that names a time, nearest above a row that has one in that column."""
     wanted = {plain(name) for name in (settings.time_column or "").split("+") if not name.strip().isdigit()} - {""}
-    found, columns, width = None, [], _usual_width(head)
+    found, width = None, _usual_width(head)
+    columns: list[int] = []
     for index, row in enumerate(head):
         is_comment = COMMENT.match(row.cells[0])
         if not is_comment and any(at < len(row.cells) and is_time(row.cells[at], settings) for at in columns):
@@ -74,8 +75,8 @@ def _named_header(head: list[TextRow], settings: InputSettings) -> int | None:
         names = _names(row)
         times = [at for at, name in enumerate(names) if plain(name) in wanted or time_rank(name) is not None]
         # "Date: 2024-03-14" is a remark, and the s of a row of units is not a name.
-        remark = any(map(is_calendar, names)) or len(names) < min(width, 2)
-        under_header = found == index - 1 and not COMMENT.match(head[index - 1].cells[0]) and _has_units(names)
+        remark = any(is_calendar(name) or TIME_OF_DAY.fullmatch(name) for name in names) or len(names) < min(width, 2)
+        under_header = _is_under_header(head, index)
         if times and not remark and not under_header and not (is_comment and columns and len(names) != width):
             found, columns = index, times
     return found if found is not None and (found == 0 or found == len(head) - 1) else None
@@ -92,8 +93,27 @@ def _header_above_data(head: list[TextRow]) -> int:
         if len(cells) >= min(width, 2) and agreed and len(agreed) * 2 >= len(later_values):
             dates_below = {at for at in later_values if is_calendar(below[at])}
             if not dates_below or any(is_calendar(cells[at]) for at in dates_below if at < len(cells)):
-                return index - 1
+                return _header_from(head, index - 1, width)
     return 0
+
+
+def _header_from(head: list[TextRow], index: int, width: int) -> int:
+    """Goes up past remarks, and past a row of units."""
+    while index > 0 and COMMENT.match(head[index].cells[0]) and len(head[index].cells) != width:
+        index -= 1
+    return index - 1 if _is_under_header(head, index) else index
+
+
+def _is_under_header(head: list[TextRow], index: int) -> bool:
+    """Whether the row holds the units of a full row of names above it. Channels may be named V and A too."""
+    if index < 1:
+        return False
+    above, cells = head[index - 1].cells, head[index].cells
+    stated = [cell for cell in cells if cell.lower() not in _NO_UNIT]
+    units = sum(is_unit(cell) or cell[0] in "([" for cell in stated)
+    names_time = any(time_rank(cell) == 0 and plain(cell) != "utc" for cell in stated)
+    named_above = len(above) >= len(cells) and all(above[1 : len(cells)]) and not any(map(_is_value, above))
+    return named_above and not names_time and units > 0 and units * 2 >= len(stated) - 1
 
 
 def _has_names(row: TextRow, rows: list[TextRow]) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from groundwatch.ingest.cells import scaled, tidy
+from groundwatch.ingest.cells import rescaled, tidy
 from groundwatch.ingest.errors import quoted
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_name
@@ -14,7 +14,7 @@ from groundwatch.ingest.tables.header import Header
 from groundwatch.ingest.tables.names import CHANNEL, UNIT, VALUE, plain
 from groundwatch.ingest.tables.values import ValueReader
 from groundwatch.ingest.units import conversion, split_header
-from groundwatch_models.block import TEXT_FLOOR, Bools, Floats
+from groundwatch_models.block import Bools, Floats
 
 
 def long_columns(header: Header, columns: list[int]) -> list[int]:
@@ -38,7 +38,7 @@ class LongColumns:
         self._units: dict[str, dict[str, str]] = {}
         self.numeric = {self._value} if self._reader.plain else set()
         self.description = [
-            f"long form, {quoted(header.names[self._channel])} naming the channel of each {quoted(name)}, sorted by time"
+            f"long form, {quoted(header.names[self._channel])} naming each {quoted(name)}, sorted by time"
         ]
 
     def readings(self, spacecraft: str, chunk: Chunk, times: Floats, stored: Bools | None, notes: Notes) -> Readings:
@@ -65,8 +65,7 @@ class LongColumns:
             if unit and units.setdefault(name, unit) != unit:
                 check_name(unit, "unit", self._settings)
                 if ratio := conversion(unit, units[name]):
-                    numbers = values[rows].tolist()
-                    values[rows] = [scaled(repr(value), *ratio) if value < TEXT_FLOOR else value for value in numbers]
+                    values[rows] = rescaled(values[rows], *ratio)
                 else:
                     values[rows] = np.nan
                     example = f"{quoted(unit)} in {quoted(name)}"

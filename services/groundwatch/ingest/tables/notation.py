@@ -35,9 +35,7 @@ def with_decimal_point(cell: str, mark: str | None) -> str | None:
     return sign + re.sub(f"[^0-9{own}]", "", digits).replace(",", ".") + rest
 
 
-def decimal_marks(
-    header: Header, columns: list[int], semicolons: bool, settings: InputSettings
-) -> dict[int, str | None]:
+def decimal_marks(header: Header, columns: list[int], delimiter: str, settings: InputSettings) -> dict[int, str | None]:
     """For each column: what its own cells show, else what the table's do. None if nothing does."""
     if settings.decimal:
         return dict.fromkeys(columns, settings.decimal)
@@ -45,6 +43,7 @@ def decimal_marks(
     if not any(re.search(r"[0-9],[0-9]|[0-9]\.[0-9]{3}\.[0-9]{3}(?![0-9.])", text) for text in joined.values()):
         fallback = "." if any("." in text for text in joined.values()) else None
         return dict.fromkeys(columns, fallback)
+    semicolons = delimiter == ";"
     votes = {at: _votes(header.samples[at]) for at in columns}
     table = sum(votes.values(), Counter())
     # 3.875 is rarely thousands; 3,875 is rarely thousands where semicolons make room for decimal commas.
@@ -56,6 +55,8 @@ def decimal_marks(
     marks = {}
     for at, own in votes.items():
         only_commas, only_points = own[","] and not own["."] + own[".?"], own["."] and not own[","] + own[",?"]
+        if own[".?"] and not own[","] and (table["."] or delimiter not in (";", "\t")):
+            only_points = True
         marks[at] = "," if only_commas else "." if only_points else usual
         if own[",?"] and (marks[at] is None or (marks[at] == "." and semicolons and not own["."])):
             example = next(cell for cell in header.samples[at] if with_decimal_point(cell, None) is None)

@@ -15,6 +15,7 @@ from groundwatch.ingest.tables.workbook import refusing_damage
 
 
 class ParquetGrid:
+    delimiter = ""
     has_names = True
 
     def __init__(self, path: Path, settings: InputSettings) -> None:

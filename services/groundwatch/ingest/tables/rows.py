@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from groundwatch.ingest.cells import tidy
+from groundwatch.ingest.encodings import is_text
 from groundwatch.ingest.errors import InputError
 from groundwatch.ingest.files import warn
 from groundwatch.ingest.notes import Notes, Report
@@ -12,7 +13,6 @@ from groundwatch.ingest.sources import blamed_on, find_sources
 from groundwatch.ingest.tables.delimited import DelimitedGrid
 from groundwatch.ingest.tables.grid import COMMENT, TextRow, is_empty
 from groundwatch.ingest.tables.workbook import sheet_names, sheet_rows
-from groundwatch.ingest.text import is_text
 
 
 def read_rows(path: Path, settings: InputSettings, *, report: Report = warn) -> list[TextRow]:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from groundwatch.ingest.cells import read_cell, tidy
+from groundwatch.ingest.clock import TIME_OF_DAY
 from groundwatch.ingest.errors import InputError, NoTelemetry, listed, quoted
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_name
@@ -47,7 +48,7 @@ class Table:
         columns = long or [at for at in others if at != target and self._is_channel(at)]
         if not any(header.names[at] or any(header.samples[at]) for at in columns):
             raise NoTelemetry("has a time but no column of values")
-        marks = decimal_marks(header, long[1:2] or columns, "semicolons" in grid.description, settings)
+        marks = decimal_marks(header, long[1:2] or columns, grid.delimiter, settings)
         self._columns = (
             LongColumns(header, long, marks[long[1]], settings)
             if long
@@ -87,7 +88,9 @@ class Table:
     def _is_channel(self, at: int) -> bool:
         """Not other clocks, each of whose cells would be a new state, nor Yamcs's verdicts, nor a row number."""
         name, sample = self._header.names[at], self._header.samples[at]
-        if name.endswith("_MONITORING") or cosmos_time(name) or (mostly(is_calendar, sample) and len(set(sample)) > 1):
+        if name.endswith("_MONITORING") or cosmos_time(name) or mostly(is_calendar, sample):
+            return False
+        if mostly(TIME_OF_DAY.fullmatch, sample):
             return False
         numbered = (
             at == 0 and self._timing.columns and self._header.line is not None and re.fullmatch(r"|#|Unnamed: 0", name)

@@ -102,7 +102,7 @@ def _in_parts(header: Header) -> TimeColumns | None:
     whole = [at for at, name in enumerate(header.names) if time_rank(name) == 0]
     if whole and not mostly(TIME_OF_DAY.fullmatch, header.samples[whole[0]]):
         return None
-    column |= {"time": at for at in whole[:1]}
+    column |= {"time": whole[0]} if whole else {}
     for date in (("year", "month", "day"), ("year", "doy"), ("year", "dayofyear")):
         for time in (("time",), ("hour", "minute", "second"), ("hour", "min", "sec"), ("hour", "minute")):
             if all(part in column for part in date + time):

@@ -121,6 +121,7 @@ class TimeReader:
         cells = [cell for cell in sample if cell]
         self.counts = "%" not in self.clock.format and sum(map(bool, map(NUMERIC.fullmatch, cells))) * 2 > len(cells)
         self._pattern = None if self.counts else self._agreeing_pattern(cells[:20])
+        self._dated = any(map(is_calendar, cells[:20]))
         self._latest = EARLIEST
 
     def read(self, cells: pl.Series) -> tuple[Ints, str]:
@@ -141,10 +142,11 @@ class TimeReader:
         self._latest = int(times[-1])
         return times, trouble
 
-    @staticmethod
-    def _is_fragment(cell: str) -> bool:
-        """Among dates, 2024 is what is left of a broken row, not a time in 1970."""
-        return len(cell) < 9 and bool(NUMERIC.fullmatch(cell.strip()))
+    def _is_fragment(self, cell: str) -> bool:
+        """Among dates, 2024 or 10:00 is what is left of a broken row, not a time in 1970."""
+        if len(cell) < 9 and NUMERIC.fullmatch(cell.strip()):
+            return True
+        return self._dated and bool(TIME_OF_DAY.fullmatch(cell.strip()))
 
     def _agreeing_pattern(self, cells: list[str]) -> str | None:
         cells = [cell for cell in cells if _reads(self.clock, cell)]

@@ -16,7 +16,8 @@ from groundwatch_models.block import TEXT_FLOOR, Floats, Ints, text_code
 
 # JSON has null, so only tables need these. NONE and none are left to be states.
 _MISSING = re.compile(
-    r"None|NaT|\\N|(?i:na|n\.a\.|nil|undefined|missing|no data|#n/a|<na>|<null>|\(null\)|'[+-]?(nan|infinity)')|[-–—?]+|\."
+    r"None|NaT|\\N|(?i:na|n\.a\.|nil|undefined|missing|no data|#n/a|<na>|<null>|\(null\))|[-–—?]+|\."
+    r"|'(NaN|-?Infinity)'"  # COSMOS
 )
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
 _GRAFANA_POWERS = {"K": 3, "Mil": 6, "Bil": 9, "Tri": 12}
@@ -58,6 +59,8 @@ class ValueReader:
         """The unit to which cells with a prefix are converted, if there are any."""
         self._suffix = next((m.unit for c, m in meanings.items() if m.unit and self._as_written(c, m.unit)), None)
         self.unit = self.unit or self._suffix or self.rescaled
+        if self._suffix and not same_scale(self._suffix, self.unit or ""):
+            self._suffix = None
         texts = sum(meanings[cell].text is not None for cell in others) * (not is_hex)
         self._numeric = not mixed and len(cells) - texts >= 2 and texts <= max(1, len(cells) // 10)
         known = {*numbers.drop_nulls(), *(meaning.number for meaning in meanings.values())}

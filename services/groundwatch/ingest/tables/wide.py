@@ -48,8 +48,9 @@ class WideColumns:
         self.description = [f"{count} channel{'s' * (count != 1)}"]
         if in_hex:
             self.description.append(f"hexadecimal in {listed([named[at][0] for at in sorted(in_hex)])}")
-        if rescaled := [f"{reader.name} to {reader.rescaled}" for reader in self._readers.values() if reader.rescaled]:
-            self.description.append(f"units converted: {listed(rescaled)}")
+        for unit in dict.fromkeys(reader.rescaled for reader in self._readers.values() if reader.rescaled):
+            converted = [reader.name for reader in self._readers.values() if reader.rescaled == unit]
+            self.description.append(f"converted to {unit}: {listed(converted)}")
         uses = Counter(header.names[at] for at in columns)
         if repeated := [name for name, times in uses.items() if name and times > 1]:
             self.description.append(f"repeated names numbered: {listed(repeated)}")

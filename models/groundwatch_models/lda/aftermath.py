@@ -8,9 +8,10 @@ from groundwatch_models.lda.steps import WINDOW_STEPS
 from groundwatch_models.plain import Plain
 
 _WARY_STEPS = 4 * int(WINDOW_STEPS[-1])
-_LINGER_STEPS = int(WINDOW_STEPS[-1])
+_LASTING_STEPS = int(WINDOW_STEPS[-1])
 _IN_GROUP = 2.0
-_ELSEWHERE = 1.5
+_EACH_GROUP = 0.5
+_MOST = 4.0
 
 
 class Aftermath:
@@ -19,39 +20,44 @@ class Aftermath:
     def __init__(self, group_of_test: Ints) -> None:
         self._group_of_test = group_of_test
         self._wary = np.zeros(group_of_test.max() + 1, np.int64)
-        self._lingered = np.zeros(len(group_of_test), np.int64)
+        self._streak = np.zeros(len(group_of_test), np.int64)
+        """Steps in a row at 1 or more; negative for steps under 1."""
 
     def restrain(self, strengths: Floats) -> None:
         """Change strengths by step and test in place.
 
-        An offence too weak for the aftermath becomes 1, which only keeps a test open. A strength that has stayed
-        under 1 for a longest window becomes 0, so that no test stays open on hysteresis alone.
+        Each group that has lately offended raises the strength needed, and lasting for a longest window halves it.
+        An offence that falls short becomes 1, which only keeps a test open. A strength that stays under 1 for a
+        longest window becomes 0, so that no test stays open on hysteresis alone.
         """
-        _restrain(strengths, self._group_of_test, self._wary, self._lingered)
+        _restrain(strengths, self._group_of_test, self._wary, self._streak)
 
     def save(self) -> Plain:
-        return {"wary": self._wary, "lingered": self._lingered}
+        return {"wary": self._wary, "streak": self._streak}
 
     def restore(self, state: Plain) -> None:
-        self._wary, self._lingered = state["wary"].copy(), state["lingered"].copy()
+        self._wary, self._streak = state["wary"].copy(), state["streak"].copy()
 
 
 @kernel
-def _restrain(strengths: Floats, group_of_test: Ints, wary: Ints, lingered: Ints) -> None:
+def _restrain(strengths: Floats, group_of_test: Ints, wary: Ints, streak: Ints) -> None:
     for step in range(len(strengths)):
-        needed = 1.0
+        elsewhere = 1.0
         for group in range(len(wary)):
             if wary[group]:
                 wary[group] -= 1
-                needed = _ELSEWHERE
+                elsewhere = min(elsewhere + _EACH_GROUP, _MOST)
         for test in range(len(group_of_test)):
             group, strength = group_of_test[test], strengths[step, test]
             if strength < 1:
-                lingered[test] += 1
-                strengths[step, test] = 0.0 if lingered[test] > _LINGER_STEPS else strength
+                streak[test] = min(streak[test], 0) - 1
+                strengths[step, test] = 0.0 if -streak[test] > _LASTING_STEPS else strength
             elif strength >= 1:
-                lingered[test] = 0
-                if strength <= (_IN_GROUP if wary[group] else needed):
+                streak[test] = max(streak[test], 0) + 1
+                needed = max(elsewhere, _IN_GROUP) if wary[group] else elsewhere
+                if streak[test] > _LASTING_STEPS:
+                    needed = max(needed / 2, 1.0)
+                if strength <= needed:
                     strengths[step, test] = 1.0
                 if strength > (1.0 if wary[group] else needed):
                     wary[group] = _WARY_STEPS

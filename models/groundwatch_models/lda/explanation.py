@@ -8,6 +8,7 @@ import numpy as np
 
 from groundwatch_models.block import Floats, Ints
 from groundwatch_models.channel import Channel
+from groundwatch_models.detector import Nature
 from groundwatch_models.lda.blame import MARGIN
 from groundwatch_models.lda.discriminant import load, project
 from groundwatch_models.lda.locate import best_stretch
@@ -41,6 +42,7 @@ class Explanation:
     channels: tuple[str, ...]
     summary: str
     evidence: dict[str, Any]
+    nature: Nature
 
 
 @dataclass(frozen=True)
@@ -67,18 +69,20 @@ class Window:
         ranked = [own, *(member for member in np.argsort(-explained, kind="stable") if member != own)][:_MOST_NAMED]
         alike = precision[own] ** 2 > precision[own, own] * np.diag(precision) / 2
         rivals = [member for member in ranked if alike[member] and explained[member] > explained[own] - MARGIN]
-        pull = np.abs(np.delete(trace.weights, own))
-        partners = [self._name(other) for other in np.delete(members, own)[np.argsort(-pull, kind="stable")][:3]]
-        partners = partners[: int((pull > 0.2 * pull.max(initial=0)).sum())]
+        partners = self._partners(members, own, trace.weights)
         shown, usual = _show_apart(self._channel(target), value, expected)
         basis = f"{_listed(partners)} {'imply' if partners[1:] else 'implies'}" if partners else "it usually averages"
         summary = f"{self._channel(target).label} averages {shown} over {self._span(stretch)}; {basis} {usual}"
         shares = {self._name(members[member]): explained[member] for member in ranked}
-        evidence = {"value": value, "expected": expected, "contributions": _shares(shares)}
+        evidence: dict[str, Any] = {"value": value, "expected": expected, "contributions": _shares(shares)}
         if len(members) == 1:
             evidence["level"] = True
+        else:
+            evidence["partners"] = self._partners(members, own, self.model.precisions[self.length, group, own])
         named = tuple(self._name(members[member]) for member in rivals or [own])
-        return Explanation(trace, stretch, named, summary, evidence)
+        return Explanation(
+            trace, stretch, named, summary, evidence, Nature.RELATION if members[1:].size else Nature.LEVEL
+        )
 
     def explain_joint(self, group: int) -> Explanation:
         """No single shift explains the window, so channels rank by how far each has moved by itself."""
@@ -99,18 +103,27 @@ class Window:
             summary += f", and {_listed(named[1:])} shifted with it"
         contributions = _shares(dict(zip(named, moved[ranked], strict=True)))
         evidence = {"value": value, "expected": expected, "contributions": contributions}
-        return Explanation(trace, stretch, tuple(named), summary, evidence)
+        return Explanation(trace, stretch, tuple(named), summary, evidence, Nature.RELATION)
 
     def explain_spread(self, target: int) -> Explanation:
         usual = float(self.model.movement[self.length, target])
         sign = 1.0 if self.movements[target] > usual else -1.0
         trace = Trace(True, np.array([target]), np.array([sign]), sign * usual)
-        stretch, change, _ = self._measure(trace)
+        stretch, _, _ = self._measure(trace)
         scale, channel = float(self.model.scale[target]), self._channel(target)
-        value, expected = max(round(usual + sign * change, 12), 0.0) * scale, usual * scale
+        value, expected = float(self.movements[target]) * scale, usual * scale
         does = f"moves by {channel.show(value)} from one sample to the next" if value else "has not moved"
-        summary = f"{channel.label} {does} over {self._span(stretch)}; it usually moves by {channel.show(expected)}"
-        return Explanation(trace, stretch, (channel.name,), summary, {"movement": value, "usual_movement": expected})
+        frames = WINDOW_STEPS[self.length] * self.model.step
+        summary = (
+            f"{channel.label} {does} over the last {frames:,} frames; it usually moves by {channel.show(expected)}"
+        )
+        evidence = {"movement": value, "usual_movement": expected}
+        return Explanation(trace, stretch, (channel.name,), summary, evidence, Nature.BEHAVIOUR)
+
+    def _partners(self, members: Ints, own: int, weights: Floats) -> list[str]:
+        """The few other members that weigh most in a member's relation."""
+        others, pull = np.delete(members, own), np.abs(np.delete(weights[: len(members)], own))
+        return [self._name(others[i]) for i in np.argsort(-pull, kind="stable")[:3] if pull[i] > 0.2 * pull.max()]
 
     def _discriminant(self, group: int) -> tuple[Ints, Floats, Floats]:
         members = self.model.groups.of(group)

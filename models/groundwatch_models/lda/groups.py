@@ -10,6 +10,7 @@ _MOST_TARGETS = 12
 _MOST_INPUTS = 4
 _RELATED = 0.3
 _EXPLAINS = 0.7
+_COPY = 1 - 1e-5
 
 
 class Groups(NamedTuple):
@@ -31,10 +32,17 @@ def correlations(series: Floats) -> Floats:
 
 
 def find_groups(correlation: Floats, targets: int) -> Groups:
-    """Join the first `targets` channels along their strongest links, then give each group its best inputs."""
-    related = np.abs(correlation)
+    """Join the first `targets` channels along their strongest links, then give each group its best inputs.
+
+    A copy of an earlier channel, such as the raw counts of a voltage, would vouch for its original whatever went
+    wrong. So it is kept out of the groups, and only compared with that original.
+    """
+    related = np.abs(correlation[:targets, :targets])
+    originals = np.argmax((related > _COPY) | np.eye(targets, dtype=bool), axis=0)
+    is_copy = originals < np.arange(targets)
+    related[is_copy] = related[:, is_copy] = 0
     group_of = [[channel] for channel in range(targets)]
-    left, right = np.nonzero(np.triu(related[:targets, :targets] >= _RELATED, 1))
+    left, right = np.nonzero(np.triu(related >= _RELATED, 1))
     order = np.argsort(-related[left, right], kind="stable")
     for one, other in zip(left[order].tolist(), right[order].tolist(), strict=True):
         if group_of[one] is not group_of[other] and len(group_of[one]) + len(group_of[other]) <= _MOST_TARGETS:
@@ -42,7 +50,10 @@ def find_groups(correlation: Floats, targets: int) -> Groups:
             for channel in joined:
                 group_of[channel] = joined
     groups = [group for channel, group in enumerate(group_of) if group[0] == channel]
-    rows = [group + _best_inputs(correlation, group, targets) for group in groups]
+    rows = [
+        [*group, originals[group[0]]] if is_copy[group[0]] else group + _best_inputs(correlation, group, targets)
+        for group in groups
+    ]
     members = np.zeros((len(rows), max(map(len, rows))), np.int64)
     for padded, row in zip(members, rows, strict=True):
         padded[: len(row)] = row

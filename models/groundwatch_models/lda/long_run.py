@@ -115,14 +115,15 @@ class LongRunRule:
         series = explanation.trace.over(steps)
         level = float(mean_of_seen(series[first:stop]))
         start = self._edge_time(series, first, level, times, rising=True)
-        last = self._edge_time(series, stop, level, times, rising=False)
+        last = float(times[-1]) if stop == len(steps) else self._edge_time(series, stop, level, times, rising=False)
         # A later, stronger stretch does not move the start, nor raise the level at which the offence counts as over.
-        earlier = self._open.get(key, {"start": min(start, last), "level": level})
+        earlier = self._open.get(key, {"start": start, "level": level})
         start, level = earlier["start"], min(earlier["level"], level)
+        start = min(start, float(times[-1]))
         last = max(last, start)
         self._open[key] = {"start": start, "last": last, "level": level, "trace": vars(explanation.trace)}
         details = (explanation.channels, edge.strength, explanation.summary, explanation.evidence)
-        return Finding(edge.phase, key, row, start, last, *details)
+        return Finding(edge.phase, key, row, start, last, *details, nature=explanation.nature)
 
     def _close(self, edge: Edge, row: int, steps: Steps, times: Floats) -> Finding:
         key = self._keys[edge.test]

@@ -6,7 +6,7 @@ import numpy as np
 
 from groundwatch_models.block import Floats
 from groundwatch_models.channel import Channel
-from groundwatch_models.detector import Context, Finding, Phase
+from groundwatch_models.detector import Context, Finding, Nature, Phase
 from groundwatch_models.episodes import Edge, Episodes
 from groundwatch_models.lda.groups import correlations, find_groups
 from groundwatch_models.lda.scatter import covariance
@@ -97,7 +97,9 @@ class PaperRule:
             f"it averages {channel.show(value)}, against its usual {channel.show(expected)}"
         )
         named, evidence = tuple(self.watched[member] for member in ranked), {"value": value, "expected": expected}
-        return Finding(edge.phase, key, row, edge.start, edge.last, named, edge.strength, summary, evidence)
+        details = (named, edge.strength, summary, evidence)
+        nature = Nature.RELATION if len(members) > 1 else Nature.LEVEL
+        return Finding(edge.phase, key, row, edge.start, edge.last, *details, nature=nature)
 
     def save(self) -> Plain:
         return {"times": self._times, "scores": self._scores, "episodes": self._episodes.save()}

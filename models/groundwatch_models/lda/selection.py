@@ -13,11 +13,14 @@ _LEAST_VALUES = 100
 
 
 def select_channels(history: Samples, context: Context) -> tuple[list[Channel], list[Channel], dict[str, str]]:
-    """The targets, the inputs, and why each other target is skipped."""
+    """The targets, the inputs, and why each other target is skipped.
+
+    Targets with a unit come first, so that of two copies the calibrated one is the original.
+    """
     if len(history) < LEAST_FRAMES:
         raise NotReady(f"learning: {len(history):,} of {LEAST_FRAMES:,} samples")
     targets, skipped = [], {}
-    for channel in context.targets():
+    for channel in sorted(context.targets(), key=lambda channel: not channel.unit):
         measured = channel.kind in (Kind.CONTINUOUS, Kind.COUNTER)
         if reason := _lack(history, channel) if measured else f"a {channel.kind} has no mean to shift":
             skipped[channel.name] = reason

@@ -26,6 +26,7 @@ class Tolerance:
     def __init__(self, tests: int) -> None:
         self._state = np.zeros((3, tests))
         self._state[_FACTOR] = 1
+        self._state[_PEAK] = np.inf  # A fault may be there from the first frame.
         self._age = 0
 
     def update(self, strengths: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """`groundwatch serve`: the service."""
 
 import asyncio
+import gc
 import logging
 import os
 import sys
@@ -48,6 +49,9 @@ def serve(
         with listen(host, port, has_token=bool(token)) as listener:
             backend = _open_backend(config, data_dir, kafka, chosen)
             app = create_app(backend, config, token=token, api=Role.WEB in chosen)
+            # Intake makes several objects a frame, and each full collection would walk all that was imported.
+            gc.freeze()
+            gc.set_threshold(50_000)
             print(f"groundwatch is listening on {url_of(listener)}", file=sys.stderr, flush=True)
             await run_service(backend, app, listener)
 

@@ -4,6 +4,7 @@ Faust delivers the log and runs the consumer group. It acknowledges nothing: an 
 checkpoint covers it.
 """
 
+import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
@@ -14,8 +15,10 @@ from mode import CrashingSupervisor
 from groundwatch.stream.kafka.cluster import BLOCKS, FETCH_WAIT_MS, SESSION_SECONDS, Cluster
 from groundwatch.stream.kafka.partition import Delivery
 from groundwatch.stream.kafka.publisher import ENTRY_HEADER
+from groundwatch_models.errors import GroundwatchError
 
 _BUFFER_MESSAGES = 256
+_STOP_SECONDS = 30.0
 
 
 class LogAgent:
@@ -73,7 +76,10 @@ class LogAgent:
         await self._app.start()
 
     async def stop(self) -> None:
-        await self._app.stop()
+        # Faust can hang here for good, as when the broker is gone.
+        _, pending = await asyncio.wait([asyncio.create_task(self._app.stop())], timeout=_STOP_SECONDS)
+        if pending:
+            raise GroundwatchError("Faust did not stop; the next start resumes from the last checkpoint")
 
     def check(self) -> None:
         """Raises what crashed Faust, if anything did."""

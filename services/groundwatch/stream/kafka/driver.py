@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from aiokafka.errors import KafkaError
+from aiokafka.errors import InvalidProducerEpoch, KafkaError, ProducerFenced
 
 from groundwatch.config import Config
 from groundwatch.monitor.records import Action, Activation, Record
@@ -82,6 +82,8 @@ class KafkaDriver:
 
     def _report(self, error: Exception) -> None:
         trouble = f"cannot use Kafka at {self._cluster.servers}: {str(error) or type(error).__name__}"
+        if isinstance(error, ProducerFenced | InvalidProducerEpoch):
+            trouble = "another worker took over while this one was silent"
         if trouble != self._unreachable:
             logger.warning("%s; will keep trying", trouble)
         self._unreachable = trouble
@@ -121,9 +123,18 @@ class KafkaDriver:
 
 
 async def _all_or_first_failure(jobs: list[Coroutine[Any, Any, None]]) -> None:
+    async def watched(job: Coroutine[Any, Any, None]) -> None:
+        try:
+            await job
+        except asyncio.CancelledError:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            # aiokafka leaks this when a consumer is closed during a retry. The group would let the role end in silence.
+            raise KafkaError("a consumer was closed while it waited for the broker") from None
+
     try:
         async with asyncio.TaskGroup() as group:
             for job in jobs:
-                group.create_task(job)
+                group.create_task(watched(job))
     except ExceptionGroup as failures:
         raise failures.exceptions[0] from None

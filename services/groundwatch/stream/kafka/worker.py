@@ -42,7 +42,7 @@ class Worker:
         self._partitions = partitions
         self._owned: dict[int, OwnedPartition] = {}
         self._rebalancing = True
-        self._failure: Exception | None = None
+        self._failure: BaseException | None = None
         # Applying, checkpointing and handing over exclude each other.
         self._turn = asyncio.Lock()
         self._inbox: dict[int, list[Delivery]] = defaultdict(list)
@@ -159,7 +159,7 @@ class Worker:
             for partition, result in zip(partitions, taken, strict=True):
                 if isinstance(result, OwnedPartition):
                     self._owned[partition] = result
-                elif isinstance(result, Exception):
+                else:
                     self._failure = result
             self._rebalancing = bool(self._failure)
         logger.info("monitoring %d of the log's %d partitions", len(self._owned), self._partitions)

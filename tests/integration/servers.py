@@ -1,0 +1,157 @@
+"""Real processes on loopback: Apache Kafka, and `groundwatch serve`."""
+
+import asyncio
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import httpx
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from prometheus_client.parser import text_string_to_metric_families
+
+ROOT = Path(__file__).resolve().parents[2]
+GROUNDWATCH = [sys.executable, "-m", "groundwatch"]
+
+
+def free_ports(count):
+    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
+    ports = [opened.getsockname()[1] for opened in sockets]
+    for opened in sockets:
+        opened.close()
+    return ports
+
+
+def eventually(probe, seconds=90):
+    """The first true value that the probe gives."""
+    deadline = time.monotonic() + seconds
+    while not (value := probe()):
+        assert time.monotonic() < deadline, f"still {value!r} after {seconds} s"
+        time.sleep(0.1)
+    return value
+
+
+def groundwatch(*arguments):
+    done = subprocess.run([*GROUNDWATCH, *map(str, arguments)], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+class Process:
+    """Its output goes to a file, which a failing test shows."""
+
+    def __init__(self, command, log, env=None):
+        self.log = log
+        with log.open("w") as output:
+            self.process = subprocess.Popen(
+                list(map(str, command)), stdout=output, stderr=output, env=os.environ | (env or {})
+            )
+
+    def await_output(self, pattern, seconds=90):
+        def found():
+            ended = self.process.poll() is not None
+            match = re.search(pattern, self.log.read_text())
+            assert match or not ended, self.log.read_text()
+            return match
+
+        return eventually(found, seconds)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def terminate(self):
+        """The exit code after SIGTERM."""
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(30)
+
+
+class Broker(Process):
+    def __init__(self, folder, ports=None):
+        self.ports = ports or free_ports(2)
+        self.address = f"127.0.0.1:{self.ports[0]}"
+        env = {"KAFKA_PORT": self.ports[0], "KAFKA_CONTROLLER_PORT": self.ports[1], "KAFKA_DATA": folder / "kafka"}
+        super().__init__([ROOT / "deploy/kafka/run"], folder / "kafka.log", {k: str(v) for k, v in env.items()})
+
+    def await_start(self):
+        self.await_output("Kafka Server started", 280)
+
+    def produce(self, topic, values, **options):
+        """As a station would: no key, one message a value."""
+
+        async def run():
+            async with AIOKafkaProducer(bootstrap_servers=self.address, **options) as producer:
+                await asyncio.gather(*[await producer.send(topic, value) for value in values])
+
+        asyncio.run(run())
+
+    def messages(self, topic):
+        """All that a topic of one partition holds."""
+
+        async def run():
+            partition, found = TopicPartition(topic, 0), []
+            async with AIOKafkaConsumer(bootstrap_servers=self.address, auto_offset_reset="earliest") as consumer:
+                consumer.assign([partition])
+                end = (await consumer.end_offsets([partition]))[partition]
+                while await consumer.position(partition) < end:
+                    found += (await consumer.getmany(timeout_ms=200)).get(partition, [])
+            return found
+
+        return asyncio.run(run())
+
+
+class Service(Process):
+    def __init__(self, arguments, log, env=None):
+        super().__init__([*GROUNDWATCH, "serve", "--port", "0", *arguments], log, env)
+        self.http = httpx.Client(timeout=60, trust_env=False)
+
+    def listening(self):
+        self.url = self.await_output(r"http://127\.0\.0\.1:\d+").group()
+        self.http.base_url = self.url
+        return self
+
+    def ready(self):
+        self.listening()
+        eventually(lambda: self.http.get("/readyz").is_success)
+        return self
+
+    def post(self, frames):
+        response = self.http.post("/api/v1/frames", content=b"\n".join(frames))
+        assert response.is_success, response.text
+        return response.json()
+
+    def alarms(self, state="all"):
+        return self.http.get("/api/v1/alarms", params={"state": state}).raise_for_status().json()
+
+    def frames(self):
+        """The counts of groundwatch_frames_total that are not 0, by (spacecraft, outcome)."""
+        families = text_string_to_metric_families(self.http.get("/metrics").raise_for_status().text)
+        samples = [sample for family in families if family.name == "groundwatch_frames" for sample in family.samples]
+        return +Counter({(s.labels["spacecraft"], s.labels["outcome"]): int(s.value) for s in samples})
+
+    def await_frames(self, total):
+        eventually(lambda: self.frames().total() >= total)
+        return self.frames()
+
+
+def distinct(events):
+    """Drops repeats by (id, seq), after checking that each is the same as the first."""
+    first = {}
+    for event in events:
+        assert first.setdefault((event["id"], event["seq"]), event) == event
+    return list(first.values())
+
+
+def volts(spacecraft, first, values):
+    """Frames a second apart, from the given second on."""
+    frames = (
+        {"spacecraft": spacecraft, "time": 1_700_000_000 + second, "values": {"Volts": value}}
+        for second, value in enumerate(values, first)
+    )
+    return [json.dumps(frame).encode() for frame in frames]

@@ -37,6 +37,7 @@ class Explainer:
             blamed, summary, evidence = self._relation(subspace, recent, distances)
         evidence["distance"] = float(distances[-1])
         evidence["subspace"] = self.grid.names(subspace)
+        evidence["partners"] = [name for name in evidence["subspace"] if name != blamed[0]]
         strays = recent[distances > self.near[subspace]][:, members]
         if len(strays) >= _CLUSTER_POINTS:
             summary += f" (a new cluster, {len(strays)} of the last {np.isfinite(distances).sum()} samples)"
@@ -72,7 +73,7 @@ class Explainer:
             before = f"it has never stayed between {channel.show(below[1])} and {channel.show(above[0])}"
         else:
             before = f"it has stayed between {channel.show(low)} and {channel.show(high)}"
-        evidence = {"value": value, "expected": expected, "low": low, "high": high, "level": True}
+        evidence = {"value": value, "expected": expected, "low": low, "high": high}
         summary = f"{_subject(channel)} is {channel.show(value)}; {before}"
         return (channel.name,), summary, evidence | {"contributions": {channel.name: 1.0}}
 

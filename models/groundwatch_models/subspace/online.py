@@ -3,7 +3,7 @@
 import numpy as np
 
 from groundwatch_models.block import Floats
-from groundwatch_models.detector import Context, Finding, Phase
+from groundwatch_models.detector import Context, Finding, Nature, Phase
 from groundwatch_models.episodes import Edge, Episodes
 from groundwatch_models.plain import Plain
 from groundwatch_models.samples import Samples
@@ -73,4 +73,6 @@ class StrayPoints:
         if edge.phase is Phase.CLOSED:
             return Finding(edge.phase, key, row, edge.start, edge.last, strength=edge.strength)
         channels, summary, evidence = self._explainer.explain(edge.test, self._frames_before(row + 1, values))
-        return Finding(edge.phase, key, row, edge.start, edge.last, channels, edge.strength, summary, evidence)
+        nature = Nature.LEVEL if len(names) == 1 else Nature.RELATION
+        details = (channels, edge.strength, summary, evidence)
+        return Finding(edge.phase, key, row, edge.start, edge.last, *details, nature=nature)

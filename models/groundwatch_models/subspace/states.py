@@ -4,7 +4,7 @@ import numpy as np
 
 from groundwatch_models.block import TEXT_FLOOR, Floats, Ints
 from groundwatch_models.channel import Channel, show_number
-from groundwatch_models.detector import Finding, Phase
+from groundwatch_models.detector import Finding, Nature, Phase
 from groundwatch_models.episodes import Edge, Episodes
 from groundwatch_models.kernel import kernel
 from groundwatch_models.plain import Plain
@@ -80,7 +80,7 @@ class NewStates:
             evidence["expected"] = states[0]
         if not channel.is_text:
             evidence |= {"low": min(states), "high": max(states)}
-        return Finding(*head, f"{channel.name} is {_show(value, channel)}; {before}", evidence | {"level": True})
+        return Finding(*head, f"{channel.name} is {_show(value, channel)}; {before}", evidence, nature=Nature.LEVEL)
 
 
 def _show(state: float | str, channel: Channel) -> str:

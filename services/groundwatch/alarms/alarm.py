@@ -1,31 +1,27 @@
 """One incident: the findings that belong to it, and how it is told to others."""
 
+import re
 from collections.abc import Callable
-from typing import Any
 
 import msgspec
 
+from groundwatch.alarms.clue import Clue, Standing
 from groundwatch.alarms.event import AlarmEvent, EventKind, OperatorAction, State
+from groundwatch.alarms.pattern import Pattern
+from groundwatch.alarms.verdict import Mark, Verdict
 from groundwatch.timestamps import to_datetime
+from groundwatch_models.block import stable_hash
 from groundwatch_models.rules import ChannelRule, Severity
 
 _FINDINGS_SHOWN = 8
 _CLOSED_FINDINGS_KEPT = 32
 
 
-class Clue(msgspec.Struct):
-    """A finding as its alarm remembers it, at its strongest."""
-
-    detector: str
-    channels: list[str]
-    strength: float
-    summary: str
-    evidence: dict[str, Any]
-    severity: Severity | None
-    opened_frame: int
-    is_open: bool = True
-    lapses_at: int | None = None
-    """The frame at which it closes, if its detector has started afresh and does not find it again."""
+def name_alarm(spacecraft: str, first: Clue, frame: int) -> str:
+    """The frame's number tells two alarms apart where a clock has stepped back, or a dismissal was undone."""
+    name = re.sub(r"[^A-Za-z0-9]+", "_", spacecraft).strip("_")[:32] or "x"
+    digest = stable_hash(f"{spacecraft} {first.key} {first.start!r} {frame}") % 2**32
+    return f"{name}-{to_datetime(first.start):%Y%m%dT%H%M%S}-{digest:08x}"
 
 
 class Step(msgspec.Struct):
@@ -35,11 +31,10 @@ class Step(msgspec.Struct):
     time: float
     who: str | None
     why: str | None
+    fault: str | None = None
 
 
 class Alarm(msgspec.Struct):
-    """Durations are counted in monitored frames, which stand still between passes and survive clock steps."""
-
     id: str
     start: float
     last: float
@@ -48,36 +43,78 @@ class Alarm(msgspec.Struct):
     state: State = State.RINGING
     seq: int = 0
     clues: dict[str, Clue] = {}
+    patterns: dict[str, Pattern] = {}
+    """By channel."""
+    widened_frame: int = 0
+    """The frame at which the latest channel joined."""
+    learnable_from: float | None = None
+    """The time until which a settled finding went on."""
     quiet_since: int | None = None
     """The frame at which the last open finding closed."""
     is_over: bool = False
+    is_noted: bool = False
+    """Whether training has been told its present range and channels."""
     flaps: int = 0
     shelved_until: float | None = None
     steps: list[Step] = []
     told: list[str] = []
     """The channels and detectors of the latest event."""
 
+    def add(self, clue: Clue, frame: int) -> None:
+        """An alarm keeps each test's finding at its strongest."""
+        if all(clue.lead != other.lead for other in self.clues.values()):
+            self.widened_frame, self.is_noted = frame, False
+        if (known := self.clues.get(clue.key)) and known.strength > clue.strength and known.lead == clue.lead:
+            clue.strength, clue.summary, clue.evidence = known.strength, known.summary, known.evidence
+        self.clues[clue.key] = clue
+        self.last = max(self.last, clue.last)
+
+    def strengths(self) -> dict[str, dict[str, float]]:
+        """The highest, by channel and detector."""
+        strengths: dict[str, dict[str, float]] = {}
+        for clue in sorted(self.clues.values(), key=lambda clue: clue.strength):
+            for name in clue.channels:
+                strengths.setdefault(name, {})[clue.detector] = clue.strength
+        return strengths
+
     def ranked_clues(self) -> list[Clue]:
-        """The user's own limits first, then by strength; of equals, the earliest."""
-        return sorted(self.clues.values(), key=lambda c: (-c.severity.rank if c.severity else 1, -c.strength))
+        """The user's own limits first, then findings that count in full, by strength; of equals, the earliest."""
+        return sorted(
+            self.clues.values(), key=lambda c: (-c.severity.rank if c.severity else 1, c.is_support, -c.strength)
+        )
 
     def channels(self) -> list[str]:
         """Each finding's first channel comes before any that only took part."""
         clues = self.ranked_clues()
-        leads = [clue.channels[0] for clue in clues]
+        leads = [clue.lead for clue in clues]
         return list(dict.fromkeys([*leads, *(name for clue in clues for name in clue.channels)]))
 
     def detectors(self) -> list[str]:
         return list(dict.fromkeys(clue.detector for clue in self.ranked_clues()))
 
+    def standing(self, standing: Standing) -> list[Clue]:
+        return [clue for clue in self.clues.values() if clue.standing is standing]
+
+    def mark(self, verdict: Verdict | None) -> Mark:
+        lasts = not self.is_over or bool(self.standing(Standing.SETTLED))
+        end = None if lasts else max(self.last, self.learnable_from or self.last)
+        judgement, fault = (verdict.judgement, verdict.fault) if verdict else (None, None)
+        return Mark(self.id, self.channels(), self.start, end, judgement, fault)
+
+    def summary(self) -> str:
+        clues = self.ranked_clues()
+        others = len({clue.lead for clue in clues}) - 1
+        summary = clues[0].summary + (f" (and {others} more channel{'s' * (others > 1)})" if others else "")
+        has_settled = self.is_over and self.standing(Standing.SETTLED)
+        return f"{summary}; this is now taken as its new normal" if has_settled else summary
+
     def forget_weak_clues(self) -> None:
-        closed = [clue for clue in self.ranked_clues() if not clue.is_open]
+        closed = [clue for clue in self.ranked_clues() if clue.standing is Standing.CLOSED]
         weak = {id(clue) for clue in closed[_CLOSED_FINDINGS_KEPT:]}
         self.clues = {key: clue for key, clue in self.clues.items() if id(clue) not in weak}
 
     def event(self, kind: EventKind, spacecraft: str, time: float, rule: Callable[[str], ChannelRule]) -> AlarmEvent:
-        clues, channels = self.ranked_clues(), self.channels()
-        others = len({clue.channels[0] for clue in clues}) - 1
+        channels = self.channels()
         findings = [
             {
                 "detector": clue.detector,
@@ -86,7 +123,7 @@ class Alarm(msgspec.Struct):
                 "summary": clue.summary,
                 **clue.evidence,
             }
-            for clue in clues[:_FINDINGS_SHOWN]
+            for clue in self.ranked_clues()[:_FINDINGS_SHOWN]
         ]
         return AlarmEvent(
             schema=1,
@@ -100,12 +137,13 @@ class Alarm(msgspec.Struct):
             start=to_datetime(self.start),
             end=to_datetime(self.last) if self.is_over else None,
             time=to_datetime(time),
-            summary=clues[0].summary + (f" (and {others} more channel{'s' * (others > 1)})" if others else ""),
+            summary=self.summary(),
             evidence={"findings": findings},
             state=self.state,
             subsystems=list(dict.fromkeys(name for channel in channels if (name := rule(channel).subsystem))),
             shelved_until=None if self.shelved_until is None else to_datetime(self.shelved_until),
             actions=[
-                OperatorAction(action=s.action, time=to_datetime(s.time), who=s.who, why=s.why) for s in self.steps
+                OperatorAction(action=s.action, time=to_datetime(s.time), who=s.who, why=s.why, fault=s.fault)
+                for s in self.steps
             ],
         )

@@ -1,82 +1,102 @@
 """The alarms of one spacecraft: findings and operators' actions in, events out."""
 
-import re
+import copy
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 
 import msgspec
 
-from groundwatch.alarms.alarm import Alarm, Clue, Step
+from groundwatch.alarms.alarm import Alarm, Step, name_alarm
+from groundwatch.alarms.clue import Clue, Standing, key_of
+from groundwatch.alarms.course import Course
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
-from groundwatch.alarms.fusion import find_incident
+from groundwatch.alarms.fusion import RELAPSE_FRAMES, YOUNG_FRAMES, find_incident
 from groundwatch.alarms.lifecycle import TRANSITIONS, Input, allows
+from groundwatch.alarms.pattern import Trace
+from groundwatch.alarms.screen import Screen
 from groundwatch.alarms.settings import AlarmSettings
-from groundwatch.alarms.severity import LASTING_FRAMES, grade
-from groundwatch.timestamps import to_datetime
-from groundwatch_models.block import stable_hash
+from groundwatch.alarms.verdict import Judgement, Lesson, Mark, Verdict
+from groundwatch.alarms.weights import Weights
 from groundwatch_models.detector import Finding, Phase
 from groundwatch_models.plain import Plain
 from groundwatch_models.rules import ChannelRule
-from groundwatch_models.samples import Samples
 
-_HOLD_FRAMES = 16
-"""How long an alarm must be quiet to recover. It doubles with each relapse, so that flapping makes few events."""
-_RELAPSE_FRAMES = 400
-"""The same channel offending again within this is the same incident."""
 _STEPS_KEPT = 20
+_JUDGEMENTS: dict[str, Judgement] = {Input.DISMISS: "nominal", Input.CONFIRM: "fault"}
 
 
 class AlarmBook:
-    def __init__(self, spacecraft: str, settings: AlarmSettings, rule: Callable[[str], ChannelRule]) -> None:
+    def __init__(
+        self, spacecraft: str, settings: AlarmSettings, rule: Callable[[str], ChannelRule], detectors: Sequence[str]
+    ) -> None:
         self._spacecraft = spacecraft
         self._settings = settings
         self._rule = rule
+        self._weights = Weights(detectors)
+        self._screen = Screen(self._weights)
+        self._course = Course(self._weights)
         self._frame = 0
         self._recent: dict[str, Alarm] = {}
-        """Alarms that findings may still join."""
+        """Alarms that telemetry may still change."""
         self._past: dict[str, Alarm] = {}
         """Alarms that only wait for an operator."""
         self._latest: dict[str, AlarmEvent] = {}
         self._events: list[AlarmEvent] = []
+        self._marks: dict[str, Mark] = {}
 
     def alarms(self) -> list[AlarmEvent]:
         return list(self._latest.values())
 
-    def disown(self, detector: str, last: float, *, but: Collection[str] = (), grace_frames: int = 0) -> None:
-        """The detector has forgotten its open findings, `but` these keys. They offended until `last`."""
-        for alarm in self._recent.values():
-            for key, clue in alarm.clues.items():
-                if clue.is_open and clue.detector == detector and key.partition(":")[2] not in but:
-                    clue.lapses_at = self._frame + grace_frames
-                    alarm.last = max(alarm.last, last)
+    def verdicts(self) -> list[Verdict]:
+        return [copy.copy(lesson.verdict) for lesson in self._screen.lessons.values()]
 
-    def observe(self, samples: Samples, findings: Sequence[tuple[str, Finding]]) -> list[AlarmEvent]:
-        """`findings` are paired with their detectors' names."""
+    def take_marks(self) -> list[Mark]:
+        marks, self._marks = list(self._marks.values()), {}
+        return marks
+
+    def observe(self, trace: Trace, findings: Sequence[tuple[str, Finding]]) -> list[AlarmEvent]:
+        """`findings` are paired with their detectors' names. Only rows at which something may change are visited."""
         by_row = defaultdict(list)
         for detector, finding in findings:
             by_row[finding.row].append((detector, finding))
         first, rows = self._frame, sorted(by_row, reverse=True)
         while True:
-            row = min([*rows[-1:], *(due - first for due in self._due_frames())], default=len(samples))
-            if row >= len(samples):
+            due = self._screen.due_frames(self._frame)
+            due += [frame for alarm in self._recent.values() for frame in self._course.due_frames(alarm, self._frame)]
+            row = min([*rows[-1:], *(max(frame, self._frame) - first for frame in due)], default=len(trace.samples))
+            if row >= len(trace.samples):
                 break
             if rows and rows[-1] == row:
                 rows.pop()
             self._frame = first + row
-            self._step(float(samples.times[row]), by_row.get(row, []))
+            self._step(trace, row, by_row.get(row, []))
             self._frame += 1
-        self._frame = first + len(samples)
+        self._frame = first + len(trace.samples)
         return self._take_events()
 
-    def act(
-        self, alarm_id: str, verb: str, time: float, who: str | None, why: str | None, seconds: float | None
-    ) -> list[AlarmEvent]:
+    def disown(self, detector: str, last: float, *, but: Collection[str] = (), grace_frames: int = 0) -> None:
+        """The detector has forgotten its open findings, `but` these keys. They offended until `last`."""
+        kept = {key_of(detector, key) for key in but}
+        for clue in [
+            *self._screen.held.values(),
+            *(c for alarm in self._recent.values() for c in alarm.clues.values()),
+        ]:
+            if clue.standing is not Standing.CLOSED and clue.detector == detector and clue.key not in kept:
+                clue.lapses_at, clue.last = self._frame + grace_frames, last
+
+    def act(self, alarm_id: str, step: Step, shelve_seconds: float | None = None) -> list[AlarmEvent]:
         alarm = self._recent.get(alarm_id) or self._past.get(alarm_id)
-        if alarm and allows(alarm.state, verb):
-            alarm.steps = [*alarm.steps, Step(verb, time, who, why)][-_STEPS_KEPT:]
-            if verb == Input.SHELVE:
-                alarm.shelved_until = time + (seconds or self._settings.shelve_seconds)
-            self._move(alarm, Input(verb), time)
+        if step.action == "undo":
+            self._undo(alarm_id, alarm)
+        elif alarm and allows(alarm.state, step.action):
+            alarm.steps = [*alarm.steps, step][-_STEPS_KEPT:]
+            if step.action == Input.SHELVE:
+                alarm.shelved_until = step.time + (shelve_seconds or self._settings.shelve_seconds)
+            if judgement := _JUDGEMENTS.get(step.action):
+                said = (alarm.id, judgement, step.time, step.who, step.why, step.fault)
+                self._screen.learn(Lesson(Verdict(*said, alarm.summary(), [], alarm.start, alarm.last)))
+                self._note(alarm)
+            self._move(alarm, Input(step.action), step.time)
         return self._take_events()
 
     def tick(self, now: float) -> list[AlarmEvent]:
@@ -89,100 +109,113 @@ class AlarmBook:
         alarms = [*self._past.values(), *self._recent.values()]
         return min((alarm.shelved_until for alarm in alarms if alarm.shelved_until is not None), default=None)
 
-    def _due_frames(self) -> list[int]:
-        """The frames, from now on, at which time alone changes an alarm."""
-        due = []
-        for alarm in self._recent.values():
-            if alarm.quiet_since is None:
-                clues = [clue for clue in alarm.clues.values() if clue.is_open]
-                due += [clue.opened_frame + LASTING_FRAMES for clue in clues]
-                due += [clue.lapses_at for clue in clues if clue.lapses_at is not None]
-            else:
-                due.append(max(alarm.quiet_since + (_RELAPSE_FRAMES if alarm.is_over else _hold(alarm)), self._frame))
-        return [frame for frame in due if frame >= self._frame]
+    def _undo(self, alarm_id: str, alarm: Alarm | None) -> None:
+        if lesson := self._screen.lessons.pop(alarm_id, None):
+            verdict = lesson.verdict
+            self._marks[alarm_id] = Mark(alarm_id, verdict.channels, verdict.start, verdict.end)
+            if alarm and alarm.state is State.DISMISSED:
+                # What still offends rings anew.
+                self._screen.held |= {clue.key: clue for clue in alarm.standing(Standing.OPEN)}
+                del self._recent[alarm_id]
+            elif alarm:
+                self._note(alarm)
 
-    def _step(self, time: float, findings: list[tuple[str, Finding]]) -> None:
-        # The strongest finding of a frame founds the alarm that the others may join.
-        for detector, finding in sorted(findings, key=lambda pair: (pair[1].phase is Phase.CLOSED, -pair[1].strength)):
-            self._file(detector, finding)
+    def _step(self, trace: Trace, row: int, findings: list[tuple[str, Finding]]) -> None:
+        time = float(trace.samples.times[row])
+        for detector, finding in findings:
+            self._file(detector, finding, time)
+        alarmed = (c.lead for a in self._recent.values() if not a.state.is_final for c in a.standing(Standing.OPEN))
+        for clue in self._screen.release(self._frame, row, trace, alarmed):
+            incident = find_incident(clue, self._frame, self._recent.values(), self._rule) or self._found(clue)
+            incident.add(clue, self._frame)
         for alarm in list(self._recent.values()):
-            self._review(alarm, time)
+            before = alarm.mark(None)
+            self._course.advance(alarm, self._frame, row, trace)
+            self._announce(alarm, time)
+            if not alarm.is_noted or alarm.mark(None) != before or alarm.id in self._screen.lessons:
+                self._note(alarm)
+            self._retire(alarm)
 
-    def _file(self, detector: str, finding: Finding) -> None:
-        key = f"{detector}:{finding.key}"
-        alarm = next((a for a in self._recent.values() if key in a.clues and a.clues[key].is_open), None)
+    def _file(self, detector: str, finding: Finding, time: float) -> None:
+        key = key_of(detector, finding.key)
+        alarm = next(
+            (a for a in self._recent.values() if key in a.clues and a.clues[key].standing is not Standing.CLOSED), None
+        )
+        known = alarm.clues[key] if alarm else self._screen.held.pop(key, None)
         if finding.phase is Phase.CLOSED:
-            if alarm:
-                alarm.clues[key].is_open = False
-                alarm.last = max(alarm.last, finding.last)
-                alarm.forget_weak_clues()
+            if alarm and known:
+                known.lapses_at, known.last = self._frame, float(finding.last)
             return
-        opened_frame = alarm.clues[key].opened_frame if alarm else self._frame
-        if alarm is None:
-            candidates = [alarm for alarm in self._recent.values() if not alarm.state.is_final]
-            alarm = find_incident(finding, self._frame, candidates, self._rule) or self._found(key, finding)
-        clue = alarm.clues.get(key)
-        if clue is None or finding.strength >= clue.strength:
-            clue = alarm.clues[key] = Clue(
-                detector,
-                list(finding.channels),
-                float(finding.strength),
-                finding.summary,
-                # As they will be after a restore, where tuples are lists and NumPy's numbers are plain.
-                msgspec.json.decode(msgspec.json.encode(finding.evidence, enc_hook=lambda value: value.tolist())),
-                finding.severity,
-                opened_frame,
-            )
-        clue.is_open, clue.opened_frame, clue.lapses_at = True, opened_frame, None
-        alarm.last = max(alarm.last, finding.last)
+        clue = Clue.of(detector, finding, self._frame)
+        self._weights.weigh(clue)
+        if known and known.is_open:
+            clue.opened_frame = known.opened_frame
+        elif finding.phase is Phase.WORSENED:
+            clue.start = time
+        if clue.is_support and (settled := self._settled_on(clue.lead)):
+            # A model that misses the new level has nothing to add.
+            clue.standing = Standing.SETTLED
+            (alarm or settled).clues[key] = clue
+        elif alarm and known and known.is_open and not self._outgrows_dismissal(alarm):
+            alarm.add(clue, self._frame)
+        else:
+            if alarm and known:
+                known.standing = Standing.CLOSED
+                alarm.is_noted = False
+            self._screen.held[key] = clue
 
-    def _found(self, key: str, finding: Finding) -> Alarm:
-        name = re.sub(r"[^A-Za-z0-9]+", "_", self._spacecraft).strip("_")[:32] or "x"
-        digest = stable_hash(f"{self._spacecraft} {key} {finding.start!r}")
-        # After a clock step, the same test may offend at the same time again.
-        while (alarm_id := f"{name}-{to_datetime(finding.start):%Y%m%dT%H%M%S}-{digest % 2**32:08x}") in self._latest:
-            digest += 1
-        alarm = self._recent[alarm_id] = Alarm(alarm_id, float(finding.start), float(finding.last), self._frame)
+    def _settled_on(self, channel: str) -> Alarm | None:
+        for alarm in self._recent.values():
+            if any(clue.lead == channel for clue in alarm.standing(Standing.SETTLED)):
+                return alarm
+        return None
+
+    def _outgrows_dismissal(self, alarm: Alarm) -> bool:
+        return alarm.state.is_final and self._frame - alarm.raised_frame > YOUNG_FRAMES
+
+    def _found(self, clue: Clue) -> Alarm:
+        alarm_id = name_alarm(self._spacecraft, clue, self._frame)
+        alarm = self._recent[alarm_id] = Alarm(alarm_id, clue.start, clue.last, self._frame)
         return alarm
 
-    def _review(self, alarm: Alarm, time: float) -> None:
-        for clue in alarm.clues.values():
-            if clue.lapses_at is not None and clue.lapses_at <= self._frame:
-                clue.is_open, clue.lapses_at = False, None
-        if any(clue.is_open for clue in alarm.clues.values()):
-            self._review_lasting(alarm, time)
-            return
-        if not alarm.seq:
-            self._review_lasting(alarm, time)
-        if alarm.quiet_since is None:
-            alarm.quiet_since = self._frame
-        quiet = self._frame - alarm.quiet_since
-        if not alarm.is_over and quiet >= _hold(alarm):
-            alarm.is_over = True
-            self._move(alarm, Input.RECOVER, time)
-        if alarm.is_over and (quiet >= _RELAPSE_FRAMES or alarm.state.is_final):
-            self._recent.pop(alarm.id, None)
-            if not alarm.state.is_final:
-                self._past[alarm.id] = alarm
-
-    def _review_lasting(self, alarm: Alarm, time: float) -> None:
-        alarm.quiet_since = None
-        severity = grade(alarm, self._frame)
+    def _announce(self, alarm: Alarm, time: float) -> None:
+        severity = self._course.severity(alarm, self._frame)
         has_risen = severity.rank > alarm.severity.rank
         if has_risen:
             alarm.severity = severity
         if not alarm.seq:
             self._emit(alarm, EventKind.RAISED, time)
-            return
-        if alarm.is_over:
+            has_risen = False
+        if alarm.is_over and alarm.standing(Standing.OPEN):
             alarm.is_over = False
             alarm.flaps += 1
             self._move(alarm, Input.RELAPSE, time)
             has_risen &= alarm.state is not State.RINGING
         if has_risen:
             self._move(alarm, Input.ESCALATE, time)
-        elif not alarm.state.is_final and not {*alarm.channels(), *alarm.detectors()} <= set(alarm.told):
+        elif not (alarm.state.is_final or alarm.is_over) and not {*alarm.channels(), *alarm.detectors()} <= {
+            *alarm.told
+        }:
             self._emit(alarm, EventKind.UPDATED, time)
+        if not alarm.is_over and self._course.has_recovered(alarm, self._frame):
+            alarm.is_over = True
+            self._move(alarm, Input.RECOVER, time)
+
+    def _retire(self, alarm: Alarm) -> None:
+        quiet = 0 if alarm.quiet_since is None else self._frame - alarm.quiet_since
+        if alarm.is_over and quiet >= RELAPSE_FRAMES and not alarm.standing(Standing.SETTLED):
+            del self._recent[alarm.id]
+            if not alarm.state.is_final:
+                self._past[alarm.id] = alarm
+
+    def _note(self, alarm: Alarm) -> None:
+        """Passes on the alarm's range to training, and its pattern to the lesson that an operator made of it."""
+        lesson = self._screen.lessons.get(alarm.id)
+        if lesson:
+            lesson.verdict.channels, lesson.verdict.end = alarm.channels(), alarm.last
+            lesson.patterns, lesson.strengths = copy.deepcopy(alarm.patterns), alarm.strengths()
+        self._marks[alarm.id] = alarm.mark(lesson.verdict if lesson else None)
+        alarm.is_noted = True
 
     def _move(self, alarm: Alarm, cause: Input, time: float) -> None:
         if (alarm.state, cause) not in TRANSITIONS:
@@ -209,21 +242,14 @@ class AlarmBook:
     def save(self) -> Plain:
         return {
             "frame": self._frame,
-            "recent": msgspec.to_builtins(list(self._recent.values())),
-            "past": msgspec.to_builtins(list(self._past.values())),
+            "screen": self._screen.save(),
+            "recent": msgspec.to_builtins(self._recent),
+            "past": msgspec.to_builtins(self._past),
             "latest": [event.model_dump_json() for event in self._latest.values()],
         }
 
     def restore(self, state: Plain) -> None:
         self._frame = state["frame"]
-        self._recent, self._past = (
-            {alarm.id: alarm for alarm in msgspec.convert(state[name], list[Alarm])} for name in ("recent", "past")
-        )
+        self._screen.restore(state["screen"])
+        self._recent, self._past = (msgspec.convert(state[name], dict[str, Alarm]) for name in ("recent", "past"))
         self._latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}
-
-
-def _hold(alarm: Alarm) -> int:
-    """Limits have their own hysteresis, so they recover at once until they flap."""
-    if not alarm.flaps and all(clue.severity for clue in alarm.clues.values()):
-        return 0
-    return min(_HOLD_FRAMES << min(alarm.flaps, 8), _RELAPSE_FRAMES)

@@ -40,6 +40,8 @@ class OperatorAction(BaseModel):
     time: AwareDatetime
     who: str | None = None
     why: str | None = None
+    fault: str | None = None
+    """The name that the operator gave the fault, on confirming it."""
 
 
 class AlarmEvent(BaseModel):

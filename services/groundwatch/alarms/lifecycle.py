@@ -13,6 +13,7 @@ class Input(StrEnum):
     SHELVE = "shelve"
     UNSHELVE = "unshelve"
     DISMISS = "dismiss"
+    CONFIRM = "confirm"
 
 
 TRANSITIONS: dict[tuple[State, Input], tuple[State, tuple[EventKind, ...]]] = {
@@ -35,8 +36,11 @@ TRANSITIONS: dict[tuple[State, Input], tuple[State, tuple[EventKind, ...]]] = {
     (State.SHELVED_RECOVERED, Input.ACK): (State.CLEARED, (EventKind.ACKNOWLEDGED, EventKind.CLEARED)),
     (State.SHELVED_RECOVERED, Input.SHELVE): (State.SHELVED_RECOVERED, (EventKind.SHELVED,)),
     (State.SHELVED_RECOVERED, Input.UNSHELVE): (State.RECOVERED, (EventKind.UNSHELVED,)),
+    (State.ACKNOWLEDGED, Input.CONFIRM): (State.ACKNOWLEDGED, (EventKind.UPDATED,)),
     **{(state, Input.DISMISS): (State.DISMISSED, (EventKind.DISMISSED,)) for state in State if not state.is_final},
 }
+# Confirming a fault acknowledges it too.
+TRANSITIONS |= {(state, Input.CONFIRM): result for (state, cause), result in TRANSITIONS.items() if cause is Input.ACK}
 
 
 def allows(state: State, verb: str) -> bool:

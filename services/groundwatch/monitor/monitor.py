@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
+from groundwatch.alarms.alarm import Step
 from groundwatch.alarms.book import AlarmBook
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.alarms.pattern import LOOKBACK_FRAMES, Trace
 from groundwatch.config import Config
 from groundwatch.monitor.outcome import Failure, Outcome, Status
 from groundwatch.monitor.panel import Panel
@@ -16,8 +18,6 @@ from groundwatch_models.errors import FormatError
 
 STATE_FORMAT = 1
 
-_TAIL_FRAMES = 384
-"""Kept to warm the detectors of the next model version."""
 _SLICE_VALUES = 1 << 18
 """Larger blocks are worked in slices that stay in the processor's cache."""
 
@@ -28,10 +28,11 @@ class Monitor:
         self._config = config
         self._load = load
         self._sequencer = Sequencer(config.cleaning)
-        self._book = AlarmBook(spacecraft, config.alarms, config.rule)
+        self._book = AlarmBook(spacecraft, config.alarms, config.rule, config.detectors)
         self._panel = Panel(config, None)
         self._panel.start()
         self._tail = Block.empty()
+        """The latest frames: they warm the detectors of the next model version, and show what led to a finding."""
         self._last_received: float | None = None
 
     def apply(self, record: Record) -> Outcome:
@@ -45,11 +46,11 @@ class Monitor:
         elif isinstance(record, Activation):
             self._activate(record.version, outcome)
         elif isinstance(record, Action):
-            outcome.events += self._book.act(
-                record.alarm, record.verb, record.time, record.who, record.why, record.seconds
-            )
+            step = Step(record.verb, record.time, record.who, record.why, record.fault)
+            outcome.events += self._book.act(record.alarm, step, record.seconds)
         else:
             self._watch(self._sequencer.end(), outcome)
+        outcome.marks = self._book.take_marks()
         outcome.failures += self._panel.failures
         self._panel.failures = []
         return outcome
@@ -66,6 +67,7 @@ class Monitor:
             self._version,
             self._panel.readiness(),
             min(moments, default=None),
+            self._book.verdicts(),
         )
 
     @property
@@ -89,16 +91,17 @@ class Monitor:
             return
         rows = max(_SLICE_VALUES // max(len(block.channels), 1), 2048)
         for first in range(0, len(block), rows):
-            samples = panel.conditioner.process(block[first : first + rows])
+            piece = block[first : first + rows]
+            samples = panel.conditioner.process(piece)
             outcome.values.update(wild=panel.conditioner.wild, filled=panel.conditioner.filled)
             outcome.passes += int(samples.pass_start.sum())
             failed = len(panel.failures)
             findings = panel.detect(samples)
             for failure in panel.failures[failed:]:
-                self._book.disown(failure.source, self._last_frame or 0.0, grace_frames=_TAIL_FRAMES)
-            outcome.events += self._book.observe(samples, findings)
+                self._book.disown(failure.source, self._last_frame or 0.0, grace_frames=LOOKBACK_FRAMES)
+            outcome.events += self._book.observe(Trace(self._tail, samples, panel.channels), findings)
+            self._tail = Block.concatenate([self._tail, piece[-LOOKBACK_FRAMES:]])[-LOOKBACK_FRAMES:].compact()
         outcome.monitored = Block.concatenate([outcome.monitored, block])
-        self._tail = Block.concatenate([self._tail, block[-_TAIL_FRAMES:]])[-_TAIL_FRAMES:].compact()
 
     def _activate(self, version: str, outcome: Outcome) -> None:
         if version == self._version:
@@ -137,4 +140,4 @@ class Monitor:
         self._panel.start()
         if not self._panel.restore(state["panel"]):
             for name in state["panel"]["detectors"]:
-                self._book.disown(name, self._last_frame or 0.0, grace_frames=_TAIL_FRAMES)
+                self._book.disown(name, self._last_frame or 0.0, grace_frames=LOOKBACK_FRAMES)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.alarms.verdict import Mark, Verdict
 from groundwatch_models.block import Block
 
 
@@ -27,6 +28,8 @@ class Outcome:
     """How many passes began."""
     monitored: Block = field(default_factory=Block.empty)
     """The frames that reached the detectors, in order, with their values as received."""
+    marks: list[Mark] = field(default_factory=list)
+    """The ranges of the alarms that changed. A later mark of an alarm replaces the earlier."""
     failures: list[Failure] = field(default_factory=list)
 
 
@@ -42,3 +45,5 @@ class Status:
     """None for a detector that is ready, otherwise why it is not."""
     next_tick: float | None
     """The wall-clock time from which a `Tick` would change something; None if none would."""
+    verdicts: list[Verdict] = field(default_factory=list)
+    """The dismissals and confirmations in force, oldest first."""

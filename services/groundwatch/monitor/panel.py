@@ -16,9 +16,10 @@ class Panel:
 
     def __init__(self, config: Config, model: ModelVersion | None) -> None:
         self.model = model
-        self.conditioner = Conditioner(model.channels if model else {}, config.cleaning)
+        self.channels = model.channels if model else {}
+        self.conditioner = Conditioner(self.channels, config.cleaning)
         self.failures: list[Failure] = []
-        self._context = config.context(model.channels if model else {})
+        self._context = config.context(self.channels)
         self._config = config
         self._names = config.detectors
         self._detectors: dict[str, Detector] = {}

@@ -9,7 +9,8 @@ from groundwatch_models.errors import FormatError
 
 RECORD_FORMAT = 1
 
-Verb = Literal["ack", "shelve", "unshelve", "dismiss"]
+Verb = Literal["ack", "shelve", "unshelve", "dismiss", "confirm", "undo"]
+"""`undo` takes back the verdict on an alarm: its dismissal or its confirmation."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Action:
     why: str | None = None
     seconds: float | None = None
     """How long to shelve."""
+    fault: str | None = None
+    """What to call the fault that is confirmed."""
 
 
 @dataclass(frozen=True)

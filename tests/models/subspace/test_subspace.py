@@ -11,7 +11,7 @@ from groundwatch_models.block import Block, text_code
 from groundwatch_models.cleaning.conditioner import Conditioner
 from groundwatch_models.cleaning.history import order_history, prepare_history
 from groundwatch_models.cleaning.settings import CleaningSettings
-from groundwatch_models.detector import Context, Phase
+from groundwatch_models.detector import Context, Nature, Phase
 from groundwatch_models.errors import NotReady
 from groundwatch_models.plain import dumps
 from groundwatch_models.rules import ChannelRule, Role
@@ -55,7 +55,7 @@ def test_one_sample_of_a_new_value_is_a_finding_that_closes():
     model, context, live = prepare({"Motor Count": changed(0, 5, 6, 667)})
     first, last = Subspace(model, context).process(live)
     assert (first.row, first.summary) == (5, "Motor Count is 667; it has only ever been 0")
-    assert first.evidence["level"]
+    assert first.nature is Nature.LEVEL
     assert (last.phase, last.last) == (Phase.CLOSED, first.start)
 
 
@@ -79,7 +79,7 @@ def test_a_steady_reading_may_move_by_its_last_bit(usual, reading, findings):
 def test_a_level_out_of_range_blames_that_channel_alone():
     [finding] = opened(*prepare({"a": ORBIT + noise(0), "b": changed(ORBIT, 100, 200, 5) + noise(1)}))
     assert finding.channels == ("b",)
-    assert finding.evidence["level"]
+    assert finding.nature is Nature.LEVEL
     assert [finding.evidence[name] for name in ("value", "low", "high")] == pytest.approx([5, -1, 1], abs=0.1)
 
 
@@ -95,7 +95,7 @@ def test_a_channel_stuck_in_range_is_blamed_and_not_its_partners(faulty):
     findings = opened(*prepare(columns))
     assert {finding.channels[0] for finding in findings} == {faulty}
     for finding in findings:
-        assert "level" not in finding.evidence
+        assert finding.nature is Nature.RELATION
         assert finding.evidence["expected"] == pytest.approx(ORBIT[LIVE + finding.row], abs=0.2)
 
 

@@ -1,0 +1,100 @@
+"""What a channel did during an alarm, in a few numbers by which a repeat can be told from something else."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from groundwatch_models.block import TEXT_FLOOR, Block, Floats, take_columns
+from groundwatch_models.channel import Channel
+from groundwatch_models.rules import Kind
+from groundwatch_models.samples import Samples
+
+LOOKBACK_FRAMES = 384
+_MOST_STATES = 8
+_LARGER = 1.5
+"""An excursion of more than this many times the dismissed one is another matter."""
+_LONGER = 2.0
+_SLACK_FRAMES = 64
+
+
+class Pattern(msgspec.Struct):
+    low: float
+    high: float
+    fall: float
+    rise: float
+    """How far it went above all that came just before, or above the history."""
+    travel: float
+    """The sum of all its steps, which grows with noise, oscillation and time."""
+    usual_step: float
+    frames: int
+    states: list[float] | None
+    """Its values, where they are states rather than amounts."""
+    direction: int = 0
+
+    def covers(self, other: "Pattern", channel: Channel) -> bool:
+        if other.frames > _LONGER * self.frames + _SLACK_FRAMES:
+            return False
+        if self.states is not None:
+            return other.states is not None and set(other.states) <= {*self.states, *channel.state_codes}
+        slack = (channel.high - channel.low) / 10
+        rises = self.direction >= 0 or self.high > channel.high
+        falls = self.direction <= 0 or self.low < channel.low
+        return (
+            other.high <= max(self.high, channel.high + _LARGER * self.rise * rises) + slack
+            and other.low >= min(self.low, channel.low - _LARGER * self.fall * falls) - slack
+            and other.travel <= _LONGER * self.travel + _SLACK_FRAMES * self.usual_step + slack
+        )
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The frames in hand and those just before them, for looking back from any row."""
+
+    tail: Block
+    samples: Samples
+    channels: Mapping[str, Channel]
+
+    def pattern(self, name: str, row: int, since: float) -> Pattern | None:
+        """What the channel has done from `since` to this row. None if that is not known."""
+        if name not in self.channels:
+            return None
+        channel, now = self.channels[name], self.samples[max(row + 1 - LOOKBACK_FRAMES, 0) : row + 1]
+        earlier = take_columns(self.tail.values, self.tail.channels, [name])
+        times = np.concatenate([self.tail.times, now.times])[-LOOKBACK_FRAMES:]
+        values = np.concatenate([earlier[:, 0], now.raw_of([name])[:, 0]])[-LOOKBACK_FRAMES:]
+        frames = int((times >= since).sum())
+        usable = ~np.isnan(values) if channel.states else values < TEXT_FLOOR
+        times, values = _as_measured(times[usable], values[usable], channel)
+        during = values[times >= since]
+        if not len(during):
+            return None
+        before = values[times < since][-max(len(during), 4) :]
+        before = before if len(before) else during[:1]
+        levels = np.unique(during)
+        are_states = channel.is_text or (
+            bool(channel.states) and len(levels) <= _MOST_STATES and not (levels % 1).any()
+        )
+        return Pattern(
+            low=float(levels[0]),
+            high=float(levels[-1]),
+            fall=max(float(max(before.min(), channel.low) - levels[0]), 0.0),
+            rise=max(float(levels[-1] - min(before.max(), channel.high)), 0.0),
+            travel=float(np.abs(np.diff(during, prepend=before[-1])).sum()),
+            usual_step=float(np.abs(np.diff(before, prepend=before[0])).mean()),
+            frames=frames,
+            states=levels.tolist() if are_states else None,
+        )
+
+
+def _as_measured(times: Floats, values: Floats, channel: Channel) -> tuple[Floats, Floats]:
+    """As the detectors see it: a counter as its rate, and without lone wild points."""
+    if channel.kind is Kind.COUNTER:
+        steps, seconds = np.diff(values), np.diff(times)
+        counts = (seconds > 0) & (steps * channel.direction >= 0)
+        times, values = times[1:][counts], steps[counts] / seconds[counts]
+    is_far = np.abs(np.diff(values)) > channel.wild_step
+    is_wild = np.zeros(len(values), bool)
+    is_wild[1:-1] = is_far[:-1] & is_far[1:]
+    return (times, values) if is_wild.sum() != 1 else (times[~is_wild], values[~is_wild])

@@ -41,9 +41,8 @@ def demo(
             raise GroundwatchError("--to feeds a running service, so --host, --port and --kafka do not apply")
 
     with cleanup_on_any_exit() as cleanup:
-        from groundwatch.demo.child import start_service
-        from groundwatch.demo.run import run_demo
-        from groundwatch.demo.scenario import configuration
+        from groundwatch.demo.child import await_url, start_service
+        from groundwatch.demo.configuration import configuration
         from groundwatch.storage import Folder
 
         if data_dir is None:
@@ -53,7 +52,12 @@ def demo(
         if to is None:
             arguments = [f"--data-dir={data_dir}", f"--config={config_file}"]
             arguments += [] if kafka is None else [f"--kafka={kafka}"]
-            url = start_service(host or "127.0.0.1", port, arguments, cleanup)
+            log = start_service(host or "127.0.0.1", port, arguments, cleanup)
+        # This takes seconds, in which the service starts too.
+        from groundwatch.demo.run import run_demo
+
+        if to is None:
+            url = await_url(log)
             # A proxy could not reach it.
             os.environ["no_proxy"] = urlsplit(url).hostname or ""
         else:

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import partial
+from typing import IO
 
 from groundwatch.cli.terminal import say
 from groundwatch_models.errors import GroundwatchError
@@ -19,8 +20,8 @@ _STOP_SECONDS = 10
 _PR_SET_PDEATHSIG = 1
 
 
-def start_service(host: str, port: int | None, arguments: Sequence[str], cleanup: ExitStack) -> str:
-    """Returns its URL once it listens. Without a port it takes the default one, or any if that is in use."""
+def start_service(host: str, port: int | None, arguments: Sequence[str], cleanup: ExitStack) -> IO[str]:
+    """Returns its standard error. Without a port it takes the default one, or any if that is in use."""
     if port is None:
         port = 0 if _is_taken(host, DEFAULT_PORT) else DEFAULT_PORT
     # -P keeps a folder named groundwatch in the working directory from hiding the package.
@@ -33,10 +34,15 @@ def start_service(host: str, port: int | None, arguments: Sequence[str], cleanup
     )
     cleanup.callback(_stop, process)
     assert process.stderr
+    return process.stderr
+
+
+def await_url(log: IO[str]) -> str:
+    """Waits until the service listens, and from then on passes its log on."""
     last_line = "the service ended without a word"
-    for line in process.stderr:
+    for line in log:
         if listening := re.search(r"listening on (http://\S+)", line):
-            threading.Thread(target=_relay, args=(process.stderr,), daemon=True).start()
+            threading.Thread(target=_relay, args=(log,), daemon=True).start()
             return listening[1].replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
         last_line = line.strip().removeprefix("groundwatch: ") or last_line
     raise GroundwatchError(last_line)

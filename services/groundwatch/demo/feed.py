@@ -19,8 +19,8 @@ from groundwatch_models.errors import GroundwatchError
 _STEP_SECONDS = 120
 _SPEED = 4000
 _PATIENCE_SECONDS = 45.0
-_DOUBTFUL_FRAMES = 2
-"""A frame with a wild clock is counted only once later ones have come."""
+_DOUBTFUL_FRAMES = 4
+"""A wild clock, and the first frames of a pass, are counted only once later frames have come."""
 _LAST_EVENTS_SECONDS = 1.0
 _REAL_TIME_SECONDS = 5.0
 
@@ -41,12 +41,11 @@ class Feed:
         return events
 
     def keep_feeding(self, *, outlive_failures: bool) -> None:
-        """Nominal frames in real time and unbroken contact, for ever."""
-        self._scenario.receive_until(time.time() - _REAL_TIME_SECONDS)
+        """Nominal frames in real time, whenever a satellite is over a station, for ever."""
         trouble = None
         while True:
             try:
-                self._send(self._scenario.receive_until(time.time(), gapless=True).items())
+                self._send(self._scenario.receive_until(time.time()).items())
                 self._show_events()
                 trouble = None
             except GroundwatchError as error:
@@ -66,7 +65,7 @@ class Feed:
             if blocks := scenario.receive_until(end):
                 yield from blocks.items()
                 sent.update({name: len(block) for name, block in blocks.items()})
-                self._await_monitors(sent, but=self._config.cleaning.reorder_frames + _DOUBTFUL_FRAMES)
+                self._await_monitors(sent, but=_DOUBTFUL_FRAMES)
                 events += self._show_events()
         self._await_monitors(sent, but=0)
         time.sleep(_LAST_EVENTS_SECONDS)

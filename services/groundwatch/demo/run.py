@@ -33,6 +33,7 @@ def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool)
     earlier = None if owns_service else _read_bookmark(folder)
     if earlier and known >= earlier.satellites.keys():
         say(f"{', '.join(earlier.satellites)} have had their faults. Feeding nominal frames in real time.")
+        earlier.receive_until(time.time())  # Nobody listened in the meantime.
         Feed(earlier, watcher, url, token, config).keep_feeding(outlive_failures=True)
 
     scenario = Scenario(time.time() // 60 * 60 - LIVE_SECONDS, next_free_number([*known, *store.spacecraft()]))
@@ -46,7 +47,7 @@ def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool)
     if not owns_service or sys.stdout.isatty():
         say("")
         say(f"The service is at {url}/ and its alarms at {url}/api/v1/alarms")
-        say("Feeding nominal frames in real time. Ctrl-C ends the demo.")
+        say("Feeding nominal frames in real time, pass by pass. Ctrl-C ends the demo.")
         feed.keep_feeding(outlive_failures=not owns_service)
 
 

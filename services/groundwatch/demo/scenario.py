@@ -1,6 +1,5 @@
 """What happens in the demo: three satellites, a nominal week, then sixteen hours with five faults."""
 
-import json
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,7 +12,8 @@ from groundwatch.simulator.spacecraft import SimulatedSpacecraft
 from groundwatch_models.block import Block
 
 HISTORY_SECONDS = 7 * 86_400
-LIVE_SECONDS = 16 * 3600
+LIVE_SECONDS = 16 * 3600 + 8 * 60
+"""Ends as a run of passes begins, so that frames go on arriving once the demo is in real time."""
 
 # For each satellite: the faults, from and until which hour of the live part.
 _FAULT_PLAN = (
@@ -39,19 +39,10 @@ class Scenario:
             self.satellites[name] = SimulatedSpacecraft(simulated, start=live_start - HISTORY_SECONDS, faults=faults)
             self.faults += [replace(fault, spacecraft=name) for fault in faults]
 
-    def receive_until(self, end: float, *, gapless: bool = False) -> dict[str, Block]:
+    def receive_until(self, end: float) -> dict[str, Block]:
         """What reaches the ground from the last call to `end`, from each satellite that was heard."""
-        flown = {name: satellite.fly_until(end, gapless=gapless) for name, satellite in self.satellites.items()}
+        flown = {name: satellite.fly_until(end) for name, satellite in self.satellites.items()}
         return {name: through_dirty_link(block, self._link) for name, block in flown.items() if len(block)}
-
-
-def configuration() -> str:
-    """The satellites' subsystems, roles and limits, as TOML."""
-    tables = (
-        f"[channels.{json.dumps(name)}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in rule.items())
-        for name, rule in SimulatedSpacecraft("DEMO").channel_rules().items()
-    )
-    return "\n".join(tables)
 
 
 def next_free_number(taken: Iterable[str]) -> int:

@@ -30,8 +30,8 @@ class Verdict:
 
 def judge(faults: Sequence[Fault], events: Sequence[AlarmEvent]) -> Verdict:
     histories: dict[str, list[AlarmEvent]] = {}
-    for event in sorted(events, key=lambda event: event.seq):
-        histories.setdefault(event.id, []).append(event)
+    for seen in sorted(events, key=lambda event: event.seq):
+        histories.setdefault(seen.id, []).append(seen)
     found: dict[Fault, list[AlarmEvent]] = {fault: [] for fault in faults}
     unexplained = []
     for history in histories.values():

@@ -1,6 +1,8 @@
 """The channels that every simulated spacecraft has, in order, with their limits."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from groundwatch_models.rules import Role
 
@@ -17,6 +19,15 @@ class Sensor:
     """The warning range."""
     states: tuple[str, ...] = ()
     role: Role = Role.TARGET
+
+
+def channel_rules(sensors: Iterable[Sensor]) -> dict[str, dict[str, Any]]:
+    """The `channels` section of a configuration: subsystems, roles and limits."""
+    return {
+        sensor.name: {"subsystem": sensor.subsystem, "role": sensor.role.value}
+        | ({"warning": list(sensor.limits)} if sensor.limits else {})
+        for sensor in sensors
+    }
 
 
 def thermometer(name: str, subsystem: str, low: float, high: float) -> Sensor:

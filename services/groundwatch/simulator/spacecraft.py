@@ -1,7 +1,6 @@
 """One simulated spacecraft, flown a stretch at a time."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -46,14 +45,6 @@ class SimulatedSpacecraft:
         self.sensors = (*SENSORS[:channels], *(sensor for sensor, _ in extras))
         self._step = -round(_SETTLING_SECONDS / cadence_seconds)
         self.fly_until(start)
-
-    def channel_rules(self) -> dict[str, dict[str, Any]]:
-        """The `channels` section of a configuration: subsystems, roles and limits."""
-        return {
-            sensor.name: {"subsystem": sensor.subsystem, "role": sensor.role.value}
-            | ({"warning": list(sensor.limits)} if sensor.limits else {})
-            for sensor in self.sensors
-        }
 
     def fly_until(self, end: float, *, gapless: bool = False) -> Block:
         """The frames from the last call (or the start) to before `end`: those sent during passes, or all of them."""

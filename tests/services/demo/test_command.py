@@ -163,5 +163,5 @@ def test_only_the_default_port_gives_way(monkeypatch, tmp_path):
         port, arguments = taken.getsockname()[1], [f"--data-dir={tmp_path}"]
         monkeypatch.setattr(child, "DEFAULT_PORT", port)
         with pytest.raises(GroundwatchError, match=f"^cannot listen on 127.0.0.1:{port}"):
-            child.start_service("127.0.0.1", port, arguments, cleanup)
-        assert not child.start_service("127.0.0.1", None, arguments, cleanup).endswith(f":{port}")
+            child.await_url(child.start_service("127.0.0.1", port, arguments, cleanup))
+        assert not child.await_url(child.start_service("127.0.0.1", None, arguments, cleanup)).endswith(f":{port}")

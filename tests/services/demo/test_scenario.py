@@ -3,7 +3,8 @@ import tomllib
 import numpy as np
 
 from groundwatch.config import Config
-from groundwatch.demo.scenario import Scenario, configuration
+from groundwatch.demo.configuration import configuration
+from groundwatch.demo.scenario import Scenario
 from groundwatch_models.block import take_columns
 
 
@@ -13,13 +14,19 @@ def test_every_fault_reaches_the_ground_and_no_value_leaves_the_configured_limit
     for fault in scenario.faults:
         times = blocks[fault.spacecraft].times
         assert scenario.live_start < fault.start < fault.end < scenario.live_end
-        assert ((times >= fault.start) & (times < fault.end)).sum() > 50
+        assert ((times >= fault.start) & (times < fault.end)).sum() >= 18  # three minutes of contact
     for block in blocks.values():
         limited = [name for name in block.channels if config.rule(name).warning]
         assert len(limited) > 30
         low, high = np.array([config.rule(name).warning for name in limited]).T
         values = take_columns(block.values, block.channels, limited)
         assert ((values >= low) & (values <= high)).all()
+
+
+def test_a_satellite_is_in_view_for_the_first_minutes_of_real_time():
+    scenario = Scenario(1.8e9)
+    scenario.receive_until(scenario.live_end)
+    assert all(scenario.receive_until(scenario.live_end + 60 * minute) for minute in range(1, 20))
 
 
 def test_neither_the_date_nor_the_names_change_the_telemetry():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from groundwatch.config import Config
+from groundwatch.simulator.sensors import channel_rules
 from groundwatch.simulator.spacecraft import DEFAULT_START as START
 from groundwatch.simulator.spacecraft import SimulatedSpacecraft
 from groundwatch_models.block import TEXT_FLOOR, Block
@@ -57,7 +58,7 @@ def test_the_currents_add_up_in_eclipse():
 
 
 def test_the_rules_are_a_configuration():
-    config = Config(channels=SimulatedSpacecraft("A", channels=50).channel_rules())
+    config = Config(channels=channel_rules(SimulatedSpacecraft("A", channels=50).sensors))
     assert config.rule("Cell 3 Voltage").warning == (3.5, 4.2)
     assert config.rule("Cmd Imaging").role == "command"
 

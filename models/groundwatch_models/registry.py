@@ -28,4 +28,5 @@ DETECTORS = {
     "shape": Entry("shape.detector", "Shape"),
     "stuck": Entry("stuck", "Stuck"),
     "lda": Entry("lda.detector", "DynamicLda", supports=True),
+    "svm": Entry("classify.detector", "Svm", supports=True),
 }

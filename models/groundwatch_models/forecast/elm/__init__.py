@@ -1,0 +1,1 @@
+"""An extreme learning machine whose hidden layer a grey wolf optimiser searches (Abdelghafar et al., 2019)."""

@@ -1,0 +1,61 @@
+"""One channel's output weights and prediction interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from groundwatch_models.block import Floats
+from groundwatch_models.forecast.elm.lessons import Lesson
+from groundwatch_models.forecast.elm.machine import RIDGE, activations, solve
+from groundwatch_models.forecast.elm.points import Points
+from groundwatch_models.forecast.elm.records import LONGEST_WINDOW, STATE, Record, Singles, blank
+from groundwatch_models.forecast.elm.tracking import Trace, follow
+
+RIDGES = (RIDGE, 1e-3, 1e-1, 10.0)
+_COVERAGE = 0.995
+_LEVELS = (3.0, 6.0)
+_LEAST_DEVIATION = 0.015
+"""As a share of the range: smaller errors are of no interest, however regular the channel."""
+_ADAPTATION = 1 / 512
+_PATIENCE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    form: Record
+    profile: Singles
+    weights: Singles
+    deviations: Floats
+    """Of the held-out errors, by lead."""
+
+    def trace(self, points: Points, layer: Floats) -> Trace:
+        """Follows the points from a fresh start."""
+        running = (blank(STATE), np.zeros(LONGEST_WINDOW, np.float32), np.zeros((2, len(self.deviations))))
+        return follow(points, layer, self.form, self.profile, self.weights, self.deviations, *running, 0)[0]
+
+
+def teach(
+    lesson: Lesson, layer: Floats, resolution: float = 0.0, ridges: tuple[float, ...] = RIDGES
+) -> tuple[Forecaster, Floats]:
+    """The forecaster with the best of the ridges, as yet without a threshold, and its held-out errors."""
+    (fitted, judged), form = lesson.task, lesson.form.copy()
+    hidden, later = activations(layer, fitted.inputs), activations(layer, judged.inputs)
+    candidates = (solve(hidden, fitted.targets, ridge) for ridge in ridges)
+    weights = min(candidates, key=lambda candidate: np.sum((judged.targets - later @ candidate) ** 2))
+    errors = (judged.targets - later @ weights) / form["gain"]
+    least = max(_LEAST_DEVIATION, 0.5 * resolution / form["span"])
+    misses = np.maximum(np.abs(errors) - lesson.leeway, 0)
+    deviations = np.maximum(np.sqrt(np.mean(misses**2, axis=0)), least)
+    form["level"] = np.clip(np.quantile(misses / deviations, _COVERAGE), *_LEVELS)
+    form["adaptation"], form["threshold"] = _ADAPTATION, np.inf
+    # A profile needs no such help, and forecasts fed back would hold it at a wrong phase.
+    form["patience"] = 0 if form["period"] else _PATIENCE
+    return Forecaster(form, lesson.profile, (weights / form["gain"]).astype(np.float32), deviations), errors
+
+
+def mean_interval(predictions: Floats, alpha: float = 0.05) -> tuple[float, float]:
+    """The paper's equation 13, for comparison: a confidence interval of the mean, which narrows as n grows."""
+    from scipy.special import stdtrit
+
+    half = stdtrit(len(predictions) - 1, 1 - alpha / 2) * predictions.std(ddof=1) / np.sqrt(len(predictions))
+    return float(predictions.mean() - half), float(predictions.mean() + half)

@@ -1,11 +1,14 @@
 """The folder in which models and history are kept."""
 
+import json
 import os
 import re
 import uuid
 from pathlib import Path
 
 from groundwatch_models.block import stable_hash
+from groundwatch_models.errors import FormatError
+from groundwatch_models.plain import Plain
 
 
 def slug(name: str) -> str:
@@ -33,6 +36,24 @@ class Folder:
         except FileNotFoundError:
             return None
 
+    def read_json(self, name: str, kind: str, newest_format: int, *keys: str) -> Plain | None:
+        """These keys of a file that `write_json` made; None if there is none."""
+        if (stored := self.read(name)) is None:
+            return None
+        try:
+            data = json.loads(stored)
+            if data["format"] > newest_format:
+                raise FormatError(
+                    f"{self.describe(name)}: the {kind} has format {data['format']}, "
+                    f"but this groundwatch knows up to {newest_format}: upgrade"
+                )
+            return {key: data[key] for key in keys}
+        except (ValueError, KeyError, TypeError) as error:
+            raise FormatError(f"{self.describe(name)}: the {kind} is damaged: {error!r}") from error
+
+    def write_json(self, name: str, format_version: int, data: Plain) -> None:
+        self.write(name, json.dumps({"format": format_version, **data}, indent=1).encode())
+
     def exists(self, name: str) -> bool:
         return (self._root / name).exists()
 
@@ -40,7 +61,7 @@ class Folder:
         """What is directly inside a folder, sorted."""
         try:
             return sorted(entry.name for entry in (self._root / folder).iterdir() if not entry.name.startswith("."))
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return []
 
     def write(self, name: str, content: bytes) -> None:

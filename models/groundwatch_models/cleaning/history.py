@@ -34,14 +34,17 @@ def prepare_history(
     return samples, channels
 
 
-def order_history(block: Block) -> Block:
-    """The frames in time order, without duplicates and without those of a wild clock."""
-    if not len(block):
+def sort_frames(block: Block) -> Block:
+    """The frames in time order, without duplicates."""
+    if (np.diff(block.times) > 0).all():
         return block
-    _, rows = np.unique(fingerprints(block), return_index=True)
-    rows.sort()
-    rows = rows[np.argsort(block.times[rows], kind="stable")]
-    eras: list[Ints] = np.split(rows, np.flatnonzero(np.diff(block.times[rows]) > FAR_SECONDS) + 1)
+    rows = np.sort(np.unique(fingerprints(block), return_index=True)[1])
+    return block[rows[np.argsort(block.times[rows], kind="stable")]]
+
+
+def order_history(block: Block) -> Block:
+    """As `sort_frames`, and without the frames of a wild clock."""
+    block = sort_frames(block)
+    eras: list[Ints] = np.split(np.arange(len(block)), np.flatnonzero(np.diff(block.times) > FAR_SECONDS) + 1)
     largest = max(map(len, eras))
-    rows = np.concatenate([era for era in eras if len(era) >= _LEAST_ERA_SHARE * largest])
-    return block if np.array_equal(rows, np.arange(len(block))) else block[rows]
+    return block if len(eras) == 1 else block[np.concatenate([e for e in eras if len(e) >= _LEAST_ERA_SHARE * largest])]

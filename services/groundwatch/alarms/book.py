@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 
 import msgspec
 
@@ -74,15 +74,33 @@ class AlarmBook:
         self._frame = first + len(trace.samples)
         return self._take_events()
 
-    def disown(self, detector: str, last: float, *, but: Collection[str] = (), grace_frames: int = 0) -> None:
-        """The detector has forgotten its open findings, `but` these keys. They offended until `last`."""
-        kept = {key_of(detector, key) for key in but}
+    def disown(self, detector: str, last: float, grace_frames: int) -> None:
+        """The detector has forgotten its findings, which offended until `last`. They close unless it finds them again."""
         for clue in [
             *self._screen.held.values(),
             *(c for alarm in self._recent.values() for c in alarm.clues.values()),
         ]:
-            if clue.standing is not Standing.CLOSED and clue.detector == detector and clue.key not in kept:
+            if clue.standing is not Standing.CLOSED and clue.detector == detector:
                 clue.lapses_at, clue.last = self._frame + grace_frames, last
+
+    def adopt(self, detector: str, findings: Sequence[Finding]) -> None:
+        """What a new model finds in frames that were judged before carries on their alarms, and raises none."""
+        for finding in findings:
+            clue = Clue.of(detector, finding, self._frame)
+            self._weights.weigh(clue)
+            clue.standing = Standing.SETTLED
+            for alarm in self._recent.values():
+                standing = [
+                    c for c in alarm.clues.values() if c.lead == clue.lead and c.standing is not Standing.CLOSED
+                ]
+                if standing:
+                    like = min(standing, key=lambda other: (other.key != clue.key, not other.is_open))
+                    clue.standing, clue.opened_frame, clue.start = like.standing, like.opened_frame, like.start
+                    alarm.add(clue, self._frame)
+                    self._screen.held.pop(clue.key, None)
+                    break
+            else:
+                self._screen.held[clue.key] = clue
 
     def act(self, alarm_id: str, step: Step, shelve_seconds: float | None = None) -> list[AlarmEvent]:
         alarm = self._recent.get(alarm_id) or self._past.get(alarm_id)

@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from groundwatch.config import Config
 
 DEFAULT_DATA_DIR = Path("groundwatch-data")
 
@@ -21,3 +24,15 @@ Spacecraft = Annotated[
 Detectors = Annotated[
     str | None, typer.Option("--detectors", metavar="A,B", help="Run only these detectors.", show_default="all")
 ]
+Like = Annotated[
+    str | None,
+    typer.Option("--like", metavar="NAME", help="A spacecraft with no model starts from that of this sister."),
+]
+
+
+def with_sister(config: "Config", like: str | None) -> "Config":
+    if like is None:
+        return config
+    return config.with_changes(
+        training=config.training.model_dump() | {"sisters": {"*": like} | config.training.sisters}
+    )

@@ -1,17 +1,23 @@
 """`groundwatch replay`."""
 
 from collections import Counter, defaultdict
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from groundwatch.cli.options import ConfigFile, Detectors, Files, Spacecraft
+from groundwatch.cli.options import ConfigFile, Detectors, Files, Like, Spacecraft, with_sister
 from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
-from groundwatch.cli.train import train_from_files
+from groundwatch.cli.train import Labels, train_from_files
 from groundwatch_models.errors import GroundwatchError
+
+if TYPE_CHECKING:
+    from groundwatch.alarms.event import AlarmEvent
+    from groundwatch.config import Config
+    from groundwatch.monitor.outcome import Outcome
+    from groundwatch.replaying import Start
 
 
 def replay(
@@ -19,6 +25,7 @@ def replay(
     train: Annotated[
         list[Path] | None, typer.Option("--train", metavar="FILE", help="Nominal history to learn from first.")
     ] = None,
+    labels: Labels = None,
     alarms: Annotated[
         Path | None, typer.Option("--alarms", metavar="OUT.jsonl", help="Write every alarm event here.")
     ] = None,
@@ -27,6 +34,7 @@ def replay(
         Path | None, typer.Option("--data-dir", metavar="DIR", help="Use the models stored here. It is not changed.")
     ] = None,
     spacecraft: Spacecraft = None,
+    like: Like = None,
     detectors: Detectors = None,
     time_column: TimeColumn = None,
     time_format: TimeFormat = None,
@@ -38,32 +46,89 @@ def replay(
     from groundwatch.cli.terminal import alarm_table, output_console, say
     from groundwatch.config import load_config
     from groundwatch.ingest.files import read_files
-    from groundwatch.monitor.replay import replay_blocks
-    from groundwatch.training.store import ModelStore
+    from groundwatch.replaying import replay_blocks
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
-    if data_dir and not train and not data_dir.is_dir():
-        raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
-    latest = {}
-    frames: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    with ExitStack() as stack:
-        store = ModelStore(data_dir if data_dir and not train else stack.enter_context(TemporaryDirectory()))
-        out = stack.enter_context(alarms.open("w", encoding="utf-8")) if alarms else None
-        if train:
-            train_from_files(train, config, store, spacecraft)
-        for name, outcome in replay_blocks(read_files(files, config.input, spacecraft=spacecraft), config, store):
-            frames[name] += outcome.frames
-            for failure in outcome.failures:
-                if failure.source == "model":
-                    raise failure.error
-                say(f"{name}: {failure.source} failed: {failure.error!r}")
-            for event in outcome.events:
-                latest[event.id] = event
-                if out:
-                    print(event.model_dump_json(), file=out)
-    for name, counts in frames.items():
-        outcomes = ", ".join(f"{count:,} {outcome.replace('_', ' ')}" for outcome, count in counts.most_common())
-        say(f"{name}: {counts.total():,} frames: {outcomes}")
+    config = with_sister(config, like)
+    _check_paths([*files, *(train or [])], data_dir, [alarms])
+    if labels and not train:
+        raise GroundwatchError(
+            "--labels describes the history, so it needs --train; `groundwatch evaluate` scores alarms"
+        )
+    with alarms.open("w", encoding="utf-8") if alarms else nullcontext() as out:
+        start_of = _starts(train or [], labels, data_dir, config, spacecraft)
+        blocks = read_files(files, config.input, spacecraft=spacecraft)
+        latest = _follow(replay_blocks(blocks, config, start_of, say), out)
     if latest:
-        output_console().print(alarm_table(latest.values()))
+        output_console().print(alarm_table(latest))
     print(f"{len(latest)} alarm{'s' * (len(latest) != 1)}")
+
+
+def _check_paths(inputs: list[Path], data_dir: Path | None, outputs: list[Path | None]) -> None:
+    """Before the wait for training, and before any output file is emptied."""
+    if data_dir and not data_dir.is_dir():
+        raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
+    for path in inputs:
+        if str(path) != "-" and not path.exists():
+            raise GroundwatchError(f"{path}: no such file")
+        if any(output and output.resolve() == path.resolve() for output in outputs):
+            raise GroundwatchError(f"{path} is both read and written")
+
+
+def _starts(
+    files: list[Path], labels: Path | None, data_dir: Path | None, config: "Config", spacecraft: str | None
+) -> Callable[[str], "Start"]:
+    """A spacecraft starts from its own training, else from the data directory, else from its sister's training."""
+    from groundwatch.cli.terminal import say
+    from groundwatch.history.archive import Archive
+    from groundwatch.history.sampling import thin, training_frames
+    from groundwatch.replaying import Start
+    from groundwatch.training.store import ModelStore
+    from groundwatch_models.registry import DETECTORS
+
+    trained = {
+        model.spacecraft: Start(model, thin(history, training_frames(len(model.channels))), marks)
+        for model, history, marks in (train_from_files(files, labels, config, spacecraft) if files else ())
+    }
+    store = ModelStore(data_dir, config.training.sister_of) if data_dir else None
+
+    def start_of(name: str) -> "Start":
+        if name in trained:
+            return trained[name]
+        if store and (version := store.live(name)):
+            model, archive = store.load(name, version), Archive(store.location, name)
+            if not config.training.enabled:
+                return Start(model)
+            return Start(model, archive.sample(training_frames(len(model.channels))), archive.marks())
+        sister = config.training.sister_of(name) or (next(iter(trained)) if len(trained) == 1 else None)
+        if sister in trained:
+            say(f"{name}: starting from the model of {sister}")
+            return Start(trained[sister].model)
+        if any(DETECTORS[detector].learns for detector in config.detectors):
+            learns = f"it learns from its first {config.training.first_frames:,} frames"
+            say(f"{name}: no model, so {learns if config.training.enabled else 'only limits and stale run'}")
+        return Start()
+
+    return start_of
+
+
+def _follow(outcomes: Iterable[tuple[str, "Outcome"]], out: TextIO | None) -> list["AlarmEvent"]:
+    """Writes the events, says what cleaning did, and returns the latest event of each alarm."""
+    from groundwatch.cli.terminal import say
+
+    latest, failed = {}, set()
+    frames: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for name, outcome in outcomes:
+        frames[name] += outcome.frames
+        for failure in outcome.failures:
+            if (name, failure.source) not in failed:
+                failed.add((name, failure.source))
+                say(f"{name}: {failure.source} failed: {failure.error!r}")
+        for event in outcome.events:
+            latest[event.id] = event
+            if out:
+                print(event.model_dump_json(), file=out)
+    for name, counts in frames.items():
+        shares = ", ".join(f"{count:,} {outcome.replace('_', ' ')}" for outcome, count in counts.most_common())
+        say(f"{name}: {counts.total():,} frames: {shares}")
+    return list(latest.values())

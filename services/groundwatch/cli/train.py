@@ -1,21 +1,34 @@
 """`groundwatch train`."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Files, Spacecraft
 from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
+from groundwatch_models.errors import GroundwatchError
 
 if TYPE_CHECKING:
+    from groundwatch.alarms.verdict import Mark
     from groundwatch.config import Config
-    from groundwatch.training.store import ModelStore
+    from groundwatch.ingest.labels import Label
     from groundwatch.training.version import ModelVersion
+    from groundwatch_models.block import Block
+
+Labels = Annotated[
+    Path | None,
+    typer.Option("--labels", metavar="FILE", help="Faults in the history: a table of start, end, channel and fault."),
+]
 
 
 def train(
     files: Files,
+    labels: Labels = None,
     config_file: ConfigFile = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
     spacecraft: Spacecraft = None,
@@ -29,36 +42,70 @@ def train(
     """Learn from nominal history, and store a model version."""
     from groundwatch.cli.terminal import printable
     from groundwatch.config import load_config
+    from groundwatch.history.archive import Archive
+    from groundwatch.training.schedule import Progress
     from groundwatch.training.store import ModelStore
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
-    for model in train_from_files(files, config, ModelStore(data_dir), spacecraft):
-        print(printable(f"{model.spacecraft}: model version {model.version} is live in {data_dir}"))
+    store = ModelStore(data_dir)
+    for model, history, marks in train_from_files(files, labels, config, spacecraft):
+        name, live = model.spacecraft, store.live(model.spacecraft)
+        archive = Archive(data_dir, name)
+        archive.add_marks(marks)
+        archive.append(history)
+        if model.version != live:
+            store.save(replace(model, previous=live))
+            store.activate(name, model.version)
+            store.save_progress(name, Progress(outcomes=store.progress(name).outcomes))
+        print(printable(f"{name}: model version {model.version} is live in {data_dir}"))
 
 
 def train_from_files(
-    files: Sequence[Path], config: "Config", store: "ModelStore", spacecraft: str | None
-) -> list["ModelVersion"]:
-    """Train and activate a version for each spacecraft in the files."""
+    files: Sequence[Path], labels: Path | None, config: "Config", spacecraft: str | None
+) -> Iterator[tuple["ModelVersion", "Block", list["Mark"]]]:
+    """For each spacecraft in the files: its model version, its history in time order, and its labelled ranges."""
     from groundwatch.cli.terminal import say
     from groundwatch.ingest.files import read_files
+    from groundwatch.ingest.labels import read_labels
     from groundwatch.training.fit import train_model
     from groundwatch_models.block import Block
-    from groundwatch_models.errors import GroundwatchError
+    from groundwatch_models.cleaning.history import order_history
 
+    ranges = read_labels(labels, config.input) if labels else []
     blocks = defaultdict(list)
     for name, block in read_files(files, config.input, spacecraft=spacecraft):
         blocks[name].append(block)
     if not blocks:
         raise GroundwatchError(f"{', '.join(map(str, files))}: no frames to learn from")
-    models = []
     for name in list(blocks):
-        history = Block.concatenate(blocks.pop(name))
-        model = train_model(name, history, config, lambda detector: say(f"{name}: training {detector}"))  # noqa: B023
-        store.save(model)
-        store.activate(name, model.version)
-        say(f"{name}: learned {len(model.channels):,} channels from {model.frames:,} of {len(history):,} frames")
+        read = sum(map(len, blocks[name]))
+        history = order_history(Block.concatenate(blocks.pop(name)))
+        marks = _marks([label for label in ranges if label.spacecraft in (None, name)], history)
+        if labels and not marks:
+            say(f"{labels}: no label falls in the history of {name}")
+        model = train_model(name, history, config, marks=marks, progress=partial(_show_progress, name, config))
+        say(f"{name}: learned {len(model.channels):,} channels from {model.frames:,} of {read:,} frames")
         for detector, reason in model.waiting.items():
             say(f"{name}: {detector} is not ready: {reason}")
-        models.append(model)
-    return models
+        yield model, history, marks
+
+
+def _show_progress(spacecraft: str, config: "Config", detector: str) -> None:
+    from groundwatch.cli.terminal import say
+
+    say(f"{spacecraft}: training {detector} ({config.detectors.index(detector) + 1} of {len(config.detectors)})")
+
+
+def _marks(labels: list["Label"], history: "Block") -> list["Mark"]:
+    from groundwatch.alarms.verdict import Judgement, Mark
+    from groundwatch_models.block import stable_hash
+
+    marks = []
+    for label in labels:
+        if unknown := [name for name in label.channels if name not in history.channels]:
+            raise GroundwatchError(f"a label names the channel {unknown[0]!r}, which the history lacks")
+        if label.start <= history.times[-1] and label.end >= history.times[0]:
+            name = f"label-{stable_hash(repr((label.start, label.end, label.channels))):016x}"
+            judgement: Judgement = "nominal" if label.is_nominal else "fault"
+            marks.append(Mark(name, list(label.channels), label.start, label.end, judgement, label.fault))
+    return marks

@@ -14,16 +14,21 @@ from groundwatch.training.version import ModelVersion
 from groundwatch_models import plain
 from groundwatch_models.block import Block
 from groundwatch_models.cleaning.sequencer import Sequenced, Sequencer
-from groundwatch_models.errors import FormatError
+from groundwatch_models.errors import GroundwatchError
 
 STATE_FORMAT = 1
 
+_HANDOVER_FRAMES = 200
+"""How long a new model has to find again what the old one held open."""
 _SLICE_VALUES = 1 << 18
 """Larger blocks are worked in slices that stay in the processor's cache."""
 
 
 class Monitor:
-    def __init__(self, spacecraft: str, config: Config, load: Callable[[str], ModelVersion]) -> None:
+    def __init__(
+        self, spacecraft: str, config: Config, load: Callable[[str, ModelVersion | None], ModelVersion]
+    ) -> None:
+        """`load` gets a version's name, and the running version, whose parts it may reuse."""
         self._spacecraft = spacecraft
         self._config = config
         self._load = load
@@ -34,6 +39,7 @@ class Monitor:
         self._tail = Block.empty()
         """The latest frames: they warm the detectors of the next model version, and show what led to a finding."""
         self._last_received: float | None = None
+        self._frames_under_model = 0
 
     def apply(self, record: Record) -> Outcome:
         outcome = Outcome()
@@ -65,7 +71,7 @@ class Monitor:
             self._last_frame,
             self._last_received,
             self._version,
-            self._panel.readiness(),
+            self._panel.readiness(self._frames_under_model),
             min(moments, default=None),
             self._book.verdicts(),
         )
@@ -98,21 +104,25 @@ class Monitor:
             failed = len(panel.failures)
             findings = panel.detect(samples)
             for failure in panel.failures[failed:]:
-                self._book.disown(failure.source, self._last_frame or 0.0, grace_frames=LOOKBACK_FRAMES)
+                self._book.disown(failure.source, self._last_frame or 0.0, _HANDOVER_FRAMES)
             outcome.events += self._book.observe(Trace(self._tail, samples, panel.channels), findings)
             self._tail = Block.concatenate([self._tail, piece[-LOOKBACK_FRAMES:]])[-LOOKBACK_FRAMES:].compact()
+        self._frames_under_model += len(block)
         outcome.monitored = Block.concatenate([outcome.monitored, block])
 
     def _activate(self, version: str, outcome: Outcome) -> None:
         if version == self._version:
             return
         try:
-            panel = Panel(self._config, self._load(version))
-        except FormatError as error:
+            panel = Panel(self._config, self._load(version, self._panel.model))
+        except GroundwatchError as error:
             outcome.failures.append(Failure("model", error))
             return
+        if not (panel.model and self._panel.model and panel.model.generation == self._panel.model.generation):
+            self._frames_under_model = 0
         for name, still_open in panel.take_over(self._panel, self._tail).items():
-            self._book.disown(name, self._last_frame or 0.0, but=still_open)
+            self._book.disown(name, self._last_frame or 0.0, _HANDOVER_FRAMES)
+            self._book.adopt(name, still_open)
         self._panel = panel
 
     def save(self) -> bytes:
@@ -123,6 +133,7 @@ class Monitor:
             "book": self._book.save(),
             "tail": self._tail.to_plain(),
             "last_received": self._last_received,
+            "frames_under_model": self._frames_under_model,
         }
         return plain.dumps("checkpoint", STATE_FORMAT, state)
 
@@ -132,12 +143,13 @@ class Monitor:
         self._book.restore(state["book"])
         self._tail = Block.from_plain(state["tail"])
         self._last_received = state["last_received"]
+        self._frames_under_model = state["frames_under_model"]
         try:
-            self._panel = Panel(self._config, self._load(state["version"]) if state["version"] else None)
-        except FormatError as error:
+            self._panel = Panel(self._config, self._load(state["version"], None) if state["version"] else None)
+        except GroundwatchError as error:
             # Limits and the open alarms must outlive a damaged model.
             self._panel.failures.append(Failure("model", error))
         self._panel.start()
         if not self._panel.restore(state["panel"]):
             for name in state["panel"]["detectors"]:
-                self._book.disown(name, self._last_frame or 0.0, grace_frames=LOOKBACK_FRAMES)
+                self._book.disown(name, self._last_frame or 0.0, _HANDOVER_FRAMES)

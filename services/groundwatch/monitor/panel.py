@@ -2,6 +2,7 @@
 
 from groundwatch.config import Config
 from groundwatch.monitor.outcome import Failure
+from groundwatch.training.schedule import advanced, learning
 from groundwatch.training.version import ModelVersion
 from groundwatch_models.block import Block
 from groundwatch_models.cleaning.conditioner import Conditioner
@@ -35,26 +36,32 @@ class Panel:
             except Exception as error:
                 self._report(name, error)
 
-    def take_over(self, old: "Panel", tail: Block) -> dict[str, set[str]]:
-        """Carry on from `old`. Detectors with a new model are warmed; returns what `_warm` does."""
-        same_channels = bool(self.model and old.model and self.model.profile.digest == old.model.profile.digest)
-        kept = [name for name in old._detectors if same_channels and self._digest(name) == old._digest(name)]
+    def take_over(self, old: "Panel", tail: Block) -> dict[str, list[Finding]]:
+        """Carry on from `old`. Detectors with a new model are shown the latest frames again, so that they start warm.
+
+        Returns the findings that each of those then holds open.
+        """
+        same_generation = bool(self.model and old.model and self.model.generation == old.model.generation)
+        kept = [name for name in old._detectors if same_generation and self._digest(name) == old._digest(name)]
         self.start(tuple(name for name in self._names if name not in kept))
-        carried = [name for name in self._detectors if name in old._detectors and not DETECTORS[name].learns]
-        still_open = self._warm(tail, tuple(name for name in self._names if name not in kept + carried))
+        carried = [
+            name
+            for name in self._detectors
+            if name in old._detectors and (same_generation or not DETECTORS[name].learns)
+        ]
         for name in carried:
             self._detectors[name].restore(old._detectors[name].save())
         self._detectors |= {name: old._detectors[name] for name in kept}
-        if same_channels:
+        if same_generation:
             self.conditioner = old.conditioner
-        return still_open
-
-    def _warm(self, tail: Block, names: tuple[str, ...]) -> dict[str, set[str]]:
-        """Show new detectors the latest frames again. Returns the keys of the findings that each then holds open."""
-        still_open: dict[str, set[str]] = {name: set() for name in names}
-        for name, finding in self.detect(self.conditioner.process(tail), names) if len(tail) else []:
-            (still_open[name].discard if finding.phase is Phase.CLOSED else still_open[name].add)(finding.key)
-        return still_open
+            return {}
+        still_open: dict[str, dict[str, Finding]] = {name: {} for name in self._names if name not in carried}
+        for name, finding in self.detect(self.conditioner.process(tail), tuple(still_open)) if len(tail) else []:
+            still_open[name][finding.key] = finding
+        return {
+            name: [finding for finding in findings.values() if finding.phase is not Phase.CLOSED]
+            for name, findings in still_open.items()
+        }
 
     def detect(self, samples: Samples, names: tuple[str, ...] | None = None) -> list[tuple[str, Finding]]:
         findings = []
@@ -69,11 +76,17 @@ class Panel:
                 self.start((name,))
         return findings
 
-    def readiness(self) -> dict[str, str | None]:
-        """For each detector, why it is not ready; None if it is."""
+    def readiness(self, frames: int) -> dict[str, str | None]:
+        """For each detector, why it is not ready, `frames` after this model went live; None if it is."""
+        training = self._config.training
         waiting = self.model.waiting if self.model else {}
+        if not training.enabled:
+            frames, otherwise = 0, "no model, and training is off"
+        else:
+            otherwise = "waiting for the next retrain" if self.model else learning(0, training.first_frames)
         return {
-            name: self._broken.get(name) or (None if name in self._detectors else waiting.get(name, "no model yet"))
+            name: self._broken.get(name)
+            or (None if name in self._detectors else advanced(waiting.get(name, otherwise), frames))
             for name in self._names
         }
 

@@ -1,37 +1,98 @@
-"""Learns a model version from nominal history."""
+"""Learns a model version from history."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Protocol, cast
 
+from groundwatch.alarms.verdict import Mark
 from groundwatch.config import Config
+from groundwatch.training.nominal import fault_examples, without_faults
 from groundwatch.training.version import ModelVersion, Part
 from groundwatch_models.block import Block
-from groundwatch_models.cleaning.history import prepare_history
+from groundwatch_models.cleaning.conditioner import Conditioner
+from groundwatch_models.cleaning.history import order_history, prepare_history
+from groundwatch_models.detector import Context, Example
 from groundwatch_models.errors import GroundwatchError, NotReady
+from groundwatch_models.plain import Plain
 from groundwatch_models.registry import DETECTORS
+from groundwatch_models.samples import Samples
+
+logger = logging.getLogger(__name__)
+
+
+class Clusters(Protocol):
+    """A detector with an offline phase after each pass."""
+
+    @staticmethod
+    def refresh(model: Plain, recent: Samples, context: Context) -> Plain: ...
 
 
 def train_model(
-    spacecraft: str, history: Block, config: Config, progress: Callable[[str], None] = lambda _detector: None
+    spacecraft: str,
+    history: Block,
+    config: Config,
+    *,
+    marks: Sequence[Mark] = (),
+    previous: ModelVersion | None = None,
+    progress: Callable[[str], None] = lambda _detector: None,
 ) -> ModelVersion:
-    """`progress` is told of each detector as its training starts."""
-    samples, channels = prepare_history(history, config.cleaning, config.rule)
+    """Detectors start from `previous`. `progress` is told of each as its training starts."""
+    history = order_history(history)
+    samples, channels = prepare_history(without_faults(history, marks), config.cleaning, config.rule)
     if not channels:
         raise GroundwatchError(f"the history of {spacecraft} has no values to learn from")
-    context = config.context(channels)
-    models, waiting = {}, {}
+    earlier = previous.notes.data["examples"] if previous else []
+    examples = fault_examples(history, marks, channels, config.cleaning, earlier)
+    known = [Example(e["fault"], e["channel"], e["values"]) for e in examples if e["channel"] in channels]
+    context = replace(config.context(channels), examples=known)
+    models, coverage, waiting = {}, {}, {}
     for name in config.detectors:
         progress(name)
+        kind, old = DETECTORS[name].load(), previous.models.get(name) if previous else None
         try:
-            models[name] = Part.of(DETECTORS[name].load().fit(samples, context))
+            # A detector that needs no model goes on learning as it runs, and would take blanked ranges for silences.
+            part = old if old and not DETECTORS[name].learns else Part.of(kind.fit(samples, context, old and old.data))
+            covered = kind(part.data, context).coverage()
         except NotReady as reason:
             waiting[name] = str(reason)
+        except MemoryError:
+            raise
+        except Exception as error:
+            logger.debug("%s failed to train on %r", name, spacecraft, exc_info=True)
+            waiting[name] = f"failed to train: {error!r}"
+        else:
+            models[name], coverage[name] = part, {"watched": list(covered.watched), "skipped": dict(covered.skipped)}
     return ModelVersion(
         spacecraft,
         Part.of({"channels": [channel.to_plain() for channel in channels.values()]}),
         models,
+        Part.of({"coverage": coverage, "examples": examples}),
         waiting,
         start=float(samples.times[0]),
         end=float(samples.times[-1]),
         frames=len(samples),
         seed=config.training.seed,
+        validation={name: part.data["validation"] for name, part in models.items() if "validation" in part.data},
+    )
+
+
+def clustering_detectors(model: ModelVersion, config: Config) -> list[str]:
+    return [name for name in config.detectors if name in model.models and hasattr(DETECTORS[name].load(), "refresh")]
+
+
+def cluster_passes(model: ModelVersion, recent: Block, marks: Sequence[Mark], config: Config) -> ModelVersion:
+    """The version that has taken in the recent passes, less their alarmed ranges."""
+    samples = Conditioner(model.channels, config.cleaning).process(without_faults(order_history(recent), marks))
+    context = config.context(model.channels)
+    parts = {
+        name: Part.of(cast(Clusters, DETECTORS[name].load()).refresh(model.models[name].data, samples, context))
+        for name in clustering_detectors(model, config)
+    }
+    return replace(
+        model,
+        models=model.models | parts,
+        end=float(samples.times[-1]),
+        origin="clustering",
+        clustered_from=model.generation,
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
+from typing import Literal
 
 from groundwatch.timestamps import to_datetime
 from groundwatch_models import plain
@@ -10,6 +11,9 @@ from groundwatch_models.channel import Channel
 from groundwatch_models.plain import Plain
 
 MODEL_FORMAT = 1
+
+Origin = Literal["train", "retrain", "clustering"]
+"""The `train` command, the trainer's schedule, or the clustering after a pass."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,8 @@ class ModelVersion:
     """Under `channels`, what the history says about each."""
     models: dict[str, Part]
     """By detector."""
+    notes: Part
+    """What no monitor needs: each detector's `coverage`, and the labelled `examples`."""
     waiting: dict[str, str]
     """Why each other detector has no model."""
     start: float
@@ -46,6 +52,12 @@ class ModelVersion:
     frames: int
     seed: int
     validation: Plain = field(default_factory=dict)
+    """Figures by detector, and under `gate` those by which it went live."""
+    origin: Origin = "train"
+    clustered_from: str | None = None
+    """For a clustering, the trained version that it carries on."""
+    previous: str | None = None
+    """The version that was live before this one's training. A rollback returns to it."""
 
     @cached_property
     def version(self) -> str:
@@ -53,6 +65,15 @@ class ModelVersion:
         content = [self.profile.digest, *(f"{name}={part.digest}" for name, part in sorted(self.models.items()))]
         return f"{to_datetime(self.end):%Y%m%dT%H%M%S}-{sha256(' '.join(content).encode()).hexdigest()[:8]}"
 
+    @property
+    def generation(self) -> str:
+        """Versions of one generation differ only in their clusters, so running state fits them all."""
+        return self.clustered_from or self.version
+
     @cached_property
     def channels(self) -> dict[str, Channel]:
         return {channel["name"]: Channel.from_plain(channel) for channel in self.profile.data["channels"]}
+
+    @property
+    def parts(self) -> list[Part]:
+        return [self.profile, self.notes, *self.models.values()]

@@ -1,0 +1,63 @@
+"""A history in memory, of bounded size, for a replay that must leave nothing behind."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from groundwatch.alarms.verdict import Mark
+from groundwatch.history.sampling import thin, training_frames
+from groundwatch_models.block import Block
+
+
+class Reservoir:
+    def __init__(self, block: Block, marks: Iterable[Mark] = ()) -> None:
+        self._blocks = [block]
+        self._marks = {mark.alarm: mark for mark in marks}
+        self._frames = len(block)
+        self._limit = training_frames(len(block.channels)) if len(block) else 0
+
+    def append(self, block: Block) -> None:
+        steps_back = np.flatnonzero(np.diff(block.times) < 0) + 1
+        for first, end in pairwise([0, *steps_back.tolist(), len(block)]):
+            if first < end:
+                self._append_run(block[first:end])
+
+    def _append_run(self, block: Block) -> None:
+        if (latest := self.latest()) is not None and block.times[0] < latest:
+            # Two timelines over the same hours would be shuffled into each other, so the newer replaces the older.
+            self._blocks = [old[old.times < block.times[0]] for old in self._blocks]
+            self._frames = sum(map(len, self._blocks))
+        self._limit = self._limit or training_frames(int((~np.isnan(block.values[0])).sum()))
+        self._blocks.append(block)
+        self._frames += len(block)
+        while self._frames >= 3 * self._limit // 2:
+            # At a fixed count, so that what is kept does not depend on where blocks were cut.
+            whole, full = Block.concatenate(self._blocks), 3 * self._limit // 2
+            self._blocks = [thin(whole[:full], self._limit), whole[full:].compact()]
+            self._frames = sum(map(len, self._blocks))
+
+    def add_marks(self, marks: Iterable[Mark]) -> None:
+        self._marks |= {mark.alarm: mark for mark in marks}
+
+    def marks(self) -> list[Mark]:
+        return list(self._marks.values())
+
+    def latest(self) -> float | None:
+        return next((float(block.times[-1]) for block in reversed(self._blocks) if len(block)), None)
+
+    def count_after(self, after: float) -> int:
+        return sum(map(len, self._after(after)))
+
+    def sample(self, limit: int, after: float = -math.inf) -> Block:
+        return thin(Block.concatenate(self._after(after)), limit)
+
+    def _after(self, after: float) -> list[Block]:
+        blocks = []
+        for block in reversed(self._blocks):
+            earlier = (block.times <= after).nonzero()[0]
+            blocks.append(block[earlier[-1] + 1 :] if len(earlier) else block)
+            if len(earlier):
+                break
+        return blocks[::-1]

@@ -1,0 +1,121 @@
+"""Drives the monitors and the offline jobs from blocks at hand, with no log and no wall clock."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from groundwatch.alarms.verdict import Mark
+from groundwatch.config import Config
+from groundwatch.history.reservoir import Reservoir
+from groundwatch.monitor.monitor import Monitor
+from groundwatch.monitor.outcome import Outcome
+from groundwatch.monitor.records import Activation, End, Record, Telemetry
+from groundwatch.training import schedule
+from groundwatch.training.jobs import Jobs
+from groundwatch.training.version import ModelVersion
+from groundwatch_models.block import Block
+from groundwatch_models.cleaning.conditioner import pass_gap_seconds
+
+_LEAST_FRAMES_BETWEEN_CHECKS = 32
+_LOOKAHEAD_FRAMES = 32_768
+
+
+@dataclass(frozen=True)
+class Start:
+    """What is known about a spacecraft before its first frame."""
+
+    model: ModelVersion | None = None
+    history: Block = field(default_factory=Block.empty)
+    marks: list[Mark] = field(default_factory=list)
+
+
+class Replay:
+    """One spacecraft. Offline jobs run between two frames that depend on the telemetry alone, not on its blocks."""
+
+    def __init__(self, spacecraft: str, config: Config, start: Start, report: Callable[[str], None]) -> None:
+        self.model = start.model
+        self.monitor = Monitor(spacecraft, config, lambda *_: self._loaded())
+        self._spacecraft = spacecraft
+        self._config = config
+        self._report = report
+        self._history = Reservoir(start.history, start.marks) if config.training.enabled else None
+        self._jobs = Jobs(spacecraft, config, self._history, schedule.Progress()) if self._history else None
+        self._frames_since_check = self._frames_since_training = 0
+        self._checked_at: float | None = None
+        self._last_time = np.nan
+
+    def begin(self) -> Iterator[Outcome]:
+        if self.model:
+            yield self._apply(Activation(self._spacecraft, self.model.version))
+
+    def feed(self, block: Block) -> Iterator[Outcome]:
+        while len(block):
+            ahead = block[:_LOOKAHEAD_FRAMES]
+            row, pass_ended = self._next_check(ahead) if self._jobs else (len(ahead), False)
+            if row:
+                yield self._apply(Telemetry(self._spacecraft, block[:row]))
+                self._frames_since_check += row
+                self._frames_since_training += row
+                self._last_time = block.times[row - 1]
+            block = block[row:]
+            if row < len(ahead) and self._jobs:
+                self._frames_since_check, self._checked_at = 0, block.times[0]
+                yield from self._run_jobs(self._jobs, pass_ended)
+
+    def end(self) -> Outcome:
+        return self._apply(End(self._spacecraft))
+
+    def _next_check(self, block: Block) -> tuple[int, bool]:
+        """The row before which a job may be due, and whether a pass ends there."""
+        assert self._jobs
+        self._checked_at = block.times[0] if self._checked_at is None else self._checked_at
+        growth = schedule.frames_to_grow(self.model, self._jobs.progress, self._config.training)
+        grown = growth + self._config.cleaning.reorder_frames - self._frames_since_training
+        end = int(min(max(grown, _LEAST_FRAMES_BETWEEN_CHECKS - self._frames_since_check, 0), len(block)))
+        if not self.model:
+            return end, False
+        cadence = min((c.cadence_seconds for c in self.model.channels.values() if c.cadence_seconds), default=0.0)
+        first = max(schedule.frames_to_cluster(self.model) - self._frames_since_check, 0)
+        times = block.times[: end + 1]
+        ends = np.abs(np.diff(times, prepend=self._last_time)) > pass_gap_seconds(cadence, self._config.cleaning)
+        ends |= times - self._checked_at >= schedule.LONGEST_PASS_SECONDS
+        rows = np.flatnonzero(ends[first:])
+        return (first + int(rows[0]), True) if len(rows) else (end, False)
+
+    def _run_jobs(self, jobs: Jobs, pass_ended: bool) -> Iterator[Outcome]:
+        attempts = sum(jobs.progress.outcomes.values())
+        model = jobs.run_due(self.model, pass_ended=pass_ended)
+        if sum(jobs.progress.outcomes.values()) > attempts:
+            self._frames_since_training = self._config.cleaning.reorder_frames
+            self._report(f"{self._spacecraft}: retrained; {jobs.progress.last_outcome}")
+        if model:
+            self.model = model
+            yield from self.begin()
+
+    def _apply(self, record: Record) -> Outcome:
+        outcome = self.monitor.apply(record)
+        if self._history:
+            self._history.append(outcome.monitored)
+            self._history.add_marks(outcome.marks)
+        return outcome
+
+    def _loaded(self) -> ModelVersion:
+        assert self.model
+        return self.model
+
+
+def replay_blocks(
+    blocks: Iterable[tuple[str, Block]],
+    config: Config,
+    start_of: Callable[[str], Start],
+    report: Callable[[str], None] = lambda _line: None,
+) -> Iterator[tuple[str, Outcome]]:
+    replays: dict[str, Replay] = {}
+    for spacecraft, block in blocks:
+        if spacecraft not in replays:
+            replays[spacecraft] = Replay(spacecraft, config, start_of(spacecraft), report)
+            yield from ((spacecraft, outcome) for outcome in replays[spacecraft].begin())
+        yield from ((spacecraft, outcome) for outcome in replays[spacecraft].feed(block))
+    for spacecraft, replay in replays.items():
+        yield spacecraft, replay.end()

@@ -1,0 +1,101 @@
+"""The offline jobs of one spacecraft. The service's trainer and `replay` both run them."""
+
+import math
+from dataclasses import replace
+from typing import Protocol
+
+from groundwatch.alarms.verdict import Mark
+from groundwatch.config import Config
+from groundwatch.history.sampling import training_frames
+from groundwatch.training import schedule
+from groundwatch.training.fit import cluster_passes, clustering_detectors, train_model
+from groundwatch.training.gate import judge
+from groundwatch.training.nominal import without_faults
+from groundwatch.training.schedule import Progress
+from groundwatch.training.version import ModelVersion
+from groundwatch_models.block import Block
+from groundwatch_models.cleaning.history import order_history
+from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.registry import DETECTORS
+
+_MOST_CLUSTERED_FRAMES = 8192
+
+
+class History(Protocol):
+    def latest(self) -> float | None: ...
+
+    def count_after(self, after: float) -> int: ...
+
+    def sample(self, limit: int, after: float = -math.inf) -> Block: ...
+
+    def marks(self) -> list[Mark]: ...
+
+
+class Jobs:
+    def __init__(self, spacecraft: str, config: Config, history: History, progress: Progress) -> None:
+        self._spacecraft = spacecraft
+        self._config = config
+        self._history = history
+        self.progress = progress
+
+    def run_due(self, model: ModelVersion | None, *, pass_ended: bool) -> ModelVersion | None:
+        """The version that should replace `model`, if a job was due and gave one."""
+        latest, progress = self._history.latest(), self.progress
+        if latest is None or not any(DETECTORS[name].learns for name in self._config.detectors):
+            return None
+        own = model if model and model.spacecraft == self._spacecraft else None
+        if progress.trained_until is None and own:
+            progress.trained_until = own.end
+        # Telemetry may start before the model's range ends, and a clock may step back.
+        trained_until, clustered_until = (
+            -math.inf if until is None else min(until, latest)
+            for until in (progress.trained_until, progress.clustered_until or progress.trained_until)
+        )
+        progress.trained_until = None if progress.trained_until is None else trained_until
+        frames = self._history.count_after(trained_until)
+        if schedule.is_retrain_due(model, progress, self._config.training, frames, latest - trained_until):
+            progress.trained_until = latest
+            return self._retrain(model)
+        pass_ended |= latest - clustered_until >= schedule.LONGEST_PASS_SECONDS
+        if (
+            own
+            and pass_ended
+            and self._history.count_after(clustered_until) >= schedule.frames_to_cluster(own)
+            and clustering_detectors(own, self._config)
+        ):
+            progress.clustered_until = latest
+            recent = self._history.sample(_MOST_CLUSTERED_FRAMES, clustered_until)
+            return cluster_passes(own, recent, self._history.marks(), self._config) if len(recent) else None
+        return None
+
+    def _retrain(self, current: ModelVersion | None) -> ModelVersion | None:
+        width = len(current.channels) if current else len(self._history.sample(64).channels)
+        block, marks = order_history(self._history.sample(training_frames(width))), self._history.marks()
+        split = len(block) - max(min(int(len(block) * schedule.HELD_OUT_SHARE), schedule.MOST_HELD_OUT_FRAMES), 1)
+        try:
+            candidate = train_model(self._spacecraft, block[:split], self._config, marks=marks, previous=current)
+        except GroundwatchError as error:
+            return self._refuse("failed", str(error))
+        alarmed = {name for mark in marks if mark.end is None and mark.judgement != "nominal" for name in mark.channels}
+        if current and (lost := sorted(alarmed & set(current.channels) - set(candidate.channels))):
+            return self._refuse("refused", f"{lost[0]} has been in alarm throughout the history")
+        held_out = without_faults(block[split:], marks)
+        decision = judge(candidate, current, held_out, self._config, tolerance=0 if current else self.progress.refusals)
+        if decision.refusal:
+            return self._refuse("refused", decision.refusal)
+        self._count("accepted", f"{candidate.version} went live")
+        self.progress.refusals, self.progress.clustered_until = 0, candidate.end
+        return replace(
+            candidate,
+            origin="retrain",
+            previous=current.version if current else None,
+            validation=candidate.validation | {"gate": decision.figures},
+        )
+
+    def _refuse(self, outcome: str, reason: str) -> None:
+        self.progress.refusals += 1
+        self._count(outcome, f"a candidate was {outcome}: {reason}" if outcome == "refused" else reason)
+
+    def _count(self, outcome: str, words: str) -> None:
+        self.progress.outcomes[outcome] = self.progress.outcomes.get(outcome, 0) + 1
+        self.progress.last_outcome = words

@@ -1,0 +1,87 @@
+"""The trainer: a process that touches only the data directory, so that it never delays the stream."""
+
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from groundwatch.config import Config
+from groundwatch.history.archive import Archive, archived_spacecraft
+from groundwatch.history.sampling import training_frames
+from groundwatch.training.jobs import Jobs
+from groundwatch.training.store import ModelStore
+from groundwatch.training.version import ModelVersion
+from groundwatch_models.errors import FormatError
+
+_PASS_END_SECONDS = 30.0
+"""A pass has ended once its history has not grown for this long."""
+_TIDY_SECONDS = 120.0
+_RETRY_SECONDS = 300.0
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Seen:
+    latest: float | None = None
+    grew_at: float = 0.0
+    is_done: bool = False
+    tidied_at: float = float("-inf")
+    retry_at: float = float("-inf")
+
+
+class Trainer:
+    def __init__(self, config: Config, data_dir: Path | str) -> None:
+        self._config = config
+        self._data_dir = data_dir
+        self._store = ModelStore(data_dir, config.training.sister_of)
+        self._seen: dict[str, _Seen] = {}
+
+    def run_round(self) -> None:
+        """Looks at every spacecraft once. One that fails is logged and tried again later."""
+        for spacecraft in archived_spacecraft(self._data_dir):
+            seen = self._seen.setdefault(spacecraft, _Seen())
+            try:
+                if time.monotonic() >= seen.retry_at:
+                    self._visit(spacecraft, seen)
+            except Exception as error:
+                is_expected = isinstance(error, FormatError | OSError)
+                logger.error("cannot train %r: %s", spacecraft, error, exc_info=not is_expected)
+                seen.retry_at = time.monotonic() + _RETRY_SECONDS
+
+    def _visit(self, spacecraft: str, seen: _Seen) -> None:
+        archive, now = Archive(self._data_dir, spacecraft), time.monotonic()
+        has_grown = (latest := archive.latest()) != seen.latest
+        if has_grown:
+            seen.latest, seen.grew_at, seen.is_done = latest, now, False
+        pass_ended = now - seen.grew_at >= _PASS_END_SECONDS
+        if seen.is_done or not (has_grown or pass_ended):
+            return
+        if self._config.training.enabled:
+            self._run_jobs(spacecraft, archive, pass_ended)
+        if pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
+            keep = training_frames(len(archive.sample(64).channels))
+            archive.tidy(self._config.training.retention_days, keep)
+            self._store.prune(spacecraft)
+            seen.tidied_at = now
+        seen.is_done = pass_ended
+
+    def _run_jobs(self, spacecraft: str, archive: Archive, pass_ended: bool) -> None:
+        live, before = self._store.live(spacecraft), self._store.progress(spacecraft)
+        jobs = Jobs(spacecraft, self._config, archive, self._store.progress(spacecraft))
+        started = time.monotonic()
+        model = jobs.run_due(self._load(spacecraft, live), pass_ended=pass_ended)
+        if jobs.progress.outcomes != before.outcomes:
+            jobs.progress.training_seconds = time.monotonic() - started
+            logger.info("%r: %s", spacecraft, jobs.progress.last_outcome)
+        # An operator may have trained or rolled back in the meantime.
+        if model and model.version != live and self._store.live(spacecraft) == live:
+            self._store.save(model)
+            self._store.activate(spacecraft, model.version)
+        if msgspec.structs.astuple(jobs.progress) != msgspec.structs.astuple(before):
+            self._store.save_progress(spacecraft, jobs.progress)
+
+    def _load(self, spacecraft: str, version: str | None) -> ModelVersion | None:
+        return self._store.load(spacecraft, version) if version else None

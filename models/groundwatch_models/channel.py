@@ -29,6 +29,8 @@ class Channel:
     """Every value that a state or a constant has taken."""
     direction: int = 0
     """1 for a counter that counts up, -1 for one that counts down."""
+    relatives: tuple[str, ...] = ()
+    """The channels that move most closely with it."""
 
     @property
     def state_codes(self) -> list[float]:
@@ -54,7 +56,14 @@ class Channel:
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "Channel":
-        return cls(**{**plain, "kind": Kind(plain["kind"]), "states": tuple(plain["states"])})
+        return cls(
+            **{
+                **plain,
+                "kind": Kind(plain["kind"]),
+                "states": tuple(plain["states"]),
+                "relatives": tuple(plain["relatives"]),
+            }
+        )
 
 
 def show_number(value: float, digits: int = 4) -> str:

@@ -16,6 +16,8 @@ _LEAST_SAMPLES = 200
 _LEAST_RUNS = 50
 _LEAST_LEVELS = 8
 _LEAST_RUN_SAMPLES = 12
+_LEAST_COARSE_RUN_SAMPLES = 48
+"""A sensor that often repeats itself is coarse, and stands for long whenever its signal is calm."""
 _RESTING_VALUES = 2
 _RESTING_FACTOR = 4
 
@@ -64,7 +66,8 @@ class Stuck:
         self._targets = {channel.name for channel in context.targets()}
         self._channels = [context.channels[name] for name in model["channels"]]
         histories = len(self._channels) / (context.false_alarms_per_day * model["days"])
-        self._limits = np.maximum(model["longest"] * (2 + math.log(max(histories, 1.0)) / 4), _LEAST_RUN_SAMPLES)
+        least = np.where(model["longest"][:, :1] > 2, _LEAST_COARSE_RUN_SAMPLES, _LEAST_RUN_SAMPLES)
+        self._limits = np.maximum(model["longest"] * (2 + math.log(max(histories, 1.0)) / 4), least)
         self._state = np.zeros((len(self._channels), 5))
 
     def coverage(self) -> Coverage:

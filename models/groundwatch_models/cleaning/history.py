@@ -8,7 +8,7 @@ from groundwatch_models.block import Block, Ints
 from groundwatch_models.channel import Channel
 from groundwatch_models.cleaning.conditioner import Conditioner
 from groundwatch_models.cleaning.fingerprints import fingerprints
-from groundwatch_models.cleaning.profiling import bound_wild_points, measure_channel, sketch_channel
+from groundwatch_models.cleaning.profiling import bound_wild_points, find_relatives, measure_channel, sketch_channel
 from groundwatch_models.cleaning.settings import FAR_SECONDS, CleaningSettings
 from groundwatch_models.rules import ChannelRule, Role
 from groundwatch_models.samples import Samples
@@ -31,7 +31,8 @@ def prepare_history(
     for refine in (bound_wild_points, measure_channel):
         samples = Conditioner(channels, settings).process(block)
         channels = {name: refine(channels[name], samples.values[:, column]) for column, name in enumerate(channels)}
-    return samples, channels
+    related = find_relatives(list(channels.values()), samples.filled[:, : len(channels)]) if channels else []
+    return samples, {channel.name: channel for channel in related}
 
 
 def sort_frames(block: Block) -> Block:

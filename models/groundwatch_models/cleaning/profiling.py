@@ -1,6 +1,6 @@
 """Infers from its history what kind of channel this is, and how it usually behaves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,9 @@ from groundwatch_models.rules import Kind
 
 MOST_STATES = 256
 _MOST_NUMERIC_STATES = 16
+_MOST_RELATIVES = 8
+_LEAST_CORRELATION = 0.8
+_RELATIVES_ROWS = 2000
 _WILD_SHARE = 0.002
 """Excursions more common than this are part of the channel's behaviour."""
 
@@ -89,3 +92,20 @@ def measure_channel(channel: Channel, values: Floats) -> Channel:
         deviation=0.0 if is_constant else float((values / scale).std()) * scale,
         resolution=0.0 if is_constant else float(np.diff(levels).min()),
     )
+
+
+def find_relatives(channels: Sequence[Channel], values: Floats) -> list[Channel]:
+    """Adds each channel's closest relatives by correlation. `values` has a column for each."""
+    rows = np.random.default_rng(0).permutation(len(values))[:_RELATIVES_ROWS]
+    means, deviations = np.array([[channel.mean, channel.deviation or np.inf] for channel in channels]).T
+    # Clipped, so that one corrupt frame does not relate everything.
+    scores = np.nan_to_num(np.clip((values[rows] - means) / deviations, -3, 3))
+    scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
+    related = []
+    for column, channel in enumerate(channels):
+        correlations = np.abs(scores[:, column] @ scores)
+        correlations[column] = 0
+        closest = np.argsort(-correlations.round(6), kind="stable")[:_MOST_RELATIVES]
+        names = tuple(channels[other].name for other in closest if correlations[other] >= _LEAST_CORRELATION)
+        related.append(replace(channel, relatives=names))
+    return related

@@ -19,6 +19,7 @@ _FLOOR = 0.06
 """Over 32 samples, a difference under this share of a channel's range is no alarm, however regular the channel."""
 _LEAST_MARGIN = 1.6
 _MARGIN_PER_LOG = 0.1
+_MARGIN_PER_LOG_CHANNELS = 0.15
 
 
 class Shape:
@@ -78,6 +79,8 @@ class Shape:
         # A record is broken about once in each reference span; the margin must make up the rest of the budget.
         rarity = tracks / (context.false_alarms_per_day * model["reference_days"])
         self._margin = _LEAST_MARGIN + _MARGIN_PER_LOG * math.log(max(rarity, 1.0))
+        # Real channels have heavy tails: among many, some record is always being broken by far.
+        self._margin *= 1 + _MARGIN_PER_LOG_CHANNELS * math.log(len(self._channels))
         self._states = np.zeros((tracks, scan.STATE_FIELDS))
         self._states[:, scan.PEAKS : scan.PEAKS + STRETCHES] = model["peaks"]
         self._recents = np.zeros((tracks, scan.RECENT_POINTS), np.float32)
@@ -111,10 +114,13 @@ class Shape:
         if phase == Phase.CLOSED:
             return Finding(*moment)
         origin, span = self._model["figures"][track, : scan.HABIT].tolist()
-        value, expected = origin + seen * span, origin + match * span
-        summary = f"{channel.label} has a shape over {step * width} samples that it has not had before"
+        value, expected = (round(origin + point * span, 5 - math.floor(math.log10(span))) for point in (seen, match))
+        summary = f"{channel.label} has changed over the last {step * width} samples as it has not before"
         if channel.kind is not Kind.STATE:
-            summary += f": it is {channel.show(value)} where the closest match has {channel.show(expected)}"
+            summary = (
+                f"{channel.label} reached {channel.show(value)}; "
+                f"in the {step * width} earlier samples most like these it was {channel.show(expected)}"
+            )
         evidence = {"value": value, "expected": expected, "window_samples": step * width}
         return Finding(*moment, strength, summary, evidence)
 

@@ -11,8 +11,10 @@ from groundwatch.alarms.pattern import Pattern
 from groundwatch.alarms.verdict import Mark, Verdict
 from groundwatch.timestamps import to_datetime
 from groundwatch_models.block import stable_hash
+from groundwatch_models.detector import Nature
 from groundwatch_models.rules import ChannelRule, Severity
 
+_PLAINNESS = (Nature.FACT, Nature.LEVEL, Nature.RELATION, Nature.BEHAVIOUR)
 _FINDINGS_SHOWN = 8
 _CLOSED_FINDINGS_KEPT = 32
 
@@ -22,6 +24,12 @@ def name_alarm(spacecraft: str, first: Clue, frame: int) -> str:
     name = re.sub(r"[^A-Za-z0-9]+", "_", spacecraft).strip("_")[:32] or "x"
     digest = stable_hash(f"{spacecraft} {first.key} {first.start!r} {frame}") % 2**32
     return f"{name}-{to_datetime(first.start):%Y%m%dT%H%M%S}-{digest:08x}"
+
+
+def _plainest(ranked: list[Clue]) -> Clue:
+    """Of the findings on the first channel, the one that is easiest to act on."""
+    same = [clue for clue in ranked if clue.lead == ranked[0].lead]
+    return min(same, key=lambda clue: (clue.is_support, _PLAINNESS.index(clue.nature)))
 
 
 class Step(msgspec.Struct):
@@ -104,7 +112,7 @@ class Alarm(msgspec.Struct):
     def summary(self) -> str:
         clues = self.ranked_clues()
         others = len({clue.lead for clue in clues}) - 1
-        summary = clues[0].summary + (f" (and {others} more channel{'s' * (others > 1)})" if others else "")
+        summary = _plainest(clues).summary + (f" (and {others} more channel{'s' * (others > 1)})" if others else "")
         has_settled = self.is_over and self.standing(Standing.SETTLED)
         return f"{summary}; this is now taken as its new normal" if has_settled else summary
 

@@ -75,7 +75,7 @@ class AlarmBook:
         return self._take_events()
 
     def disown(self, detector: str, last: float, grace_frames: int) -> None:
-        """The detector has forgotten its findings, which offended until `last`. They close unless it finds them again."""
+        """The detector has forgotten its findings, which offended until `last`. They close unless found again."""
         for clue in [
             *self._screen.held.values(),
             *(c for alarm in self._recent.values() for c in alarm.clues.values()),
@@ -144,8 +144,8 @@ class AlarmBook:
             self._file(detector, finding, time)
         alarmed = (c.lead for a in self._recent.values() if not a.state.is_final for c in a.standing(Standing.OPEN))
         for clue in self._screen.release(self._frame, row, trace, alarmed):
-            incident = find_incident(clue, self._frame, self._recent.values(), self._rule) or self._found(clue)
-            incident.add(clue, self._frame)
+            incident = find_incident(clue, self._frame, self._recent.values(), trace.channels, self._rule)
+            (incident or self._found(clue)).add(clue, self._frame)
         for alarm in list(self._recent.values()):
             before = alarm.mark(None)
             self._course.advance(alarm, self._frame, row, trace)

@@ -26,7 +26,7 @@ def test_a_name_never_becomes_a_path(tmp_path):
 def test_every_damaged_file_is_refused_by_name(tmp_path):
     store, _ = saved(tmp_path)
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert len(files) == 4
+    assert len(files) == 5
     for path in files:
         whole = path.read_bytes()
         path.write_bytes(whole[: len(whole) // 2])

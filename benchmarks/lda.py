@@ -12,6 +12,7 @@ import numpy as np
 from sklearn.decomposition import PCA
 
 from benchmarks.lda_system import FAULTS, Run, nominal, simulate
+from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
 from groundwatch_models import plain
 from groundwatch_models.block import Block, Bools, Floats
 from groundwatch_models.cleaning.conditioner import Conditioner
@@ -21,7 +22,7 @@ from groundwatch_models.detector import Context, Finding, Phase
 from groundwatch_models.lda.detector import DynamicLda
 from groundwatch_models.lda.paper import judge_window
 from groundwatch_models.lda.settings import LdaSettings
-from groundwatch_models.samples import Samples
+from groundwatch_models.samples import DAY_SECONDS, Samples
 
 TABLE_2 = {"f1": (88.66, 4.95), "f2": (99.47, 4.86), "f3": (99.96, 5.07)}
 _WINDOW, _STEP = 300, 100
@@ -87,6 +88,17 @@ def sweep_lengths(seeds: int) -> None:
         )
 
 
+def count_false_findings() -> None:
+    budget = 30 * Context().false_alarms_per_day
+    print(f"\nA nominal spacecraft of 200 channels, 30 days of passes; the budget is {budget:.1f} findings")
+    for seed, days in enumerate((3, 7, 14)):
+        spacecraft = SimulatedSpacecraft("nominal", seed=seed, channels=200)
+        history, live = (spacecraft.fly_until(DEFAULT_START + day * DAY_SECONDS) for day in (days, days + 30))
+        detector, samples = prepare(history, live)
+        opened = sum(finding.phase is Phase.OPENED for finding in detector.process(samples))
+        print(f"trained on {days:2} days: {opened} findings")
+
+
 def measure_cost() -> None:
     print("\nCPU time on nominal frames, beside a PCA's reconstruction error")
     for width in (43, 430):
@@ -118,4 +130,5 @@ if __name__ == "__main__":
     seeds = parser.parse_args().seeds
     compare_rules(seeds)
     sweep_lengths(3 * seeds)
+    count_false_findings()
     measure_cost()

@@ -31,8 +31,9 @@ class Blame:
     """Remembers who is blamed, so that one fault does not hop between channels that explain it equally well."""
 
     def __init__(self, precisions: Floats, groups: Groups, thresholds: Floats) -> None:
-        self._model = (precisions, *groups, thresholds)
-        self._scratch = (np.empty(precisions.shape[2:]), *np.empty((2, precisions.shape[2])))
+        self._model = (precisions, groups.members, groups.targets, groups.sizes, thresholds)
+        width = groups.members.shape[1]
+        self._scratch = (np.empty((width, width)), np.empty(width), np.empty(width))
         self._blamed = np.zeros(int(groups.targets.sum()), np.int64)
         self._waited = np.zeros(len(groups.sizes), np.int64)
 

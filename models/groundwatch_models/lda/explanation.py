@@ -78,7 +78,7 @@ class Window:
         if len(members) == 1:
             evidence["level"] = True
         else:
-            evidence["partners"] = self._partners(members, own, self.model.precisions[self.length, group, own])
+            evidence["partners"] = self._usual_partners(target, group)
         named = tuple(self._name(members[member]) for member in rivals or [own])
         return Explanation(
             trace, stretch, named, summary, evidence, Nature.RELATION if members[1:].size else Nature.LEVEL
@@ -105,7 +105,7 @@ class Window:
         evidence = {"value": value, "expected": expected, "contributions": contributions}
         return Explanation(trace, stretch, tuple(named), summary, evidence, Nature.RELATION)
 
-    def explain_spread(self, target: int) -> Explanation:
+    def explain_spread(self, target: int, group: int) -> Explanation:
         usual = float(self.model.movement[self.length, target])
         sign = 1.0 if self.movements[target] > usual else -1.0
         trace = Trace(True, np.array([target]), np.array([sign]), sign * usual)
@@ -117,8 +117,14 @@ class Window:
         summary = (
             f"{channel.label} {does} over the last {frames:,} frames; it usually moves by {channel.show(expected)}"
         )
-        evidence = {"movement": value, "usual_movement": expected}
+        evidence = {"movement": value, "usual_movement": expected, "partners": self._usual_partners(target, group)}
         return Explanation(trace, stretch, (channel.name,), summary, evidence, Nature.BEHAVIOUR)
+
+    def _usual_partners(self, target: int, group: int) -> list[str]:
+        """Those that offend themselves included, so that their findings can be told to be one incident."""
+        members = self.model.groups.of(group)
+        own = members.tolist().index(target)
+        return self._partners(members, own, self.model.precisions[self.length, group, own])
 
     def _partners(self, members: Ints, own: int, weights: Floats) -> list[str]:
         """The few other members that weigh most in a member's relation."""

@@ -108,7 +108,8 @@ class LongRunRule:
             return window.explain_shift(edge.test, int(self._group_of[edge.test]))
         if edge.test < first_spread:
             return window.explain_joint(edge.test - targets)
-        return window.explain_spread(edge.test - first_spread)
+        target = edge.test - first_spread
+        return window.explain_spread(target, int(self._group_of[target]))
 
     def _report(self, edge: Edge, row: int, explanation: Explanation, steps: Steps, times: Floats) -> Finding:
         key, (first, stop) = self._keys[edge.test], explanation.stretch

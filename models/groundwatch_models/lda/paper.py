@@ -20,7 +20,8 @@ _RIDGE = 1e-9
 def fisher_direction(shift: Floats, history_scatter: Floats, window_scatter: Floats) -> Floats:
     """The unit vector that solves equation 4. The between-class scatter has rank one, so no eigen-solver is needed."""
     direction = np.linalg.solve(history_scatter + window_scatter + _RIDGE * np.eye(len(shift)), shift)
-    return direction / max(float(np.linalg.norm(direction)), 1e-300)
+    length: float = float(np.linalg.norm(direction)) or 1.0
+    return direction / length
 
 
 def separation(direction: Floats, shift: Floats, history_scatter: Floats, window_scatter: Floats) -> float:

@@ -7,7 +7,7 @@ from groundwatch_models.calibration import Tails
 from groundwatch_models.lda.groups import Groups
 from groundwatch_models.lda.steps import WINDOW_STEPS
 
-_LEAST_SHIFT = 0.01
+_LEAST_SHIFT = 0.005
 _LEAST_LOOSE_SHIFT = 0.2
 _LEAST_LONE_SHIFT = 0.5
 
@@ -38,7 +38,7 @@ def drift(scores: Floats) -> Floats:
 def least_scores(precisions: Floats, groups: Groups, resolution: Floats) -> Floats:
     """By window length and target, the z of the smallest shift that is worth a finding.
 
-    In deviations of the channel, that is 0.01 where its relation leaves white noise, up to 0.2 where the relation
+    In deviations of the channel, that is 0.005 where its relation leaves white noise, up to 0.2 where the relation
     wandered in the history, 0.5 for a channel watched alone, and never less than its resolution.
     """
     least = np.empty((len(WINDOW_STEPS), groups.targets.sum()))
@@ -46,7 +46,7 @@ def least_scores(precisions: Floats, groups: Groups, resolution: Floats) -> Floa
         own = groups.of(group)[:count]
         information = np.diagonal(precisions[:, group], axis1=1, axis2=2)[:, :count]
         wander = information[0] / information[-1] * WINDOW_STEPS[-1] / WINDOW_STEPS[0]
-        related = np.clip(_LEAST_SHIFT * (wander / 2) ** 2, _LEAST_SHIFT, _LEAST_LOOSE_SHIFT)
+        related = np.clip(_LEAST_SHIFT * wander**2 / 2, _LEAST_SHIFT, _LEAST_LOOSE_SHIFT)
         shift = _LEAST_LONE_SHIFT if groups.sizes[group] == 1 else related
         least[:, own] = np.maximum(shift, resolution[own]) * np.sqrt(information)
     return least

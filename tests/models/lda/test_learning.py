@@ -76,7 +76,7 @@ def test_drift_is_the_larger_mean_of_the_halves():
 
 @pytest.mark.parametrize(
     ("information", "size", "resolution", "shift"),
-    [([1, 4, 16], 2, 0, 0.01), ([1, 1, 1], 2, 0, 0.2), ([1, 4, 16], 1, 0, 0.5), ([1, 4, 16], 2, 0.7, 0.7)],
+    [([1, 4, 16], 2, 0, 0.005), ([1, 1, 1], 2, 0, 0.2), ([1, 4, 16], 1, 0, 0.5), ([1, 4, 16], 2, 0.7, 0.7)],
     ids=["white", "wandering", "alone", "coarse"],
 )
 def test_the_least_shift_worth_a_finding(information, size, resolution, shift):

@@ -20,6 +20,8 @@ _LEAST_COARSE_RUN_SAMPLES = 48
 """A sensor that often repeats itself is coarse, and stands for long whenever its signal is calm."""
 _RESTING_VALUES = 2
 _RESTING_FACTOR = 4
+_RESTING_SHARE = 0.03
+"""A resting value may be off by this share of the range, as a sensor's zero drifts."""
 
 _VALUE, _RUN, _START, _LAST, _IS_STUCK = range(5)
 
@@ -33,7 +35,7 @@ class Stuck:
 
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
-        names, skipped, resting, longest = [], {}, [], []
+        names, skipped, resting, longest, nearness = [], {}, [], [], []
         for channel in context.targets():
             values = history.raw_of([channel.name])[:, 0]
             values = values[~np.isnan(values)]
@@ -50,6 +52,7 @@ class Stuck:
                 levels, limits = longest_runs(values[starts], runs)
                 resting.append(levels)
                 longest.append(limits)
+                nearness.append(_RESTING_SHARE * (channel.high - channel.low) * (channel.kind is Kind.CONTINUOUS))
         if not names:
             waits = [reason for reason in skipped.values() if reason.startswith("learning")]
             raise NotReady(waits[0] if waits else "no channel changes often enough")
@@ -58,6 +61,7 @@ class Stuck:
             "skipped": skipped,
             "resting": np.array(resting),
             "longest": np.array(longest),
+            "nearness": np.array(nearness),
             "days": history.days,
         }
 
@@ -77,7 +81,7 @@ class Stuck:
         raw = np.ascontiguousarray(samples.raw_of(self._model["channels"]))
         findings = []
         for row, column, place, value, run, start, last in _scan(
-            samples.times.copy(), raw, self._model["resting"], self._limits, self._state
+            samples.times.copy(), raw, self._model["resting"], self._model["nearness"], self._limits, self._state
         ):
             name, unit = self._channels[column].name, self._channels[column].unit
             if name not in self._targets:
@@ -124,7 +128,7 @@ def longest_runs(levels: Floats, runs: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _scan(
-    times: Floats, raw: Floats, resting: Floats, limits: Floats, state: Floats
+    times: Floats, raw: Floats, resting: Floats, nearness: Floats, limits: Floats, state: Floats
 ) -> list[tuple[int, int, int, float, float, float, float]]:
     changes = []
     for row in range(raw.shape[0]):
@@ -141,7 +145,7 @@ def _scan(
             state[column, _LAST] = times[row]
             if state[column, _RUN] > _LEAST_RUN_SAMPLES and not state[column, _IS_STUCK]:
                 place = 0
-                while place < _RESTING_VALUES and resting[column, place] != value:
+                while place < _RESTING_VALUES and abs(resting[column, place] - value) > nearness[column]:
                     place += 1
                 if state[column, _RUN] > limits[column, place]:
                     state[column, _IS_STUCK] = 1

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from groundwatch.cli import convert, demo, replay, send, serve, train
+from groundwatch.cli import convert, demo, evaluate, replay, send, serve, train
 from groundwatch_models.errors import GroundwatchError
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, serve.serve, train.train, replay.replay, send.send, convert.convert):
+for command in (demo.demo, serve.serve, train.train, replay.replay, send.send, convert.convert, evaluate.evaluate):
     app.command()(command)
 
 

@@ -1,0 +1,128 @@
+"""`groundwatch evaluate`."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from groundwatch.cli.options import ConfigFile, Spacecraft
+from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
+from groundwatch_models.errors import GroundwatchError
+
+if TYPE_CHECKING:
+    from groundwatch.config import Config
+    from groundwatch.evaluation import Story
+    from groundwatch.ingest.labels import Label
+    from groundwatch_models.block import Floats
+    from groundwatch_models.scoring import Span
+
+
+def evaluate(
+    alarms: Annotated[Path, typer.Argument(metavar="ALARMS.jsonl", help="Alarm events, as `replay --alarms` writes.")],
+    labels: Annotated[
+        Path,
+        typer.Option("--labels", metavar="FILE", help="A table of start and end; channel and spacecraft if known."),
+    ],
+    telemetry: Annotated[
+        list[Path] | None,
+        typer.Option("--telemetry", metavar="FILE", help="What was monitored, to count nominal time."),
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Without --telemetry: when monitoring began.")
+    ] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="Without --telemetry: when it ended.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    config_file: ConfigFile = None,
+    spacecraft: Spacecraft = None,
+    time_column: TimeColumn = None,
+    time_format: TimeFormat = None,
+    zone: Zone = None,
+    epoch: Epoch = None,
+    xtce: Xtce = None,
+) -> None:
+    """Score alarm events against labelled ranges."""
+    from groundwatch.cli.terminal import say
+    from groundwatch.config import load_config
+    from groundwatch.evaluation import evaluate_alarms, read_stories
+    from groundwatch.ingest.labels import read_labels
+
+    config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
+    stories, ranges = read_stories(alarms), read_labels(labels, config.input)
+    if telemetry and (start or end):
+        raise GroundwatchError("give either --telemetry, or --start and --end")
+    if telemetry:
+        watched = _frame_times(telemetry, config, spacecraft)
+    else:
+        watched = _period(stories, ranges, config, spacecraft, start, end)
+    if strangers := sorted({story.events[-1].spacecraft for story in stories} - set(watched)):
+        say(f"alarms of {', '.join(strangers)} are not scored; only those of {', '.join(watched)} are")
+    figures = evaluate_alarms(stories, ranges, watched)
+    if as_json:
+        print(json.dumps(figures))
+    else:
+        _print_table({"all": figures["overall"], **figures["detectors"]})
+
+
+def _frame_times(files: list[Path], config: "Config", spacecraft: str | None) -> dict[str, "Span | Floats"]:
+    import numpy as np
+
+    from groundwatch.ingest.files import read_files
+    from groundwatch_models.block import Block
+    from groundwatch_models.cleaning.history import order_history
+
+    times = defaultdict(list)
+    for name, block in read_files(files, config.input, spacecraft=spacecraft):
+        times[name].append(block.times.copy())
+    joined = {name: np.concatenate(parts) for name, parts in times.items()}
+    return {name: order_history(Block(each, np.empty((len(each), 0)), ())).times for name, each in joined.items()}
+
+
+def _period(
+    stories: list["Story"],
+    labels: list["Label"],
+    config: "Config",
+    spacecraft: str | None,
+    start: str | None,
+    end: str | None,
+) -> dict[str, "Span | Floats"]:
+    from groundwatch.cli.terminal import say
+    from groundwatch.ingest.tables.times import parse_times
+
+    edges = [edge for story in stories for edge in story.span if math.isfinite(edge)]
+    edges += [edge for label in labels for edge in (label.start, label.end)]
+    first = float(parse_times([start], config.input)[0]) if start else min(edges, default=0.0)
+    last = float(parse_times([end], config.input)[0]) if end else max(edges, default=first)
+    if last < first:
+        raise GroundwatchError("--end is before --start")
+    if not (start and end):
+        say("nominal time is counted only between the first and last label or alarm; give --telemetry to count it all")
+    names = {story.events[-1].spacecraft for story in stories} | {label.spacecraft or "" for label in labels}
+    return dict.fromkeys([spacecraft] if spacecraft else sorted(names - {""}) or [""], (first, last))
+
+
+def _print_table(rows: dict[str, dict[str, Any]]) -> None:
+    from rich import box
+    from rich.table import Table
+
+    from groundwatch.cli.terminal import output_console, printable
+    from groundwatch_models.channel import show_duration
+
+    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "F0.5": ("f05", "{:.3f}".format),
+        "Found": ("found", str),
+        "False": ("false", str),
+        "Missed": ("missed", str),
+        "Quiet": ("quiet", "{:.1%}".format),
+        "Median delay": ("median_delay_seconds", show_duration),
+        "Alarms a day": ("alarms_per_day", "{:.3g}".format),
+        "Right channel": ("right_channel_first", "{:.0%}".format),
+    }
+    table = Table("Detector", *columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name, figures in rows.items():
+        cells = ("-" if figures[key] is None else show(figures[key]) for key, show in columns.values())
+        table.add_row(printable(name), *cells)
+    output_console().print(table)

@@ -13,13 +13,15 @@ from groundwatch.ingest.text import line_chunks, text_pieces
 
 _LISTS = ("frames", "records", "data", "telemetry", "results", "items", "rows")
 _SPACE = re.compile(r"\s*")
+_DOCUMENT = re.compile(rb"""\s*+(?:(?:```|//|#).*\n\s*+){0,9}(?:\{\s*+(?:["'}]|\Z)|\[\s*+[{\]])""")
+_LATER_LINE = re.compile(rb'(?:.*\n){1,5}\{ ?"[^"\n]*" ?:.*\}[ \t]*(?:\n|\Z)')
 _OBJECT_LINE = re.compile(rb"(?m)^[ \t]*\{.*\}[ \t]*$")
 _STARTS_LIST = re.compile(rb'"(%s)"\s*:\s*\[\s*[{\[]' % "|".join(_LISTS).encode())
 
 
 def is_json(start: bytes) -> bool:
     """Also if the first lines of JSON Lines are comments, or what is left of a frame."""
-    return bool(re.match(rb"""\s*(\{\s*(["'}]|\Z)|\[\s*[{\]])|(?:.*\n){1,5}\{ ?"[^"\n]*" ?:.*\}[ \t]*(\n|\Z)""", start))
+    return bool(_DOCUMENT.match(start) or _LATER_LINE.match(start))
 
 
 class Records:

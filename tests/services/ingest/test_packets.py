@@ -37,12 +37,14 @@ XTCE = """<?xml version="1.0"?>
 </ParameterSet>
 <ContainerSet>
   <SequenceContainer name="Power"><EntryList>
-    <ParameterRefEntry parameterRef="CLOCK"/><ParameterRefEntry parameterRef="BUS"/><ParameterRefEntry parameterRef="MODE"/>
+    <ParameterRefEntry parameterRef="CLOCK"/>
+    <ParameterRefEntry parameterRef="BUS"/><ParameterRefEntry parameterRef="MODE"/>
   </EntryList><BaseContainer containerRef="Base"><RestrictionCriteria>
     <Comparison parameterRef="ID" value="379"/>
   </RestrictionCriteria></BaseContainer></SequenceContainer>
   <SequenceContainer name="Base"><EntryList>
-    <ParameterRefEntry parameterRef="FLAGS"/><ParameterRefEntry parameterRef="ID"/><ParameterRefEntry parameterRef="REST"/>
+    <ParameterRefEntry parameterRef="FLAGS"/>
+    <ParameterRefEntry parameterRef="ID"/><ParameterRefEntry parameterRef="REST"/>
   </EntryList></SequenceContainer>
 </ContainerSet>
 </TelemetryMetaData></SpaceSystem>"""

@@ -146,7 +146,8 @@ def test_a_file_and_its_messages_give_the_same_bits(tmp_path):
 
 
 SEEDS = [
-    b'# Title\nDate;Time;Bus [V];raw;mode;stored\n14/03/2024;10:00:00;3,9 V;06E9;"a;b";true\n15/03/2024;10:00:01;980 mV;0010;c;0\n',
+    b'# Title\nDate;Time;Bus [V];raw;mode;stored\n14/03/2024;10:00:00;3,9 V;06E9;"a;b";true\n'
+    b"15/03/2024;10:00:01;980 mV;0010;c;0\n",
     b"time,spacecraft,a,a,b (mA)\n2024-03-14T10:00:00Z,S,1,2,3\n2024-03-14T10:00:01+01:00,T,1e3,,0x1F\n",
     b"channel\ttime\tvalue\tunit\nv\t1700000000\t1.5\tV\nv\t1700000001000\t980\tmV\nm\t45365.123456\ton\t\n",
     b"0 1.5\n1 2.5\n2 3.5\n",

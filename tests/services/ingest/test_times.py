@@ -35,6 +35,8 @@ def test_spellings_of_one_moment(read, cell):
     [
         ("Date,Time,v\n2024-03-14,15:09:26,1", {}),
         ("v,Time,Date\n1,3:09:26 PM,03/14/2024", {}),
+        ("Date,Time,v\n45365,15:09:26,1", {}),
+        ("Date,Time,v\n20240314,15:09:26,1", {}),
         ("Year,DOY,Time,v\n2024,74,15:09:26,1", {}),
         ("year,month,day,hour,minute,second,v\n2024,3,14,15,9,26,1", {}),
         ("2024-03-14 15:09:26 1", {}),

@@ -26,6 +26,7 @@ def table(header, cells, delimiter=";"):
         ("q[0]", ["1", "2"], "q[0]", [1, 2], None),
         ("v", ["0645", "06E9", "0010"], "v", [1605, 1769, 16], None),
         ("v", ["A4", "9C", "10"], "v", [164, 156, 16], None),
+        ("v", ["06E9", "NaN", "-", "N/A"], "v", [1769, None, None, None], None),
         ("v", ["0x1F", "7"], "v", [31, 7], None),
         ("v", ["1E5", "2E3"], "v", [1e5, 2e3], None),
         ("v", ["0010", "0011"], "v", [10, 11], None),
@@ -106,3 +107,13 @@ def test_our_own_columns_are_not_channels(read):
 
 def test_commas_in_one_quoted_column_do_not_make_points_mark_thousands(read):
     assert read('time,v,cells\n0,3.875,"1,2"\n1,3.900,"2,3"\n').column("v") == [3.875, 3.9]
+
+
+def test_a_bare_number_among_converted_ones_is_reported(read):
+    assert "1, at line 3 (read as A in 'i')" in read(table("i", ["228 mA", "230", "0"])).said
+
+
+def test_an_odd_cell_in_a_long_table(read):
+    reading = read("time,channel,value\n0,v,1.5\n0,mode,on\n1,v,about 2\n1,mode,off\n")
+    assert reading.values == [{"v": 1.5, "mode": "on"}, {"mode": "off"}]
+    assert "1, at line 4 ('about 2' in 'v')" in reading.said

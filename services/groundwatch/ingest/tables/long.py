@@ -10,11 +10,11 @@ from groundwatch.ingest.packing import check_name
 from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.sorting import Readings
 from groundwatch.ingest.tables.grid import Chunk
-from groundwatch.ingest.tables.header import Header
+from groundwatch.ingest.tables.header import SAMPLE_ROWS, Header
 from groundwatch.ingest.tables.names import CHANNEL, UNIT, VALUE, plain
-from groundwatch.ingest.tables.values import ValueReader
+from groundwatch.ingest.tables.values import ODD_CELLS, ValueReader, are_measurements, mostly_numbers
 from groundwatch.ingest.units import conversion, split_header
-from groundwatch_models.block import Bools, Floats
+from groundwatch_models.block import TEXT_FLOOR, Bools, Floats, Ints
 
 
 def long_columns(header: Header, columns: list[int]) -> list[int]:
@@ -36,6 +36,7 @@ class LongColumns:
         sample = header.samples[self._value]
         self._reader = ValueReader(name, self._header_unit, sample, settings, mark=mark, mixed=True)
         self._units: dict[str, dict[str, str]] = {}
+        self._measured: dict[str, bool] = {}
         self.numeric = {self._value} if self._reader.plain else set()
         self.description = [
             f"long form, {quoted(header.names[self._channel])} naming each {quoted(name)}, sorted by time"
@@ -62,6 +63,10 @@ class LongColumns:
             check_name(name, "channel name", self._settings)
             columns[rows] = channels.setdefault(name, len(channels))
             unit = own_unit.strip(" -") or unit or self._header_unit
+            if len(odd := self._odd_rows(name, np.array(rows), values)):
+                example = f"{quoted(cells[int(odd[0])])} in {quoted(name)}"
+                notes.count(ODD_CELLS, chunk.lines[odd].tolist(), example)
+                values[odd] = np.nan
             if unit and units.setdefault(name, unit) != unit:
                 check_name(unit, "unit", self._settings)
                 if ratio := conversion(unit, units[name]):
@@ -75,3 +80,11 @@ class LongColumns:
         keep = columns >= 0
         flags = np.zeros(len(times), bool) if stored is None else stored
         return Readings(times[keep], columns[keep], values[keep], flags[keep], tuple(channels), texts, units)
+
+    def _odd_rows(self, name: str, rows: Ints, values: Floats) -> Ints:
+        """The rows that hold text, if the channel's first values show it to be a measurement."""
+        if name not in self._measured:
+            first = values[rows[:SAMPLE_ROWS]]
+            numeric = mostly_numbers(int(np.isfinite(first).sum()), int((first >= TEXT_FLOOR).sum()))
+            self._measured[name] = numeric and are_measurements(first)
+        return rows[(values[rows] >= TEXT_FLOOR) & self._measured[name]]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from fnmatch import fnmatchcase
 
-from groundwatch.ingest.cells import QUANTITY
+from groundwatch.ingest.cells import QUANTITY, Cell, read_cell
 from groundwatch.ingest.errors import InputError, quoted
 from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.tables.grid import Chunk
@@ -18,6 +18,11 @@ _WRITTEN_WITH = {
     ".": re.compile(rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[,{_SPACED}][0-9]{{3}})+)(?:\.[0-9]*)?"),
     ",": re.compile(rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[.{_SPACED}][0-9]{{3}})+)(?:,[0-9]+)?"),
 }
+# JSON has null, so only tables need these. NONE and none are left to be states.
+MISSING = re.compile(
+    r"None|NaT|\\N|(?i:na|n\.a\.|nil|undefined|missing|no data|#n/a|<na>|<null>|\(null\))|[-–—?]+|\."
+    r"|'(NaN|-?Infinity)'"  # COSMOS
+)
 _HEX = re.compile(r"[0-9A-F]{1,15}|[0-9a-f]{1,15}")
 
 
@@ -90,10 +95,11 @@ def hex_columns(
         return {at for at, name in names.items() if any(name == glob or fnmatchcase(name, glob) for glob in globs)}
     candidates = {}
     for at in columns:
-        cells = [cell for cell in header.samples[at] if cell]
-        if any(map(_HEX.fullmatch, cells[:5])) and len(fitting := list(filter(_HEX.fullmatch, cells))) >= 0.8 * len(
-            cells
-        ):
+        if not (fitting := list(filter(_HEX.fullmatch, header.samples[at]))):
+            continue
+        others = Counter(header.samples[at]) - Counter(fitting)
+        odd = sum(count for cell, count in others.items() if not MISSING.fullmatch(cell) and read_cell(cell) != Cell())
+        if odd <= max(1, len(fitting) // 5):
             candidates[at] = fitting
     words = {at: set(re.findall("[a-z]+", header.names[at].lower())) for at in candidates}
     found = {at for at, cells in candidates.items() if "hex" in words[at] or _shows_hex(cells, "raw" in words[at])}

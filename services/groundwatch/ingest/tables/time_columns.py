@@ -13,7 +13,10 @@ from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.tables.header import Header
 from groundwatch.ingest.tables.names import cosmos_time, plain, time_rank
 from groundwatch.ingest.tables.times import is_calendar, is_time
+from groundwatch.ingest.timescales import DAY_COUNTS
 from groundwatch.ingest.units import split_header
+
+_NUMERIC_DATE = re.compile(r"[34][0-9]{4}(\.0*)?|(19|20)[0-9]{6}")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class TimeColumns:
     """Empty if the rows are only numbered."""
     template: str | None = "{}"
     """How their cells make up one time; None if each row has it in any one of them."""
+    numeric_date: bool = False
+    """True if the first column is a date such as 20240314, or a spreadsheet's 45365."""
 
     def text(self, cells: pl.DataFrame) -> pl.Series:
         if len(self.columns) == 1:
@@ -31,6 +36,10 @@ class TimeColumns:
             return cells.select(pl.coalesce(parts)).to_series()
         if self.template.startswith("{}-{}T"):
             parts[1] = parts[1].str.zfill(3)
+        if self.numeric_date:
+            serial = parts[0].str.extract(r"^([0-9]{5})(\.0*)?$").cast(pl.Int32) + int(DAY_COUNTS["excel"])
+            compact = parts[0].str.replace(r"^([0-9]{4})([0-9]{2})([0-9]{2})$", "${1}-${2}-${3}")
+            parts[0] = pl.coalesce(serial.cast(pl.Date).cast(pl.String), compact)
         # A spreadsheet's date is a time at midnight.
         parts[0] = parts[0].str.replace(r"[T ]00:00:00Z?$", "")
         return cells.select(pl.format(self.template, *parts)).to_series()
@@ -59,6 +68,8 @@ def find_time_columns(header: Header, settings: InputSettings) -> TimeColumns:
     if days and hours and (not sure or sure[0] in (days[0], hours[0])):
         return TimeColumns((days[0], hours[0]), "{} {}")
     beside = [at for at in ranks if plain(names[at]) == "date"]
+    if beside and hours and mostly(_NUMERIC_DATE.fullmatch, samples[beside[0]]):
+        return TimeColumns((beside[0], hours[0]), "{} {}", numeric_date=True)
     if sure and beside and sure[0] not in dates and not mostly(re.compile("[0-9]{9}").match, samples[sure[0]]):
         raise InputError(
             f"cannot tell how {quoted(names[beside[0]])} and {quoted(names[sure[0]])} make up the time: "

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 
 import numpy as np
 import polars as pl
@@ -10,18 +11,14 @@ from groundwatch.ingest.cells import QUANTITY, Cell, read_cell, scaled
 from groundwatch.ingest.errors import quoted
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.tables.notation import trailing_unit, with_decimal_point
+from groundwatch.ingest.tables.notation import MISSING, trailing_unit, with_decimal_point
 from groundwatch.ingest.units import conversion, is_unit, same_scale
 from groundwatch_models.block import TEXT_FLOOR, Floats, Ints, text_code
 
-# JSON has null, so only tables need these. NONE and none are left to be states.
-_MISSING = re.compile(
-    r"None|NaT|\\N|(?i:na|n\.a\.|nil|undefined|missing|no data|#n/a|<na>|<null>|\(null\))|[-–—?]+|\."
-    r"|'(NaN|-?Infinity)'"  # COSMOS
-)
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
 _GRAFANA_POWERS = {"K": 3, "Mil": 6, "Bil": 9, "Tri": 12}
 _FEW_CODES = 8
+ODD_CELLS = "cells left out, as they are not numbers like the rest of their channel"
 
 
 class ValueReader:
@@ -43,35 +40,37 @@ class ValueReader:
         """The unit of each cell of the latest chunk that states one."""
         self._settings, self._mark, self._is_hex, self._mixed = settings, mark, is_hex, mixed
         self._states: set[str] = set()
-        cells = [cell for cell in sample if cell and not _MISSING.fullmatch(cell)]
+        cells = [cell for cell in sample if cell and not MISSING.fullmatch(cell)]
         numbers = pl.Series(cells, dtype=pl.String).cast(pl.Float64, strict=False)
         others = [cell for cell, number in zip(cells, numbers.to_list(), strict=True) if number is None]
         self.plain = not others and not is_hex and mark != "," and len(cells) == sum(map(bool, sample))
         """Whether the first rows hold nothing but plain numbers."""
-        ending = None if is_hex or mixed or not others else trailing_unit(cells)
         # Grafana shortens 1020 to 1.02 K. Beside bare numbers, that is not kelvin.
         self._shortened = not unit and not mixed and (len(others) < len(cells) or any(c.endswith("il") for c in others))
-        if ending and not self.unit and ending not in _GRAFANA_POWERS and (not is_unit(ending) or len(ending) == 1):
-            self.unit = ending if not is_unit(ending) or ending in "ABCFbc" else None
+        if others and not (unit or is_hex or mixed):
+            self.unit = _unit_of_column(cells)
         self._scale = self.unit
-        meanings = {cell: self._meaning(cell) for cell in set(others)}
-        self.rescaled = next((m.unit for c, m in meanings.items() if m.unit and not self._as_written(c, m.unit)), None)
+        meanings = {cell: self._meaning(cell) for cell in dict.fromkeys(others)}
+        stated = Counter((found, self._as_written(cell, found)) for cell, (_, found, _) in meanings.items() if found)
+        self.unit = self.unit or (stated.most_common(1)[0][0][0] if stated else None)
+        self.rescaled = self.unit if (self.unit, False) in stated else None
         """The unit to which cells with a prefix are converted, if there are any."""
-        self._suffix = next((m.unit for c, m in meanings.items() if m.unit and self._as_written(c, m.unit)), None)
-        self.unit = self.unit or self._suffix or self.rescaled
-        if self._suffix and not same_scale(self._suffix, self.unit or ""):
-            self._suffix = None
-        texts = sum(meanings[cell].text is not None for cell in others) * (not is_hex)
-        self._numeric = not mixed and len(cells) - texts >= 2 and texts <= max(1, len(cells) // 10)
-        known = {*numbers.drop_nulls(), *(meaning.number for meaning in meanings.values())}
-        fractions = any(math.isfinite(number) and number % 1 for number in known)
-        self._measured = self._numeric and bool(self.unit or fractions or is_hex or len(known) > _FEW_CODES)
+        self._suffix = self.unit if (self.unit, True) in stated and not mixed else None
+        self._doubts_bare = not (unit or mixed) and bool(self.rescaled or self.unit == "K")
+        states = sum(meanings[cell].text is not None for cell in others) * (not is_hex)
+        self._numeric = not mixed and mostly_numbers(len(cells), states)
+        known = np.r_[numbers.to_numpy(), [meaning.number for meaning in meanings.values()]]
+        self._measured = self._numeric and bool(self.unit or is_hex or are_measurements(known))
 
     def read(self, cells: pl.Series, lines: Ints, texts: dict[float, str], notes: Notes) -> Floats:
         """The numbers and codes of the cells. Adds the text of each code to `texts`."""
         self.cell_units = {}
         if cells.dtype != pl.String:
             return finite(cells.to_numpy(writable=True))
+        if self._doubts_bare:
+            bare = (cells.cast(pl.Float64, strict=False).fill_nan(0).fill_null(0) != 0).to_numpy()
+            example = f"read as {self.unit} in {quoted(self.name)}"
+            notes.count("numbers without a unit, among cells that state theirs", lines[bare].tolist(), example)
         numbers = self._plain_numbers(cells)
         values = finite(numbers.to_numpy(writable=True))
         rows = np.flatnonzero((numbers.is_null() & cells.is_not_null()).to_numpy())
@@ -92,9 +91,7 @@ class ValueReader:
         """Null for every cell that needs a closer look."""
         if self._is_hex:
             return cells.str.strip_chars().str.to_integer(base=16, strict=False).cast(pl.Float64)
-        if self._suffix and not self._mixed and len(self._suffix) > 1:
-            cells = cells.str.strip_suffix(" " + self._suffix)
-        elif self._suffix and not self._mixed and self._suffix not in "eE":
+        if self._suffix:
             cells = cells.str.strip_suffix(self._suffix)
         if self._mark == ",":
             cells = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
@@ -116,7 +113,7 @@ class ValueReader:
     def _value(self, cell: str, texts: dict[float, str]) -> tuple[float, str | None]:
         """The cell's number or code, and what the user has to be told about it."""
         stripped = cell.strip()
-        if _MISSING.fullmatch(stripped):
+        if MISSING.fullmatch(stripped):
             return math.nan, None
         if _SPREADSHEET_ERROR.fullmatch(stripped):
             return math.nan, "cells left out, as they hold a spreadsheet error"
@@ -129,12 +126,28 @@ class ValueReader:
         if text is None:
             return number, None
         if self._measured:
-            return math.nan, "cells left out, as they are not numbers like the rest of their column"
+            return math.nan, ODD_CELLS
         if text not in self._states and len(self._states) >= (limit := self._settings.max_states):
             return math.nan, f"cells left out, past the limit of {limit:,} distinct states (input.max_states)"
         self._states.add(text)
         texts[code := text_code(text)] = text
         return code, "cells kept as text states in a column of numeric codes" if self._numeric else None
+
+
+def _unit_of_column(cells: list[str]) -> str | None:
+    """A unit that no cell could show by itself: an unknown one, or a letter that hexadecimal has too."""
+    ending = trailing_unit(cells)
+    return ending if ending and ending not in _GRAFANA_POWERS and (not is_unit(ending) or ending in "ABCFbc") else None
+
+
+def mostly_numbers(cells: int, states: int) -> bool:
+    return states < cells and states <= max(1, cells // 10)
+
+
+def are_measurements(numbers: Floats) -> bool:
+    """Among a few whole numbers, which may be codes, a word is a state; among measurements it is a mistake."""
+    distinct = np.unique(numbers[np.abs(numbers) < TEXT_FLOOR])
+    return len(distinct) > _FEW_CODES or bool((distinct % 1).any())
 
 
 def finite(values: Floats) -> Floats:

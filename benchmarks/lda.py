@@ -12,6 +12,7 @@ import numpy as np
 from sklearn.decomposition import PCA
 
 from benchmarks.lda_system import FAULTS, Run, nominal, simulate
+from groundwatch.alarms.settings import AlarmSettings
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
 from groundwatch_models import plain
 from groundwatch_models.block import Block, Bools, Floats
@@ -26,11 +27,13 @@ from groundwatch_models.samples import DAY_SECONDS, Samples
 
 TABLE_2 = {"f1": (88.66, 4.95), "f2": (99.47, 4.86), "f3": (99.96, 5.07)}
 _WINDOW, _STEP = 300, 100
+_BUDGET = AlarmSettings().false_alarms_per_day
+"""All of the default budget, as under `replay --detectors lda`."""
 
 
 def prepare(history: Block, live: Block, rule: Literal["long_run", "paper"] = "long_run") -> tuple[DynamicLda, Samples]:
     samples, channels = prepare_history(history, CleaningSettings())
-    context = Context(channels, sections=[LdaSettings(rule=rule)])
+    context = Context(channels, false_alarms_per_day=_BUDGET, sections=[LdaSettings(rule=rule)])
     detector = DynamicLda(DynamicLda.fit(samples, context), context)
     return detector, Conditioner(channels, CleaningSettings()).process(live)
 
@@ -89,7 +92,7 @@ def sweep_lengths(seeds: int) -> None:
 
 
 def count_false_findings() -> None:
-    budget = 30 * Context().false_alarms_per_day
+    budget = 30 * _BUDGET
     print(f"\nA nominal spacecraft of 200 channels, 30 days of passes; the budget is {budget:.1f} findings")
     for seed, days in enumerate((3, 7, 14)):
         spacecraft = SimulatedSpacecraft("nominal", seed=seed, channels=200)

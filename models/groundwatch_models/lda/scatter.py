@@ -5,19 +5,38 @@ import numpy as np
 from groundwatch_models.block import Floats
 from groundwatch_models.lda.groups import Groups
 from groundwatch_models.lda.steps import WINDOW_STEPS
+from groundwatch_models.lda.thresholds import mean_of_seen
 
 _RIDGE = 1e-7
+_LEAST_COMPLETE = 0.25
+
+
+def complete_rows(rows: Floats) -> Floats:
+    """Only the complete rows, if enough are: filling in the others would blur tight relations."""
+    complete = np.isfinite(rows).all(axis=1)
+    return rows[complete] if complete.sum() > _LEAST_COMPLETE * len(rows) else rows
+
+
+def common_centre(step_means: Floats, groups: Groups) -> Floats:
+    """Each channel's mean over the steps that its group shares. Means of different times would break a relation."""
+    centre = mean_of_seen(step_means)
+    for group, count in enumerate(groups.targets):
+        targets, inputs = np.split(groups.of(group), [count])
+        rows = complete_rows(step_means[:, groups.of(group)])
+        means = mean_of_seen(rows)
+        centre[targets] = means[:count]
+        if len(inputs):
+            # Inputs serve several groups and keep their centre, so the targets move along the relation to meet it.
+            scatter = covariance(rows - means)
+            slopes = scatter[:count, count:] @ np.linalg.pinv(scatter[count:, count:], 1e-6)
+            centre[targets] += slopes @ (centre[inputs] - means[count:])
+    return centre
 
 
 def covariance(rows: Floats) -> Floats:
-    """The mean outer product of centred rows, positive semi-definite even where values are missing.
-
-    Incomplete rows are left out while most are complete, because filling them in would blur tight relations.
-    """
+    """The mean outer product of centred rows, positive semi-definite even where values are missing."""
+    rows = complete_rows(rows)
     seen = np.isfinite(rows)
-    complete = seen.all(axis=1)
-    if complete.sum() * 2 > len(rows):
-        rows, seen = rows[complete], seen[complete]
     counts = seen.sum(axis=0)
     scaled = np.where(seen, rows, 0.0) / np.sqrt(np.maximum(counts, 1))
     return scaled.T @ scaled + np.diag((counts == 0).astype(float))

@@ -7,6 +7,8 @@ from groundwatch_models.calibration import Tails
 from groundwatch_models.lda.groups import Groups
 from groundwatch_models.lda.steps import WINDOW_STEPS
 
+_LEAST_Z = 5.5
+"""The budget is a ceiling: where frames are few, it is not spent on plain noise."""
 _LEAST_SHIFT = 0.005
 _LEAST_LOOSE_SHIFT = 0.2
 _LEAST_LONE_SHIFT = 0.5
@@ -60,7 +62,7 @@ def shift_thresholds(
     thresholds = tail_thresholds(held_out, days, false_alarms_per_day)
     # A long window is seen too few times for its tail, or even its variance, to be trusted alone.
     variance = np.maximum(mean_of_seen(held_out[..., :targets] ** 2), 1)
-    gaussian = gaussian_bound(held_out.size / (days * false_alarms_per_day)) * np.sqrt(variance)
+    gaussian = max(gaussian_bound(held_out.size / (days * false_alarms_per_day)), _LEAST_Z) * np.sqrt(variance)
     # The halves of a stationary history differ too, with a variance of 4 / windows. Twice that is put down to chance.
     chance = 8 * variance * WINDOW_STEPS[:, None] / len(held_out)
     allowance = np.sqrt(np.maximum(drift(halves[..., :targets]) ** 2 - chance, 0))

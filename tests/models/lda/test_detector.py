@@ -138,6 +138,16 @@ def test_a_fault_is_found_while_a_channel_is_gone():
     assert "x4" in opened(findings_of(values))[0].channels
 
 
+@pytest.mark.parametrize("blank", [slice(11_010, HISTORY), slice(3010, 7040), slice(5005, 5015)])
+def test_a_blank_in_the_history_costs_no_sensitivity(blank):
+    """Retraining blanks a channel for as long as it was in alarm."""
+    values, live = system()
+    values[blank, 6] = np.nan
+    live[4000:, 6] += 0.03
+    (finding,) = opened(findings_of(values))
+    assert (finding.channels[0], finding.start) == ("x7", pytest.approx(4000, abs=200))
+
+
 def test_a_copy_neither_hides_a_fault_nor_goes_unwatched():
     values, _ = system()
     values[HISTORY + 1000 :, 6] += 0.5

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from groundwatch_models.lda.groups import Groups, correlations, find_groups
 from groundwatch_models.lda.learning import step_frames
-from groundwatch_models.lda.scatter import covariance, long_run_precisions, shrink
+from groundwatch_models.lda.scatter import common_centre, covariance, long_run_precisions, shrink
 from groundwatch_models.lda.spread import spread_strengths
 from groundwatch_models.lda.steps import WINDOW_STEPS
 from groundwatch_models.lda.thresholds import drift, gaussian_bound, least_scores
@@ -35,6 +35,12 @@ def test_covariance_leaves_out_a_few_incomplete_rows():
 def test_covariance_of_channels_that_never_meet():
     rows = np.array([[2, np.nan], [-2, np.nan], [np.nan, 3]])
     assert covariance(rows) == pytest.approx(np.diag([4, 9]))
+
+
+@pytest.mark.parametrize(("targets", "centre"), [(2, [2, 1]), (1, [10, 5])], ids=["two targets", "target and input"])
+def test_the_centre_lies_on_the_relation(targets, centre):
+    groups = Groups(np.array([[0, 1]]), np.array([targets]), np.array([2]))
+    assert common_centre(np.array([[0, 0], [4, 2], [np.nan, 13]]), groups) == pytest.approx(centre)
 
 
 def test_shrinkage_weighs_windows_against_channels():

@@ -1,0 +1,1 @@
+"""The `informer` detector. Only `attention`, `network` and `descent` import torch, and only training imports them."""

@@ -1,0 +1,52 @@
+"""Words a finding, and gives the console the forecast to plot."""
+
+import numpy as np
+
+from groundwatch_models.channel import Channel, show_duration
+from groundwatch_models.detector import Finding, Nature, Phase
+from groundwatch_models.forecast.informer.grid import Slots
+from groundwatch_models.forecast.informer.model import Group
+from groundwatch_models.forecast.informer.offences import Turn, is_outside
+from groundwatch_models.forecast.informer.residuals import DISTRIBUTION, RUN_SLOTS, STATISTICS
+from groundwatch_models.forecast.informer.sizes import LOOKBACK
+from groundwatch_models.forecast.informer.verdicts import Verdicts
+
+_STANDING = 0.25
+"""A horizon whose residuals vary by less than this share of their mean has moved to another level."""
+
+
+def explain(
+    turn: Turn, channel: Channel, group: Group, verdicts: Verdicts, slots: Slots, row: int, now: float
+) -> Finding:
+    # Times may have stepped back since the offence began.
+    last = min(turn.last, now)
+    moment = (turn.phase, channel.name, row, min(turn.start, last), last, (channel.name,))
+    if turn.phase is Phase.CLOSED:
+        return Finding(*moment)
+    cell, columns, wiring = (turn.step, turn.target), group.columns, group.forecaster.wiring
+    origin, span = columns.origin[turn.target], columns.span[turn.target]
+    observed = origin + span * verdicts.windows[cell][LOOKBACK:].astype(float)
+    expected = origin + span * (verdicts.expected[cell].astype(float) + group.thresholds.centre[turn.target])
+    band, residuals = span * verdicts.limits[cell][DISTRIBUTION], observed - expected
+    worst = int(np.nanargmax(np.abs(residuals)))
+    strengths = dict(zip(STATISTICS, verdicts.strengths[cell].tolist(), strict=True))
+    contrast = f"{channel.show(observed[worst])} where {channel.show(expected[worst])} was forecast"
+    if max(strengths.values()) > 1:
+        summary = f"{channel.label} has left its forecast: it is {contrast}"
+    else:
+        duration = show_duration(RUN_SLOTS * columns.step_seconds)
+        summary = f"{channel.label} has followed its forecast less well than usual over {duration}: it is {contrast}"
+    drivers = [columns.names[column] for column in wiring.drivers[turn.target, wiring.gains[turn.target] != 0]]
+    if drivers:
+        summary += f", allowing for {' and '.join(drivers)}"
+    curves = {"expected": expected, "low": expected - band, "high": expected + band}
+    times = slots.times[turn.step * wiring.horizon + LOOKBACK :][: wiring.horizon]
+    evidence = {
+        "value": float(observed[worst]),
+        **{name: float(curve[worst]) for name, curve in curves.items()},
+        "statistics": strengths | {"lasting": float(verdicts.lasting[cell])},
+        "forecast": {"times": times.tolist(), **{name: curve.tolist() for name, curve in curves.items()}},
+    }
+    is_standing = np.nanstd(residuals) < _STANDING * abs(np.nanmean(residuals))
+    is_level = is_standing or is_outside(verdicts.windows[cell][LOOKBACK:])
+    return Finding(*moment, turn.strength, summary, evidence, nature=Nature.LEVEL if is_level else Nature.BEHAVIOUR)

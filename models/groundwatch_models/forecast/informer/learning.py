@@ -1,0 +1,161 @@
+"""From a history to a model: one network for all targets, then a head and thresholds for each."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from groundwatch_models.channel import Channel
+from groundwatch_models.detector import Context
+from groundwatch_models.errors import NotReady
+from groundwatch_models.forecast.informer.examination import Errors, Examination, examine
+from groundwatch_models.forecast.informer.forecaster import Forecaster, shared_heads
+from groundwatch_models.forecast.informer.grid import Columns
+from groundwatch_models.forecast.informer.model import Group
+from groundwatch_models.forecast.informer.residuals import STATISTICS, Thresholds
+from groundwatch_models.forecast.informer.settings import InformerSettings
+from groundwatch_models.forecast.informer.sizes import FORMAT, WIDTH, Weights
+from groundwatch_models.forecast.informer.tracks import Sheet, Track, by_cadence, draw_lessons, hide_some, lay_out
+from groundwatch_models.forecast.informer.windows import cut
+from groundwatch_models.plain import Plain
+from groundwatch_models.rules import Kind
+from groundwatch_models.samples import Samples
+
+_LEAST_SAMPLES = 1000
+_STEPS = 500
+_MOST_STEPS = 3000
+_RETRAINING_SHARE = 1 / 8
+_EXAM_WINDOWS = 384
+_HEAD_WINDOWS = 896
+
+
+def learn(history: Samples, context: Context, previous: Plain | None) -> Plain:
+    settings = context.settings(InformerSettings)
+    skipped = {c.name: reason for c in context.targets() if (reason := _unsuitable(c))}
+    names: list[str] = []
+    sheets = []
+    for targets in by_cadence([channel for channel in context.targets() if channel.name not in skipped]):
+        sheet = lay_out(history, targets, context.inputs(), settings.horizon, len(names))
+        names += [channel.name for channel in targets]
+        tracked = {track.channel.name for track in sheet.tracks}
+        skipped |= {c.name: "too few unbroken stretches to forecast" for c in targets if c.name not in tracked}
+        sheets += [sheet] if tracked else []
+    if not sheets:
+        raise NotReady(_why_not_ready(context, bool(names)))
+
+    # Importing torch takes seconds, so it waits until there is something to learn.
+    from groundwatch_models.forecast.informer.descent import descend
+
+    seed = context.seed % 2**32
+    random = np.random.default_rng(seed)
+    tracks = sum(len(sheet.tracks) for sheet in sheets)
+    start = _inherit(previous, names, settings.horizon)
+    budget = min(_STEPS * tracks ** (1 / 3), _MOST_STEPS) * settings.effort * (_RETRAINING_SHARE if start else 1)
+    weights, steps, _ = descend(
+        lambda count: draw_lessons(sheets, count, random, held_out=False),
+        draw_lessons(sheets, _EXAM_WINDOWS + 4 * min(tracks, 200), random, held_out=True),
+        len(names),
+        budget=math.ceil(budget),
+        seed=seed,
+        start=start,
+    )
+    groups, errors = [], []
+    for sheet in sheets:
+        forecaster = Forecaster(weights, sheet.wiring, shared_heads(weights, sheet.wiring))
+        passed = {}
+        for track in sheet.tracks:
+            starts = random.permutation(track.training)[:_HEAD_WINDOWS]
+            windows = hide_some(cut(sheet.slots, starts, np.full(len(starts), track.column), settings.horizon), random)
+            forecaster.heads[track.column] = forecaster.fit_head(windows, sheet.slots, starts, track.column)
+            days = history.days * len(track.held_out) / max(track.channel.samples, len(track.held_out))
+            rarity = tracks * (len(STATISTICS) + 1) / (context.false_alarms_per_day * days)
+            result = examine(
+                forecaster, sheet, track, rarity=rarity, paper=settings.thresholds == "paper", random=random
+            )
+            if reason := _refusal(result, track.channel):
+                skipped[track.channel.name] = reason
+            else:
+                passed[track] = result
+        errors += [result.errors for result in passed.values()]
+        groups += [_keep(sheet, forecaster, passed).to_plain()] if passed else []
+    return {
+        "format": FORMAT,
+        "horizon": settings.horizon,
+        "substituted_horizons": settings.substituted_samples // settings.horizon,
+        "embedded": names,
+        "weights": weights,
+        "groups": groups,
+        "skipped": skipped,
+        "validation": {"steps": steps, "channels": len(errors), **_median_errors(errors)},
+    }
+
+
+def _unsuitable(channel: Channel) -> str | None:
+    if channel.kind is Kind.CONSTANT or channel.high - channel.low <= 1e-9 * abs(channel.high):
+        return "constant in the history"
+    if channel.kind is not Kind.CONTINUOUS:
+        return f"a {channel.kind.value} has no curve to forecast"
+    if channel.samples < _LEAST_SAMPLES:
+        return f"learning: {channel.samples:,} of {_LEAST_SAMPLES:,} samples"
+    if not 0 < channel.cadence_seconds < math.inf:
+        return "its samples are not spread in time"
+    return None
+
+
+def _why_not_ready(context: Context, has_long_channels: bool) -> str:
+    if has_long_channels:
+        return "learning: too few unbroken stretches to forecast"
+    most = max((channel.samples for channel in context.targets(Kind.CONTINUOUS)), default=None)
+    if most is None:
+        most = max((channel.samples for channel in context.targets()), default=0)
+    if most < _LEAST_SAMPLES:
+        return f"learning: {most:,} of {_LEAST_SAMPLES:,} samples"
+    return "no channel varies continuously in time"
+
+
+def _inherit(previous: Plain | None, names: list[str], horizon: int) -> Weights | None:
+    """The previous weights, if they have this shape and were trained on at least half of these channels."""
+    if not previous or (previous["format"], previous["horizon"]) != (FORMAT, horizon):
+        return None
+    rows = dict(zip(previous["embedded"], previous["weights"]["embedding.channels"], strict=True))
+    if 2 * sum(name in rows for name in names) < len(names):
+        return None
+    embedding = np.array([rows.get(name, np.zeros(WIDTH)) for name in names], np.float32)
+    return previous["weights"] | {"embedding.channels": embedding}
+
+
+def _refusal(result: Examination, channel: Channel) -> str | None:
+    if np.isnan(result.limits).all():
+        return "too few unbroken stretches to set thresholds"
+    if not result.is_worse_than_naive:
+        return None
+    own, last_value, seasonal = (error * (channel.high - channel.low) for error in result.errors)
+    naive, error = ("last-value", last_value) if last_value <= seasonal else ("seasonal", seasonal)
+    return f"forecast worse than the {naive} forecast: error {channel.show(own)} against {channel.show(error)}"
+
+
+def _keep(sheet: Sheet, forecaster: Forecaster, passed: dict[Track, Examination]) -> Group:
+    """Only the targets that passed, and only the inputs that they follow."""
+    targets, wiring, columns = np.array([track.column for track in passed]), sheet.wiring, sheet.columns
+    drivers, gains = wiring.drivers[targets], wiring.gains[targets]
+    kept = np.union1d(targets, drivers[gains != 0])
+    names = [columns.names[column] for column in kept]
+    wiring = replace(
+        wiring,
+        scale=wiring.scale[targets],
+        drivers=np.where(gains != 0, kept.searchsorted(drivers), 0),
+        gains=gains,
+        identity=wiring.identity[targets],
+    )
+    figures = [(result.centre, result.limits, result.lasting, result.stillest) for result in passed.values()]
+    return Group(
+        Columns(names, columns.step_seconds, columns.origin[kept], columns.span[kept], columns.held[kept]),
+        Forecaster(forecaster.weights, wiring, forecaster.heads[targets]),
+        Thresholds(*(np.array(figure) for figure in zip(*figures, strict=True))),
+    )
+
+
+def _median_errors(errors: list[Errors]) -> dict[str, float]:
+    """Over the watched channels, as shares of their ranges."""
+    finite = {name: [e[at] for e in errors if math.isfinite(e[at])] for at, name in enumerate(Errors._fields)}
+    return {f"{name}_error": round(float(np.median(values)), 5) for name, values in finite.items() if values}

@@ -1,0 +1,109 @@
+"""Turns windows of slots into the network's tokens."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from groundwatch_models.block import Floats, Ints
+from groundwatch_models.forecast.informer.grid import Slots
+from groundwatch_models.forecast.informer.sizes import DRIVERS, FEATURES, LOOKBACK, PATCH, STAMPS, Singles
+from groundwatch_models.kernel import kernel
+
+LEAST_RECENT = 4
+"""Of the last patch before a horizon, this many slots must be known for there to be a forecast."""
+_LONGEST_BRIDGE = 3
+_FARTHEST = 8.0
+_MINUTES = 1440
+_ANGLES = 2 * np.pi * np.arange(_MINUTES)[:, None] / _MINUTES * [1, 2]
+_STAMPS = np.concatenate([np.sin(_ANGLES), np.cos(_ANGLES)], 1).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """How each target of a grid is shown to the network."""
+
+    horizon: int
+    stamp_seconds: float
+    """The length of a slot; 0 if the history has too few days to learn the time of day from."""
+    scale: Floats
+    """The usual movement within a window, in spans."""
+    drivers: Ints
+    """[target, driver]: columns of the grid."""
+    gains: Floats
+    """[target, driver]: signed so that a driver moves with its target; 0 where there is none."""
+    identity: Ints
+    """Rows of the network's channel embedding."""
+
+
+class Tokens(NamedTuple):
+    features: Singles
+    """[token, feature, window]"""
+    level: Singles
+    """The mean of the last patch. Values are relative to it, so that slow drift is no fault."""
+    known: Ints
+    """Slots of the past that are known; 0 if too few of them are recent."""
+
+
+def cut(slots: Slots, starts: Ints, targets: Ints, horizon: int) -> Singles:
+    """A copy of [window, slot]: the past, then the horizon."""
+    return sliding_window_view(slots.values, LOOKBACK + horizon, axis=1)[targets, starts]
+
+
+def tokenise(windows: Singles, slots: Slots, starts: Ints, targets: Ints, wiring: Wiring) -> Tokens:
+    """`windows` are those of `cut`, in which the caller may have hidden or replaced values."""
+    features = np.zeros((windows.shape[1] // PATCH, FEATURES, len(windows)), np.float32)
+    level, known = _values(np.ascontiguousarray(windows), wiring.scale[targets], features)
+    if wiring.gains.any():
+        _drivers(slots.values, starts.copy(), wiring.drivers[targets], wiring.gains[targets], features)
+    if wiring.stamp_seconds:
+        offsets = (PATCH * np.arange(len(features)) - LOOKBACK) * wiring.stamp_seconds
+        minutes = ((slots.times[starts + LOOKBACK - 1] + offsets[:, None]) / 60).astype(np.int64) % _MINUTES
+        features[:, -STAMPS:] = _STAMPS.take(minutes, axis=0).transpose(0, 2, 1)
+    return Tokens(features, level, known)
+
+
+@kernel
+def _values(windows: Singles, scale: Floats, features: Singles) -> tuple[Singles, Ints]:
+    level, known = np.zeros(len(windows), np.float32), np.zeros(len(windows), np.int64)
+    past = np.empty(LOOKBACK + _LONGEST_BRIDGE, np.float32)
+    for window in range(len(windows)):
+        before = -1
+        for slot in range(len(past)):
+            past[slot] = windows[window, slot]
+            if not np.isnan(past[slot]):
+                if before >= 0 and slot - before <= _LONGEST_BRIDGE + 1:
+                    for hole in range(before + 1, slot):
+                        past[hole] = past[before] + (past[slot] - past[before]) * (hole - before) / (slot - before)
+                before = slot
+        total, recent = 0.0, 0
+        for slot in range(LOOKBACK - PATCH, LOOKBACK):
+            if not np.isnan(past[slot]):
+                total, recent = total + past[slot], recent + 1
+        if recent < LEAST_RECENT:
+            continue
+        level[window], gain = total / recent, 1 / scale[window]
+        for slot in range(LOOKBACK):
+            if not np.isnan(past[slot]):
+                value = (past[slot] - level[window]) * gain
+                features[slot // PATCH, slot % PATCH, window] = min(max(value, -_FARTHEST), _FARTHEST)
+                known[window] += 1
+            else:
+                features[slot // PATCH, PATCH + slot % PATCH, window] = 1
+    return level, known
+
+
+@kernel
+def _drivers(slots: Singles, starts: Ints, drivers: Ints, gains: Floats, features: Singles) -> None:
+    """Drivers are known over the horizon too, since it is judged once it has passed."""
+    for window in range(len(starts)):
+        for driver in range(DRIVERS):
+            if not gains[window, driver]:
+                continue
+            for slot in range(len(features) * PATCH):
+                value = slots[drivers[window, driver], starts[window] + slot]
+                token, place = slot // PATCH, slot % PATCH
+                if not (np.isnan(value) or features[token, PATCH + place, window]):
+                    value = min(max(value, -1.0), 2.0)
+                    features[token, (2 + driver) * PATCH + place, window] = gains[window, driver] * value

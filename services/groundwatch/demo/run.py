@@ -1,6 +1,5 @@
 """The demo from start to end."""
 
-import json
 import os
 import sys
 import time
@@ -15,7 +14,6 @@ from groundwatch.demo.watcher import Watcher
 from groundwatch.storage import Folder
 from groundwatch.training.fit import train_model
 from groundwatch.training.store import ModelStore
-from groundwatch_models.errors import FormatError
 
 _SLOW_TO_TRAIN = ("informer", "elm", "svm")
 _BOOKMARK = "demo.json"
@@ -41,8 +39,8 @@ def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool)
     say(f"Sending the last {LIVE_SECONDS // 3600} hours of passes, with {len(scenario.faults)} faults, to {url}")
     feed = Feed(scenario, watcher, url, token, config)
     verdict = judge(scenario.faults, feed.play())
-    bookmark = {"format": _BOOKMARK_FORMAT, "live_start": scenario.live_start, "first_number": scenario.first_number}
-    folder.write(_BOOKMARK, json.dumps(bookmark).encode())
+    bookmark = {"live_start": scenario.live_start, "first_number": scenario.first_number}
+    folder.write_json(_BOOKMARK, _BOOKMARK_FORMAT, bookmark)
     show_verdict(verdict, output_console())
     if not owns_service or sys.stdout.isatty():
         say("")
@@ -64,12 +62,5 @@ def _train(scenario: Scenario, config: Config, store: ModelStore) -> None:
 
 def _read_bookmark(folder: Folder) -> Scenario | None:
     """The last scenario that was played to its end in this data directory."""
-    if (stored := folder.read(_BOOKMARK)) is None:
-        return None
-    try:
-        bookmark = json.loads(stored)
-        if bookmark["format"] > _BOOKMARK_FORMAT:
-            raise FormatError(f"{folder.describe(_BOOKMARK)} has format {bookmark['format']}: upgrade, or delete it")
-        return Scenario(float(bookmark["live_start"]), int(bookmark["first_number"]))
-    except (ValueError, KeyError, TypeError) as error:
-        raise FormatError(f"{folder.describe(_BOOKMARK)} is damaged: delete it") from error
+    bookmark = folder.read_json(_BOOKMARK, "demo's bookmark", _BOOKMARK_FORMAT, "live_start", "first_number")
+    return Scenario(**bookmark) if bookmark else None

@@ -1,10 +1,20 @@
 """What the history says about a channel."""
 
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 from groundwatch_models.block import TEXT_FLOOR, text_code
 from groundwatch_models.plain import Plain
 from groundwatch_models.rules import Kind
+
+
+class Response(NamedTuple):
+    """How far a channel may fall and rise after `trigger` has taken the raw `value`."""
+
+    trigger: str
+    value: float
+    fall: float
+    rise: float
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,7 @@ class Channel:
     """1 for a counter that counts up, -1 for one that counts down."""
     relatives: tuple[str, ...] = ()
     """The channels that move most closely with it."""
+    responses: tuple[Response, ...] = ()
 
     @property
     def state_codes(self) -> list[float]:
@@ -56,14 +67,9 @@ class Channel:
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "Channel":
-        return cls(
-            **{
-                **plain,
-                "kind": Kind(plain["kind"]),
-                "states": tuple(plain["states"]),
-                "relatives": tuple(plain["relatives"]),
-            }
-        )
+        sequences = {name: tuple(plain[name]) for name in ("states", "relatives")}
+        responses = tuple(Response(*response) for response in plain["responses"])
+        return cls(**{**plain, **sequences, "kind": Kind(plain["kind"]), "responses": responses})
 
 
 def show_number(value: float, digits: int = 4) -> str:

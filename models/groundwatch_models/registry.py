@@ -27,6 +27,7 @@ DETECTORS = {
     "subspace": Entry("subspace.detector", "Subspace"),
     "shape": Entry("shape.detector", "Shape"),
     "stuck": Entry("stuck", "Stuck"),
+    "uncommanded": Entry("uncommanded", "Uncommanded"),
     "lda": Entry("lda.detector", "DynamicLda", supports=True),
     "svm": Entry("classify.detector", "Svm", supports=True),
 }

@@ -16,16 +16,28 @@ from groundwatch_models.detector import Context, Phase
 from groundwatch_models.errors import NotReady
 from groundwatch_models.registry import DETECTORS
 from groundwatch_models.rules import ChannelRule, Role
-from tests.telemetry import START, block_of, change, cut, orbit
+from tests import telemetry
+from tests.telemetry import START, block_of, change, cut
 
 pytestmark = pytest.mark.parametrize("name", DETECTORS)
 
 HISTORY_FRAMES = 4000
-RULES = {"voltage": ChannelRule(warning=(7, 9)), "mode": ChannelRule(role=Role.CONTEXT)}
+RULES = {
+    "voltage": ChannelRule(warning=(7, 9)),
+    "mode": ChannelRule(role=Role.CONTEXT),
+    "open": ChannelRule(role=Role.COMMAND),
+}
 
 
 def rule(channel):
     return RULES.get(channel, ChannelRule())
+
+
+def orbit(frames, *, first=0, seed=0):
+    """With a valve that opens for ten frames on command, every 700 frames."""
+    block, phase = telemetry.orbit(frames, first=first, seed=seed), (first + np.arange(frames)) % 700
+    flow = np.random.default_rng(seed + 100).normal(0, 0.05, frames) + 5.0 * ((phase > 300) & (phase <= 310))
+    return replace(block, values=np.c_[block.values, phase == 300, flow], channels=(*block.channels, "open", "flow"))
 
 
 def stored(data):
@@ -50,6 +62,7 @@ def eventful():
     change(block, "current", slice(1300, 1900), lambda amps: 2 + np.resize([0.9, -0.9], len(amps)))
     change(block, "heat", slice(1350, 1800), 21.0)
     change(block, "noise", slice(2000, 2200), np.nan)
+    change(block, "flow", slice(2250, 2260), 5.0)
     change(block, "latch", slice(2300, 2400), 1)
     block.values[np.random.default_rng(2).random(block.values.shape) < 0.005] = np.nan
     block.times[2500:] += 9000

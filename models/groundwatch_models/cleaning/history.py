@@ -10,6 +10,7 @@ from groundwatch_models.cleaning.conditioner import Conditioner
 from groundwatch_models.cleaning.fingerprints import fingerprints
 from groundwatch_models.cleaning.profiling import bound_wild_points, find_relatives, measure_channel, sketch_channel
 from groundwatch_models.cleaning.settings import FAR_SECONDS, CleaningSettings
+from groundwatch_models.responses import find_responses
 from groundwatch_models.rules import ChannelRule, Role
 from groundwatch_models.samples import Samples
 
@@ -32,7 +33,7 @@ def prepare_history(
         samples = Conditioner(channels, settings).process(block)
         channels = {name: refine(channels[name], samples.values[:, column]) for column, name in enumerate(channels)}
     related = find_relatives(list(channels.values()), samples.filled[:, : len(channels)]) if channels else []
-    return samples, {channel.name: channel for channel in related}
+    return samples, find_responses(samples, {channel.name: channel for channel in related}, rule)
 
 
 def sort_frames(block: Block) -> Block:

@@ -14,6 +14,8 @@ _RECENT_POINTS = 2048
 _RARE_POINTS = 768
 _LEAST_WINDOWS = 4
 _HABIT_QUANTILE = 0.5
+_REPEATS = 3
+_REPEAT_SHARE = 0.5
 
 
 class Scale(NamedTuple):
@@ -59,7 +61,10 @@ def learn_library(points: Points, scale: Scale) -> Library | None:
     peaks = np.maximum.reduceat(distances[::-1], np.arange(0, len(distances), scale.stretch))
     habit = float(np.quantile(peaks, _HABIT_QUANTILE))
     older = points[: -_RECENT_POINTS + scale.width] if len(points) > _RECENT_POINTS else points[:0]
-    library = _with_rare_windows(recent, older, scale.width, float(peaks.max()))
+    library, surprises = _with_rare_windows(recent, older, scale.width, scale.stretch, float(peaks.max()))
+    # What has surprised this often will again.
+    repeated = np.sort(np.r_[peaks, surprises])[-_REPEATS:][0]
+    habit = max(habit, _REPEAT_SHARE * float(repeated))
     return Library(library, np.resize(peaks, STRETCHES)[::-1], habit)
 
 
@@ -80,7 +85,9 @@ def _distances_within(points: Points, width: int, stretch: int) -> Floats:
 
 
 @kernel
-def _with_rare_windows(recent: Points, older: Points, width: int, usual: float) -> Points:
+def _with_rare_windows(recent: Points, older: Points, width: int, stretch: int, usual: float) -> tuple[Points, Floats]:
+    """The library, and for each stretch of `older` the distance of its oddest window from the library till then."""
+    surprises = np.zeros(len(older) // stretch + 1)
     library = np.full(_RARE_POINTS + len(recent), BREAK, np.float32)
     for place in range(len(recent)):
         library[_RARE_POINTS + place] = recent[place]
@@ -92,9 +99,10 @@ def _with_rare_windows(recent: Points, older: Points, width: int, usual: float) 
             end = len(library) - width + 1
             distance, hint = nearest(query, library, first, end, hint - stride, usual, scratch)
             if distance > usual:
+                surprises[at // stretch] = max(surprises[at // stretch], distance)
                 snippet = older[max(at - width, 0) : at + width]
                 first -= len(snippet) + 1
                 for place in range(len(snippet)):
                     library[first + place] = snippet[place]
         at -= stride
-    return library[first:]
+    return library[first:], surprises

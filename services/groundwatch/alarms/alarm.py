@@ -7,7 +7,7 @@ import msgspec
 
 from groundwatch.alarms.clue import Clue, Standing
 from groundwatch.alarms.event import AlarmEvent, EventKind, OperatorAction, State
-from groundwatch.alarms.pattern import Pattern
+from groundwatch.alarms.pattern import Extent, Pattern
 from groundwatch.alarms.verdict import Mark, Verdict
 from groundwatch.timestamps import to_datetime
 from groundwatch_models.block import stable_hash
@@ -77,13 +77,17 @@ class Alarm(msgspec.Struct):
         self.clues[clue.key] = clue
         self.last = max(self.last, clue.last)
 
-    def strengths(self) -> dict[str, dict[str, float]]:
-        """The highest, by channel and detector."""
-        strengths: dict[str, dict[str, float]] = {}
-        for clue in sorted(self.clues.values(), key=lambda clue: clue.strength):
+    def extents(self) -> dict[str, dict[str, Extent]]:
+        """By channel and detector."""
+        extents: dict[str, dict[str, Extent]] = {}
+        for clue in self.clues.values():
             for name in clue.channels:
-                strengths.setdefault(name, {})[clue.detector] = clue.strength
-        return strengths
+                extent = extents.setdefault(name, {}).setdefault(clue.detector, Extent(0.0, 0))
+                extent.strength, extent.frames = (
+                    max(extent.strength, clue.strength),
+                    max(extent.frames, clue.open_frames),
+                )
+        return extents
 
     def ranked_clues(self) -> list[Clue]:
         """The user's own limits first, then findings that count in full, by strength; of equals, the earliest."""

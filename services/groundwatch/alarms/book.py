@@ -231,7 +231,9 @@ class AlarmBook:
         lesson = self._screen.lessons.get(alarm.id)
         if lesson:
             lesson.verdict.channels, lesson.verdict.end = alarm.channels(), alarm.last
-            lesson.patterns, lesson.strengths = copy.deepcopy(alarm.patterns), alarm.strengths()
+            lesson.patterns, lesson.extents = copy.deepcopy(alarm.patterns), alarm.extents()
+            if not alarm.is_over:
+                lesson.silenced_frame = self._frame
         self._marks[alarm.id] = alarm.mark(lesson.verdict if lesson else None)
         alarm.is_noted = True
 

@@ -30,6 +30,7 @@ class Clue(msgspec.Struct):
     start: float
     last: float
     opened_frame: int
+    open_frames: int = 0
     is_support: bool = False
     """True if it counts for less than a whole alarm."""
     standing: Standing = Standing.OPEN

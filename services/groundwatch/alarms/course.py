@@ -42,6 +42,8 @@ class Course:
         for name in dict.fromkeys(name for clue in clues for name in clue.channels[:2]):
             _follow_pattern(alarm, name, frame, row, trace)
         settling = [(clue, self._weights.settles_at(clue, alarm.clues.values())) for clue in clues]
+        for clue in alarm.standing(Standing.SETTLED) + clues:
+            clue.open_frames = frame - clue.opened_frame
         for clue in alarm.standing(Standing.SETTLED):
             if _has_lapsed(clue, frame) or frame - clue.opened_frame >= _UNLEARNED_FRAMES:
                 clue.standing, alarm.learnable_from = Standing.CLOSED, time
@@ -92,5 +94,3 @@ def _follow_pattern(alarm: Alarm, channel: str, frame: int, row: int, trace: Tra
     if (known is None or age <= _PATTERN_FRAMES) and (pattern := trace.pattern(channel, row, first.start)):
         pattern.direction = known.direction if known else first.direction * (first.lead == channel)
         alarm.patterns[channel] = pattern
-    elif known:
-        known.frames = max(known.frames, age)

@@ -8,6 +8,7 @@ import numpy as np
 
 from groundwatch_models.block import TEXT_FLOOR, Block, Floats, take_columns
 from groundwatch_models.channel import Channel
+from groundwatch_models.responses import RESPONSE_FRAMES, trigger_rows
 from groundwatch_models.rules import Kind
 from groundwatch_models.samples import Samples
 
@@ -16,7 +17,19 @@ _MOST_STATES = 8
 _LARGER = 1.5
 """An excursion of more than this many times the dismissed one is another matter."""
 _LONGER = 2.0
+_STRONGER = 4.0
+"""Strengths are reported each time they double, so two like events may differ by a factor of two."""
 _SLACK_FRAMES = 64
+
+
+class Extent(msgspec.Struct):
+    """How strongly and for how long one detector objected."""
+
+    strength: float
+    frames: int
+
+    def covers(self, strength: float | None, frames: int) -> bool:
+        return frames <= _LONGER * self.frames + _SLACK_FRAMES and (strength or 0) <= _STRONGER * self.strength
 
 
 class Pattern(msgspec.Struct):
@@ -24,18 +37,15 @@ class Pattern(msgspec.Struct):
     high: float
     fall: float
     rise: float
-    """How far it went above all that came just before, or above the history."""
+    """How far it went above the level just before."""
     travel: float
     """The sum of all its steps, which grows with noise, oscillation and time."""
     usual_step: float
-    frames: int
     states: list[float] | None
     """Its values, where they are states rather than amounts."""
     direction: int = 0
 
     def covers(self, other: "Pattern", channel: Channel) -> bool:
-        if other.frames > _LONGER * self.frames + _SLACK_FRAMES:
-            return False
         if self.states is not None:
             return other.states is not None and set(other.states) <= {*self.states, *channel.state_codes}
         slack = (channel.high - channel.low) / 10
@@ -60,11 +70,7 @@ class Trace:
         """What the channel has done from `since` to this row. None if that is not known."""
         if name not in self.channels:
             return None
-        channel, now = self.channels[name], self.samples[max(row + 1 - LOOKBACK_FRAMES, 0) : row + 1]
-        earlier = take_columns(self.tail.values, self.tail.channels, [name])
-        times = np.concatenate([self.tail.times, now.times])[-LOOKBACK_FRAMES:]
-        values = np.concatenate([earlier[:, 0], now.raw_of([name])[:, 0]])[-LOOKBACK_FRAMES:]
-        frames = int((times >= since).sum())
+        channel, (times, values) = self.channels[name], self._recent(name, row)
         usable = ~np.isnan(values) if channel.states else values < TEXT_FLOOR
         times, values = _as_measured(times[usable], values[usable], channel)
         during = values[times >= since]
@@ -79,13 +85,36 @@ class Trace:
         return Pattern(
             low=float(levels[0]),
             high=float(levels[-1]),
-            fall=max(float(max(before.min(), channel.low) - levels[0]), 0.0),
-            rise=max(float(levels[-1] - min(before.max(), channel.high)), 0.0),
+            fall=max(float(before.mean() - levels[0]), 0.0),
+            rise=max(float(levels[-1] - before.mean()), 0.0),
             travel=float(np.abs(np.diff(during, prepend=before[-1])).sum()),
             usual_step=float(np.abs(np.diff(before, prepend=before[0])).mean()),
-            frames=frames,
             states=levels.tolist() if are_states else None,
         )
+
+    def is_response(self, name: str, row: int, since: float) -> bool:
+        """Whether the channel's change from `since` on follows a trigger, and is no larger than it was in the history."""
+        for response in self.channels[name].responses if name in self.channels else ():
+            times, triggers = self._recent(response.trigger, row)
+            onset = int(np.searchsorted(times, since))
+            rows = trigger_rows(triggers, is_command=True)
+            rows = rows[(triggers[rows] == response.value) & (abs(rows - onset) <= RESPONSE_FRAMES)]
+            values = self._recent(name, row)[1]
+            usable = values < TEXT_FLOOR
+            moments, values = _as_measured(times[usable], values[usable], self.channels[name])
+            for trigger_time in times[rows[-1:]]:
+                before, after = values[moments < trigger_time][-1:], values[moments >= trigger_time]
+                moves = after - before if len(before) else after[:0]
+                if len(moves) and -_LARGER * response.fall <= moves.min() and moves.max() <= _LARGER * response.rise:
+                    return True
+        return False
+
+    def _recent(self, name: str, row: int) -> tuple[Floats, Floats]:
+        """The times and raw values of the frames that end with this row."""
+        now = self.samples[max(row + 1 - LOOKBACK_FRAMES, 0) : row + 1]
+        earlier = take_columns(self.tail.values, self.tail.channels, [name])
+        times = np.concatenate([self.tail.times, now.times])[-LOOKBACK_FRAMES:]
+        return times, np.concatenate([earlier[:, 0], now.raw_of([name])[:, 0]])[-LOOKBACK_FRAMES:]
 
 
 def _as_measured(times: Floats, values: Floats, channel: Channel) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Holds back the findings that should not ring: too weak alone, or dismissed before."""
+"""Holds back the findings that should not ring: too weak alone, a known response, or dismissed before."""
 
 from collections.abc import Iterable
 
@@ -8,6 +8,7 @@ from groundwatch.alarms.clue import Clue, Standing
 from groundwatch.alarms.pattern import Trace
 from groundwatch.alarms.verdict import Lesson
 from groundwatch.alarms.weights import SETTLE_FRAMES, Weights
+from groundwatch_models.detector import Nature
 from groundwatch_models.plain import Plain
 
 _REVIEW_FRAMES = 16
@@ -49,12 +50,12 @@ class Screen:
         return sorted(released, key=lambda clue: -clue.strength)
 
     def _is_excused(self, clue: Clue, frame: int, row: int, trace: Trace) -> bool:
-        lessons = [lesson for lesson in self.lessons.values() if clue.lead in lesson.strengths]
+        if clue.nature is not Nature.FACT and any(trace.is_response(n, row, clue.start) for n in clue.channels[:2]):
+            return True
+        lessons = [lesson for lesson in self.lessons.values() if clue.lead in lesson.extents]
         if not lessons:
             return False
         pattern = trace.pattern(clue.lead, row, clue.start)
-        if pattern:
-            pattern.frames = max(pattern.frames, frame - clue.opened_frame)
         return any(lesson.excuses(clue, pattern, trace.channels.get(clue.lead), frame) for lesson in lessons)
 
     def save(self) -> Plain:

@@ -5,14 +5,12 @@ from typing import Literal
 import msgspec
 
 from groundwatch.alarms.clue import Clue
-from groundwatch.alarms.pattern import Pattern
+from groundwatch.alarms.pattern import Extent, Pattern
 from groundwatch_models.channel import Channel
 from groundwatch_models.detector import Nature
 
 Judgement = Literal["nominal", "fault"]
 
-_STRONGER = 4.0
-"""Strengths are reported each time they double, so two like events may differ by a factor of two."""
 _EPISODE_FRAMES = 200
 
 
@@ -49,19 +47,21 @@ class Lesson(msgspec.Struct):
 
     verdict: Verdict
     patterns: dict[str, Pattern] = {}
-    strengths: dict[str, dict[str, float]] = {}
+    extents: dict[str, dict[str, Extent]] = {}
     """By channel and detector."""
     silenced_frame: int | None = None
 
     def excuses(self, clue: Clue, pattern: Pattern | None, channel: Channel | None, frame: int) -> bool:
         """Whether this is the dismissed pattern again, so far. The user's limits are never excused."""
-        if self.verdict.judgement != "nominal" or clue.severity or clue.lead not in self.strengths:
+        if self.verdict.judgement != "nominal" or clue.severity or clue.lead not in self.extents:
             return False
-        strength = self.strengths[clue.lead].get(clue.detector)
+        extents, dismissed = self.extents[clue.lead], self.patterns.get(clue.lead)
         if clue.nature is Nature.FACT:
-            return strength is not None
-        dismissed = self.patterns.get(clue.lead)
-        if not (dismissed and pattern and channel) or (strength and clue.strength > _STRONGER * strength):
+            return clue.detector in extents
+        age, longest = frame - clue.opened_frame, max(extents.values(), key=lambda extent: extent.frames)
+        own = extents.get(clue.detector)
+        fits = own.covers(clue.strength, age) if own else longest.covers(None, age)
+        if not (fits and dismissed and pattern and channel):
             return False
         is_onset = self.silenced_frame is None or frame - self.silenced_frame > _EPISODE_FRAMES
         if (is_onset and clue.direction * dismissed.direction < 0) or not dismissed.covers(pattern, channel):

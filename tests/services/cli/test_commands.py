@@ -1,0 +1,64 @@
+"""train, replay and evaluate, as a user calls them."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.telemetry import START, change, orbit, write_csv
+
+QUICK = ("--spacecraft", "SAT", "--detectors", "limits,subspace,shape")
+
+
+def groundwatch(*arguments, cwd):
+    command = [sys.executable, "-m", "groundwatch", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=False)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_csv(tmp_path / "history.csv", orbit(1500))
+    write_csv(tmp_path / "live.csv", change(orbit(3000, first=1500, seed=1), "voltage", slice(500, 560), 11.0))
+    (tmp_path / "labels.csv").write_text(f"Start,End,Channel\n{START + 20_000},{START + 20_600},voltage\n")
+    return tmp_path
+
+
+def test_replay_gives_the_same_from_a_data_directory_and_changes_nothing(folder):
+    assert groundwatch("train", "history.csv", "--data-dir", "data", *QUICK, cwd=folder).returncode == 0
+    before = snapshot(folder)
+    stored = groundwatch("replay", "live.csv", "--data-dir", "data", *QUICK, cwd=folder)
+    fresh = groundwatch("replay", "live.csv", "--train", "history.csv", *QUICK, cwd=folder)
+    assert "voltage" in stored.stdout and stored.stdout.endswith("1 alarm\n") and "retrained" in stored.stderr
+    assert fresh.stdout == stored.stdout
+    assert snapshot(folder) == before
+
+
+def test_evaluate_scores_a_replay(folder):
+    groundwatch("replay", "live.csv", "--train", "history.csv", "--alarms", "out.jsonl", *QUICK, cwd=folder)
+    arguments = ("out.jsonl", "--labels", "labels.csv", "--telemetry", "live.csv", "--spacecraft", "SAT", "--json")
+    figures = json.loads(groundwatch("evaluate", *arguments, cwd=folder).stdout)
+    overall = figures["overall"]
+    assert (overall["found"], overall["false"], overall["missed"], overall["right_channel_first"]) == (1, 0, 0, 1)
+    assert overall["f05"] > 0.9 and overall["median_delay_seconds"] <= 50
+    assert overall["alarms_per_day"] == pytest.approx(86_400 / 29_990)
+    assert set(figures["detectors"]) == {"shape", "subspace"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("replay", "absent.csv", *QUICK), "absent.csv: no such file"),
+        (("replay", "live.csv", "--alarms", "live.csv", *QUICK), "both read and written"),
+        (("replay", "live.csv", "--data-dir", "absent", *QUICK), "no such data directory"),
+        (("train", "history.csv", "--labels", "live.csv", *QUICK), "start and end"),
+        (("evaluate", "labels.csv", "--labels", "labels.csv"), "line 1 is not an alarm event"),
+    ],
+)
+def test_a_wrong_call_names_its_cause_on_one_line(folder, arguments, cause):
+    done = groundwatch(*arguments, cwd=folder)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1) and cause in done.stderr

@@ -20,13 +20,13 @@ _RIDGE = 1e-9
 def fisher_direction(shift: Floats, history_scatter: Floats, window_scatter: Floats) -> Floats:
     """The unit vector that solves equation 4. The between-class scatter has rank one, so no eigen-solver is needed."""
     direction = np.linalg.solve(history_scatter + window_scatter + _RIDGE * np.eye(len(shift)), shift)
-    length: float = float(np.linalg.norm(direction)) or 1.0
-    return direction / length
+    return direction / (float(np.linalg.norm(direction)) or 1.0)
 
 
 def separation(direction: Floats, shift: Floats, history_scatter: Floats, window_scatter: Floats) -> float:
     """J(w), equation 5."""
-    return float((direction @ shift) ** 2 / max(direction @ (history_scatter + window_scatter) @ direction, _RIDGE))
+    within = float(direction @ (history_scatter + window_scatter) @ direction)
+    return float(direction @ shift) ** 2 / max(within, _RIDGE)
 
 
 def f_threshold(frames: int, noncentrality: float, significance: float = SIGNIFICANCE) -> float:

@@ -51,7 +51,7 @@ def _first_match(fault: Fault, history: list[AlarmEvent]) -> AlarmEvent | None:
     before = [event for event in history if event.time.timestamp() < fault.start]
     if before and before[-1].end is None and blames(before[-1]):
         return None  # It was ringing on these channels already, so it tells nothing new.
-    during = (event for event in history if fault.start <= event.time.timestamp() <= fault.end)
+    during = (event for event in history if fault.start <= event.time.timestamp() < fault.end)
     return next((e for e in during if blames(e) and (e.end is None or e.end.timestamp() >= fault.start)), None)
 
 

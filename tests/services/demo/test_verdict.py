@@ -48,7 +48,7 @@ def test_the_first_event_that_blames_the_fault_sets_the_delay():
     "wrong",
     [
         event(999),
-        event(2001),
+        event(2000),
         event(1500, spacecraft="B"),
         event(1500, channels=["Wheel X Current"]),
         event(1500, channels=["a", "b", "c", "Wheel Y Current"]),

@@ -93,7 +93,7 @@ class Trace:
         )
 
     def is_response(self, name: str, row: int, since: float) -> bool:
-        """Whether the channel's change from `since` on follows a trigger, and is no larger than it was in the history."""
+        """Whether the change from `since` on follows a trigger, and is no larger than it was in the history."""
         for response in self.channels[name].responses if name in self.channels else ():
             times, triggers = self._recent(response.trigger, row)
             onset = int(np.searchsorted(times, since))

@@ -8,10 +8,13 @@ from groundwatch.alarms.clue import Clue
 from groundwatch.alarms.pattern import Extent, Pattern
 from groundwatch_models.channel import Channel
 from groundwatch_models.detector import Nature
+from groundwatch_models.registry import DETECTORS
 
 Judgement = Literal["nominal", "fault"]
 
 _EPISODE_FRAMES = 200
+_LINGER_FRAMES = 1000
+"""Supporting detectors judge long windows, and may object for this long after the behaviour has ended."""
 
 
 class Mark(msgspec.Struct, frozen=True):
@@ -59,6 +62,7 @@ class Lesson(msgspec.Struct):
         if clue.nature is Nature.FACT:
             return clue.detector in extents
         age, longest = frame - clue.opened_frame, max(extents.values(), key=lambda extent: extent.frames)
+        age -= _LINGER_FRAMES * DETECTORS[clue.detector].supports
         own = extents.get(clue.detector)
         fits = own.covers(clue.strength, age) if own else longest.covers(None, age)
         if not (fits and dismissed and pattern and channel):

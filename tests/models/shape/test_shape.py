@@ -34,7 +34,7 @@ def findings(kind, signal, split):
 
 
 def wave(frames):
-    return np.sin(np.arange(frames) / 14) + np.random.default_rng(0).normal(0, 0.03, frames)
+    return np.sin(2 * np.pi * np.arange(frames) / 88) + np.random.default_rng(0).normal(0, 0.03, frames)
 
 
 def test_a_shape_inside_the_range_is_found_at_its_start():

@@ -1,0 +1,113 @@
+"""Each case returns its figures. `options` go to `replay`."""
+
+import csv
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.detection.harness import DATA, latest, replay
+from groundwatch.config import Config
+from groundwatch.ingest.files import read_files
+from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
+from groundwatch_models.block import Block
+from groundwatch_models.samples import DAY_SECONDS
+from groundwatch_models.scoring import Score, Span, score_alarms, touch
+
+Figures = dict[str, Any]
+
+_DEPLOYMENT = datetime(2019, 7, 23, 18, 42, 45, tzinfo=UTC)
+_DEPLOYMENT_HARDWARE = {"Deployment", "Motor State", "Motor Count", "Motor Current"}
+
+
+def read(path: Path) -> Block:
+    blocks = read_files([path], Config().input, spacecraft="SAT", report=lambda _line: None)
+    return Block.concatenate([block for _, block in blocks])
+
+
+def smap_labels() -> dict[str, list[Span]]:
+    labels: dict[str, list[Span]] = {}
+    for row in csv.DictReader((DATA / "smap_msl" / "labels.csv").read_text().splitlines()):
+        start, end = (datetime.fromisoformat(row[edge]).timestamp() for edge in ("start", "end"))
+        labels.setdefault(row["series"], []).append((start, end))
+    return labels
+
+
+def smap_series(series: str, *options: str) -> Score:
+    live, history = (DATA / "smap_msl" / f"{series}.{part}.csv.gz" for part in ("test", "train"))
+    stories = replay(live, history, *options, config='[channels."cmd_*"]\nrole = "command"')
+    return score_alarms(smap_labels()[series], [story.span for story in stories], read(live).times)
+
+
+def smap_msl(*options: str) -> Figures:
+    with ThreadPoolExecutor(2) as pool:
+        scores = list(pool.map(lambda series: smap_series(series, *options), sorted(smap_labels())))
+    total, halves = sum(scores, Score()), [sum(scores[first::2], Score()).f05 for first in (0, 1)]
+    counts = {"found": total.found, "false": total.false, "missed": total.missed}
+    return {"f05": total.f05, **counts, "quiet": total.quiet, "f05 of alternate series": halves}
+
+
+def lightsail2(*options: str) -> Figures:
+    stories = replay(DATA / "lightsail2" / "live.csv.gz", DATA / "lightsail2" / "history.csv.gz", *options)
+    delays = [
+        (story.events[0].time - _DEPLOYMENT).total_seconds()
+        for story in stories
+        if _DEPLOYMENT_HARDWARE.intersection(story.events[0].channels) and story.events[0].time >= _DEPLOYMENT
+    ]
+    return {"alarms": len(stories), "seconds to the deployment's alarm": min(delays, default=None)}
+
+
+def raavana(*options: str) -> Figures:
+    alarms = latest(replay(DATA / "birds" / "RAAVANA.xlsx", DATA / "birds" / "NEPALISAT.xlsx", *options))
+    return {"alarms": len(alarms), "Vpy is among the first two": any("Vpy" in alarm.channels[:2] for alarm in alarms)}
+
+
+def valve(*options: str) -> Figures:
+    """Each of the four normal cycles is held out in turn, and monitored before the faulty one."""
+    found = ranges = false = 0
+    for name, faulty, labels in (("TEK14", 1, [(100, 200), (455, 955)]), ("TEK16", 4, [(270, 370)])):
+        cycles = np.loadtxt(DATA / "valve" / f"{name}.txt").reshape(5, 1000)
+        normal = [cycle for cycle in range(5) if cycle != faulty]
+        for held_out in normal:
+            order = [*(cycle for cycle in normal if cycle != held_out), held_out, faulty]
+            block = Block(np.arange(5000.0), cycles[order].reshape(-1, 1), ("current",))
+            spans = [story.span for story in replay(block[3000:], block[:3000], *options)]
+            found += sum(any(touch(span, (4000 + a, 4000 + b)) for span in spans) for a, b in labels)
+            ranges, false = ranges + len(labels), false + sum(start < 4000 for start, _ in spans)
+    return {"ranges found": found, "of": ranges, "alarms on a normal cycle": false}
+
+
+def wheel(*options: str) -> Figures:
+    """Steps of 5 °C, up or down, and stuck values, each of 300 samples, alternate over the later years."""
+    block = read(DATA / "wheel" / "WheelTemperature.csv.zip")
+    split = int(np.searchsorted(block.times, block.times[0] + 365 * DAY_SECONDS))
+    history, live = block[:split], replace(block[split:], values=block.values[split:].copy())
+    starts, faults = np.linspace(20_000, len(live) - 5000, 20).astype(int).tolist(), []
+    for number, start in enumerate(starts):
+        rows = live.values[start : start + 300]
+        rows[:] = rows[0] if number % 2 else rows + (5 if number % 4 else -5)
+        faults.append((live.times[start], live.times[start + 299]))
+    spans = [story.span for story in replay(live, history, *options)]
+    steps, stuck = (score_alarms(faults[first::2], spans, live.times).found for first in (0, 1))
+    score = score_alarms(faults, spans, live.times)
+    return {"steps found of 10": steps, "stuck found of 10": stuck, "other alarms": score.false, "quiet": score.quiet}
+
+
+def budget(*options: str) -> Figures:
+    """Two nominal spacecraft of 200 channels, in passes, with 10 days of history and 30 days live."""
+    figures = {}
+    for false_alarms_per_day in (0.1, 1.0):
+        alarms = 0
+        for name in ("A", "B"):
+            spacecraft = SimulatedSpacecraft(name, seed=7, channels=200)
+            history, live = (spacecraft.fly_until(DEFAULT_START + days * DAY_SECONDS) for days in (10, 40))
+            config = f"[alarms]\nfalse_alarms_per_day = {false_alarms_per_day}"
+            alarms += len(replay(live, history, *options, config=config))
+        figures[f"false alarms a day at a budget of {false_alarms_per_day}"] = alarms / 60
+    return figures
+
+
+CASES = {case.__name__: case for case in (smap_msl, lightsail2, raavana, valve, wheel, budget)}

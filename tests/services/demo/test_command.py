@@ -92,10 +92,10 @@ def test_without_a_terminal_it_finds_the_faults_and_leaves_nothing(demo, folder)
     output = running.read()
     assert running.process.wait() == 0, output
     assert output.index("raised") < output.index("Injected fault")
-    assert "Found 5 of 5 faults" in output
     assert "secret" not in output
     assert not running.left_a_process()
     assert list(folder.iterdir()) == []
+    assert "Found 5 of 5 faults" in output
 
 
 def test_on_a_terminal_it_feeds_on_until_ctrl_c(demo, folder):

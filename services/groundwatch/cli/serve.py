@@ -2,16 +2,14 @@
 
 import asyncio
 import gc
-import logging
 import os
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors
+from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Like, with_sister
 from groundwatch_models.errors import GroundwatchError
 
 if TYPE_CHECKING:
@@ -33,21 +31,26 @@ def serve(
     data_dir: DataDir = DEFAULT_DATA_DIR,
     config_file: ConfigFile = None,
     detectors: Detectors = None,
+    like: Like = None,
 ) -> None:
     """Monitor live telemetry, and serve its alarms."""
     from groundwatch.config import load_config
+    from groundwatch.stream.logs import log_to_stderr
+    from groundwatch.stream.service import Service
     from groundwatch.stream.settings import Role
+    from groundwatch.stream.training import TrainerRole
     from groundwatch.web.app import create_app
     from groundwatch.web.server import listen, run_service, url_of
 
-    config = load_config(config_file, detectors=detectors)
+    config = with_sister(load_config(config_file, detectors=detectors), like)
     chosen = _parse_roles(roles)
     token = os.environ.get("GROUNDWATCH_TOKEN", "").strip() or None
-    _log_to_stderr()
+    log_to_stderr(config.service.log_format)
 
     async def run() -> None:
         with listen(host, port, has_token=bool(token)) as listener:
-            backend = _open_backend(config, data_dir, kafka, chosen)
+            driver = None if chosen == {Role.TRAINER} else _open_driver(config, data_dir, kafka, chosen)
+            backend = Service(driver, [TrainerRole(config, data_dir)] if Role.TRAINER in chosen else [])
             app = create_app(backend, config, token=token, api=Role.WEB in chosen)
             # Intake makes several objects a frame, and each full collection would walk all that was imported.
             gc.freeze()
@@ -62,15 +65,12 @@ def _parse_roles(text: str) -> set["Role"]:
     from groundwatch.stream.settings import Role
 
     try:
-        roles = {Role(name.strip()) for name in text.split(",")}
+        return {Role(name.strip()) for name in text.split(",")}
     except ValueError:
         raise GroundwatchError(f"--roles {text!r}: the choices are {', '.join(Role)}") from None
-    if roles == {Role.TRAINER}:
-        raise GroundwatchError("--roles trainer: the service does not train by itself; use `groundwatch train`")
-    return roles
 
 
-def _open_backend(config: "Config", data_dir: Path, kafka: str | None, roles: set["Role"]) -> "Backend":
+def _open_driver(config: "Config", data_dir: Path, kafka: str | None, roles: set["Role"]) -> "Backend":
     from groundwatch.stream.settings import Role
 
     if kafka is not None:
@@ -82,13 +82,3 @@ def _open_backend(config: "Config", data_dir: Path, kafka: str | None, roles: se
     from groundwatch.stream.embedded.driver import EmbeddedDriver
 
     return EmbeddedDriver(config, data_dir)
-
-
-def _log_to_stderr() -> None:
-    logging.Formatter.converter = time.gmtime
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
-    logging.getLogger("groundwatch").setLevel(logging.INFO)
-    # aiokafka logs every retry as an error. The driver says once what is wrong.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    logging.getLogger("faust").setLevel(logging.ERROR)
-    logging.getLogger("mode").setLevel(logging.ERROR)

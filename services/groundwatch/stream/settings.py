@@ -1,8 +1,10 @@
 """How the service runs, and how it uses Kafka."""
 
+import re
 from enum import StrEnum
+from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from groundwatch_models.settings import Settings
 
@@ -32,3 +34,15 @@ class ServiceSettings(Settings):
 
     checkpoint_seconds: float = Field(10.0, gt=0)
     """How often changed monitors are saved. A restart replays at most this much of the log."""
+    trainer_share: str = "1/1"
+    """The part of the fleet that this process trains: `2/4` is the second of four."""
+    log_format: Literal["text", "json"] = "text"
+    """With `json`, each line of the log is an object with `time`, `level`, `logger` and `message`."""
+
+    @field_validator("trainer_share")
+    @classmethod
+    def _known_share(cls, share: str) -> str:
+        match = re.fullmatch(r"([1-9][0-9]{0,3})/([1-9][0-9]{0,3})", share)
+        if not match or int(match[1]) > int(match[2]):
+            raise ValueError("write it like 2/4, for the second of four trainers")
+        return share

@@ -6,6 +6,7 @@ import time
 from typing import Protocol
 
 from groundwatch.config import Config
+from groundwatch.history.recorder import Recorder
 from groundwatch.monitor.outcome import Outcome
 from groundwatch.training.store import ModelStore
 
@@ -26,7 +27,7 @@ class Sink(Protocol):
 
 def open_sinks(config: Config, store: ModelStore) -> list[Sink]:
     """The sinks of one shard."""
-    return [FailureLog()]
+    return [FailureLog(), Recorder(store.location)]
 
 
 class FailureLog:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,9 +40,9 @@ class Trainer:
         self._store = ModelStore(data_dir, config.training.sister_of)
         self._seen: dict[str, _Seen] = {}
 
-    def run_round(self) -> None:
-        """Looks at every spacecraft once. One that fails is logged and tried again later."""
-        for spacecraft in archived_spacecraft(self._data_dir):
+    def run_round(self, is_mine: Callable[[str], bool] = lambda _spacecraft: True) -> None:
+        """Looks at each of its spacecraft once. One that fails is logged and tried again later."""
+        for spacecraft in filter(is_mine, archived_spacecraft(self._data_dir)):
             seen = self._seen.setdefault(spacecraft, _Seen())
             try:
                 if time.monotonic() >= seen.retry_at:

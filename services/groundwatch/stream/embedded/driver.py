@@ -33,7 +33,7 @@ class EmbeddedDriver:
     def __init__(self, config: Config, data_dir: Path) -> None:
         self._checkpoint_seconds = config.service.checkpoint_seconds
         self._log = SqliteLog(data_dir)
-        store = ModelStore(data_dir)
+        store = ModelStore(data_dir, config.training.sister_of)
         self._intake = Intake(config.input, store)
         self._shard = Shard(config, store, self._log.load_checkpoint())
         self._checkpointed = self._shard.position

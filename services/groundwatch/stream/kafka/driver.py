@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 class KafkaDriver:
     def __init__(self, config: Config, data_dir: Path, servers: str, roles: Collection[Role]) -> None:
         self._config = config
-        self._store = ModelStore(data_dir)
+        self._store = ModelStore(data_dir, config.training.sister_of)
         self._cluster = Cluster(servers, config.kafka)
         self._roles = roles
         self._follower = Follower(self._cluster)

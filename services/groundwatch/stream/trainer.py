@@ -1,0 +1,55 @@
+"""The trainer's process. It reads its orders as a line of standard input, and ends when that input closes."""
+
+import json
+import os
+import sys
+import threading
+import time
+
+_ROUND_SECONDS = 1.0
+_NICENESS = 10
+"""A tenth of a contested core: the stream comes first, and a busy machine still learns."""
+
+
+def main() -> None:
+    if not (line := sys.stdin.buffer.readline()):
+        return
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    os.nice(_NICENESS)
+
+    from groundwatch.config import Config
+    from groundwatch.stream.logs import log_to_stderr
+    from groundwatch.training.worker import Trainer
+    from groundwatch_models.block import stable_hash
+
+    orders = json.loads(line)
+    config = Config.model_validate(orders["config"])
+    log_to_stderr(config.service.log_format)
+    number, shares = map(int, config.service.trainer_share.split("/"))
+    trainer = Trainer(config, orders["data_dir"])
+
+    def is_mine(spacecraft: str) -> bool:
+        _show_progress()
+        return stable_hash(spacecraft) % shares == number - 1
+
+    while True:
+        started = time.monotonic()
+        trainer.run_round(is_mine)
+        _show_progress()
+        time.sleep(max(_ROUND_SECONDS - (time.monotonic() - started), _ROUND_SECONDS / 2))
+
+
+def _show_progress() -> None:
+    try:
+        os.write(sys.stdout.fileno(), b".")
+    except BrokenPipeError:
+        os._exit(0)
+
+
+def _end_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -29,5 +29,6 @@ DETECTORS = {
     "stuck": Entry("stuck", "Stuck"),
     "uncommanded": Entry("uncommanded", "Uncommanded"),
     "lda": Entry("lda.detector", "DynamicLda", supports=True),
+    "elm": Entry("forecast.elm.detector", "GwoElm", supports=True),
     "svm": Entry("classify.detector", "Svm", supports=True),
 }

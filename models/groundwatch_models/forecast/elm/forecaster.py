@@ -10,6 +10,7 @@ from groundwatch_models.forecast.elm.machine import RIDGE, activations, solve
 from groundwatch_models.forecast.elm.points import Points
 from groundwatch_models.forecast.elm.records import LONGEST_WINDOW, STATE, Record, Singles, blank
 from groundwatch_models.forecast.elm.tracking import Trace, follow
+from groundwatch_models.forecast.elm.windows import motion
 
 RIDGES = (RIDGE, 1e-3, 1e-1, 10.0)
 _COVERAGE = 0.995
@@ -17,7 +18,9 @@ _LEVELS = (3.0, 6.0)
 _LEAST_DEVIATION = 0.015
 """As a share of the range: smaller errors are of no interest, however regular the channel."""
 _ADAPTATION = 1 / 512
-_PATIENCE = 3
+_PATIENCE = 2
+_GIVE = 1.5
+_HOLD_POINTS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,22 +38,33 @@ class Forecaster:
 
 
 def teach(
-    lesson: Lesson, layer: Floats, resolution: float = 0.0, ridges: tuple[float, ...] = RIDGES
+    lesson: Lesson, layer: Floats, resolution: float = 0.0, *, repeats: bool = False, ridges: tuple[float, ...] = RIDGES
 ) -> tuple[Forecaster, Floats]:
-    """The forecaster with the best of the ridges, as yet without a threshold, and its held-out errors."""
-    (fitted, judged), form = lesson.task, lesson.form.copy()
-    hidden, later = activations(layer, fitted.inputs), activations(layer, judged.inputs)
+    """The forecaster with the best of the ridges, as yet without a threshold, and its held-out errors.
+
+    A channel that `repeats` is held to its cycle. Any other is followed wherever it goes: only a change is marked.
+    """
+    (fitted, judged), form = lesson.ordinary(), lesson.form.copy()
+    hidden, unseen = activations(layer, fitted.inputs), activations(layer, judged.inputs)
     candidates = (solve(hidden, fitted.targets, ridge) for ridge in ridges)
-    weights = min(candidates, key=lambda candidate: np.sum((judged.targets - later @ candidate) ** 2))
-    errors = (judged.targets - later @ weights) / form["gain"]
+    weights = min(candidates, key=lambda candidate: np.sum((judged.targets - unseen @ candidate) ** 2))
+    inputs, targets = lesson.task.judged
+    errors = (targets - activations(layer, inputs) @ weights) / form["gain"]
+    if repeats:
+        form["hold"] = _HOLD_POINTS
+    else:
+        form["give"], form["patience"] = _GIVE, _PATIENCE
+    leeway = lesson.leeway + form["give"] * motion(inputs.T)[:, None] / form["gain"]
     least = max(_LEAST_DEVIATION, 0.5 * resolution / form["span"])
-    misses = np.maximum(np.abs(errors) - lesson.leeway, 0)
-    deviations = np.maximum(np.sqrt(np.mean(misses**2, axis=0)), least)
-    form["level"] = np.clip(np.quantile(misses / deviations, _COVERAGE), *_LEVELS)
+    deviations, form["level"] = calibrate_interval(np.maximum(np.abs(errors) - leeway, 0), least)
     form["adaptation"], form["threshold"] = _ADAPTATION, np.inf
-    # A profile needs no such help, and forecasts fed back would hold it at a wrong phase.
-    form["patience"] = 0 if form["period"] else _PATIENCE
     return Forecaster(form, lesson.profile, (weights / form["gain"]).astype(np.float32), deviations), errors
+
+
+def calibrate_interval(misses: Floats, least: float) -> tuple[Floats, float]:
+    """The deviation at each lead, and the multiple of it that covers nearly all of these held-out errors."""
+    deviations = np.maximum(np.sqrt(np.mean(misses**2, axis=0)), least)
+    return deviations, float(np.clip(np.quantile(misses / deviations, _COVERAGE), *_LEVELS))
 
 
 def mean_interval(predictions: Floats, alpha: float = 0.05) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groundwatch_models.block import Floats, Ints
+from groundwatch_models.block import Bools, Floats, Ints
 from groundwatch_models.forecast.elm.machine import Pairs, Task
 from groundwatch_models.forecast.elm.points import Points, to_points
 from groundwatch_models.forecast.elm.records import (
@@ -22,7 +22,9 @@ from groundwatch_models.forecast.elm.windows import LONG_EDGES, describe_all, me
 
 LEAST_EXAMPLES = 200
 _MOST_EXAMPLES = 4000
-_FITTED_SHARE = 0.7
+_MOST_STRETCHES = 30
+_LEAST_STRETCH = 64
+_ORDINARY_SHARE = 0.98
 _SHORTEST_CYCLE = 8
 _INPUT_SIZE = 0.3
 """The inputs' root mean square. With weights in [-1, 1] it keeps most nodes off their flat ends."""
@@ -30,7 +32,7 @@ _INPUT_SIZE = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
-    """Earlier examples are fitted and later ones held out. Inputs and targets are scaled by the form's gain."""
+    """Inputs and targets are scaled by the form's gain."""
 
     form: Record
     profile: Singles
@@ -41,11 +43,20 @@ class Lesson:
     leeway: Floats
     """Of those points."""
 
+    def ordinary(self) -> Task:
+        """Without the largest targets. These are jumps that nothing foretells, and least squares would chase them."""
+        sizes = [np.abs(pairs.targets).max(axis=1) for pairs in self.task]
+        kept = [size <= np.quantile(size, _ORDINARY_SHARE) for size in sizes]
+        return Task(
+            *(Pairs(pairs.inputs[rows], pairs.targets[rows]) for pairs, rows in zip(self.task, kept, strict=True))
+        )
+
     def thinned(self, examples: int) -> Task:
         """At most so many examples, with targets of unit size, so that each channel counts alike in the search."""
-        step = math.ceil((len(self.task.fitted.inputs) + len(self.held_out)) / examples)
-        size = max(float(np.sqrt(np.mean(self.task.judged.targets**2))), _INPUT_SIZE / 10)
-        return Task(*(Pairs(pairs.inputs[::step], pairs.targets[::step] / size) for pairs in self.task))
+        task = self.ordinary()
+        step = math.ceil((len(task.fitted.inputs) + len(task.judged.inputs)) / examples)
+        size = max(float(np.sqrt(np.mean(task.judged.targets**2))), _INPUT_SIZE / 10)
+        return Task(*(Pairs(pairs.inputs[::step], pairs.targets[::step] / size) for pairs in task))
 
 
 def prepare_lesson(times: Floats, values: Floats, cadence: float, horizon: int, period: float | None) -> Lesson | None:
@@ -79,13 +90,23 @@ def _origins(points: Points, window: int, horizon: int) -> Ints:
     return origins[whole & (2 * (measured[origins + horizon] - measured[origins]) >= horizon)]
 
 
+def split(origins: Ints, horizon: int) -> tuple[Bools, Bools]:
+    """Which examples are fitted, and which held out: every third stretch, so that both meet all of a channel's modes.
+
+    No point is a target of both.
+    """
+    stretches = 3 * max(min(len(origins) // _LEAST_STRETCH, _MOST_STRETCHES) // 3, 1)
+    held_out = np.arange(len(origins)) * stretches // len(origins) % 3 == 2
+    judged = origins[held_out]
+    return np.searchsorted(judged, origins - horizon, "right") == np.searchsorted(judged, origins + horizon), held_out
+
+
 def _lesson(form: Record, points: Points, origins: Ints, horizon: int) -> Lesson:
     if len(origins) > _MOST_EXAMPLES:
         # Not every n-th: that could meet only a few phases of a cycle.
         origins = np.sort(np.random.default_rng(0).choice(origins, _MOST_EXAMPLES, replace=False))
     ahead = origins[:, None] + np.arange(1, horizon + 1)
-    split = int(_FITTED_SHARE * len(origins))
-    fitted, judged = slice(split), origins >= ahead[split - 1, -1]
+    fitted, judged = split(origins, horizon)
     profile = np.zeros(PROFILE_BINS, np.float32)
     inputs, outlooks, phases = describe_all(points.values, origins, horizon, form, profile)
     if form["period"]:

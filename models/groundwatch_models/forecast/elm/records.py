@@ -25,6 +25,7 @@ FORM = _floats(
     "period",  # In points; 0 for a channel without a profile.
     "gain",  # Scales the machine's inputs.
     "level",  # The interval's half-width, in deviations.
+    "give",  # The interval widens by this many times the last points' motion.
     "adaptation",  # The weight of one point in the interval's variance.
     "hold",  # Points for which an open finding keeps the interval from widening.
     "threshold",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from groundwatch_models.block import Floats
 from groundwatch_models.forecast.elm.points import Points, to_points
 from groundwatch_models.forecast.elm.records import INPUTS, LONGEST_WINDOW, Record, Singles
-from groundwatch_models.forecast.elm.windows import add_outputs, describe
+from groundwatch_models.forecast.elm.windows import add_outputs, describe, motion
 from groundwatch_models.kernel import kernel
 
 SMOOTHING = 32
@@ -65,11 +65,13 @@ def follow(
                     window[place] = recent[(filled - length + place) & (LONGEST_WINDOW - 1)]
                 describe(window, form, profile, inputs, outlook)
                 add_outputs(inputs, layer, weights, hidden, forecast)
+                allowance = form["give"] * motion(inputs) / form["gain"]
+                for ahead in range(horizon):
+                    leeway[ahead] += allowance
             if measured[point]:
                 widening = math.sqrt(1 + state["excess"])
                 error = max(abs(value - forecast[lead]) - leeway[lead], 0.0) / (deviations[lead] * widening)
                 phase = _judge(error, times[point], form, state)
-                _adapt(error, form, state)
                 expected[point], scores[point] = forecast[lead], math.sqrt(state["power"])
                 widths[point] = form["level"] * widening * deviations[lead] + leeway[lead]
                 if phase >= 0:
@@ -78,6 +80,8 @@ def follow(
                     changes.append((*verdict, times[point], value, lead, forecast.copy(), halves))
                 if 0 < state["outside"] <= form["patience"]:
                     value = forecast[lead]
+                else:
+                    _adapt(error, form, state)
             lead = lead + 1 if lead + 1 < horizon else 0
         recent[filled & (LONGEST_WINDOW - 1)] = value
         filled += 1

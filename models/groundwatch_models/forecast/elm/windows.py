@@ -5,6 +5,7 @@ profile), set to the window's phase and mean. For any other it is the last point
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,12 @@ def describe(window: Floats, form: Record, profile: Singles, inputs: Floats, out
             total += window[len(window) - 1 - back] - profile[int(place - back * stride) % PROFILE_BINS]
         inputs[column], near = (total / (far - near) - level) * form["gain"], far
     return phase
+
+
+@kernel
+def motion(inputs: Floats) -> Any:
+    """How far the last four points lie from the base, as a root mean square, for inputs along the first axis."""
+    return np.sqrt(inputs[0] ** 2 + inputs[1] ** 2 + inputs[2] ** 2 + inputs[3] ** 2) / 2
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from groundwatch_models.block import Floats
 from groundwatch_models.calibration import Tails
-from groundwatch_models.classify.description import describe, normalise, oddness
+from groundwatch_models.classify.description import MEAN, describe, normalise, oddness
 from groundwatch_models.classify.explanation import explain
 from groundwatch_models.classify.injection import OFFSET
 from groundwatch_models.classify.naming import NOMINAL, Namer
@@ -40,7 +40,13 @@ class Svm:
         self._targets = {channel.name for channel in context.targets()}
         self._namer = Namer(model)
         tails = Tails.from_plain(model["tails"])
-        self._thresholds = np.maximum(tails.thresholds(context.false_alarms_per_day), _LEAST_THRESHOLD)
+        # A short history has shown little of what is nominal, above all on a channel with no period.
+        doubt = np.where(model["periodic"], 8, 16) / np.sqrt(model["windows"])
+        least = np.maximum(1 + doubt, _LEAST_THRESHOLD)
+        self._thresholds = np.maximum(tails.thresholds(context.false_alarms_per_day), least)
+        # Nor can it vouch for long that a change is a fault, and not a mode that it never saw.
+        trusted = np.clip(model["windows"] // 3, _ONSET_WINDOWS, _LONGEST_WINDOWS)
+        self._longest = np.where(model["periodic"], trusted, _ONSET_WINDOWS).tolist()
         # A labelled fault may be milder than the threshold. It is looked for from halfway up to it.
         halfway = np.maximum((tails.peak + model["mildest"]) / 2, np.maximum(tails.peak, _LEAST_LABELLED_THRESHOLD))
         self._labelled_thresholds = np.minimum(self._thresholds, halfway)
@@ -79,24 +85,32 @@ class Svm:
         findings = []
         for index in np.flatnonzero(np.isin(columns, [*self._verdicts, *columns[odd]])).tolist():
             column, row, fault = int(columns[index]), int(windows.rows[index]), int(faults[index])
-            verdict = self._verdicts.pop(column, None) or Verdict()
-            labelled = fault >= self._namer.first_labelled
-            strength = float(scores[index] / (self._labelled_thresholds if labelled else self._thresholds)[column])
-            points, nature = windows.points[index], Nature.BEHAVIOUR
-            if fault != NOMINAL and strength > (HOLD_BELOW if verdict.fault != NOMINAL or verdict.spent else 1):
-                if not labelled and (self._namer.names[fault] == OFFSET or not 0 <= points.mean() <= 1):
-                    nature = Nature.LEVEL
-                lasts = labelled or (self._model["periodic"][column] and nature is Nature.BEHAVIOUR)
-                longest = _LONGEST_WINDOWS if lasts else _ONSET_WINDOWS
-                middle = float(windows.middles[index])
-                phase = verdict.offend(fault, strength, middle, labelled=labelled, longest=longest)
-            else:
-                phase = verdict.rest()
-            if verdict.hits:
-                self._verdicts[column] = verdict
+            is_level = self._namer.names[fault] == OFFSET or not 0 <= described[index, MEAN] <= 1
+            nature = Nature.LEVEL if is_level and not self._namer.is_labelled(fault) else Nature.BEHAVIOUR
+            verdict, phase = self._follow(column, fault, float(scores[index]), float(windows.middles[index]), nature)
             if phase is not None:
                 findings.append(self._report(phase, column, row, float(times[row]), verdict, described[index], nature))
         return findings
+
+    def _follow(
+        self, column: int, fault: int, score: float, time: float, nature: Nature
+    ) -> tuple[Verdict, Phase | None]:
+        """Moves the channel's verdict on by one window."""
+        verdict, labelled = self._verdicts.pop(column, None) or Verdict(), self._namer.is_labelled(fault)
+        strength = score / float((self._labelled_thresholds if labelled else self._thresholds)[column])
+        if labelled and strength > 1 and verdict.spent and not self._namer.is_labelled(verdict.latest):
+            # A new mode that is no longer reported must not hide a known fault.
+            verdict = Verdict()
+        if fault == NOMINAL or strength <= verdict.needed_strength:
+            phase = verdict.rest()
+        elif labelled or self._namer.is_labelled(verdict.fault):
+            phase = verdict.offend(fault, score, strength, time, _LONGEST_WINDOWS)
+        else:
+            longest = _ONSET_WINDOWS if nature is Nature.LEVEL else self._longest[column]
+            phase = verdict.offend(fault, score, strength, time, longest)
+        if verdict.hits:
+            self._verdicts[column] = verdict
+        return verdict, phase
 
     def _report(
         self, phase: Phase, column: int, row: int, now: float, verdict: Verdict, described: Floats, nature: Nature

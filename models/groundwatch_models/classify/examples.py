@@ -15,8 +15,10 @@ _GAIN = 0.25
 """A recurrence may be this much weaker or stronger, as a logarithm."""
 
 
-def recurrences(values: Floats, baseline: Baseline, count: int, random: Generator) -> Floats:
-    """`count` windows of the channel with a part of the example in each. `values` has no NaN, and is not empty.
+def recurrences(values: Floats, baseline: Baseline, count: int, random: Generator) -> tuple[Floats, Floats]:
+    """`count` windows with a part of the example in each: as it was seen, and as it may recur.
+
+    `values` has no NaN, and is not empty.
 
     One example does not say whether the fault replaces the signal or adds to it, nor whether it keeps to a phase.
     So its difference from the closest nominal stretch is put back there, or added elsewhere, or it is pasted whole.
@@ -24,33 +26,27 @@ def recurrences(values: Floats, baseline: Baseline, count: int, random: Generato
     origin, span, step = baseline.layout[[ORIGIN, SPAN, STEP]]
     with np.errstate(over="ignore"):
         scaled = np.clip((values - origin) / span, -_LARGEST, _LARGEST)
-    longest = math.ceil(POINTS * step) + 1
-    windows = np.empty((count, POINTS))
-    for window, host in zip(windows, baseline.stretches(count, random), strict=True):
-        first = random.integers(max(len(scaled) - longest, min(int(step), len(scaled) - 1)) + 1)
-        piece = to_points(scaled[first : first + longest], step)[:POINTS]
-        if len(piece) < HOP and random.random() < 0.3:
+    # Averaging samples into points gives other points from another start.
+    starts = np.linspace(0, min(step, len(scaled) - 1), 4, endpoint=False).astype(int)
+    versions = [to_points(scaled[start:], step) for start in starts]
+    seen, windows = np.empty((count, POINTS)), baseline.stretches(count, random)
+    for index, window in enumerate(windows):
+        fault = versions[index % len(versions)]
+        if len(fault) < POINTS and random.random() < 0.25:
             # It may last longer next time.
-            piece = np.resize(piece, random.integers(len(piece), min(3 * len(piece), POINTS) + 1))
-        at = _closest(piece, baseline.points)
-        difference = piece - baseline.points[at : at + len(piece)]
-
-        # Mostly the window holds all of the piece; otherwise at least half.
-        overhang = len(piece) // 2 if random.random() < 0.3 else 0
-        place = int(random.integers(-overhang, POINTS - len(piece) + overhang + 1))
-        inside = slice(max(place, 0), min(place + len(piece), POINTS))
-        shown = slice(inside.start - place, inside.stop - place)
-        gain, way = math.exp(random.uniform(-_GAIN, _GAIN)), random.integers(3)
-        if way == 0:
-            window[:] = baseline.points.take(at - place + np.arange(POINTS), mode="clip")
-            window[inside] += gain * difference[shown]
-        elif way == 1 and len(piece) < POINTS:
-            window[:] = host
-            window[inside] += gain * difference[shown]
-        else:
-            window[:] = host
-            window[inside] = piece[shown]
-    return windows
+            fault = np.resize(fault, random.integers(len(fault), 2 * len(fault) + POINTS))
+        least = min((len(fault) + 1) // 2, HOP // 2)
+        first = int(random.integers(least - POINTS, len(fault) - least + 1))
+        piece, place = fault[max(first, 0) : first + POINTS], max(-first, 0)
+        inside, at = slice(place, place + len(piece)), _closest(piece, baseline.points)
+        difference = (piece - baseline.points[at : at + len(piece)]) * math.exp(random.uniform(-_GAIN, _GAIN))
+        seen[index] = baseline.points[at - place : at - place + POINTS]
+        way = random.choice(["in phase", "added", "pasted"])
+        if way == "in phase":
+            window[:] = seen[index]
+        window[inside] = piece if way == "pasted" else window[inside] + difference
+        seen[index, inside] = piece
+    return seen, windows
 
 
 def _closest(piece: Floats, points: Floats) -> int:

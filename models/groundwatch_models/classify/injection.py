@@ -13,11 +13,11 @@ _PLACES = np.arange(POINTS)
 
 
 def inject(fault: str, windows: Floats, random: Generator) -> Floats:
-    """Windows are in spans of their channel. In a quarter of them the fault starts or ends inside."""
-    faulty = FAULTS[fault](windows, random)
-    edges = random.integers(-3 * HOP, HOP, (len(windows), 1))
-    spared = np.where(random.random((len(windows), 1)) < 0.5, edges > _PLACES, edges > _PLACES[::-1])
-    return np.where(spared, windows, faulty)
+    """Windows are in spans of their channel. In about a third of them the fault starts or ends inside, or both."""
+    faulty, shape = FAULTS[fault](windows, random), (len(windows), 1)
+    middles, reaches = random.integers(POINTS, size=shape), _sizes(windows, random, 8, HOP + HOP // 2)
+    struck = (np.abs(_PLACES - middles) <= reaches) | (random.random(shape) < 0.65)
+    return np.where(struck, faulty, windows)
 
 
 def _sizes(windows: Floats, random: Generator, low: float, high: float) -> Floats:

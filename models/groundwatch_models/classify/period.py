@@ -11,6 +11,8 @@ _LEAST_SWING = 0.6
 def find_period(values: Floats, longest: int) -> float | None:
     """The first high peak of the autocorrelation, in samples, refined at its multiples.
 
+    A jagged wave of a few samples may give a whole multiple of its period, which serves as well.
+
     >>> round(find_period(np.sin(np.arange(4000) * 2 * np.pi / 90.4), 500), 1)
     90.4
     """
@@ -25,13 +27,14 @@ def find_period(values: Floats, longest: int) -> float | None:
     heights = np.where((swing > _LEAST_SWING) & (near > _LEAST_CORRELATION), near, 0.0)
     if not heights.any():
         return None
-    first = int(np.argmax(heights >= 0.9 * heights.max()))
+    first = int(np.argmax(heights >= 0.8 * heights.max()))
     period = float(first + correlation[first : first + first // 3 + 1].argmax())
     if period >= longest:
         return None
     multiple = 2
     while multiple <= 32 and (multiple + 1) * period < len(correlation):
-        low, high = round((multiple - 0.25) * period), round((multiple + 0.25) * period)
+        leeway = min(period / 4, 2 + period / 25)
+        low, high = round(multiple * period - leeway), round(multiple * period + leeway)
         peak = low + int(correlation[low : high + 1].argmax())
         if correlation[peak] < 0.7 * heights.max():
             break

@@ -22,6 +22,7 @@ from groundwatch_models.plain import Plain
 from groundwatch_models.samples import Samples
 
 _CLASS_WINDOWS = 96
+_LABEL_WINDOWS = 192
 _TUNING_WINDOWS = 400
 _MOST_HOSTS = 12
 _MOST_LABELS = 24
@@ -69,6 +70,7 @@ def train(history: Samples, context: Context, previous: Plain | None) -> Plain:
         "skipped": skipped,
         "layout": np.array([baseline.layout for baseline in baselines]),
         "periodic": np.array([baseline.periodic for baseline in baselines]),
+        "windows": np.array([len(baseline.held_out) + 1 for baseline in baselines]),
         "grains": np.array([baseline.grain for baseline in baselines]),
         "centres": np.array([baseline.centres for baseline in baselines], np.float32),
         "reaches": np.array([baseline.reaches for baseline in baselines], np.float32),
@@ -76,6 +78,7 @@ def train(history: Samples, context: Context, previous: Plain | None) -> Plain:
         "injected": list(injected),
         "labels": labels,
         "recurrences": [group.astype(np.float32) for group in labelled],
+        "rivals": np.vstack(list(injected.values()))[: None if labels else 0].astype(np.float32),
         "known": known,
         "mildest": mildest,
         "validation": validation | {"labelled_faults": labels, "unlearned_faults": unlearned},
@@ -133,8 +136,11 @@ def _learn_examples(
         unlearned[fault] = "its example looks nominal"
         for example in (latest := latest[:_MOST_EXAMPLES]):
             baseline, values = watched[example.channel], example.values[~np.isnan(example.values)]
-            features, oddness = baseline.measure(recurrences(values, baseline, _CLASS_WINDOWS // len(latest), random))
-            if (visible := oddness > _VISIBLE).mean() >= 0.25:
+            seen, varied = recurrences(values, baseline, _LABEL_WINDOWS // len(latest), random)
+            features, oddness = baseline.measure(varied)
+            # A nominal part of the example, pasted out of phase, is odd only for its seams.
+            visible = (oddness > _VISIBLE) & (baseline.measure(seen)[1] > _VISIBLE)
+            if visible.sum() >= max(_FOLDS, len(visible) // 10):
                 lessons.append(Lesson(fault, baseline, features[visible], float(np.quantile(oddness[visible], 0.25))))
     learned = {lesson.fault for lesson in lessons}
     return lessons, {fault: reason for fault, reason in unlearned.items() if fault not in learned}
@@ -151,8 +157,9 @@ def _alike(taught: Baseline, other: Baseline) -> bool:
 def _fit_classifier(features: Floats, classes: Ints, previous: Plain | None, random: Generator) -> tuple[Plain, Plain]:
     from groundwatch_models.classify.tuning import Tuned, fit_dag, tune
 
-    # Every class keeps a place in the sample, as the classes lie in runs of at least three.
-    sample = np.arange(0, len(classes), min(-(-len(classes) // _TUNING_WINDOWS), _FOLDS))
+    labels = np.unique(classes)
+    share = _TUNING_WINDOWS // len(labels)
+    sample = np.concatenate([random.permutation(np.flatnonzero(classes == label))[:share] for label in labels])
     selected = select_features(features[sample], classes[sample], _SELECTED)
     features = features[:, selected]
     tuned = Tuned(*previous["tuned"]) if previous else tune(features[sample], classes[sample], _SWARM, _FOLDS, random)

@@ -28,6 +28,13 @@ def accuracy(classes: Ints, predicted: Ints) -> float:
     return float(np.mean(classes == predicted))
 
 
+def macro_f1(classes: Ints, predicted: Ints) -> float:
+    """The mean F1 of the classes that occur. scikit-learn's own spends longer on checks than a small SVM on its fit."""
+    labels = np.unique(classes)[:, None]
+    actual, claimed = classes == labels, predicted == labels
+    return float(np.mean(2 * (actual & claimed).sum(axis=1) / (actual.sum(axis=1) + claimed.sum(axis=1))))
+
+
 def fit_dag(features: Floats, classes: Ints, penalty: float, width: float) -> Dag:
     """`classes` must hold every number from 0 to its highest, which is at least 1."""
     with config_context(assume_finite=True, skip_parameter_validation=True):
@@ -83,7 +90,7 @@ def tune(
             predicted[held_out] = dag.predict(features[held_out])
         return 1 - score(classes[tested], predicted[tested])
 
-    low, high = np.log([_PENALTIES, np.multiply(_WIDTHS, spread)]).T
+    low, high = np.log(np.column_stack([_PENALTIES, _WIDTHS]) * [1, spread])
     best, lowest = swarm.minimise(lambda position: error(*np.exp(position)), low, high, random)
     penalty, width = np.exp(best).tolist()
     return Tuned(penalty, width, 1 - lowest)

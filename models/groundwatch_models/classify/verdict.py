@@ -10,12 +10,13 @@ HOLD_BELOW = 0.8
 _RAISE_AFTER = 2
 _CLEAR_AFTER = 2
 _REARM_AFTER = 8
+_RENAME_AFTER = 4
 _MOST_RENAMES = 2
 
 
 @dataclass
 class Verdict:
-    """Counts are of windows."""
+    """Counts are of windows. Once `hits` is back at 0, the verdict is over."""
 
     hits: int = 0
     calm: int = 0
@@ -23,34 +24,43 @@ class Verdict:
     """The class that the open finding names."""
     latest: int = NOMINAL
     """The class of the last offending window."""
+    agreeing: int = 0
     renames: int = 0
+    oddness: float = 0.0
+    """The highest so far."""
     strength: float = 0.0
+    """As last reported."""
     start: float = 0.0
     last: float = 0.0
     spent: bool = False
     """The finding was closed for its age. No new one opens until the channel has been calm for a while."""
 
-    def offend(self, fault: int, strength: float, time: float, *, labelled: bool, longest: int) -> Phase | None:
-        """`labelled` is for a fault that an operator has named. A finding is closed after `longest` windows."""
-        repeated, self.latest = fault == self.latest, fault
+    @property
+    def needed_strength(self) -> float:
+        return HOLD_BELOW if self.fault != NOMINAL or self.spent else 1.0
+
+    def offend(self, fault: int, oddness: float, strength: float, time: float, longest: int) -> Phase | None:
+        """A finding is closed after `longest` windows.
+
+        Windows at a fault's edges hold only a part of it. So the name is that of the oddest of the first three
+        windows, until four in a row agree on another.
+        """
+        before, self.latest = self.latest, fault
+        self.agreeing = self.agreeing + 1 if fault == before else 1
+        oddest, self.oddness = oddness >= self.oddness, max(oddness, self.oddness)
         if not self.hits:
             self.start = time
         self.hits, self.calm, self.last = self.hits + 1, 0, time
-        if self.spent and not (labelled and self.hits <= longest):
+        if self.spent or self.hits < _RAISE_AFTER:
             return None
         if self.fault == NOMINAL:
-            if self.spent:
-                self.start, self.spent = time, False
-            # A short fault may lie whole in one window only.
-            if self.hits < _RAISE_AFTER and not labelled:
-                return None
-            self.fault, self.strength = fault, max(strength, 1.0)
+            self.fault, self.strength = fault if oddest else before, strength
             return Phase.OPENED
         if self.hits > longest:
             self.fault, self.spent = NOMINAL, True
             return Phase.CLOSED
-        # The first windows hold only a part of the fault, so later ones that agree may know better.
-        if fault != self.fault and (repeated or labelled) and self.renames < _MOST_RENAMES:
+        convincing = self.agreeing >= _RENAME_AFTER or (oddest and self.hits == _RAISE_AFTER + 1)
+        if fault != self.fault and convincing and self.renames < _MOST_RENAMES:
             self.fault, self.renames, self.strength = fault, self.renames + 1, max(strength, self.strength)
             return Phase.WORSENED
         if fault == self.fault and strength > 2 * self.strength:
@@ -63,5 +73,5 @@ class Verdict:
         was_open = self.fault != NOMINAL
         if self.calm < (_REARM_AFTER if self.spent else _CLEAR_AFTER if was_open else 1):
             return None
-        self.hits, self.fault, self.latest, self.renames, self.spent = 0, NOMINAL, NOMINAL, 0, False
+        self.hits = 0
         return Phase.CLOSED if was_open else None

@@ -35,7 +35,7 @@ def cut_windows(times: Floats, pass_start: Bools, values: Floats, layout: Floats
     """
     most = (len(times) // HOP + 1) * len(layout)
     found = Windows(np.empty((most, POINTS)), np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most))
-    count = _cut(times.copy(), pass_start.copy(), np.require(values, requirements="CW"), layout, states, *found)
+    count = _cut(times.copy(), pass_start.copy(), np.require(values, requirements=["C", "W"]), layout, states, *found)
     return Windows(found.points[:count], found.rows[:count], found.columns[:count], found.middles[:count])
 
 

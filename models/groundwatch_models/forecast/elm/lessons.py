@@ -45,11 +45,7 @@ class Lesson:
 
     def ordinary(self) -> Task:
         """Without the largest targets. These are jumps that nothing foretells, and least squares would chase them."""
-        sizes = [np.abs(pairs.targets).max(axis=1) for pairs in self.task]
-        kept = [size <= np.quantile(size, _ORDINARY_SHARE) for size in sizes]
-        return Task(
-            *(Pairs(pairs.inputs[rows], pairs.targets[rows]) for pairs, rows in zip(self.task, kept, strict=True))
-        )
+        return Task(*map(_ordinary, self.task))
 
     def thinned(self, examples: int) -> Task:
         """At most so many examples, with targets of unit size, so that each channel counts alike in the search."""
@@ -80,6 +76,12 @@ def prepare_lesson(times: Floats, values: Floats, cadence: float, horizon: int, 
             form["window"] = window
             return _lesson(form, points, origins, horizon)
     return None
+
+
+def _ordinary(pairs: Pairs) -> Pairs:
+    sizes = np.abs(pairs.targets).max(axis=1)
+    kept = sizes <= np.quantile(sizes, _ORDINARY_SHARE)
+    return Pairs(pairs.inputs[kept], pairs.targets[kept])
 
 
 def _origins(points: Points, window: int, horizon: int) -> Ints:

@@ -26,14 +26,21 @@ _RETRAIN_ITERATIONS = 5
 _TIE = (1.02, 0.002)
 """An error within this factor, plus this share of the range, of a naive forecast's is no worse than it."""
 _MARGIN = 1.1
-_LEAST_THRESHOLD = 1.5
+_MARGIN_POINTS = 2000
+_LEAST_THRESHOLD = 1.3
 
 
 @dataclass(frozen=True, eq=False)
 class _Learned:
     forecaster: Forecaster
-    tails: Tails
+    scores: Tails
+    points: int
     error_ratio: float
+
+    def threshold(self, false_alarms_per_day: float) -> float:
+        """A short history has shown less of what is normal, so its margin is wider."""
+        calibrated = np.fmax(self.scores.thresholds(false_alarms_per_day)[0], _LEAST_THRESHOLD)
+        return float(calibrated * (_MARGIN + _MARGIN_POINTS / self.points))
 
 
 def train(history: Samples, context: Context, previous: Plain | None) -> Plain:
@@ -58,8 +65,7 @@ def train(history: Samples, context: Context, previous: Plain | None) -> Plain:
         raise NotReady("no channel's forecast is as good as a naive one")
     forecasters = [outcome.forecaster for outcome in learned.values()]
     for outcome in learned.values():
-        calibrated = outcome.tails.thresholds(context.false_alarms_per_day / len(learned))[0]
-        outcome.forecaster.form["threshold"] = np.fmax(_MARGIN * calibrated, _LEAST_THRESHOLD)
+        outcome.forecaster.form["threshold"] = outcome.threshold(context.false_alarms_per_day / len(learned))
     return {
         "channels": list(learned),
         "skipped": skipped,
@@ -115,6 +121,6 @@ def _learn(series: Series | None, layer: Floats) -> _Learned | str:
         if not beaten_by:
             scores = forecaster.trace(lesson.points, layer).scores
             ratio = max(ours / max(theirs, _TIE[1]) for ours, theirs in rivals.values())
-            return _Learned(forecaster, Tails.fit(scores[:, None], series.days), ratio)
+            return _Learned(forecaster, Tails.fit(scores[:, None], series.days), int(np.isfinite(scores).sum()), ratio)
         reason = f"its forecast is worse than the {beaten_by[0]} one on held-out history"
     return reason

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groundwatch.ingest.errors import InputError
-from groundwatch.ingest.packing import Row, check_name, pack, past_limits
+from groundwatch.ingest.packing import Row, check_name, check_spacecraft, pack, past_limits
 from groundwatch.ingest.settings import InputSettings
 from groundwatch_models.block import Block, Ints
 
@@ -56,6 +56,7 @@ class Batch:
         for spacecraft, rows in self.rows.items():
             try:
                 check_name(spacecraft, "spacecraft name", self._settings)
+                check_spacecraft(len(self.decoded.blocks) + 1, self._settings)
             except InputError as error:
                 refused = dict.fromkeys(range(len(rows)), error)
             else:

@@ -14,7 +14,7 @@ from groundwatch.ingest.errors import InputError, NoTelemetry
 from groundwatch.ingest.messages import FrameReader
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.objects import flatten, parse_json, take
-from groundwatch.ingest.packing import check_channels
+from groundwatch.ingest.packing import check_channels, check_spacecraft
 from groundwatch.ingest.runs import UNNAMED, runs_by_spacecraft
 from groundwatch.ingest.settings import MIB, InputSettings
 from groundwatch.ingest.sources import Source
@@ -50,8 +50,12 @@ def read_json(source: Source, notes: Notes, interleaved: bool) -> Iterator[tuple
         changes["time_key"] = "timestamp" if "timestamp" in objects[0] else "time"
     settings = settings.model_copy(update=changes)
     notes.say(f"{kind} of frames; time from {settings.time_key!r}; values from {settings.values_key!r}")
+    seen = set()
     for records in _batches(Records(source, notes)):
-        yield from _read_frames(records, settings, notes, interleaved)
+        for name, block in _read_frames(records, settings, notes, interleaved):
+            seen.add(name)
+            check_spacecraft(len(seen), settings)
+            yield name, block
 
 
 def _has_object(record: dict[str, Any], key: str) -> bool:

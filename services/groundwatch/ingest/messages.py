@@ -11,8 +11,8 @@ import msgspec
 from groundwatch.ingest.batch import Batch, Decoded, Rejected
 from groundwatch.ingest.clock import Clock
 from groundwatch.ingest.errors import InputError, LimitError, quoted
-from groundwatch.ingest.objects import flatten, parse_json, take
-from groundwatch.ingest.packing import Row, check_name
+from groundwatch.ingest.objects import flatten, parse_json, take, too_deep
+from groundwatch.ingest.packing import Row, check_frames, check_name
 from groundwatch.ingest.settings import InputSettings
 
 __all__ = ["Decoded", "FrameReader", "Rejected", "decode_messages"]
@@ -83,16 +83,22 @@ def split_frames(message: bytes, settings: InputSettings) -> list[bytes]:
             return [message]
     content = message.removeprefix(codecs.BOM_UTF8).strip()
     try:
-        if content.startswith(b"["):
-            return list(map(bytes, _decode_array(content)))
-        return [bytes(_decode_raw(content))]
+        frames = _decode_array(content) if content.startswith(b"[") else [_decode_raw(content)]
     except _UNDECODABLE:
         pass
+    else:
+        check_frames(len(frames), settings)
+        return list(map(bytes, frames))
     try:
         parsed = parse_json(content, settings)
-        return list(map(msgspec.json.encode, parsed)) if isinstance(parsed, list) else [content]
-    except (InputError, RecursionError):
-        lines = [line for line in content.splitlines() if line.strip()]
+    except InputError:
+        lines = list(filter(bytes.strip, content.splitlines()))
+    else:
+        if not isinstance(parsed, list):
+            return [content]
+        check_frames(len(parsed), settings)
+        return list(map(msgspec.json.encode, parsed))
+    check_frames(len(lines), settings)
     # One broken document that spans lines is one rejection, not one for each line.
     is_lines = any(line.startswith(b"{") and line.rstrip().endswith(b"}") for line in lines)
     return lines if is_lines else [message]
@@ -113,11 +119,21 @@ class FrameReader:
         self._units: dict[bytes, dict[str, str]] = {}
 
     def add_message(self, message: bytes, index: int) -> None:
-        if not self._add_plain(message, index, 0):
-            for position, content in enumerate(split_frames(message, self._settings)):
-                self.add_frame(content, index, position)
+        try:
+            # Decoded, a small value takes fifty times its size.
+            limit = self._settings.max_message_values
+            if len(message) > limit and message.count(b",") + message.count(b"\n") > limit:
+                raise LimitError("too many values in one message", "max_message_values", limit)
+            frames = () if self._add_plain(message, index, 0) else split_frames(message, self._settings)
+        except RecursionError:
+            self._batch.reject(index, 0, message, too_deep(self._settings))
+        except InputError as error:
+            self._batch.reject(index, 0, message, error)
+        else:
+            for position, content in enumerate(frames):
+                self._add_frame(content, index, position)
 
-    def add_frame(self, content: bytes, message: int, position: int) -> None:
+    def _add_frame(self, content: bytes, message: int, position: int) -> None:
         if self._add_plain(content, message, position):
             return
         spacecraft = None

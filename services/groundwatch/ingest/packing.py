@@ -91,6 +91,16 @@ def check_channels(count: int, settings: InputSettings) -> None:
         raise LimitError("too many channels", "max_channels", settings.max_channels)
 
 
+def check_spacecraft(count: int, settings: InputSettings) -> None:
+    if count > settings.max_spacecraft:
+        raise LimitError("too many spacecraft", "max_spacecraft", settings.max_spacecraft)
+
+
+def check_frames(count: int, settings: InputSettings) -> None:
+    if count > settings.max_message_frames:
+        raise LimitError("too many frames in one message", "max_message_frames", settings.max_message_frames)
+
+
 def check_states(count: int, settings: InputSettings) -> None:
     if count > settings.max_states:
         raise LimitError("too many distinct text states", "max_states", settings.max_states)

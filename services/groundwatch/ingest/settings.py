@@ -47,6 +47,10 @@ class InputSettings(Settings):
 
     max_message_bytes: int = Field(32 * MIB, ge=1)
     """The largest message."""
+    max_message_values: int = Field(4_000_000, ge=1)
+    """Values in one JSON message, counted as its commas and line ends."""
+    max_message_frames: int = Field(250_000, ge=1)
+    """Frames or packets in one message."""
     max_line_bytes: int = Field(8 * MIB, ge=1)
     """The longest line of a file."""
     max_unpacked_bytes: int = Field(64 * 1024 * MIB, ge=1)
@@ -61,6 +65,8 @@ class InputSettings(Settings):
     """Characters in the name of a spacecraft, channel or unit."""
     max_channels: int = Field(10_000, ge=1)
     """Channels of one spacecraft in one file or batch of messages."""
+    max_spacecraft: int = Field(20_000, ge=1)
+    """Spacecraft in one file or batch of messages."""
     max_states: int = Field(100_000, ge=1)
     """Distinct text states in one column of a file, or of one spacecraft in one batch of messages."""
     max_block_values: int = Field(32_000_000, ge=1_000_000)

@@ -25,7 +25,7 @@ def text_pieces(source: Source, notes: Notes) -> Iterator[bytes]:
     encoding = marked or source.settings.encoding or "utf-8"
     decoder = codecs.getincrementaldecoder(encoding)()
     guessable = encoding == "utf-8" and not source.settings.encoding
-    line, held, first = 1, b"", True
+    passed, held, first = 0, b"", True
     for raw in _then_empty(source.pieces(PIECE_BYTES)):
         pending = decoder.getstate()[0]
         if encoding == "utf-8" and not pending and raw.isascii():
@@ -35,7 +35,7 @@ def text_pieces(source: Source, notes: Notes) -> Iterator[bytes]:
                 piece = decoder.decode(raw, final=not raw).encode()
             except UnicodeError as error:
                 content = pending + raw
-                where = line + content.count(b"\n", 0, getattr(error, "start", 0))
+                where = _line_at(source, passed - len(pending) + getattr(error, "start", 0))
                 if not guessable:
                     raise InputError(f"line {where} is not valid {encoding}: input.encoding names another") from None
                 guessable, page = False, guess_code_page(content[getattr(error, "start", 0) // MIB * MIB :])
@@ -48,7 +48,7 @@ def text_pieces(source: Source, notes: Notes) -> Iterator[bytes]:
             # The line feed of a CRLF may be in the next piece.
             piece, held = (piece[:-1], b"\r") if raw and piece.endswith(b"\r") else (piece, b"")
             piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        line += count_byte(piece, "\n")
+        passed += len(raw)
         if piece:
             yield piece
 
@@ -74,6 +74,15 @@ def line_chunks(source: Source, notes: Notes) -> Iterator[tuple[int, bytes]]:
             line += count_byte(chunk, "\n")
         if len(rest) > limit:
             raise LimitError(f"line {line} is too long", "max_line_bytes", limit)
+
+
+def _line_at(source: Source, offset: int) -> int:
+    line = 1
+    for piece in source.pieces():
+        line, offset = line + piece.count(b"\n", 0, offset), offset - len(piece)
+        if offset <= 0:
+            break
+    return line
 
 
 def _then_empty(pieces: Iterator[bytes]) -> Iterator[bytes]:

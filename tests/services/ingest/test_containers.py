@@ -169,6 +169,7 @@ def test_unreadable_files_name_the_cause(read, content, cause):
         (lambda: zipped({"a.csv": bytes(70 << 20)}), {}, "max_unpack_ratio"),
         (lambda: FORMS["xlsx"], {"max_document_bytes": 1000}, "max_document_bytes"),
         (lambda: workbook({"A": {0: ["time"], 1_000_000: [None] * 16_000 + [1]}}), {}, "max_block_values"),
+        (lambda: "time,spacecraft,a\n0,A,1\n0,B,1", {"max_spacecraft": 1}, "max_spacecraft"),
         (lambda: "time,a,b,c\n0,1,2,3", {"max_channels": 2}, "max_channels"),
         (lambda: "time,channel,value\n0,a,1\n0,b,1\n0,c,1", {"max_channels": 2}, "max_channels"),
         (lambda: "time" + ",a" * 100_000 + "\n0,1", {}, "max_channels"),

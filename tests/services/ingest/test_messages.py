@@ -68,6 +68,9 @@ def test_a_bad_frame_is_rejected_by_itself_with_its_bytes(bad, reason, spacecraf
     ("messages", "settings"),
     [
         ([frame(a=1), frame(a="x" * 100)], {"max_message_bytes": 100}),
+        ([frame(a=1), frame(a=[1] * 50)], {"max_message_values": 10}),
+        ([frame(a=1), b"[1,2,3]"], {"max_message_frames": 2}),
+        ([frame("A"), frame("B")], {"max_spacecraft": 1}),
         ([frame(a="x"), frame(a="y")], {"max_states": 1}),
         ([frame(a=1)] * 200 + [frame(**{f"c{number}": 1 for number in range(9_000)})], {"max_block_values": 10**6}),
     ],

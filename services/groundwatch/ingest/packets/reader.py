@@ -8,7 +8,7 @@ from groundwatch.ingest.clock import EARLIEST, LATEST
 from groundwatch.ingest.errors import InputError, quoted
 from groundwatch.ingest.packets.dictionary import load_dictionary
 from groundwatch.ingest.packets.framing import Cut, Framer
-from groundwatch.ingest.packing import Row
+from groundwatch.ingest.packing import Row, check_frames
 from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.timescales import parse_epoch, parse_tick
 
@@ -28,13 +28,17 @@ class PacketReader:
         }
         self._epoch = parse_epoch(settings.epoch or "unix")
         self._not_channels = self.dictionary.header_fields | self._ticks.keys()
-        self._sequences = sequences
+        self._settings, self._sequences = settings, sequences
         self._latest_arrival = EARLIEST
 
     def add_message(self, message: bytes, index: int, received: float, batch: Batch) -> None:
         framer, start, position = Framer(self.dictionary), 0, 0
         while start < len(message):
-            cut = framer.cut(message, start)
+            try:
+                check_frames(position + 1, self._settings)
+                cut = framer.cut(message, start)
+            except InputError as error:
+                cut = Cut(message[start:], error=error)
             # Packets that arrive together stay apart, or cleaning would take them for duplicates.
             self._latest_arrival = max(round(received * 1e6), self._latest_arrival + 1)
             self.add(cut, self._latest_arrival, index, position, batch)

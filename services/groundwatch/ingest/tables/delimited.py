@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
 
 import numpy as np
@@ -19,6 +20,7 @@ from groundwatch.ingest.text import count_byte, line_chunks
 # In order of preference: a comma is the likeliest to be part of a cell.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _LONGEST_RECORD_LINES = 20
+_CHUNKS_AHEAD = 2
 _SEP_LINE = re.compile(r'"?sep=([\t -/:-@|])"?[\t,;]*', re.IGNORECASE)
 
 
@@ -28,8 +30,10 @@ class DelimitedGrid:
     def __init__(self, source: Source) -> None:
         self._source = source
         quiet = Notes(source.name, lambda _: None)
-        filled = (line for _, chunk in line_chunks(source, quiet) for line in _lines(chunk.strip() + b"\n"))
-        sample = list(islice((line[:100_000] for line in filled if line.strip()), 300))
+        lines = (line[0] for _, chunk in line_chunks(source, quiet) for line in re.finditer(rb"[^\n ].*", chunk))
+        sample = [
+            line.decode().rstrip(" ")[:100_000] for line in islice((line for line in lines if not line.isspace()), 300)
+        ]
         declared = _SEP_LINE.fullmatch(sample[0]) if sample else None
         self.delimiter = declared[1] if declared else _guess_delimiter(sample)
         self._declares = bool(declared)
@@ -45,15 +49,27 @@ class DelimitedGrid:
 
     def chunks(self, body: Body, notes: Notes) -> Iterator[Chunk]:
         numeric = set(body.numeric)
+        # polars parses the next chunks while the caller works on this one.
+        with ThreadPoolExecutor(_CHUNKS_AHEAD) as pool:
+            parsing = (
+                (line, chunk, pool.submit(self._regular, chunk, body.width, numeric))
+                for line, chunk in self._from_line(body.first_line, notes)
+            )
+            ahead = deque(islice(parsing, _CHUNKS_AHEAD))
+            while ahead:
+                line, chunk, parsed = ahead.popleft()
+                if (cells := parsed.result()) is None:
+                    yield from chunks_of_rows(self._split(line, chunk), body, notes)
+                ahead.extend(islice(parsing, 1))
+                if cells is not None:
+                    yield Chunk(cells, np.arange(line, line + len(cells)))
+
+    def _from_line(self, first: int, notes: Notes) -> Iterator[tuple[int, bytes]]:
         for line, chunk in self._whole_records(notes):
-            while line < body.first_line and chunk:
-                skipped = min(body.first_line - line, count_byte(chunk, "\n"))
-                line, chunk = line + skipped, chunk.split(b"\n", skipped)[-1]
-            cells = self._regular(chunk, body.width, numeric) if chunk else None
-            if cells is None:
-                yield from chunks_of_rows(self._split(line, chunk), body, notes)
-            else:
-                yield Chunk(cells, np.arange(line, line + len(cells)))
+            if line < first:
+                line, chunk = first, chunk.split(b"\n", first - line)[-1]
+            if chunk:
+                yield line, chunk
 
     def _regular(self, chunk: bytes, width: int, numeric: set[int]) -> pl.DataFrame | None:
         """None unless every line is one row of the full width. Takes columns that hold text out of `numeric`."""
@@ -90,7 +106,7 @@ class DelimitedGrid:
                         chunk, held = chunk[:start], chunk[start:]
                         held_line = line + count_byte(chunk, "\n")
                         break
-            if chunk.strip(b"\n"):
+            if chunk and not chunk.isspace():
                 yield line, chunk
         if held:
             yield held_line, held

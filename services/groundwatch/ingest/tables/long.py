@@ -62,13 +62,13 @@ class LongColumns:
                 continue
             check_name(name, "channel name", self._settings)
             columns[rows] = channels.setdefault(name, len(channels))
-            unit = own_unit.strip(" -") or unit or self._header_unit
+            unit = tidy(own_unit).strip(" -") or unit or self._header_unit
             if len(odd := self._odd_rows(name, np.array(rows), values)):
                 example = f"{quoted(cells[int(odd[0])])} in {quoted(name)}"
                 notes.count(ODD_CELLS, chunk.lines[odd].tolist(), example)
                 values[odd] = np.nan
+            check_name(unit or "-", "unit", self._settings)
             if unit and units.setdefault(name, unit) != unit:
-                check_name(unit, "unit", self._settings)
                 if ratio := conversion(unit, units[name]):
                     values[rows] = rescaled(values[rows], *ratio)
                 else:

@@ -12,7 +12,7 @@ from groundwatch.ingest.cells import read_cell, tidy
 from groundwatch.ingest.clock import TIME_OF_DAY
 from groundwatch.ingest.errors import InputError, NoTelemetry, listed, quoted
 from groundwatch.ingest.notes import Notes
-from groundwatch.ingest.packing import check_name
+from groundwatch.ingest.packing import check_name, check_spacecraft
 from groundwatch.ingest.runs import UNNAMED, runs_by_spacecraft
 from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.sorting import Readings, TimeSorter
@@ -40,6 +40,7 @@ class Table:
         self._timing = Timing(header, settings, self._look_ahead)
         own = {plain(name): at for at, name in reversed(list(enumerate(header.names))) if name.strip("# ").isalpha()}
         self._spacecraft = next((own[name] for name in SPACECRAFT if name in own), None)
+        self._seen: set[str] = set()
         self._stored = own.get("stored")
         taken = {*self._timing.columns, self._spacecraft, self._stored, own.get("packet"), own.get("station")}
         others = [at for at in range(len(header.names)) if at not in taken]
@@ -116,6 +117,8 @@ class Table:
             meaning = {cell: tidy(cell) or default for cell in cells.unique(maintain_order=True)}
             index = {name: at for at, name in enumerate(dict.fromkeys(meaning.values()))}
             names, which = list(index), cells.replace_strict({c: index[n] for c, n in meaning.items()}).to_numpy()
+        self._seen.update(names)
+        check_spacecraft(len(self._seen), self._settings)
         for at, rows in runs_by_spacecraft(which, interleaved):
             check_name(names[at], "spacecraft name", self._settings)
             yield (

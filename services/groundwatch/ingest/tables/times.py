@@ -120,7 +120,12 @@ class TimeReader:
         self.clock = Clock(settings)
         cells = [cell for cell in sample if cell]
         self.counts = "%" not in self.clock.format and sum(map(bool, map(NUMERIC.fullmatch, cells))) * 2 > len(cells)
-        self._pattern = None if self.counts else self._agreeing_pattern(cells[:20])
+        self._patterns = []
+        if not self.counts and (pattern := self._agreeing_pattern(cells[:20])):
+            # polars is several times as fast with a pattern of fixed length, so that one gets the first try.
+            fraction = re.search(r":[0-9]{2}\.([0-9]{9}|[0-9]{6}|[0-9]{3})", cells[0])
+            fixed = pattern.replace("%.f", f".%{len(fraction[1])}f" if fraction else "")
+            self._patterns = list(dict.fromkeys([fixed, pattern]))
         self._dated = any(map(is_calendar, cells[:20]))
         self._latest = EARLIEST
 
@@ -129,7 +134,10 @@ class TimeReader:
         if self.counts:
             times = self._from_counts(cells)
         else:
-            times = self._from_pattern(cells, self._pattern) if self._pattern else np.full(len(cells), UNREADABLE)
+            times = np.full(len(cells), UNREADABLE)
+            for pattern in self._patterns:
+                if (left := times == UNREADABLE).any():
+                    times[left] = self._from_pattern(cells.filter(left), pattern)
         times[(times < EARLIEST) | (times >= LATEST)] = UNREADABLE
         trouble, unread = "", np.flatnonzero(times == UNREADABLE)
         for row, cell in zip(unread.tolist(), cells.gather(unread).fill_null("").to_list(), strict=True):

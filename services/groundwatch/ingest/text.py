@@ -47,7 +47,7 @@ def text_pieces(source: Source, notes: Notes) -> Iterator[bytes]:
         if b"\r" in piece:
             # The line feed of a CRLF may be in the next piece.
             piece, held = (piece[:-1], b"\r") if raw and piece.endswith(b"\r") else (piece, b"")
-            piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            piece = _with_line_feeds(piece)
         passed += len(raw)
         if piece:
             yield piece
@@ -74,6 +74,14 @@ def line_chunks(source: Source, notes: Notes) -> Iterator[tuple[int, bytes]]:
             line += count_byte(chunk, "\n")
         if len(rest) > limit:
             raise LimitError(f"line {line} is too long", "max_line_bytes", limit)
+
+
+def _with_line_feeds(piece: bytes) -> bytes:
+    """Replacing one byte is several times as fast as replacing two, and will do where every end is CRLF."""
+    codes = np.frombuffer(piece, np.uint8)
+    if (codes.take(np.flatnonzero(codes == 13) + 1, mode="clip") == 10).all():
+        return piece.replace(b"\r", b"")
+    return piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _line_at(source: Source, offset: int) -> int:

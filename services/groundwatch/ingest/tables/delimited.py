@@ -118,7 +118,7 @@ class DelimitedGrid:
             if '"' in text:
                 cells, taken = _quoted_record(lines[index : index + _LONGEST_RECORD_LINES], delimiter)
             else:
-                cells = text.split(None if delimiter == " " else delimiter)
+                cells = text.split(None if delimiter == " " or not text else delimiter)
             if cells:
                 yield TextRow(first_line + index, cells)
             index += taken

@@ -15,7 +15,7 @@ from groundwatch_models.forecast.informer.sizes import Weights
 from groundwatch_models.forecast.informer.tracks import Lessons
 
 BATCH = 48
-_RATE = 0.012
+_RATE = 0.009
 _RETRAINING_RATE = 0.003
 _WARM_UP = 0.05
 _CHECKS = 12

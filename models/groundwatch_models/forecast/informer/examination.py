@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from groundwatch_models.block import Floats, Ints
+from groundwatch_models.block import Bools, Floats, Ints
 from groundwatch_models.calibration import Tails
-from groundwatch_models.forecast import baselines
+from groundwatch_models.forecast.informer.comparison import Errors, compare
 from groundwatch_models.forecast.informer.forecaster import Forecaster
 from groundwatch_models.forecast.informer.residuals import (
     DISTRIBUTION,
@@ -25,7 +24,12 @@ from groundwatch_models.forecast.informer.windows import cut
 
 _FLOORS = np.array([0.06, 0.03, 0.03])
 """For each statistic, the share of the channel's range under which it flags nothing, however regular the channel."""
-_MARGIN = 1.25
+_NEGLIGIBLE_ERROR = 0.02
+_MARGIN = 1.15
+_DOUBTFUL_HORIZONS = 20
+_TAME_RATIO = 2.5
+_WILDEST = 2.0
+_WIDEST = 0.5
 _LASTING_MARGIN = 1.15
 _LEAST_LASTING = 0.6
 _LEAST_WINDOWS = 8
@@ -34,27 +38,25 @@ _MOST_DEGRADED = 200
 _PAPER_P = 1
 
 
-class Errors(NamedTuple):
-    """Root mean squares on held-out horizons, in spans. Infinite for a forecast that cannot be made."""
-
-    informer: float
-    last_value: float
-    seasonal: float
-
-
 @dataclass(frozen=True, eq=False)
 class Examination:
     errors: Errors
     centre: float
+    usual: Floats
     limits: Floats
     lasting: float
     stillest: float
 
     @property
     def is_worse_than_naive(self) -> bool:
-        """An error far under the floor could flag nothing, so it does not matter who has less."""
+        """An error well under the floor makes no finding, so it does not matter who has less."""
         errors = self.errors
-        return errors.informer > max(min(errors.last_value, errors.seasonal), _FLOORS[MSE] / 2)
+        return errors.informer > max(min(errors.last_value, errors.seasonal), _NEGLIGIBLE_ERROR)
+
+    @property
+    def is_erratic(self) -> bool:
+        """Thresholds this wide are passed only by leaving the range, which needs no forecast."""
+        return not (self.limits[:, MSE] <= _WIDEST).any()
 
 
 def examine(
@@ -75,14 +77,14 @@ def examine(
 
     expected, pasts = forecast(windows, starts)
     residuals = (windows[:, LOOKBACK:] - expected)[is_held_out].astype(float)
-    errors = _compare(residuals, sheet.slots.values[track.column].astype(float), starts[is_held_out])
+    errors = compare(residuals, starts[is_held_out], sheet, track.column)
     centre = float(np.nanmedian(residuals)) if residuals.size else 0.0
 
     def score(windows: Singles, expected: Singles) -> Floats:
         return statistics(windows[:, LOOKBACK:].copy(), expected, np.full(len(windows), centre))
 
     scores = score(windows, expected)
-    limits = np.full((len(PASTS), 3), np.nan)
+    usual, limits = np.full((2, len(PASTS), 3), np.nan)
     for past, least in enumerate(PASTS):
         held_out = scores[is_held_out & (pasts == past)]
         if past:
@@ -92,16 +94,23 @@ def examine(
             gapped = hide(windows[fuller], np.full(len(fuller), max(least, PATCH)), random)
             held_out = np.concatenate([held_out, score(gapped, forecast(gapped, starts[fuller])[0])])
         if len(held_out) >= _LEAST_WINDOWS:
-            limits[past] = held_out.max(0) if paper else _limits(held_out, scores[pasts <= past], rarity)
+            # What happened only in the training part is nominal too.
+            usual[past] = np.concatenate([held_out, scores[pasts <= past]]).max(0)
+            margin = _margin(held_out[:, MSE], usual[past, MSE], len(track.held_out) / horizon)
+            limits[past] = margin * np.maximum(_extrapolate(held_out, rarity), usual[past])
     if paper:
-        limits[:, DISTRIBUTION] = _PAPER_P * np.nanstd(residuals)
-        return Examination(errors, centre, np.maximum(limits, 1e-9), math.inf, 0.0)
-    limits = np.maximum(limits, _FLOORS) + track.channel.resolution / sheet.columns.span[track.column]
+        usual[:, DISTRIBUTION] = _PAPER_P * np.nanstd(residuals)
+        usual = np.maximum(usual, 1e-9)
+        return Examination(errors, centre, usual, usual, math.inf, 0.0)
+    resolution = track.channel.resolution / sheet.columns.span[track.column]
+    usual, limits = np.maximum(usual, _FLOORS / 2) + resolution, np.maximum(limits, _FLOORS) + resolution
     is_live = starts % horizon == 0
     strengths = (scores[:, MSE] / limits[pasts, MSE])[is_live]
     whole = windows[pasts == 0, :LOOKBACK]
     stillest = float(np.nanstd(whole, axis=1).min()) if len(whole) >= _LEAST_WINDOWS else 0.0
-    return Examination(errors, centre, limits, _lasting(strengths, is_held_out[is_live], horizon, rarity), stillest)
+    return Examination(
+        errors, centre, usual, limits, _lasting(strengths, is_held_out[is_live], horizon, rarity), stillest
+    )
 
 
 def _extrapolate(scores: Floats, rarity: float) -> Floats:
@@ -109,34 +118,15 @@ def _extrapolate(scores: Floats, rarity: float) -> Floats:
     return tails.peak + tails.slope * math.log(max(rarity, 1.0))
 
 
-def _limits(held_out: Floats, seen: Floats, rarity: float) -> Floats:
-    """What happened only in the training part is nominal too."""
-    return _MARGIN * np.maximum(_extrapolate(held_out, rarity), seen.max(0))
+def _margin(errors: Floats, highest: float, horizons: float) -> float:
+    """A short history says little about the rare, the less so the further its worst horizon is from its usual one."""
+    wildness = min(highest / max(float(np.median(errors)), 1e-9) / _TAME_RATIO - 1, _WILDEST)
+    return _MARGIN * (1 + max(wildness, 0) * _DOUBTFUL_HORIZONS / horizons)
 
 
-def _lasting(strengths: Floats, is_held_out: np.ndarray, horizon: int, rarity: float) -> float:
+def _lasting(strengths: Floats, is_held_out: Bools, horizon: int, rarity: float) -> float:
     runs = lasting_error(strengths, horizon)
     held_out = runs[is_held_out[RUN_SLOTS // horizon - 1 :]]
     if len(held_out) < _LEAST_WINDOWS:
         return math.inf
     return max(_LASTING_MARGIN * max(float(_extrapolate(held_out[:, None], rarity)[0]), runs.max()), _LEAST_LASTING)
-
-
-def _compare(residuals: Floats, values: Floats, starts: Ints) -> Errors:
-    """A naive forecast that covers only some slots is scaled by how the network does on those, to compare fairly."""
-    horizon = residuals.shape[1]
-    slots = starts[:, None] + LOOKBACK + np.arange(horizon)
-    own = baselines.root_mean_square(residuals)
-
-    def beside_own(naive: Floats) -> float:
-        both = np.isfinite(naive) & np.isfinite(residuals)
-        if both.sum() <= np.isfinite(residuals).sum() / 2:
-            return math.inf
-        own_there = baselines.root_mean_square(residuals[both])
-        return baselines.root_mean_square(naive[both]) * own / max(own_there, 1e-12)
-
-    latest = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))
-    last_value = values[slots] - values[latest[slots[:, :1] - 1]]
-    period = baselines.estimate_period(values)
-    seasonal = beside_own(baselines.seasonal_errors(values, horizon, period)[slots]) if period else math.inf
-    return Errors(own, beside_own(last_value), seasonal)

@@ -7,7 +7,7 @@ from groundwatch_models.detector import Finding, Nature, Phase
 from groundwatch_models.forecast.informer.grid import Slots
 from groundwatch_models.forecast.informer.model import Group
 from groundwatch_models.forecast.informer.offences import Turn, is_outside
-from groundwatch_models.forecast.informer.residuals import DISTRIBUTION, RUN_SLOTS, STATISTICS
+from groundwatch_models.forecast.informer.residuals import RUN_SLOTS, STATISTICS
 from groundwatch_models.forecast.informer.sizes import LOOKBACK
 from groundwatch_models.forecast.informer.verdicts import Verdicts
 
@@ -26,10 +26,10 @@ def explain(
     cell, columns, wiring = (turn.step, turn.target), group.columns, group.forecaster.wiring
     origin, span = columns.origin[turn.target], columns.span[turn.target]
     observed = origin + span * verdicts.windows[cell][LOOKBACK:].astype(float)
-    expected = origin + span * (verdicts.expected[cell].astype(float) + group.thresholds.centre[turn.target])
-    band, residuals = span * verdicts.limits[cell][DISTRIBUTION], observed - expected
+    expected = origin + span * (verdicts.scores.expected[cell].astype(float) + group.thresholds.centre[turn.target])
+    band, residuals = span * verdicts.scores.band[cell], observed - expected
     worst = int(np.nanargmax(np.abs(residuals)))
-    strengths = dict(zip(STATISTICS, verdicts.strengths[cell].tolist(), strict=True))
+    strengths = dict(zip(STATISTICS, verdicts.scores.strengths[cell].tolist(), strict=True))
     contrast = f"{channel.show(observed[worst])} where {channel.show(expected[worst])} was forecast"
     if max(strengths.values()) > 1:
         summary = f"{channel.label} has left its forecast: it is {contrast}"

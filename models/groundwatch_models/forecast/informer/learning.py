@@ -8,7 +8,8 @@ import numpy as np
 from groundwatch_models.channel import Channel
 from groundwatch_models.detector import Context
 from groundwatch_models.errors import NotReady
-from groundwatch_models.forecast.informer.examination import Errors, Examination, examine
+from groundwatch_models.forecast.informer.comparison import Errors
+from groundwatch_models.forecast.informer.examination import Examination, examine
 from groundwatch_models.forecast.informer.forecaster import Forecaster, shared_heads
 from groundwatch_models.forecast.informer.grid import Columns
 from groundwatch_models.forecast.informer.model import Group
@@ -72,11 +73,11 @@ def learn(history: Samples, context: Context, previous: Plain | None) -> Plain:
             result = examine(
                 forecaster, sheet, track, rarity=rarity, paper=settings.thresholds == "paper", random=random
             )
+            errors.append(result.errors)
             if reason := _refusal(result, track.channel):
                 skipped[track.channel.name] = reason
             else:
                 passed[track] = result
-        errors += [result.errors for result in passed.values()]
         groups += [_keep(sheet, forecaster, passed).to_plain()] if passed else []
     return {
         "format": FORMAT,
@@ -128,7 +129,7 @@ def _refusal(result: Examination, channel: Channel) -> str | None:
     if np.isnan(result.limits).all():
         return "too few unbroken stretches to set thresholds"
     if not result.is_worse_than_naive:
-        return None
+        return "too erratic to forecast from this much history" if result.is_erratic else None
     own, last_value, seasonal = (error * (channel.high - channel.low) for error in result.errors)
     naive, error = ("last-value", last_value) if last_value <= seasonal else ("seasonal", seasonal)
     return f"forecast worse than the {naive} forecast: error {channel.show(own)} against {channel.show(error)}"
@@ -147,7 +148,7 @@ def _keep(sheet: Sheet, forecaster: Forecaster, passed: dict[Track, Examination]
         gains=gains,
         identity=wiring.identity[targets],
     )
-    figures = [(result.centre, result.limits, result.lasting, result.stillest) for result in passed.values()]
+    figures = [(r.centre, r.usual, r.limits, r.lasting, r.stillest) for r in passed.values()]
     return Group(
         Columns(names, columns.step_seconds, columns.origin[kept], columns.span[kept], columns.held[kept]),
         Forecaster(forecaster.weights, wiring, forecaster.heads[targets]),
@@ -156,6 +157,6 @@ def _keep(sheet: Sheet, forecaster: Forecaster, passed: dict[Track, Examination]
 
 
 def _median_errors(errors: list[Errors]) -> dict[str, float]:
-    """Over the watched channels, as shares of their ranges."""
+    """Over all the channels that were trained on, as shares of their ranges."""
     finite = {name: [e[at] for e in errors if math.isfinite(e[at])] for at, name in enumerate(Errors._fields)}
     return {f"{name}_error": round(float(np.median(values)), 5) for name, values in finite.items() if values}

@@ -1,6 +1,5 @@
 """Follows each target from its first flagged horizon until it has been calm for a whole past."""
 
-from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
@@ -8,15 +7,16 @@ import numpy as np
 
 from groundwatch_models.block import Floats
 from groundwatch_models.detector import Phase
-from groundwatch_models.forecast.informer.residuals import DISTRIBUTION, RUN_SLOTS, Thresholds
+from groundwatch_models.forecast.informer.residuals import Thresholds
 from groundwatch_models.forecast.informer.sizes import LOOKBACK, Singles
 from groundwatch_models.forecast.informer.verdicts import Verdicts
 from groundwatch_models.plain import Plain
 
-_CALM_BELOW = 0.8
+_LASTING_CALM_BELOW = 0.9
 _TOO_STILL = 0.85
 _OUT_OF_RANGE = 0.1
-_LONGEST_OUT_OF_RANGE = 192
+_LONGEST_OUTSIDE_SLOTS = 192
+_EXCURSION_MEMORY_SLOTS = 960
 
 
 @dataclass
@@ -26,7 +26,14 @@ class Offence:
     reported: float
     calm_slots: int = 0
     outside_slots: int = 0
-    is_open: bool = True
+
+
+@dataclass
+class Excursion:
+    """A target was reported beyond its trained range. The network knows nothing there, so once is enough."""
+
+    reported: float
+    inside_slots: int = 0
 
 
 class Turn(NamedTuple):
@@ -38,18 +45,33 @@ class Turn(NamedTuple):
     strength: float
 
 
+class _Horizon(NamedTuple):
+    window: Singles
+    times: Floats
+    residuals: Singles
+    band: float
+    is_flagged: bool
+    own: float
+    """The highest of the three statistics' strengths."""
+    lasting: float
+
+    def offending_times(self) -> tuple[float, float]:
+        first, last = offending_slots(self.residuals, self.band)
+        return float(self.times[LOOKBACK + first]), float(self.times[LOOKBACK + last])
+
+
 def is_outside(values: Singles) -> bool:
     """Whether values, in spans, go clearly beyond the history's range."""
     return bool((np.abs(values - 0.5) > 0.5 + _OUT_OF_RANGE).any())
 
 
 def offending_slots(residuals: Singles, band: float) -> tuple[int, int]:
-    """The first and last slot beyond half the band, or if none is, of those that were observed.
+    """The first and last slot beyond the band, or if none is, of those that were observed.
 
-    >>> offending_slots(np.array([0.1, 0.6, 0.0, -2.0, 0.3, np.nan]), 1.0)
+    >>> offending_slots(np.array([0.1, 0.6, 0.0, -2.0, 0.3, np.nan]), 0.5)
     (1, 3)
     """
-    slots = np.flatnonzero(np.abs(residuals) > band / 2)
+    slots = np.flatnonzero(np.abs(residuals) > band)
     slots = slots if len(slots) else np.flatnonzero(~np.isnan(residuals))
     return int(slots[0]), int(slots[-1])
 
@@ -57,57 +79,89 @@ def offending_slots(residuals: Singles, band: float) -> tuple[int, int]:
 class Offences:
     def __init__(self, thresholds: Thresholds) -> None:
         self._thresholds = thresholds
-        self._current: dict[int, Offence] = {}
+        self._open: dict[int, Offence] = {}
+        self._excursions: dict[int, Excursion] = {}
+        self._flagged_since: dict[int, float] = {}
+        """Runs of flagged horizons that are no finding yet."""
 
     def update(self, verdicts: Verdicts, times: Floats) -> list[Turn]:
         """`times` are the slots'."""
-        strengths = np.maximum(verdicts.strengths.max(axis=2), verdicts.lasting)
-        troubled = {*np.flatnonzero((strengths > 1).any(axis=0)).tolist(), *self._current}
-        return sorted(
-            turn for target in troubled for turn in self._follow(target, strengths[:, target], verdicts, times)
-        )
+        scores, turns = verdicts.scores, []
+        own, length = scores.strengths.max(axis=2), scores.expected.shape[2]
+        offends = scores.flagged | (verdicts.lasting > 1)
+        remembered = (self._open, self._excursions, self._flagged_since)
+        for target in set(np.flatnonzero(offends.any(axis=0)).tolist()).union(*remembered):
+            for step in np.flatnonzero(~np.isnan(own[:, target])).tolist():
+                if not (offends[step, target] or any(target in memory for memory in remembered)):
+                    continue
+                window = verdicts.windows[step, target]
+                horizon = _Horizon(
+                    window,
+                    times[step * length :][: len(window)],
+                    window[LOOKBACK:] - scores.expected[step, target] - self._thresholds.centre[target],
+                    scores.usual_band[step, target],
+                    bool(scores.flagged[step, target]),
+                    float(own[step, target]),
+                    float(verdicts.lasting[step, target]),
+                )
+                if change := (self._follow if target in self._open else self._begin)(target, horizon):
+                    phase, offence = change
+                    turns.append(Turn(step, target, phase, offence.start, offence.last, offence.reported))
+        return sorted(turns)
 
-    def _follow(self, target: int, strengths: Floats, verdicts: Verdicts, times: Floats) -> Iterator[Turn]:
-        horizon = verdicts.expected.shape[2]
-        for step, strength in enumerate(strengths.tolist()):
-            offence = self._current.get(target)
-            if not (strength > 1 or (offence and strength <= 1)):
-                continue
-            window, own_times = verdicts.windows[step, target], times[step * horizon :][: LOOKBACK + horizon]
-            residuals = window[LOOKBACK:] - verdicts.expected[step, target] - self._thresholds.centre[target]
-            first, last = offending_slots(residuals, verdicts.limits[step, target, DISTRIBUTION])
-            start, end = float(own_times[LOOKBACK + first]), float(own_times[LOOKBACK + last])
-            own = float(verdicts.strengths[step, target].max())
-            if offence is None:
-                if own <= 1:
-                    start = float(own_times[np.isfinite(window)][-RUN_SLOTS // 2 :][0])
-                offence = self._current[target] = Offence(start, end, strength)
-                yield Turn(step, target, Phase.OPENED, start, end, strength)
-            # A network that sees a flat past forecasts a flat horizon, so stillness must not pass for recovery.
-            elif self._is_too_still(target, window[-LOOKBACK:]):
-                offence.last, offence.calm_slots = float(own_times[-1]), 0
-            elif own > 1 or (strength > 1 and own > self._thresholds.lasting[target]):
-                offence.last, offence.calm_slots = end, 0
-            else:
-                offence.calm_slots = offence.calm_slots + horizon if own <= _CALM_BELOW else 0
-            offence.outside_slots += horizon * is_outside(window[LOOKBACK:])
-            is_over = offence.calm_slots >= LOOKBACK and verdicts.lasting[step, target] <= _CALM_BELOW**0.5
-            if is_over:
-                del self._current[target]
-            # Beyond the range that it was trained on, the network has nothing to add after saying so.
-            if offence.is_open and (is_over or offence.outside_slots > _LONGEST_OUT_OF_RANGE):
-                offence.is_open = False
-                yield Turn(step, target, Phase.CLOSED, offence.start, offence.last, offence.reported)
-            elif offence.is_open and strength > 2 * offence.reported:
-                offence.reported = strength
-                yield Turn(step, target, Phase.WORSENED, offence.start, offence.last, strength)
+    def _begin(self, target: int, horizon: _Horizon) -> tuple[Phase, Offence] | None:
+        strength, needed = max(horizon.own, horizon.lasting), 1.0
+        if excursion := self._excursions.get(target):
+            strength = horizon.own
+            excursion.inside_slots += len(horizon.residuals)
+            if is_outside(horizon.window):
+                excursion.inside_slots, needed = 0, 2 * excursion.reported
+            elif excursion.inside_slots >= _EXCURSION_MEMORY_SLOTS:
+                del self._excursions[target]
+        start, last = horizon.offending_times()
+        start = self._flagged_since.pop(target, start)
+        if strength <= needed:
+            if horizon.is_flagged and needed == 1:
+                self._flagged_since[target] = start
+            return None
+        if not horizon.is_flagged:
+            start = float(horizon.times[~np.isnan(horizon.window)][0])
+        outside_slots = len(horizon.residuals) * is_outside(horizon.window[LOOKBACK:])
+        self._open[target] = Offence(start, last, strength, outside_slots=outside_slots)
+        return Phase.OPENED, self._open[target]
+
+    def _follow(self, target: int, horizon: _Horizon) -> tuple[Phase, Offence] | None:
+        offence, slots = self._open[target], len(horizon.residuals)
+        if horizon.is_flagged or (horizon.lasting > 1 and horizon.own > self._thresholds.lasting[target]):
+            offence.last, offence.calm_slots = horizon.offending_times()[1], 0
+        elif self._is_too_still(target, horizon.window[-LOOKBACK:]):
+            offence.last, offence.calm_slots = float(horizon.times[-1]), 0
+        else:
+            offence.calm_slots += slots
+        offence.outside_slots += slots * is_outside(horizon.window[LOOKBACK:])
+        is_calm = offence.calm_slots >= LOOKBACK and horizon.lasting <= _LASTING_CALM_BELOW
+        if is_calm or offence.outside_slots > _LONGEST_OUTSIDE_SLOTS:
+            if offence.outside_slots:
+                self._excursions[target] = Excursion(max(offence.reported, horizon.own))
+            return Phase.CLOSED, self._open.pop(target)
+        if horizon.own > 2 * offence.reported:
+            offence.reported = horizon.own
+            return Phase.WORSENED, offence
+        return None
 
     def _is_too_still(self, target: int, past: Singles) -> bool:
+        """A network that sees a flat past forecasts a flat horizon, so stillness must not pass for recovery."""
         known = past[~np.isnan(past)]
         return len(known) > 0.9 * LOOKBACK and float(known.std()) < _TOO_STILL * self._thresholds.stillest[target]
 
     def save(self) -> Plain:
-        return {"current": [[target, *astuple(offence)] for target, offence in sorted(self._current.items())]}
+        return {
+            "open": [[target, *astuple(offence)] for target, offence in self._open.items()],
+            "excursions": [[target, *astuple(excursion)] for target, excursion in self._excursions.items()],
+            "flagged_since": list(self._flagged_since.items()),
+        }
 
     def restore(self, state: Plain) -> None:
-        self._current = {target: Offence(*fields) for target, *fields in state["current"]}
+        self._open = {target: Offence(*fields) for target, *fields in state["open"]}
+        self._excursions = {target: Excursion(*fields) for target, *fields in state["excursions"]}
+        self._flagged_since = dict(state["flagged_since"])

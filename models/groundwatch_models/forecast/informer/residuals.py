@@ -23,16 +23,19 @@ class Thresholds:
 
     centre: Floats
     """μ of the nominal residuals (equation 10)."""
+    usual: Floats
+    """[target, past, statistic]: the most that the history reached. Beyond it a horizon is flagged."""
     limits: Floats
-    """[target, past, statistic]. NaN where the history had too few such windows: they are not judged."""
+    """The same, with the margin that a finding needs. NaN where the history had too few such windows to judge by."""
     lasting: Floats
     """Of `lasting_error`."""
     stillest: Floats
     """The least standard deviation of a whole past in the history."""
 
-    def of(self, targets: Ints, known: Ints) -> Floats:
-        """[window, statistic]"""
-        return np.where(known[:, None] > 0, self.limits[targets, past_of(known)], np.nan)
+    def of(self, targets: Ints, known: Ints) -> tuple[Floats, Floats]:
+        """`usual` and `limits` as [window, statistic]; NaN for a window without a forecast."""
+        cells, missing = (targets, past_of(known)), np.where(known[:, None] > 0, 0, np.nan)
+        return self.usual[cells] + missing, self.limits[cells] + missing
 
 
 def past_of(known: Ints) -> Ints:

@@ -7,21 +7,31 @@ import numpy as np
 from groundwatch_models.block import Bools, Floats, Ints
 from groundwatch_models.forecast.informer.grid import Slots
 from groundwatch_models.forecast.informer.model import Group
-from groundwatch_models.forecast.informer.residuals import MSE, RUN_SLOTS, lasting_error, statistics
+from groundwatch_models.forecast.informer.residuals import DISTRIBUTION, MSE, RUN_SLOTS, lasting_error, statistics
 from groundwatch_models.forecast.informer.sizes import LOOKBACK, Singles
 from groundwatch_models.forecast.informer.windows import cut
 from groundwatch_models.plain import Plain
 
+_ASTRAY = 1.25
+_FORGOTTEN = np.inf
+
+
+class Scores(NamedTuple):
+    expected: Singles
+    strengths: Floats
+    """Each statistic over its limit; NaN where the horizon could not be judged."""
+    flagged: Bools
+    usual_band: Floats
+    band: Floats
+    """Half the width of the distribution test's band: the most in the history, and with a finding's margin."""
+
 
 class Verdicts(NamedTuple):
-    """Each is [horizon, target, ...]."""
+    """All arrays are [horizon, target, ...]."""
 
     windows: Singles
     """As observed."""
-    expected: Singles
-    limits: Floats
-    strengths: Floats
-    """Each statistic over its limit; NaN where the horizon could not be judged."""
+    scores: Scores
     lasting: Floats
     """The strength of the run of horizons that ends here."""
 
@@ -32,7 +42,7 @@ class Judge:
         self._horizon, targets = group.forecaster.wiring.horizon, len(group.targets)
         self._errors = np.zeros((RUN_SLOTS // self._horizon - 1, targets))
         self._stand_ins: dict[int, Singles] = {}
-        """For a target with any, the forecasts that replace observations in its past; NaN elsewhere."""
+        """For a target with any, the forecasts that replace observations in its past; NaN where those are kept."""
         self._flagged = np.zeros(targets, np.int64)
         """Horizons flagged since the target last had a whole past without one."""
         self._calm = np.zeros(targets, np.int64)
@@ -41,55 +51,59 @@ class Judge:
         horizons, targets = len(slots.rows), len(self._flagged)
         steps, columns = np.divmod(np.arange(horizons * targets), targets)
         windows = cut(slots, steps * self._horizon, columns, self._horizon)
-        expected, limits, strengths = self._score(windows, slots, steps * self._horizon, columns)
-        errors = np.concatenate([self._errors, strengths[:, MSE].reshape(horizons, targets)])
+        scores = self._score(windows, slots, steps * self._horizon, columns, np.ones((len(windows), 1)))
+        scores = Scores(*(part.reshape(horizons, targets, *part.shape[1:]) for part in scores))
+        errors = np.concatenate([self._errors, scores.strengths[:, :, MSE]])
         self._errors = errors[horizons:].copy()
-        windows, expected, limits, strengths = (
-            part.reshape(horizons, targets, -1) for part in (windows, expected, limits, strengths)
-        )
         lasting = lasting_error(errors, self._horizon) / self._group.thresholds.lasting
-        verdicts = Verdicts(windows, expected, limits, strengths, lasting)
-        any_flagged = (strengths > 1).any(axis=(1, 2)).tolist()
+        verdicts = Verdicts(windows.reshape(horizons, targets, -1), scores, lasting)
         is_troubled = self._flagged.any()
-        for step in range(horizons):
-            if is_troubled or any_flagged[step]:
+        for step, any_flagged in enumerate(scores.flagged.any(axis=1).tolist()):
+            if is_troubled or any_flagged:
                 self._judge_again(verdicts, slots, step)
-                self._substitute((strengths[step] > 1).any(axis=1), expected[step])
+                self._substitute(scores.flagged[step], scores.expected[step])
                 is_troubled = self._flagged.any()
         return verdicts
 
-    def _score(self, windows: Singles, slots: Slots, starts: Ints, targets: Ints) -> tuple[Singles, Floats, Floats]:
+    def _score(self, windows: Singles, slots: Slots, starts: Ints, targets: Ints, widening: Floats) -> Scores:
         thresholds = self._group.thresholds
         expected, known = self._group.forecaster.forecast(windows, slots, starts, targets)
-        limits = thresholds.of(targets, known)
-        return expected, limits, statistics(windows[:, LOOKBACK:].copy(), expected, thresholds.centre[targets]) / limits
+        usual, limits = (widening * part for part in thresholds.of(targets, known))
+        figures = statistics(windows[:, LOOKBACK:].copy(), expected, thresholds.centre[targets])
+        # An anomaly that begins in the last slots moves no statistic yet, but would mislead the next forecast.
+        ends_astray = np.abs(windows[:, -1] - expected[:, -1]) > _ASTRAY * usual[:, DISTRIBUTION]
+        flagged = (figures > usual).any(axis=1) | (ends_astray & ~np.isnan(figures[:, MSE]))
+        return Scores(expected, figures / limits, flagged, usual[:, DISTRIBUTION], limits[:, DISTRIBUTION])
 
     def _judge_again(self, verdicts: Verdicts, slots: Slots, step: int) -> None:
-        """Equation 14. The limits widen with the share of the past that is forecast, as errors feed on errors."""
+        """Equation 14. The thresholds widen with the share of the past that is forecast, as errors feed on errors."""
         if not self._stand_ins:
             return
         targets, stand_ins = np.array(list(self._stand_ins)), np.array(list(self._stand_ins.values()))
         windows, replaced = verdicts.windows[step, targets], ~np.isnan(stand_ins)
-        windows[:, :LOOKBACK][replaced] = stand_ins[replaced]
-        expected, limits, strengths = self._score(windows, slots, np.full(len(targets), step * self._horizon), targets)
-        widening = 1 + replaced.sum(axis=1, keepdims=True) / LOOKBACK
-        verdicts.expected[step, targets] = expected
-        verdicts.limits[step, targets], verdicts.strengths[step, targets] = limits * widening, strengths / widening
+        windows[:, :LOOKBACK][replaced] = np.where(stand_ins == _FORGOTTEN, np.nan, stand_ins)[replaced]
+        widening = 1 + np.isfinite(stand_ins).sum(axis=1, keepdims=True) / LOOKBACK
+        scores = self._score(windows, slots, np.full(len(targets), step * self._horizon), targets, widening)
+        for whole, part in zip(verdicts.scores, scores, strict=True):
+            whole[step, targets] = part
 
     def _substitute(self, flagged: Bools, expected: Singles) -> None:
-        """Past the bound, the observations return, so that a channel that has moved on for good can be followed."""
+        """Past the bound, the network starts again from the latest horizon as observed, as it would after a gap.
+
+        So it can follow a channel that has moved on for good, and an anomaly that is over does not echo.
+        """
         self._calm = np.where(flagged, 0, np.minimum(self._calm + self._horizon, LOOKBACK))
         self._flagged = np.where(self._calm < LOOKBACK, self._flagged + flagged, 0)
-        nothing = np.full(LOOKBACK, np.nan, np.float32)
-        self._stand_ins = {
-            target: np.concatenate(
-                [
-                    self._stand_ins.get(target, nothing)[self._horizon :],
-                    expected[target] if flagged[target] else nothing[: self._horizon],
-                ]
-            )
-            for target in np.flatnonzero((self._flagged > 0) & (self._flagged <= self._bound)).tolist()
-        }
+        keep, stand_ins = np.full(LOOKBACK, np.nan, np.float32), {}
+        for target in np.flatnonzero(self._flagged).tolist() if self._bound else []:
+            older, newest = self._stand_ins.get(target, keep)[self._horizon :], keep[: self._horizon]
+            if flagged[target] and self._flagged[target] <= self._bound:
+                newest = expected[target]
+            elif flagged[target] and self._flagged[target] == self._bound + 1:
+                older = np.full_like(older, _FORGOTTEN)
+            if not np.isnan(past := np.concatenate([older, newest])).all():
+                stand_ins[target] = past
+        self._stand_ins = stand_ins
 
     def save(self) -> Plain:
         stand_ins = list(self._stand_ins.items())

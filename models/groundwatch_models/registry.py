@@ -29,6 +29,7 @@ DETECTORS = {
     "stuck": Entry("stuck", "Stuck"),
     "uncommanded": Entry("uncommanded", "Uncommanded"),
     "lda": Entry("lda.detector", "DynamicLda", supports=True),
+    "informer": Entry("forecast.informer.detector", "Informer", supports=True),
     "elm": Entry("forecast.elm.detector", "GwoElm", supports=True),
     "svm": Entry("classify.detector", "Svm", supports=True),
 }

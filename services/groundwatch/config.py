@@ -22,6 +22,7 @@ from groundwatch.stream.settings import KafkaSettings, ServiceSettings
 from groundwatch.training.settings import TrainingSettings
 from groundwatch_models.cleaning.settings import CleaningSettings
 from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.forecast.informer.settings import InformerSettings
 from groundwatch_models.lda.settings import LdaSettings
 from groundwatch_models.limit_settings import LimitSettings, StaleSettings
 from groundwatch_models.registry import DETECTORS
@@ -55,6 +56,7 @@ class Config(Settings):
     stale: StaleSettings = StaleSettings()
     subspace: SubspaceSettings = SubspaceSettings()
     lda: LdaSettings = LdaSettings()
+    informer: InformerSettings = InformerSettings()
     alarms: AlarmSettings = AlarmSettings()
     training: TrainingSettings = TrainingSettings()
     service: ServiceSettings = ServiceSettings()

@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -41,17 +40,18 @@ def serve(
     from groundwatch.stream.training import TrainerRole
     from groundwatch.web.app import create_app
     from groundwatch.web.server import listen, run_service, url_of
+    from groundwatch.web.tokens import Tokens
 
     config = with_sister(load_config(config_file, detectors=detectors), like)
     chosen = _parse_roles(roles)
-    token = os.environ.get("GROUNDWATCH_TOKEN", "").strip() or None
+    tokens = Tokens.from_environment()
     log_to_stderr(config.service.log_format)
 
     async def run() -> None:
-        with listen(host, port, has_token=bool(token)) as listener:
+        with listen(host, port, has_token=bool(tokens.act)) as listener:
             driver = None if chosen == {Role.TRAINER} else _open_driver(config, data_dir, kafka, chosen)
             backend = Service(driver, [TrainerRole(config, data_dir)] if Role.TRAINER in chosen else [])
-            app = create_app(backend, config, token=token, api=Role.WEB in chosen)
+            app = create_app(backend, config, data_dir, tokens, api=Role.WEB in chosen)
             # Intake makes several objects a frame, and each full collection would walk all that was imported.
             gc.freeze()
             gc.set_threshold(50_000)

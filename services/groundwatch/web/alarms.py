@@ -1,76 +1,88 @@
-"""The routes that list alarms and act on them."""
+"""The routes that list alarms and follow their events."""
 
-import time
-from typing import Literal
+from collections.abc import AsyncIterator
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, HTTPException, Request, Response
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from fastapi import APIRouter, Header, HTTPException, Query, Response
+from fastapi.responses import StreamingResponse
 
-from groundwatch.alarms.event import AlarmEvent
-from groundwatch.alarms.lifecycle import allows
-from groundwatch.monitor.records import Action, Verb
+from groundwatch.alarms.event import AlarmEvent, State
 from groundwatch.stream.backend import Backend
-from groundwatch.stream.view import FleetView
-from groundwatch.timestamps import to_datetime
-from groundwatch.web.bodies import read_body
+from groundwatch.stream.view import AlarmFilter, FleetView, Order
+from groundwatch.web.paging import Paging
+from groundwatch_models.rules import Severity
 
-_MAX_ACTION_BYTES = 64 << 10
-_EFFECT_SECONDS = 3.0
+_HEARTBEAT_SECONDS = 15.0
+_GROUPS = {"open": [state for state in State if not state.is_final], "all": list(State)}
 
-
-class ActionBody(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    who: str | None = Field(None, max_length=200)
-    why: str | None = Field(None, max_length=2000)
-    seconds: float | None = Field(None, gt=0, le=366 * 86_400, description="How long to shelve.")
+StateChoice = Literal[
+    "open", "all", "ringing", "acknowledged", "recovered", "shelved", "shelved_recovered", "dismissed", "cleared"
+]
 
 
-_ACTION_BODY = {"requestBody": {"content": {"application/json": {"schema": ActionBody.model_json_schema()}}}}
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
 
 
 def alarm_routes(backend: Backend) -> APIRouter:
     router = APIRouter()
 
-    @router.get("/alarms")
-    async def list_alarms(state: Literal["open", "all"] = "open") -> list[AlarmEvent]:
-        """Each alarm's latest event. `all` includes the cleared and the dismissed."""
-        return backend.view.alarms(include_final=state == "all")
+    @router.get("/alarms", response_model=list[AlarmEvent])
+    async def list_alarms(
+        page: Paging,
+        state: Annotated[tuple[StateChoice, ...], Query()] = ("open",),
+        severity: Annotated[tuple[Severity, ...], Query()] = (),
+        spacecraft: str | None = None,
+        channel: Annotated[str | None, Query(description="Part of a channel's name, in any case.")] = None,
+        order: Order = "start",
+    ) -> Response:
+        """Each alarm's latest event. The state `all` includes the cleared and the dismissed."""
+        states = [member for choice in state for member in _GROUPS.get(choice) or [State(choice)]]
+        wanted = AlarmFilter(states, severity, spacecraft, channel)
+        events = backend.view.page(wanted, order, page.limit, page.offset)
+        headers = page.headers(backend.view.count(wanted))
+        return Response(f"[{','.join(events)}]", headers=headers, media_type="application/json")
 
-    @router.post("/alarms/{alarm_id}/{verb}", openapi_extra=_ACTION_BODY)
-    async def act(alarm_id: str, verb: Verb, request: Request, response: Response) -> AlarmEvent:
-        """Answers with the alarm after the action; or with 202, if the action is durable but not yet applied."""
-        body = await _action_body(request)
-        alarm = backend.view.alarm(alarm_id)
-        if alarm is None:
-            raise HTTPException(404, "there is no alarm with this id")
-        if not allows(alarm.state, verb):
-            raise HTTPException(409, f"cannot {verb} an alarm that is {alarm.state}")
-        action = Action(alarm.spacecraft, alarm.id, verb, time.time(), body.who, body.why, body.seconds)
-        await backend.submit(action)
-        if after := await _effect(backend.view, action):
-            return after
-        response.status_code = 202
-        return alarm
+    @router.get("/alarms/{alarm_id}")
+    async def get_alarm(alarm_id: str) -> AlarmEvent:
+        """The alarm's latest event."""
+        return find_alarm(backend.view, alarm_id)
+
+    @router.get("/alarms/{alarm_id}/events")
+    async def list_alarm_events(alarm_id: str, page: Paging, response: Response) -> list[AlarmEvent]:
+        """All of the alarm's events, oldest first."""
+        events = backend.view.history(find_alarm(backend.view, alarm_id).id)
+        response.headers.update(page.headers(len(events)))
+        return page.cut(events)
+
+    @router.get("/events", response_class=EventStream)
+    async def follow_events(
+        after: Annotated[int | None, Query(ge=0, description="0 for all events ever; by default, from now on.")] = None,
+        last_event_id: Annotated[int | None, Header(ge=0, description="Overrides `after`.")] = None,
+    ) -> Response:
+        """Server-sent events, each an alarm event. Send the last `id` to resume after a break."""
+        # A cursor from the future is of another log, or of a web process that is further on.
+        cursor = backend.view.cursor()
+        asked = after if last_event_id is None else last_event_id
+        lines = _follow(backend.view, cursor if asked is None else min(asked, cursor))
+        return EventStream(lines, headers={"X-Accel-Buffering": "no"})
 
     return router
 
 
-async def _action_body(request: Request) -> ActionBody:
-    """Read as JSON whatever its content type, which a bare `curl -d` gets wrong."""
-    try:
-        return ActionBody.model_validate_json((await read_body(request, _MAX_ACTION_BYTES)).strip() or b"{}")
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise HTTPException(422, f"{'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']}") from None
+def find_alarm(view: FleetView, alarm_id: str) -> AlarmEvent:
+    if alarm := view.alarm(alarm_id):
+        return alarm
+    raise HTTPException(404, "there is no alarm with this id")
 
 
-async def _effect(view: FleetView, action: Action) -> AlarmEvent | None:
-    deadline = time.monotonic() + _EFFECT_SECONDS
-    while True:
-        cursor, alarm = view.cursor(), view.alarm(action.alarm)
-        if alarm and any(done.time == to_datetime(action.time) for done in alarm.actions):
-            return alarm
-        if time.monotonic() >= deadline:
-            return None
-        await view.events_after(cursor, wait=deadline - time.monotonic(), limit=1)
+async def _follow(view: FleetView, cursor: int) -> AsyncIterator[str]:
+    # With an id from the start, a client that is cut off before its first event misses nothing either.
+    yield f"retry: 1000\nid: {cursor}\n\n"
+    while not view.is_closing:
+        if events := await view.events_after(cursor, wait=_HEARTBEAT_SECONDS, limit=200):
+            cursor = events[-1][0]
+            # In ASCII, since some clients also split lines at Unicode's separators.
+            yield "".join(f"id: {at}\ndata: {event.model_dump_json(ensure_ascii=True)}\n\n" for at, event in events)
+        else:
+            yield ": alive\n\n"

@@ -1,28 +1,59 @@
 """The HTTP application."""
 
-from fastapi import FastAPI, Request, Response
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import BaseModel
 
 from groundwatch.config import Config
 from groundwatch.stream.backend import Backend, Unavailable
+from groundwatch.training.store import ModelStore
 from groundwatch.web.access import Access
+from groundwatch.web.actions import action_routes
 from groundwatch.web.alarms import alarm_routes
+from groundwatch.web.console import console_routes
+from groundwatch.web.fleet import fleet_routes
 from groundwatch.web.frames import frame_routes
+from groundwatch.web.headers import SafeHeaders
+from groundwatch.web.history import history_routes, plot_routes
+from groundwatch.web.library import Library
 from groundwatch.web.metrics import BackendCollector
+from groundwatch.web.models import model_routes
+from groundwatch.web.tokens import Tokens
+from groundwatch_models.errors import GroundwatchError
 
 
-def create_app(backend: Backend, config: Config, *, token: str | None = None, api: bool = True) -> FastAPI:
+class Problem(BaseModel):
+    detail: str
+
+
+def create_app(backend: Backend, config: Config, data_dir: Path | str, tokens: Tokens, *, api: bool = True) -> FastAPI:
     """Without `api`, only health and metrics, which every process serves whatever its roles."""
     # FastAPI's documentation pages load their scripts from the internet.
-    app = FastAPI(title="groundwatch", docs_url=None, redoc_url=None)
-    app.add_middleware(Access, token=token)
+    app = FastAPI(title="groundwatch", version=version("groundwatch"), docs_url=None, redoc_url=None)
+    app.add_middleware(Access, tokens=tokens)
+    app.add_middleware(SafeHeaders)
     registry = CollectorRegistry()
     registry.register(BackendCollector(backend))
     if api:
-        app.include_router(frame_routes(backend, config.input.max_message_bytes), prefix="/api/v1")
-        app.include_router(alarm_routes(backend), prefix="/api/v1")
+        _add_api(app, backend, config, ModelStore(data_dir, config.training.sister_of))
+        app.include_router(console_routes(tokens))
+
+    @app.exception_handler(RequestValidationError)
+    async def name_the_field(_request: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        field = [part for part in first["loc"] if isinstance(part, str)][:2][-1]
+        return JSONResponse({"detail": f"{field}: {first['msg']}"}, 422)
+
+    @app.exception_handler(GroundwatchError)
+    async def name_the_damage(_request: Request, error: GroundwatchError) -> Response:
+        return JSONResponse({"detail": str(error)}, 500)
 
     @app.exception_handler(Unavailable)
     async def try_again(_request: Request, error: Unavailable) -> Response:
@@ -42,6 +73,22 @@ def create_app(backend: Backend, config: Config, *, token: str | None = None, ap
         return _verdict(health.hung or health.unready)
 
     return app
+
+
+def _add_api(app: FastAPI, backend: Backend, config: Config, store: ModelStore) -> None:
+    library = Library(store, config)
+    # This only tells OpenAPI of the token, which `Access` has checked already.
+    bearer = Depends(HTTPBearer(auto_error=False))
+    for routes in (
+        frame_routes(backend, config.input.max_message_bytes),
+        fleet_routes(backend),
+        alarm_routes(backend),
+        action_routes(backend),
+        history_routes(backend, library),
+        model_routes(backend, store),
+    ):
+        app.include_router(routes, prefix="/api/v1", dependencies=[bearer], responses={"4XX": {"model": Problem}})
+    app.include_router(plot_routes(backend, library))
 
 
 def _verdict(trouble: str | None) -> Response:

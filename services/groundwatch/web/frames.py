@@ -3,8 +3,9 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
+from groundwatch.ingest.frames import Frame
 from groundwatch.stream.backend import Backend, Unavailable
-from groundwatch.web.bodies import read_body
+from groundwatch.web.bodies import documented, read_body
 
 _MAX_WAITING_BYTES = 128 << 20
 _MAX_LISTED = 100
@@ -26,7 +27,7 @@ def frame_routes(backend: Backend, max_body_bytes: int) -> APIRouter:
     router = APIRouter()
     waiting_bytes = 0
 
-    @router.post("/frames")
+    @router.post("/frames", openapi_extra=documented(Frame.model_json_schema()))
     async def post_frames(request: Request, response: Response) -> FramesReceipt:
         """Takes one frame, an array of frames, or JSON Lines, and answers once they are durable."""
         nonlocal waiting_bytes

@@ -59,6 +59,7 @@ async def run_service(backend: Backend, app: ASGIApp, listener: socket.socket) -
     def shut_down() -> None:
         if not server.should_exit:
             server.should_exit = True
+            backend.view.close()
             watchdog = threading.Timer(_EXIT_SECONDS, _give_up)
             watchdog.daemon = True
             watchdog.start()

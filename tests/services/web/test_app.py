@@ -12,6 +12,7 @@ from groundwatch.config import Config
 from groundwatch.stream.embedded.driver import EmbeddedDriver
 from groundwatch.web.app import create_app
 from groundwatch.web.server import listen
+from groundwatch.web.tokens import Tokens
 from groundwatch_models.errors import GroundwatchError
 
 CONFIG = Config.model_validate(
@@ -35,7 +36,7 @@ def anyio_backend():
 async def serving(data_dir, token=None):
     driver, stop = EmbeddedDriver(CONFIG, data_dir), asyncio.Event()
     working = asyncio.create_task(driver.run(stop))
-    transport = httpx.ASGITransport(create_app(driver, CONFIG, token=token))
+    transport = httpx.ASGITransport(create_app(driver, CONFIG, data_dir, Tokens(token)))
     try:
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8686") as client:
             yield client, driver

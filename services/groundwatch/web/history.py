@@ -1,0 +1,68 @@
+"""The routes that read the history: any channel's values, and an alarm's plots."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from typing import Annotated, TypeVar
+
+from fastapi import APIRouter, HTTPException, Query
+
+from groundwatch.plots.alarm import AlarmPlots
+from groundwatch.stream.backend import Backend
+from groundwatch.web.alarms import find_alarm
+from groundwatch.web.library import ChannelEntry, History, Library
+
+_READERS = ThreadPoolExecutor(2, "history")
+"""Few, since plots share the processor with the monitors."""
+
+_Result = TypeVar("_Result")
+
+
+def history_routes(backend: Backend, library: Library) -> APIRouter:
+    router = APIRouter()
+
+    async def check(spacecraft: str) -> None:
+        if spacecraft not in backend.view.statuses and await _read(library.archive(spacecraft).latest) is None:
+            raise HTTPException(404, "spacecraft: there is none of this name")
+
+    @router.get("/channels")
+    async def list_channels(spacecraft: str) -> list[ChannelEntry]:
+        """The channels of the live model, and those in a sample of the history that includes its latest frames."""
+        await check(spacecraft)
+        return await _read(lambda: library.channels(spacecraft))
+
+    @router.get("/history")
+    async def get_history(
+        spacecraft: str,
+        channel: str,
+        start: Annotated[datetime | None, Query(description="By default, a day before `end`.")] = None,
+        end: Annotated[datetime | None, Query(description="By default, the latest frame.")] = None,
+        points: Annotated[int, Query(ge=2, le=100_000, description="The most values to answer with.")] = 2000,
+    ) -> History:
+        """A channel's values as received. Times are ISO 8601 (UTC if no zone is given) or Unix seconds."""
+        first, last = (at and at.replace(tzinfo=at.tzinfo or UTC).timestamp() for at in (start, end))
+        if first is not None and last is not None and first > last:
+            raise HTTPException(422, "start: it is after end")
+        await check(spacecraft)
+        if history := await _read(lambda: library.history(spacecraft, channel, first, last, points)):
+            return history
+        raise HTTPException(404, "channel: this spacecraft has none of this name")
+
+    return router
+
+
+def plot_routes(backend: Backend, library: Library) -> APIRouter:
+    """For the console alone, so their shape is free to change with it."""
+    router = APIRouter(include_in_schema=False)
+
+    @router.get("/console/plots/{alarm_id}")
+    async def get_plots(alarm_id: str) -> AlarmPlots:
+        alarm = find_alarm(backend.view, alarm_id)
+        return await _read(lambda: library.plots(alarm))
+
+    return router
+
+
+async def _read(work: Callable[[], _Result]) -> _Result:
+    return await asyncio.get_running_loop().run_in_executor(_READERS, work)

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from groundwatch.cli import convert, demo, evaluate, replay, send, serve, train
+from groundwatch.cli import alarms, convert, demo, evaluate, models, replay, send, serve, train
 from groundwatch_models.errors import GroundwatchError
 
 app = typer.Typer(
@@ -17,6 +17,8 @@ app = typer.Typer(
 )
 for command in (demo.demo, serve.serve, train.train, replay.replay, send.send, convert.convert, evaluate.evaluate):
     app.command()(command)
+app.add_typer(alarms.app, name="alarms")
+app.add_typer(models.app, name="models")
 
 
 def main() -> None:

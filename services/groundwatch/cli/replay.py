@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
@@ -29,6 +30,9 @@ def replay(
     alarms: Annotated[
         Path | None, typer.Option("--alarms", metavar="OUT.jsonl", help="Write every alarm event here.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option("--report", metavar="OUT.html", help="Write a page with each alarm's plots here.")
+    ] = None,
     config_file: ConfigFile = None,
     data_dir: Annotated[
         Path | None, typer.Option("--data-dir", metavar="DIR", help="Use the models stored here. It is not changed.")
@@ -47,18 +51,23 @@ def replay(
     from groundwatch.config import load_config
     from groundwatch.ingest.files import read_files
     from groundwatch.replaying import replay_blocks
+    from groundwatch.report.page import with_report
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
     config = with_sister(config, like)
-    _check_paths([*files, *(train or [])], data_dir, [alarms])
+    _check_paths([*files, *(train or [])], data_dir, [alarms, report])
     if labels and not train:
         raise GroundwatchError(
             "--labels describes the history, so it needs --train; `groundwatch evaluate` scores alarms"
         )
-    with alarms.open("w", encoding="utf-8") if alarms else nullcontext() as out:
+    with (
+        alarms.open("w", encoding="utf-8") if alarms else nullcontext() as out,
+        report.open("w", encoding="utf-8") if report else nullcontext() as page,
+    ):
         start_of = _starts(train or [], labels, data_dir, config, spacecraft)
         blocks = read_files(files, config.input, spacecraft=spacecraft)
-        latest = _follow(replay_blocks(blocks, config, start_of, say), out)
+        run = partial(replay_blocks, blocks, config, report=say)
+        latest = _follow(with_report(run, start_of, page, config, files) if page else run(start_of), out)
     if latest:
         output_console().print(alarm_table(latest))
     print(f"{len(latest)} alarm{'s' * (len(latest) != 1)}")
@@ -68,6 +77,8 @@ def _check_paths(inputs: list[Path], data_dir: Path | None, outputs: list[Path |
     """Before the wait for training, and before any output file is emptied."""
     if data_dir and not data_dir.is_dir():
         raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
+    if len(written := [output.resolve() for output in outputs if output]) > len(set(written)):
+        raise GroundwatchError(f"{written[0]} is named for two outputs")
     for path in inputs:
         if str(path) != "-" and not path.exists():
             raise GroundwatchError(f"{path}: no such file")

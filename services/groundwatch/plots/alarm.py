@@ -44,6 +44,7 @@ class Expectation(BaseModel):
 class ChannelPlot(Series):
     is_blamed: bool
     is_rate: bool
+    breaks_limit: bool
     trained: tuple[float, float] | None
     """The lowest and highest value in training."""
     limits: list[Limit]
@@ -91,6 +92,7 @@ def plot_alarm(alarm: AlarmEvent, frames: Frames, model: ModelVersion | None, co
             **dict(excerpt.series(name)),
             is_blamed=name in alarm.channels,
             is_rate=is_rate,
+            breaks_limit=any(finding["detector"] == "limits" for finding in own),
             trained=(profile.low, profile.high) if profile and has_range else None,
             limits=[] if is_rate else limits_of(name, config),
             expectations=[] if readings[name].states else [*related, *_expectations(own, start, end, bool(related))],
@@ -99,7 +101,7 @@ def plot_alarm(alarm: AlarmEvent, frames: Frames, model: ModelVersion | None, co
     return AlarmPlots(
         start=start,
         end=end,
-        passes=excerpt.passes,
+        passes=excerpt.passes.spans,
         channels=list(map(plot, shown)),
         contributions=contributions(alarm.channels, findings),
         scatters=scatters(excerpt, subspace, cells) if subspace else [],

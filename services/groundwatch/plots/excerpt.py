@@ -6,13 +6,12 @@ from typing import Protocol
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from groundwatch.plots.passes import Passes, longest_step
 from groundwatch.plots.thinning import Thinner
 from groundwatch_models.block import TEXT_FLOOR, Block, Floats, take_columns
 from groundwatch_models.channel import Channel, show_number
 
 _MOST_STATES = 64
-_MOST_PASSES = 150
-_GAP_STEPS = 10
 
 
 class Frames(Protocol):
@@ -77,7 +76,7 @@ class Reading:
         seconds, steps = np.diff(times, prepend=self._last[0]), np.diff(counts, prepend=self._last[1])
         self._last = times[-1], counts[-1]
         self._direction = self._direction or int(np.sign((steps > 0).sum() - (steps < 0).sum()))
-        has_rate = (seconds > 0) & (seconds <= _longest_step(times, self._gap_seconds)) & (steps * self._direction >= 0)
+        has_rate = (seconds > 0) & (seconds <= longest_step(times, self._gap_seconds)) & (steps * self._direction >= 0)
         with np.errstate(over="ignore"):
             rates = steps / np.where(has_rate, seconds, np.nan)
         return np.where(np.isfinite(rates), rates, np.nan)
@@ -90,9 +89,7 @@ class Excerpt:
         self.readings = readings
         self.channels: Sequence[str] = tuple(readings)
         self.kept = Thinner(len(readings), points)
-        self._gap_seconds = gap_seconds
-        self._passes: Floats = np.empty((0, 2))
-        self._longest_step = gap_seconds
+        self.passes = Passes(gap_seconds)
 
     def read(self, frames: Frames, start: float, end: float) -> "Excerpt":
         for block in frames.read_days(start, end, self.channels):
@@ -102,13 +99,8 @@ class Excerpt:
                 reading.unit = block.units.get(name, reading.unit)
                 columns.append(reading.convert(block.times, raw[:, column], block.texts))
             self.kept.add(block.times, np.column_stack(columns))
-            self._extend_passes(block.times)
+            self.passes.add(block.times)
         return self
-
-    @property
-    def passes(self) -> list[tuple[float, float]]:
-        """The first and last time of each stretch of contact. Of very many gaps, only the longest count."""
-        return [(first, last) for first, last in self._passes.tolist()]
 
     def series(self, channel: str) -> Series:
         column, reading = self.channels.index(channel), self.readings[channel]
@@ -121,22 +113,6 @@ class Excerpt:
             states=reading.states,
             thinned=self.kept.is_thinned,
         )
-
-    def _extend_passes(self, times: Floats) -> None:
-        if len(times) > 2 * _GAP_STEPS:
-            self._longest_step = _longest_step(times, self._gap_seconds)
-        firsts, lasts = (np.concatenate([self._passes[:, side], times]) for side in (0, 1))
-        gaps = firsts[1:] - lasts[:-1]
-        is_break = gaps > self._longest_step
-        is_break[: max(len(self._passes) - 1, 0)] = True
-        breaks = np.flatnonzero(is_break)
-        breaks = np.sort(breaks[np.argsort(-gaps[breaks], kind="stable")[: _MOST_PASSES - 1]])
-        self._passes = np.column_stack([firsts[np.append(0, breaks + 1)], lasts[np.append(breaks, -1)]])
-
-
-def _longest_step(times: Floats, gap_seconds: float) -> float:
-    """As in cleaning, a pass ends after a silence longer than the setting and than ten usual steps."""
-    return max(gap_seconds, _GAP_STEPS * float(np.median(np.diff(times)))) if len(times) > 1 else gap_seconds
 
 
 def _show(state: float | str) -> str:

@@ -84,5 +84,5 @@ def _together(excerpt: Excerpt, channels: Sequence[str]) -> Floats:
     if excerpt.kept.is_thinned or not len(times):
         return values
     last = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(times))[:, None]), axis=0)
-    passes = np.searchsorted([first for first, _ in excerpt.passes], times, side="right")
+    passes = np.searchsorted([first for first, _ in excerpt.passes.spans], times, side="right")
     return np.where(passes[last] == passes[:, None], np.take_along_axis(values, last, axis=0), np.nan)

@@ -44,7 +44,7 @@ def join_modules(names: Sequence[str]) -> str:
 @cache
 def sign_in_page() -> tuple[str, str]:
     """The page and its policy. It fetches nothing, since every other route wants the token."""
-    script, style = read_static("sign-in.js"), read_static("console.css")
+    script, style = read_static("sign-in.js"), read_static("base.css")
     page = Template(read_static("sign-in.html")).substitute(script=script, style=style)
     return page, f"{inline_policy([script], style)}; connect-src 'self'; frame-ancestors 'none'"
 

@@ -71,7 +71,7 @@ class Library:
         series = excerpt.read(archive, end - DAY_SECONDS if start is None else start, end).series(channel)
         if not series.times and all(entry.name != channel for entry in self.channels(spacecraft)):
             return None
-        return History(**dict(series), passes=excerpt.passes, limits=limits_of(channel, self._config))
+        return History(**dict(series), passes=excerpt.passes.spans, limits=limits_of(channel, self._config))
 
     def plots(self, alarm: AlarmEvent) -> AlarmPlots:
         model = self._model(alarm.spacecraft, before=alarm.start.timestamp())

@@ -1,0 +1,1 @@
+"""The page that `replay --report` writes."""

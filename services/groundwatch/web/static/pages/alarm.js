@@ -1,0 +1,98 @@
+// One alarm: what happened, how the data differs from what was expected, and who did what about it.
+
+import { act, actionButtons } from "../actions.js";
+import { explain, get, getPage } from "../api.js";
+import { loadPlotly } from "../chart.js";
+import { fill, h, notice, section, whenChanged } from "../dom.js";
+import { channelFigures, contributionSection, findingSection, scatterSection } from "../evidence.js";
+import { capital, counted, lasted, moment, severityBadge, someOf, stateLabel } from "../format.js";
+import { link, loading } from "../widgets.js";
+
+const EVENTS_SHOWN = 100;
+const REPLOT_MS = 15000;
+const DEEDS = { ack: "Acknowledged", shelve: "Shelved", unshelve: "Unshelved", dismiss: "Dismissed as nominal", confirm: "Confirmed as a fault" };
+
+export function alarmPage(app, id) {
+  const [head, figures] = [h("div.stack.tight"), h("div", null, loading())];
+  const side = h("div.stack");
+  const parts = { plots: [], story: [] };
+  const page = { title: "Alarm", element: h("div.stack", null, head, h("div.columns", null, figures, side)), refresh };
+  const view = {};
+  let plotted = { seq: 0, at: 0 };
+  // It is large, so it loads beside the data. A chart says so if it fails.
+  loadPlotly().catch(() => {});
+
+  const drawHead = whenChanged((alarm, verdict) => fill(head, heading(app, alarm, verdict)));
+  const drawSide = (changes) => fill(side, Object.values(Object.assign(parts, changes)));
+
+  const drawPlots = whenChanged((plots, spacecraft) => {
+    const range = { start: plots.passes[0]?.[0], end: plots.passes.at(-1)?.[1] };
+    fill(figures, channelFigures(plots, view, (channel) => link("channels", { spacecraft, channel, ...range })));
+    drawSide({ plots: [contributionSection(plots), scatterSection(plots)] });
+  });
+
+  async function refresh() {
+    const alarm = await get(`api/v1/alarms/${id}`);
+    const verdicts = await get("api/v1/verdicts", { spacecraft: alarm.spacecraft });
+    page.title = `${alarm.spacecraft}: ${alarm.channels[0]}`;
+    drawHead(alarm, verdicts.find((verdict) => verdict.alarm === alarm.id));
+    if (alarm.seq !== plotted.seq) {
+      const { items } = await getPage(`api/v1/alarms/${id}/events`, { offset: Math.max(alarm.seq - EVENTS_SHOWN, 0) });
+      drawSide({ story: [findingSection(alarm), timeline(items)] });
+    } else if (Date.now() - plotted.at < REPLOT_MS || plotted.isComplete) return;
+    const mine = (plotted = { seq: alarm.seq, at: Date.now() });
+    try {
+      const plots = await get(`console/plots/${id}`);
+      const latest = app.fleet.find(({ spacecraft }) => spacecraft === alarm.spacecraft)?.last_frame;
+      // Once the history goes on beyond the plots, no new frame can change them.
+      mine.isComplete = Boolean(alarm.end) && Date.parse(latest) / 1000 > plots.passes.at(-1)?.[1] + 86400;
+      if (mine === plotted) drawPlots(plots, alarm.spacecraft);
+    } catch (error) {
+      if (!figures.querySelector(".chart")) fill(figures, notice(`Cannot plot this alarm: ${explain(error)}`));
+    }
+  }
+
+  return page;
+}
+
+function heading(app, alarm, verdict) {
+  const undo = verdict && app.session.can_act && h("button", { "data-key": "undo", onclick: () => act(app, "undo", [alarm]) },
+    verdict.judgement === "nominal" ? "Undo dismissal" : "Undo confirmation");
+  return [
+    h("div.row", null,
+      h("h1", null, h("a", { href: link("alarms", { spacecraft: alarm.spacecraft }), "data-key": "spacecraft" }, alarm.spacecraft), " · ", someOf(alarm.channels)),
+      h("div.row.push", null, actionButtons(app, [alarm]), undo)),
+    h("p.lede", null, alarm.summary),
+    h("p.row.muted", null,
+      severityBadge(alarm.severity),
+      stateLabel(alarm.state),
+      alarm.shelved_until && h("span", null, "until ", moment(alarm.shelved_until), " UTC"),
+      h("span", null, "Started ", moment(alarm.start), ` UTC, ${lasted(alarm)}`),
+      alarm.subsystems.map((name) => h("span.tag", null, name)),
+      verdict?.judgement === "nominal" && h("span", null, `It has silenced ${counted(verdict.silenced, "repeat")}.`),
+      verdict?.judgement === "fault" && h("span.strong", null, `Confirmed as a fault${verdict.fault ? `: ${verdict.fault}` : ""}`)),
+  ];
+}
+
+// In the order of the events. Operators act by the wall clock, and all else is in telemetry time.
+function timeline(events) {
+  const entries = events.map((event, at) => {
+    const [before, deed] = [events[at - 1], event.actions.at(-1)];
+    const isDeed = deed && deed.time === event.time && deed.time !== before?.actions.at(-1)?.time;
+    const words = isDeed ? [h("span.strong", null, DEEDS[deed.action]), deed.fault && `: ${deed.fault}`, deed.who && ` by ${deed.who}`] : change(event, before);
+    return words && h("li", null, h("p.small.muted", null, moment(event.time), " UTC"), h("p", null, words), isDeed && deed.why && h("p.comment", null, deed.why));
+  });
+  return section("Timeline", h("ol.entries", null, entries.toReversed()), events[0]?.seq > 1 && h("p.small.muted", null, `and ${events[0].seq - 1} earlier events`));
+}
+
+function change(event, before) {
+  if (event.event === "raised") return `Raised as ${event.severity} on ${someOf(event.channels)}`;
+  if (event.event !== "updated" || !before) return capital(event.event);
+  const added = (field) => event[field].filter((name) => !before[field].includes(name));
+  return [
+    before.end && !event.end && "It is back",
+    before.severity !== event.severity && `Rose to ${event.severity}`,
+    added("channels").length && `Spread to ${someOf(added("channels"))}`,
+    added("detectors").length && `Also found by ${added("detectors").join(", ")}`,
+  ].filter(Boolean).join(". ");
+}

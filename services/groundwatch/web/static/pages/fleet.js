@@ -1,0 +1,62 @@
+// Every spacecraft, those that need an operator first.
+
+import { fill, h, table, whenChanged } from "../dom.js";
+import { SEVERITY_MARKS, moment, severityBadge, someOf, stateLabel } from "../format.js";
+import { age, alarmLink, link, linkedRow, loading, noSpacecraft } from "../widgets.js";
+
+export function waitingAlarms({ open_alarms: counts }) {
+  return (counts.ringing ?? 0) + (counts.recovered ?? 0);
+}
+
+export function fleetPage(app) {
+  const element = h("div.stack", null, loading());
+  const draw = whenChanged((fleet) => {
+    const titles = ["Spacecraft", "Worst alarm", "", "Open", "Last contact", "Detectors"];
+    const rows = fleet.toSorted((a, b) => urgency(b) - urgency(a)).map(row);
+    fill(element, h("h1", null, "Fleet"), fleet.length ? [tiles(fleet), table(titles, rows)] : noSpacecraft());
+  });
+  return { title: "Fleet", element, refresh: () => draw(app.fleet) };
+}
+
+function urgency({ worst_alarm: alarm }) {
+  const state = ["shelved_recovered", "shelved", "acknowledged", "recovered", "ringing"].indexOf(alarm?.state);
+  return 10 * state + Object.keys(SEVERITY_MARKS).indexOf(alarm?.severity);
+}
+
+function tiles(fleet) {
+  const total = (...states) => fleet.flatMap((entry) => states.map((state) => entry.open_alarms[state] ?? 0)).reduce((a, b) => a + b, 0);
+  const tile = (count, words, href) => h("a.card", { href, "data-key": words }, h("b", null, count), h("span.muted", null, words));
+  const ready = fleet.filter(({ detectors }) => !Object.values(detectors).some(Boolean)).length;
+  return h("div.tiles", null,
+    tile(total("ringing"), "ringing", link("alarms", { state: "ringing" })),
+    tile(total("recovered"), "recovered, not acknowledged", link("alarms", { state: "recovered" })),
+    tile(total("acknowledged"), "acknowledged", link("alarms", { state: "acknowledged" })),
+    tile(total("shelved", "shelved_recovered"), "shelved", link("alarms", { state: "shelved" })),
+    tile(`${ready} of ${fleet.length}`, "spacecraft with all detectors", link("models")));
+}
+
+function row(entry) {
+  const { spacecraft, worst_alarm: alarm } = entry;
+  const open = Object.values(entry.open_alarms).reduce((a, b) => a + b, 0);
+  return linkedRow(spacecraft,
+    h("td.name", null, h("a.strong", { href: link("alarms", { spacecraft }), "data-key": `name ${spacecraft}` }, spacecraft)),
+    alarm ? h("td", null, severityBadge(alarm.severity), h("p.small", null, stateLabel(alarm.state))) : h("td.muted.number", null, "None open"),
+    h("td.wide", null, alarm && [
+      h("a", { href: alarmLink(alarm.id), "data-key": alarm.id }, someOf(alarm.channels)),
+      h("p.muted", null, alarm.summary)]),
+    h("td.number", null, open),
+    h("td", null, entry.last_contact ? age(entry.last_contact) : "never",
+      entry.last_frame && h("p.small.muted", { title: "The telemetry time of the latest frame, UTC" }, moment(entry.last_frame))),
+    h("td.name", null, readiness(entry)));
+}
+
+function readiness({ spacecraft, detectors }) {
+  const byReason = Map.groupBy(Object.keys(detectors), (name) => detectors[name]);
+  const ready = byReason.get(null) ?? [];
+  byReason.delete(null);
+  return [
+    h("details", null, h("summary.number", { "data-key": `detectors ${spacecraft}` }, `${ready.length} of ${Object.keys(detectors).length} ready`),
+      h("p.small", null, ready.join(", "))),
+    [...byReason].map(([reason, names]) => h("p.small.muted", null, `${names.join(", ")}: ${reason}`)),
+  ];
+}

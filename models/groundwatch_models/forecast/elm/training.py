@@ -25,8 +25,7 @@ _SEARCH_EXAMPLES = 1800
 _RETRAIN_ITERATIONS = 5
 _TIE = (1.02, 0.002)
 """An error within this factor, plus this share of the range, of a naive forecast's is no worse than it."""
-_MARGIN = 1.1
-_MARGIN_POINTS = 2000
+_MARGIN_POINTS = 2400
 _LEAST_THRESHOLD = 1.3
 
 
@@ -40,7 +39,7 @@ class _Learned:
     def threshold(self, false_alarms_per_day: float) -> float:
         """A short history has shown less of what is normal, so its margin is wider."""
         calibrated = np.fmax(self.scores.thresholds(false_alarms_per_day)[0], _LEAST_THRESHOLD)
-        return float(calibrated * (_MARGIN + _MARGIN_POINTS / self.points))
+        return float(calibrated * (1 + _MARGIN_POINTS / self.points))
 
 
 def train(history: Samples, context: Context, previous: Plain | None) -> Plain:

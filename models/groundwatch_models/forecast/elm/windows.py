@@ -16,7 +16,7 @@ from groundwatch_models.kernel import kernel
 LONG_EDGES = (1, 2, 3, 4, 5, 6, 8, 10, 14, 18, 24, 32)
 """Each input is the mean of the points back to its edge. A shorter window gives one point to each input."""
 _EDGE = 0.1
-"""Where the profile bends by more than this it has an edge, which may come a point early or late: it gets leeway."""
+"""A step this much larger than a sine's is an edge. It may come a point early or late, so it gets leeway."""
 
 
 @kernel
@@ -41,11 +41,12 @@ def describe(window: Floats, form: Record, profile: Singles, inputs: Floats, out
         level, phase = mean_and_phase(window, form["period"])
         stride = PROFILE_BINS / form["period"]
     place = (phase + 64) * PROFILE_BINS + 0.5  # Whole turns keep it positive.
+    steepest = _EDGE + math.pi * stride / PROFILE_BINS
     before, here = profile[int(place) % PROFILE_BINS], profile[int(place + stride) % PROFILE_BINS]
     for lead in range(outlook.shape[1]):
         after = profile[int(place + (lead + 2) * stride) % PROFILE_BINS]
-        bend = abs(before + after - here - here)
-        outlook[0, lead], outlook[1, lead] = level + here, 2 * bend if bend > _EDGE else 0.0
+        step = max(abs(here - before), abs(after - here))
+        outlook[0, lead], outlook[1, lead] = level + here, 2 * step if step > steepest else 0.0
         before, here = here, after
     near = 0
     for column in range(INPUTS):

@@ -18,6 +18,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 from groundwatch.alarms.settings import AlarmSettings
 from groundwatch.ingest.encodings import guess_code_page, marked_encoding
 from groundwatch.ingest.settings import InputSettings
+from groundwatch.monitor.settings import MetricsSettings
 from groundwatch.stream.settings import KafkaSettings, ServiceSettings
 from groundwatch.training.settings import TrainingSettings
 from groundwatch_models.cleaning.settings import CleaningSettings
@@ -61,6 +62,7 @@ class Config(Settings):
     training: TrainingSettings = TrainingSettings()
     service: ServiceSettings = ServiceSettings()
     kafka: KafkaSettings = KafkaSettings()
+    metrics: MetricsSettings = MetricsSettings()
 
     @field_validator("detectors", mode="before")
     @classmethod

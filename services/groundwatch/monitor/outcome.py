@@ -47,3 +47,7 @@ class Status:
     """The wall-clock time from which a `Tick` would change something; None if none would."""
     verdicts: list[Verdict] = field(default_factory=list)
     """The dismissals and confirmations in force, oldest first."""
+    scores: dict[str, float] = field(default_factory=dict)
+    """The strength of each detector's strongest open finding, if it has one."""
+    readings: dict[str, float] = field(default_factory=dict)
+    """The latest values of the channels in `metrics.channels`."""

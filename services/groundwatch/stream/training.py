@@ -12,6 +12,7 @@ from groundwatch.config import Config
 from groundwatch.stream.backend import Health
 from groundwatch.stream.lane import Lane, pause
 from groundwatch.stream.lease import RENEW_SECONDS, Lease
+from groundwatch.stream.meters import TRAINER_FAILURES
 from groundwatch_models.errors import GroundwatchError
 
 _LONGEST_RESTART_SECONDS = 60.0
@@ -94,6 +95,7 @@ class TrainerRole:
             await child.wait()
 
     def _note(self, trouble: str) -> None:
+        TRAINER_FAILURES.inc()
         if trouble != self._trouble:
             logger.error("%s", trouble)
         self._trouble = trouble

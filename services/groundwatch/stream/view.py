@@ -80,6 +80,8 @@ class FleetView:
     def __init__(self, database: sqlite3.Connection) -> None:
         self.statuses: dict[str, Status] = {}
         self.is_closing = False
+        self.is_current = True
+        """False while it is still reading past events, and may show alarms that have since been dealt with."""
         self._database = database
         self._grown = asyncio.Event()
 

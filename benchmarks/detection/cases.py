@@ -81,15 +81,18 @@ def valve(*options: str) -> Figures:
 
 
 def wheel(*options: str) -> Figures:
-    """Steps of 5 °C, up or down, and stuck values, each of 300 samples, alternate over the later years."""
+    """Steps of 5 °C for two days alternate with values stuck for three weeks.
+
+    The record itself repeats one value for days at a time, a third of all its rows, so a shorter stand is no fault.
+    """
     block = read(DATA / "wheel" / "WheelTemperature.csv.zip")
     split = int(np.searchsorted(block.times, block.times[0] + 365 * DAY_SECONDS))
     history, live = block[:split], replace(block[split:], values=block.values[split:].copy())
     starts, faults = np.linspace(20_000, len(live) - 5000, 20).astype(int).tolist(), []
     for number, start in enumerate(starts):
-        rows = live.values[start : start + 300]
+        rows = live.values[start : start + (3024 if number % 2 else 288)]
         rows[:] = rows[0] if number % 2 else rows + (5 if number % 4 else -5)
-        faults.append((live.times[start], live.times[start + 299]))
+        faults.append((live.times[start], live.times[start + len(rows) - 1]))
     spans = [story.span for story in replay(live, history, *options)]
     steps, stuck = (score_alarms(faults[first::2], spans, live.times).found for first in (0, 1))
     score = score_alarms(faults, spans, live.times)

@@ -29,12 +29,13 @@ class Tails:
     def fit(cls, scores: Floats, days: float) -> "Tails":
         """`scores` has a row a step and a column a test: 0 is ordinary, more is odder, NaN is no observation."""
         peak, slope = np.full((2, scores.shape[1]), np.nan)
-        for test, column in enumerate(scores.T):
+        for test, column in enumerate(np.ascontiguousarray(scores.T)):
             seen = column[np.isfinite(column)]
             if len(seen) < 2:
                 continue
-            stretches = np.array_split(seen, min(_STRETCHES, len(seen)))
-            highest = np.sort([stretch.max() for stretch in stretches])[-_TAIL_PEAKS - 1 :]
+            count = min(_STRETCHES, len(seen))
+            starts = np.arange(count) * (len(seen) // count) + np.minimum(np.arange(count), len(seen) % count)
+            highest = np.sort(np.maximum.reduceat(seen, starts))[-_TAIL_PEAKS - 1 :]
             peak[test] = highest[-1]
             slope[test] = max(float(np.mean(highest[1:] - highest[0])), _LEAST_SLOPE * highest[-1])
         return cls(peak, slope, days)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from groundwatch_models.block import Floats
+from groundwatch_models.channel import Channel
 from groundwatch_models.detector import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.errors import NotReady
 from groundwatch_models.kernel import kernel
@@ -36,20 +37,24 @@ class Stuck:
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
         names, skipped, resting, longest, nearness = [], {}, [], [], []
+        # Where the budget allows for several false alarms in a history, its very longest runs need not be excused.
+        spare = int(context.false_alarms_per_day * history.days / max(len(context.targets()), 1) / 2)
         for channel in context.targets():
             values = history.raw_of([channel.name])[:, 0]
             values = values[~np.isnan(values)]
             starts = np.flatnonzero(np.r_[True, np.diff(values) != 0])
             runs = np.diff(starts, append=len(values))
-            if channel.kind in (Kind.STATE, Kind.CONSTANT):
-                skipped[channel.name] = f"a {channel.kind.value} is expected to stand still"
+            if channel.kind is Kind.CONSTANT:
+                skipped[channel.name] = "constant in the history"
             elif len(values) < _LEAST_SAMPLES:
                 skipped[channel.name] = f"learning: {len(values):,} of {_LEAST_SAMPLES:,} samples"
-            elif len(starts) < _LEAST_RUNS or len(np.unique(values)) < _LEAST_LEVELS or runs.max() > len(values) / 5:
+            elif len(starts) < _LEAST_RUNS or runs.max() > len(values) / 5 or not _really_moves(channel, values):
                 skipped[channel.name] = "it changes too rarely to say how long it may stand"
             else:
                 names.append(channel.name)
-                levels, limits = longest_runs(values[starts], runs)
+                levels, limits = longest_runs(
+                    values[starts], np.minimum(runs, np.sort(runs)[-1 - min(spare, len(runs) // 1000)])
+                )
                 resting.append(levels)
                 longest.append(limits)
                 nearness.append(_RESTING_SHARE * (channel.high - channel.low) * (channel.kind is Kind.CONTINUOUS))
@@ -107,6 +112,13 @@ class Stuck:
         self._state = state["state"].copy()
 
 
+def _really_moves(channel: Channel, values: Floats) -> bool:
+    """Either a measurement of many levels, or a switch. A reading that flickers in its last digit is neither."""
+    levels = len(np.unique(values))
+    is_switch = levels <= _RESTING_VALUES + 1 and channel.high - channel.low > max(-channel.low, channel.high) / 2
+    return is_switch or (levels >= _LEAST_LEVELS and channel.kind is not Kind.STATE)
+
+
 def longest_runs(levels: Floats, runs: Floats) -> tuple[Floats, Floats]:
     """The values with the longest runs, and those runs, followed by the longest run at any other value.
 
@@ -118,6 +130,9 @@ def longest_runs(levels: Floats, runs: Floats) -> tuple[Floats, Floats]:
     order = np.argsort(-runs, kind="stable")
     _, firsts = np.unique(levels[order], return_index=True)
     best = order[np.sort(firsts)[: _RESTING_VALUES + 1]]
+    if len(firsts) <= _RESTING_VALUES + 1:
+        best = best[np.minimum(np.arange(_RESTING_VALUES + 1), len(best) - 1)]
+        return levels[best[:-1]], runs[best].astype(np.float64)
     longest = runs[best].astype(np.float64)
     apart = max(
         (place for place in range(1, len(best)) if longest[place - 1] >= _RESTING_FACTOR * longest[place]), default=0

@@ -12,6 +12,7 @@ from groundwatch_models.samples import Samples
 _MARGIN = 1.3
 """Over the largest move that the history shows without a command."""
 _LEAST_CONTRAST = 1.25
+_MOST_COMMANDED_SHARE = 0.5
 _COMMAND_LAG_FRAMES = 4
 """A command's flag may reach the ground a little after its effect."""
 _MEMORY_FRAMES = 2 * RESPONSE_FRAMES + _COMMAND_LAG_FRAMES
@@ -37,9 +38,12 @@ class Uncommanded:
             for horizon in HORIZONS.tolist():
                 moves = np.nan_to_num(_moves(values, history.pass_start, horizon))
                 commanded = _any_within(given, RESPONSE_FRAMES + horizon + _COMMAND_LAG_FRAMES)
-                if commanded.mean() < 0.75:
+                if commanded.mean() < _MOST_COMMANDED_SHARE:
                     limit = _MARGIN * max(moves[~commanded].max(), channel.resolution)
-                    candidates.append((moves[commanded].max() / limit, horizon, limit))
+                    # The weaker half of the responses decides: one coincidence proves no cause.
+                    responses = np.sort(np.maximum.reduceat(moves, np.flatnonzero(np.diff(commanded, prepend=0) > 0)))
+                    if len(responses) > 1:
+                        candidates.append((responses[(len(responses) - 1) // 2] / limit, horizon, limit))
             contrast, horizon, limit = max(candidates, default=(0, 0, 0))
             if contrast >= _LEAST_CONTRAST:
                 tests.append({"channel": channel.name, "triggers": triggers, "horizon": horizon, "limit": limit})

@@ -1,14 +1,20 @@
-"""The folder in which models and history are kept."""
+"""The folder in which models and history are kept: on a disk, or in S3."""
 
 import json
 import os
 import re
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from groundwatch_models.block import stable_hash
-from groundwatch_models.errors import FormatError
+from groundwatch_models.errors import FormatError, GroundwatchError
 from groundwatch_models.plain import Plain
+
+# A `Path` folds the two slashes of a URL into one.
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9]+):/+(.*)", re.DOTALL)
+_S3_CLIENT = {"connect_timeout": 3, "read_timeout": 20, "retries": {"total_max_attempts": 2}}
 
 
 def slug(name: str) -> str:
@@ -21,18 +27,31 @@ def slug(name: str) -> str:
     return f"{readable or 'x'}-{stable_hash(name) >> 16:012x}"
 
 
+def is_remote(location: Path | str) -> bool:
+    """
+    >>> is_remote(Path("s3://bucket/fleet")), is_remote("C:/fleet")
+    (True, False)
+    """
+    return bool(_URL.fullmatch(str(location)))
+
+
 class Folder:
-    """Whole files by relative name. A reader sees a file complete or not at all, even after a crash."""
+    """Whole files by relative name. A reader sees a file complete or not at all, even after a crash.
+
+    Failures are `OSError`; a `ConnectionError` if S3 cannot be reached or does not let us in.
+    """
 
     def __init__(self, location: Path | str) -> None:
-        self._root = Path(location)
-
-    def describe(self, name: str) -> str:
-        return str(self._root / name)
+        url = _URL.fullmatch(str(location))
+        if url and url[1].lower() != "s3":
+            raise GroundwatchError(f"a data directory is a folder or s3://BUCKET/PATH, not {url[1]}://")
+        self._files = _Bucket(url[2].rstrip("/")) if url else _Disk(Path(location))
+        self.describe, self.exists = self._files.describe, self._files.exists
+        self.write, self.delete = self._files.write, self._files.delete
 
     def read(self, name: str) -> bytes | None:
         try:
-            return (self._root / name).read_bytes()
+            return self._files.read(name)
         except FileNotFoundError:
             return None
 
@@ -54,15 +73,29 @@ class Folder:
     def write_json(self, name: str, format_version: int, data: Plain) -> None:
         self.write(name, json.dumps({"format": format_version, **data}, indent=1).encode())
 
+    def names(self, folder: str) -> list[str]:
+        """What is directly inside a folder, sorted."""
+        try:
+            return sorted(name for name in self._files.names(folder) if not name.startswith("."))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+
+class _Disk:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def describe(self, name: str) -> str:
+        return str(self._root / name)
+
+    def read(self, name: str) -> bytes:
+        return (self._root / name).read_bytes()
+
     def exists(self, name: str) -> bool:
         return (self._root / name).exists()
 
     def names(self, folder: str) -> list[str]:
-        """What is directly inside a folder, sorted."""
-        try:
-            return sorted(entry.name for entry in (self._root / folder).iterdir() if not entry.name.startswith("."))
-        except (FileNotFoundError, NotADirectoryError):
-            return []
+        return [entry.name for entry in (self._root / folder).iterdir()]
 
     def write(self, name: str, content: bytes) -> None:
         path = self._root / name
@@ -85,3 +118,50 @@ class Folder:
 
     def delete(self, name: str) -> None:
         (self._root / name).unlink(missing_ok=True)
+
+
+class _Bucket:
+    """The endpoint and the credentials come from the usual `AWS_*` variables and files."""
+
+    def __init__(self, root: str) -> None:
+        self._root = root
+        try:
+            import fsspec
+
+            self._s3 = fsspec.filesystem("s3", use_listings_cache=False, config_kwargs=_S3_CLIENT)
+        except ImportError:
+            raise GroundwatchError(f"s3://{root} needs an extra: pip install 'groundwatch[s3]'") from None
+
+    def describe(self, name: str) -> str:
+        return f"s3://{self._root}/{name}"
+
+    def read(self, name: str) -> bytes:
+        with self._reaching(name) as path:
+            return self._s3.cat_file(path)
+
+    def exists(self, name: str) -> bool:
+        with self._reaching(name) as path:
+            return self._s3.exists(path)
+
+    def names(self, folder: str) -> list[str]:
+        with self._reaching(folder) as path:
+            found = (key.rpartition("/") for key in self._s3.ls(path, detail=False))
+            return [name for parent, _, name in found if name and f"s3://{parent}" == path.rstrip("/")]
+
+    def write(self, name: str, content: bytes) -> None:
+        with self._reaching(name) as path:
+            self._s3.pipe_file(path, content)
+
+    def delete(self, name: str) -> None:
+        with suppress(FileNotFoundError), self._reaching(name) as path:
+            self._s3.rm_file(path)
+
+    @contextmanager
+    def _reaching(self, name: str) -> Iterator[str]:
+        try:
+            yield self.describe(name)
+        except FileNotFoundError as error:
+            raise FileNotFoundError(f"{self.describe(name)}: {error}") from error
+        except Exception as error:
+            # botocore, aiohttp and fsspec each have errors of their own.
+            raise ConnectionError(f"s3://{self._root}: {str(error) or type(error).__name__}") from error

@@ -65,6 +65,9 @@ class Sequencer:
         self._timeline.tick(now)
         return self._collect(self._waiting, [])
 
+    def resume(self, now: float) -> None:
+        self._timeline.resume(now)
+
     def next_tick(self) -> float | None:
         return self._timeline.next_tick()
 

@@ -103,6 +103,11 @@ class Timeline:
         if self._astray and self._astray[-1].received + wait <= now:
             self._count_astray()
 
+    def resume(self, now: float) -> None:
+        """Start every wait again."""
+        for frames in (self._held, self._ahead):
+            frames[:] = [frame._replace(received=max(frame.received, now)) for frame in frames]
+
     def next_tick(self) -> float | None:
         wait = self._settings.reorder_wait_seconds
         moments = [frame.received + wait for frame in self._held]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from groundwatch_models.block import Floats
 from groundwatch_models.channel import Channel
 from groundwatch_models.detector import Context, Coverage, Finding, Phase
 from groundwatch_models.errors import NotReady
@@ -14,6 +15,7 @@ from groundwatch_models.shape import scan
 from groundwatch_models.shape.library import SCALES, STRETCHES, learn_library, to_points
 
 _LEAST_SAMPLES = 200
+_LEAST_SWITCHES = 40
 _MOST_SAMPLES = 65_536
 _FLOOR = 0.06
 """Over 32 samples, a difference under this share of a channel's range is no alarm, however regular the channel."""
@@ -37,7 +39,7 @@ class Shape:
         for channel in context.targets():
             values = history.values_of([channel.name])[:, 0]
             rows = np.flatnonzero(~np.isnan(values))[-_MOST_SAMPLES:]
-            if reason := _unsuitable(channel, len(rows)):
+            if reason := _unsuitable(channel, values[rows]):
                 skipped[channel.name] = reason
                 continue
             # Rare spikes must not set the scale of everything else.
@@ -49,7 +51,10 @@ class Shape:
                     layout.append([len(names), *scale, size, size := size + len(learned.points)])
                     window = scale.step * scale.width
                     one_step_off = channel.resolution / span / math.sqrt(window)
-                    figures.append([channel.low, span, learned.habit, _FLOOR * (32 / window) ** 0.25 + one_step_off])
+                    floor = _FLOOR * (32 / window) ** 0.25 + one_step_off
+                    figures.append(
+                        [channel.low, span, learned.habit, floor, scaled.max(), np.abs(np.diff(scaled)).max()]
+                    )
                     peaks.append(learned.peaks)
                     libraries.append(learned.points)
             if len(layout) > tracks:
@@ -131,9 +136,11 @@ class Shape:
         self._states, self._recents = state["states"].copy(), state["recents"].copy()
 
 
-def _unsuitable(channel: Channel, samples: int) -> str | None:
-    if samples < _LEAST_SAMPLES:
-        return f"learning: {samples:,} of {_LEAST_SAMPLES:,} samples"
+def _unsuitable(channel: Channel, values: Floats) -> str | None:
+    if len(values) < _LEAST_SAMPLES:
+        return f"learning: {len(values):,} of {_LEAST_SAMPLES:,} samples"
+    if channel.kind is Kind.STATE and (len(channel.states) > 2 or np.count_nonzero(np.diff(values)) < _LEAST_SWITCHES):
+        return "a state has a shape only if it often switches between two values"
     if channel.high - channel.low <= 1e-9 * abs(channel.high):
         return "constant in the history"
     return None

@@ -12,7 +12,7 @@ MOST_WIDTH = 16
 
 # A track is one channel at one scale. These are the columns of its layout, its figures and its state.
 COLUMN, STEP, WIDTH, STRETCH, LIBRARY_FIRST, LIBRARY_END = range(6)
-ORIGIN, SPAN, HABIT, FLOOR = range(4)
+ORIGIN, SPAN, HABIT, FLOOR, _HIGHEST, _LARGEST_STEP = range(6)
 _SUM, _COUNT, _LENGTH, _RUN, _WINDOWS, _HINT, _HINT_RECENT, _REPORTED, _START, _LAST, _CALM, _POINT_TIME = range(12)
 _ALERT, _ALERT_THRESHOLD = 12, 13
 PEAKS = 14
@@ -104,6 +104,13 @@ def scan(
                     threshold = max(threshold, np.hypot(margin * rarity, floor))
             state[delayed] = distance
             is_judged = windows >= 2 * width
+            if step == 1 and distance > threshold:
+                # So short a window has no shape to speak of: it must go further, or faster, than the history did.
+                is_new = False
+                for place in range(width):
+                    is_new |= not -floor <= query[place] <= figures[track, _HIGHEST] + floor
+                    is_new |= abs(query[place] - query[max(place - 1, 0)]) > figures[track, _LARGEST_STEP] + floor
+                is_judged &= is_new
             if is_judged and distance > threshold:
                 if state[_ALERT] <= 0:
                     state[_ALERT_THRESHOLD] = _ALERT_SHARE * threshold

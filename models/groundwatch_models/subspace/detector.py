@@ -73,9 +73,9 @@ class Subspace:
         return sorted(findings, key=lambda finding: finding.row)
 
     def save(self) -> Plain:
-        return {"states": self._states.episodes.save(), "points": self._points.save() if self._points else None}
+        return {"states": self._states.save(), "points": self._points.save() if self._points else None}
 
     def restore(self, state: Plain) -> None:
-        self._states.episodes.restore(state["states"])
+        self._states.restore(state["states"])
         if self._points:
             self._points.restore(state["points"])

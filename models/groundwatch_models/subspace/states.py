@@ -14,6 +14,8 @@ from groundwatch_models.samples import Samples
 _STRENGTH = 3.0
 """A new value has no size, so all count the same."""
 _CLEAR_AFTER = 8
+_STEADY_SAMPLES = 100
+"""Leaving a new value that has stood this long for yet another is news again, and is reported as a worsening."""
 _LATE_DISCOVERIES = 2
 _READING_SHARE = 0.05
 _READING_STEPS = 3.5
@@ -52,13 +54,22 @@ class NewStates:
         self._model = model
         self._channels = channels
         self.episodes = Episodes(len(channels), raise_after=1, clear_after=_CLEAR_AFTER)
+        self._stays = np.zeros((len(channels), 3))
+        """The new value, how long it has stood, and its strength."""
+
+    def save(self) -> Plain:
+        return {"episodes": self.episodes.save(), "stays": self._stays}
+
+    def restore(self, state: Plain) -> None:
+        self.episodes.restore(state["episodes"])
+        self._stays = state["stays"].copy()
 
     def process(self, samples: Samples) -> list[Finding]:
         if not self._channels:
             return []
         raw = np.require(samples.raw_of(self._model["channels"]), np.float64, ["C", "W"])
         strengths = np.empty_like(raw)
-        _compare(raw, self._model["codes"], self._model["bounds"], self._model["tolerances"], strengths)
+        _compare(raw, self._model["codes"], self._model["bounds"], self._model["tolerances"], self._stays, strengths)
         edges = self.episodes.update(samples.times, strengths)
         return [self._finding(edge, float(raw[edge.step, edge.test]), samples) for edge in edges]
 
@@ -88,7 +99,7 @@ def _show(state: float | str, channel: Channel) -> str:
 
 
 @kernel
-def _compare(raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, strengths: Floats) -> None:
+def _compare(raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, stays: Floats, strengths: Floats) -> None:
     for row in range(raw.shape[0]):
         for test in range(raw.shape[1]):
             value = raw[row, test]
@@ -97,4 +108,14 @@ def _compare(raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, stren
                 if abs(value - codes[state]) <= tolerances[test]:
                     strength = 0.0
                     break
+            if strength == 0:
+                stays[test, 1] = 0
+            elif strength > 0:
+                if not stays[test, 1]:
+                    stays[test, 0], stays[test, 2] = value, _STRENGTH
+                elif abs(value - stays[test, 0]) > tolerances[test]:
+                    stays[test, 2] *= 2.01 if stays[test, 1] >= _STEADY_SAMPLES and stays[test, 2] < 1e6 else 1.0
+                    stays[test, 0], stays[test, 1] = value, 0
+                stays[test, 1] += 1
+                strength = stays[test, 2]
             strengths[row, test] = strength

@@ -1,7 +1,6 @@
 """Learns a model from history, and brings it up to date after each pass."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +22,6 @@ LEAST_SAMPLES = 100
 _SEARCH_ROWS = 2000
 _LOOSEST_RELATION = 0.7
 """A relation that held-out history strays from by more spans than this could never ring."""
-_ROUNDS_A_REFRESH = 4
 _ANY_DISTANCE = 1e-3
 
 
@@ -57,13 +55,9 @@ def refresh(model: Plain, recent: Samples, context: Context) -> Plain:
         within = GridIndex(grid, memory.cells(grid)[0], clamp=True).distances(values) <= model["drift"]
         explained = within & (within[:, grid.axes] | (grid.axes < 0)).all(axis=2)
     starts = pass_starts(recent.times, recent.pass_start, context.settings(SubspaceSettings).pass_seconds)
-    # A backlog of passes is taken in a few rounds, to bound the cost of a call.
-    together = -(-len(starts) // _ROUNDS_A_REFRESH)
-    for start, end in pairwise([*starts[::together], len(values)]):
-        seen = grid.locate(values[start:end])
-        if (seen >= 0).any():
-            passes = int(((starts >= start) & (starts < end)).sum())
-            memory = memory.after_pass(grid, seen, explained[start:end], passes, lasting=model["lasting"])
+    # A backlog of passes is taken in one round, to bound the cost of a call.
+    if ((seen := grid.locate(values)) >= 0).any():
+        memory = memory.after_pass(grid, seen, explained, len(starts), lasting=model["lasting"])
     return model | {"memory": memory.to_plain()}
 
 

@@ -17,11 +17,13 @@ from groundwatch.alarms.screen import Screen
 from groundwatch.alarms.settings import AlarmSettings
 from groundwatch.alarms.verdict import Judgement, Lesson, Mark, Verdict
 from groundwatch.alarms.weights import Weights
-from groundwatch_models.detector import Finding, Phase
+from groundwatch_models.detector import Finding, Nature, Phase
 from groundwatch_models.plain import Plain
 from groundwatch_models.rules import ChannelRule
 
 _STEPS_KEPT = 20
+_HANDOVER_FRAMES = {False: 200, True: 2500}
+"""How long a fresh detector has to find again what the old one held open. A relation takes long windows to prove."""
 _JUDGEMENTS: dict[str, Judgement] = {Input.DISMISS: "nominal", Input.CONFIRM: "fault"}
 
 
@@ -50,6 +52,11 @@ class AlarmBook:
     def verdicts(self) -> list[Verdict]:
         return [copy.copy(lesson.verdict) for lesson in self._screen.lessons.values()]
 
+    def scores(self) -> dict[str, float]:
+        """By detector, its strongest open finding, whether or not that has raised an alarm. Finite, for JSON."""
+        clues = [*self._screen.held.values(), *(c for alarm in self._recent.values() for c in alarm.clues.values())]
+        return {c.detector: min(c.strength, 1e9) for c in sorted(clues, key=lambda c: c.strength) if c.is_open}
+
     def take_marks(self) -> list[Mark]:
         marks, self._marks = list(self._marks.values()), {}
         return marks
@@ -74,14 +81,14 @@ class AlarmBook:
         self._frame = first + len(trace.samples)
         return self._take_events()
 
-    def disown(self, detector: str, last: float, grace_frames: int) -> None:
+    def disown(self, detector: str, last: float) -> None:
         """The detector has forgotten its findings, which offended until `last`. They close unless found again."""
         for clue in [
             *self._screen.held.values(),
             *(c for alarm in self._recent.values() for c in alarm.clues.values()),
         ]:
             if clue.standing is not Standing.CLOSED and clue.detector == detector:
-                clue.lapses_at, clue.last = self._frame + grace_frames, last
+                clue.lapses_at, clue.last = self._frame + _HANDOVER_FRAMES[clue.nature is Nature.RELATION], last
 
     def adopt(self, detector: str, findings: Sequence[Finding]) -> None:
         """What a new model finds in frames that were judged before carries on their alarms, and raises none."""

@@ -96,9 +96,12 @@ class Trace:
         """Whether the change from `since` on follows a trigger, and is no larger than it was in the history."""
         for response in self.channels[name].responses if name in self.channels else ():
             times, triggers = self._recent(response.trigger, row)
+            if since < times[0] and len(times) == LOOKBACK_FRAMES:
+                return False
             onset = int(np.searchsorted(times, since))
             rows = trigger_rows(triggers, is_command=True)
             rows = rows[(triggers[rows] == response.value) & (abs(rows - onset) <= RESPONSE_FRAMES)]
+            rows = rows[len(times) - rows <= 2 * RESPONSE_FRAMES]
             values = self._recent(name, row)[1]
             usable = values < TEXT_FLOOR
             moments, values = _as_measured(times[usable], values[usable], self.channels[name])

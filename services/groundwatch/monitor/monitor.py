@@ -9,7 +9,8 @@ from groundwatch.alarms.pattern import LOOKBACK_FRAMES, Trace
 from groundwatch.config import Config
 from groundwatch.monitor.outcome import Failure, Outcome, Status
 from groundwatch.monitor.panel import Panel
-from groundwatch.monitor.records import Action, Activation, Record, Telemetry, Tick
+from groundwatch.monitor.readings import Readings
+from groundwatch.monitor.records import Action, Activation, Record, Resume, Telemetry, Tick
 from groundwatch.training.version import ModelVersion
 from groundwatch_models import plain
 from groundwatch_models.block import Block
@@ -18,8 +19,6 @@ from groundwatch_models.errors import GroundwatchError
 
 STATE_FORMAT = 1
 
-_HANDOVER_FRAMES = 200
-"""How long a new model has to find again what the old one held open."""
 _SLICE_VALUES = 1 << 18
 """Larger blocks are worked in slices that stay in the processor's cache."""
 
@@ -38,6 +37,7 @@ class Monitor:
         self._panel.start()
         self._tail = Block.empty()
         """The latest frames: they warm the detectors of the next model version, and show what led to a finding."""
+        self._readings = Readings(config.metrics.channels)
         self._last_received: float | None = None
         self._frames_under_model = 0
 
@@ -49,6 +49,8 @@ class Monitor:
             self._watch(self._sequencer.add(record.block, record.received), outcome)
         elif isinstance(record, Tick):
             self._tick(record.time, outcome)
+        elif isinstance(record, Resume):
+            self._sequencer.resume(record.time)
         elif isinstance(record, Activation):
             self._activate(record.version, outcome)
         elif isinstance(record, Action):
@@ -74,6 +76,8 @@ class Monitor:
             self._panel.readiness(self._frames_under_model),
             min(moments, default=None),
             self._book.verdicts(),
+            self._book.scores(),
+            self._readings.numbers(),
         )
 
     @property
@@ -104,9 +108,10 @@ class Monitor:
             failed = len(panel.failures)
             findings = panel.detect(samples)
             for failure in panel.failures[failed:]:
-                self._book.disown(failure.source, self._last_frame or 0.0, _HANDOVER_FRAMES)
+                self._book.disown(failure.source, self._last_frame or 0.0)
             outcome.events += self._book.observe(Trace(self._tail, samples, panel.channels), findings)
             self._tail = Block.concatenate([self._tail, piece[-LOOKBACK_FRAMES:]])[-LOOKBACK_FRAMES:].compact()
+        self._readings.take(block)
         self._frames_under_model += len(block)
         outcome.monitored = Block.concatenate([outcome.monitored, block])
 
@@ -121,7 +126,7 @@ class Monitor:
         if not (panel.model and self._panel.model and panel.model.generation == self._panel.model.generation):
             self._frames_under_model = 0
         for name, still_open in panel.take_over(self._panel, self._tail).items():
-            self._book.disown(name, self._last_frame or 0.0, _HANDOVER_FRAMES)
+            self._book.disown(name, self._last_frame or 0.0)
             self._book.adopt(name, still_open)
         self._panel = panel
 
@@ -142,6 +147,7 @@ class Monitor:
         self._sequencer.restore(state["sequencer"])
         self._book.restore(state["book"])
         self._tail = Block.from_plain(state["tail"])
+        self._readings.take(self._tail)
         self._last_received = state["last_received"]
         self._frames_under_model = state["frames_under_model"]
         try:
@@ -152,4 +158,4 @@ class Monitor:
         self._panel.start()
         if not self._panel.restore(state["panel"]):
             for name in state["panel"]["detectors"]:
-                self._book.disown(name, self._last_frame or 0.0, _HANDOVER_FRAMES)
+                self._book.disown(name, self._last_frame or 0.0)

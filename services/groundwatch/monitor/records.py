@@ -1,7 +1,7 @@
 """The records of a spacecraft's log. A monitor's state is a function of these alone."""
 
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Literal, get_args
 
 from groundwatch_models import plain
 from groundwatch_models.block import Block
@@ -54,15 +54,23 @@ class Tick:
 
 
 @dataclass(frozen=True)
+class Resume:
+    """Frames could not be received until now, so those that wait for stragglers begin their wait again."""
+
+    spacecraft: str
+    time: float
+
+
+@dataclass(frozen=True)
 class End:
     """No more frames will come: release all that wait."""
 
     spacecraft: str
 
 
-Record = Telemetry | Activation | Action | Tick | End
+Record = Telemetry | Activation | Action | Tick | Resume | End
 
-_TYPES: dict[str, type[Record]] = {kind.__name__: kind for kind in (Telemetry, Activation, Action, Tick, End)}
+_TYPES: dict[str, type[Record]] = {kind.__name__: kind for kind in get_args(Record)}
 
 
 def encode_record(record: Record) -> bytes:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -14,19 +13,13 @@ from groundwatch_models.forecast.informer.network import Network
 from groundwatch_models.forecast.informer.sizes import Weights
 from groundwatch_models.forecast.informer.tracks import Lessons
 
-BATCH = 48
+_BATCH = 48
 _RATE = 0.009
 _RETRAINING_RATE = 0.003
 _WARM_UP = 0.05
 _CHECKS = 12
 _PATIENCE = 4
 _STEPS_A_DRAW = 50
-
-
-class Descent(NamedTuple):
-    weights: Weights
-    steps: int
-    loss: float
 
 
 class Adam:
@@ -55,8 +48,8 @@ class Adam:
 
 def descend(
     draw: Callable[[int], Lessons], held_out: Lessons, channels: int, *, budget: int, seed: int, start: Weights | None
-) -> Descent:
-    """`draw` gives that many training windows. The weights returned are those that did best on `held_out`."""
+) -> tuple[Weights, int]:
+    """`draw` gives training windows. Returns the weights that did best on `held_out`, and the steps taken."""
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     with _repeatable(seed):
         network = Network(channels, held_out.targets.shape[1])
@@ -78,7 +71,7 @@ def descend(
                 break
         adam.flat.copy_(best)
     weights = {name: np.array(tensor.cpu().numpy()) for name, tensor in network.state_dict().items()}
-    return Descent(weights, adam.steps, best_loss)
+    return weights, adam.steps
 
 
 @contextmanager
@@ -96,8 +89,8 @@ def _repeatable(seed: int) -> Iterator[None]:
 
 def _batches(draw: Callable[[int], Lessons], steps: int, device: torch.device) -> Iterator[tuple[Tensor, ...]]:
     for done in range(0, steps, _STEPS_A_DRAW):
-        lessons = draw(BATCH * min(_STEPS_A_DRAW, steps - done))
-        yield from zip(*(torch.from_numpy(part).to(device).split(BATCH) for part in lessons), strict=True)
+        lessons = draw(_BATCH * min(_STEPS_A_DRAW, steps - done))
+        yield from zip(*(torch.from_numpy(part).to(device).split(_BATCH) for part in lessons), strict=True)
 
 
 def _loss(network: Network, features: Tensor, channels: Tensor, targets: Tensor) -> Tensor:

@@ -24,7 +24,6 @@ from groundwatch_models.forecast.informer.windows import cut
 
 _FLOORS = np.array([0.06, 0.03, 0.03])
 """For each statistic, the share of the channel's range under which it flags nothing, however regular the channel."""
-_NEGLIGIBLE_ERROR = 0.02
 _MARGIN = 1.15
 _DOUBTFUL_HORIZONS = 20
 _TAME_RATIO = 2.5
@@ -34,7 +33,7 @@ _LASTING_MARGIN = 1.15
 _LEAST_LASTING = 0.6
 _LEAST_WINDOWS = 8
 _DENSE_SLOTS = 8192
-_MOST_DEGRADED = 200
+_MOST_DEGRADED = 128
 _PAPER_P = 1
 
 
@@ -49,9 +48,9 @@ class Examination:
 
     @property
     def is_worse_than_naive(self) -> bool:
-        """An error well under the floor makes no finding, so it does not matter who has less."""
+        """An error under the floor makes no finding, so it does not matter who has less."""
         errors = self.errors
-        return errors.informer > max(min(errors.last_value, errors.seasonal), _NEGLIGIBLE_ERROR)
+        return errors.informer > max(min(errors.last_value, errors.seasonal), _FLOORS[MSE])
 
     @property
     def is_erratic(self) -> bool:

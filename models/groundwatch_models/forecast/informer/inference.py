@@ -30,13 +30,6 @@ def decode(weights: Weights, features: Singles, channels: Ints) -> Singles:
     return _feed(weights, "feed", _attend(weights, "cross", decoded, memory))
 
 
-def project(states: Singles, heads: Singles) -> Singles:
-    """Equation 8, with a [token, slot, state and bias] head for each window. Returns [window, slot of the horizon]."""
-    padded = np.concatenate([states, np.ones_like(states[:, :1])], 1)
-    slots = kernels.multiply(padded[:, None].copy(), np.ascontiguousarray(np.moveaxis(heads, 0, -1)))
-    return slots.reshape(-1, states.shape[2]).T
-
-
 def _linear(weights: Weights, name: str, tokens: Singles) -> Singles:
     return kernels.linear(tokens, weights[f"{name}.weight"], weights[f"{name}.bias"])
 

@@ -106,3 +106,18 @@ def weigh(scores: Singles, sample: Ints, kept: int, causal: bool) -> None:
                 row = scores[head, query, key]
                 for window in range(windows):
                     row[window] = row[window] / total[window] if key < seen else np.float32(0)
+
+
+@kernel
+def project(states: Singles, heads: Singles, targets: Ints) -> Singles:
+    """Equation 8 with each target's head: from [state, window] to [window, slot]. A head's last row is its bias."""
+    result = np.empty((len(targets), heads.shape[2]), np.float32)
+    for window in range(len(targets)):
+        head, total = heads[targets[window]], result[window]
+        for slot in range(len(total)):
+            total[slot] = head[-1, slot]
+        for state in range(len(states)):
+            value = states[state, window]
+            for slot in range(len(total)):
+                total[slot] += value * head[state, slot]
+    return result

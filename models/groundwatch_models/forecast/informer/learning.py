@@ -23,62 +23,35 @@ from groundwatch_models.rules import Kind
 from groundwatch_models.samples import Samples
 
 _LEAST_SAMPLES = 1000
-_STEPS = 500
-_MOST_STEPS = 3000
-_RETRAINING_SHARE = 1 / 8
+_STEPS_A_CUBE_ROOT = 32
+_MOST_STEPS = 2400
+_RETRAINING_SHARE = 1 / 10
 _EXAM_WINDOWS = 384
 _HEAD_WINDOWS = 896
 
 
 def learn(history: Samples, context: Context, previous: Plain | None) -> Plain:
     settings = context.settings(InformerSettings)
-    skipped = {c.name: reason for c in context.targets() if (reason := _unsuitable(c))}
-    names: list[str] = []
-    sheets = []
-    for targets in by_cadence([channel for channel in context.targets() if channel.name not in skipped]):
-        sheet = lay_out(history, targets, context.inputs(), settings.horizon, len(names))
-        names += [channel.name for channel in targets]
-        tracked = {track.channel.name for track in sheet.tracks}
-        skipped |= {c.name: "too few unbroken stretches to forecast" for c in targets if c.name not in tracked}
-        sheets += [sheet] if tracked else []
+    sheets, names, skipped = _lay_out_all(history, context, settings.horizon)
     if not sheets:
         raise NotReady(_why_not_ready(context, bool(names)))
-
-    # Importing torch takes seconds, so it waits until there is something to learn.
-    from groundwatch_models.forecast.informer.descent import descend
-
-    seed = context.seed % 2**32
-    random = np.random.default_rng(seed)
-    tracks = sum(len(sheet.tracks) for sheet in sheets)
-    start = _inherit(previous, names, settings.horizon)
-    budget = min(_STEPS * tracks ** (1 / 3), _MOST_STEPS) * settings.effort * (_RETRAINING_SHARE if start else 1)
-    weights, steps, _ = descend(
-        lambda count: draw_lessons(sheets, count, random, held_out=False),
-        draw_lessons(sheets, _EXAM_WINDOWS + 4 * min(tracks, 200), random, held_out=True),
-        len(names),
-        budget=math.ceil(budget),
-        seed=seed,
-        start=start,
-    )
+    random = np.random.default_rng(context.seed % 2**32)
+    weights, steps = _train(sheets, names, _inherit(previous, names, settings.horizon), settings.effort, random)
+    tests = (len(STATISTICS) + 1) * sum(len(sheet.tracks) for sheet in sheets)
     groups, errors = [], []
     for sheet in sheets:
-        forecaster = Forecaster(weights, sheet.wiring, shared_heads(weights, sheet.wiring))
-        passed = {}
+        forecaster, passed = _with_own_heads(weights, sheet, random), {}
         for track in sheet.tracks:
-            starts = random.permutation(track.training)[:_HEAD_WINDOWS]
-            windows = hide_some(cut(sheet.slots, starts, np.full(len(starts), track.column), settings.horizon), random)
-            forecaster.heads[track.column] = forecaster.fit_head(windows, sheet.slots, starts, track.column)
-            days = history.days * len(track.held_out) / max(track.channel.samples, len(track.held_out))
-            rarity = tracks * (len(STATISTICS) + 1) / (context.false_alarms_per_day * days)
-            result = examine(
-                forecaster, sheet, track, rarity=rarity, paper=settings.thresholds == "paper", random=random
-            )
+            days = history.days * min(len(track.held_out) / track.channel.samples, 1)
+            rarity, paper = tests / (context.false_alarms_per_day * days), settings.thresholds == "paper"
+            result = examine(forecaster, sheet, track, rarity=rarity, paper=paper, random=random)
             errors.append(result.errors)
             if reason := _refusal(result, track.channel):
                 skipped[track.channel.name] = reason
             else:
                 passed[track] = result
-        groups += [_keep(sheet, forecaster, passed).to_plain()] if passed else []
+        if passed:
+            groups.append(_keep(sheet, forecaster, passed).to_plain())
     return {
         "format": FORMAT,
         "horizon": settings.horizon,
@@ -89,6 +62,48 @@ def learn(history: Samples, context: Context, previous: Plain | None) -> Plain:
         "skipped": skipped,
         "validation": {"steps": steps, "channels": len(errors), **_median_errors(errors)},
     }
+
+
+def _lay_out_all(history: Samples, context: Context, horizon: int) -> tuple[list[Sheet], list[str], dict[str, str]]:
+    """The sheets, the channel of each row of the embedding, and why the other targets are skipped."""
+    skipped = {channel.name: reason for channel in context.targets() if (reason := _unsuitable(channel))}
+    names: list[str] = []
+    sheets = []
+    for targets in by_cadence([channel for channel in context.targets() if channel.name not in skipped]):
+        sheet = lay_out(history, targets, context.inputs(), horizon, len(names))
+        names += [channel.name for channel in targets]
+        tracked = {track.channel.name for track in sheet.tracks}
+        skipped |= {c.name: "too few unbroken stretches to forecast" for c in targets if c.name not in tracked}
+        if tracked:
+            sheets.append(sheet)
+    return sheets, names, skipped
+
+
+def _train(
+    sheets: list[Sheet], names: list[str], start: Weights | None, effort: float, random: np.random.Generator
+) -> tuple[Weights, int]:
+    # Importing torch takes seconds, so it waits until there is something to learn.
+    from groundwatch_models.forecast.informer.descent import descend
+
+    windows = [len(track.training) for sheet in sheets for track in sheet.tracks]
+    budget = min(_STEPS_A_CUBE_ROOT * sum(windows) ** (1 / 3), _MOST_STEPS) * (_RETRAINING_SHARE if start else 1)
+    return descend(
+        lambda count: draw_lessons(sheets, count, random, held_out=False),
+        draw_lessons(sheets, _EXAM_WINDOWS + 4 * min(len(windows), 200), random, held_out=True),
+        len(names),
+        budget=math.ceil(effort * budget),
+        seed=int(random.integers(2**32)),
+        start=start,
+    )
+
+
+def _with_own_heads(weights: Weights, sheet: Sheet, random: np.random.Generator) -> Forecaster:
+    forecaster = Forecaster(weights, sheet.wiring, shared_heads(weights, sheet.wiring))
+    for track in sheet.tracks:
+        starts = random.permutation(track.training)[:_HEAD_WINDOWS]
+        windows = hide_some(cut(sheet.slots, starts, np.full(len(starts), track.column), sheet.wiring.horizon), random)
+        forecaster.heads[track.column] = forecaster.fit_head(windows, sheet.slots, starts, track.column)
+    return forecaster
 
 
 def _unsuitable(channel: Channel) -> str | None:

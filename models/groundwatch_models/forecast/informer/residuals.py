@@ -11,7 +11,7 @@ from groundwatch_models.kernel import kernel
 STATISTICS = ("distribution", "mean", "mse")
 DISTRIBUTION, MEAN, MSE = range(3)
 LEAST_OBSERVED = 8
-PASTS = (LOOKBACK, LOOKBACK // 2, 1)
+PASTS = (LOOKBACK, 80, 48, 1)
 """A forecast from less of the past is less sure, so each of these least numbers of known slots has its thresholds."""
 RUN_SLOTS = 192
 """The lasting test averages the squared error over this many slots."""
@@ -40,10 +40,10 @@ class Thresholds:
 
 def past_of(known: Ints) -> Ints:
     """
-    >>> past_of(np.array([96, 95, 48, 47, 4])).tolist()
-    [0, 1, 1, 2, 2]
+    >>> past_of(np.array([96, 95, 80, 48, 47, 4])).tolist()
+    [0, 1, 1, 2, 3, 3]
     """
-    return (known < PASTS[0]).astype(np.int64) + (known < PASTS[1])
+    return (known[:, None] < PASTS[:-1]).sum(axis=1)
 
 
 @kernel

@@ -67,19 +67,21 @@ def tokenise(windows: Singles, slots: Slots, starts: Ints, targets: Ints, wiring
 @kernel
 def _values(windows: Singles, scale: Floats, features: Singles) -> tuple[Singles, Ints]:
     level, known = np.zeros(len(windows), np.float32), np.zeros(len(windows), np.int64)
-    past = np.empty(LOOKBACK + _LONGEST_BRIDGE, np.float32)
+    past, is_known = np.empty(LOOKBACK + _LONGEST_BRIDGE, np.float32), np.empty(LOOKBACK + _LONGEST_BRIDGE, np.bool_)
     for window in range(len(windows)):
+        # Every hole gets a straight line, but only a short one counts as known.
         before = -1
         for slot in range(len(past)):
             past[slot] = windows[window, slot]
-            if not np.isnan(past[slot]):
-                if before >= 0 and slot - before <= _LONGEST_BRIDGE + 1:
-                    for hole in range(before + 1, slot):
-                        past[hole] = past[before] + (past[slot] - past[before]) * (hole - before) / (slot - before)
+            is_known[slot] = not np.isnan(past[slot])
+            if is_known[slot]:
+                for hole in range(before + 1 if before >= 0 else slot, slot):
+                    past[hole] = past[before] + (past[slot] - past[before]) * (hole - before) / (slot - before)
+                    is_known[hole] = slot - before <= _LONGEST_BRIDGE + 1
                 before = slot
         total, recent = 0.0, 0
         for slot in range(LOOKBACK - PATCH, LOOKBACK):
-            if not np.isnan(past[slot]):
+            if is_known[slot]:
                 total, recent = total + past[slot], recent + 1
         if recent < LEAST_RECENT:
             continue
@@ -88,6 +90,7 @@ def _values(windows: Singles, scale: Floats, features: Singles) -> tuple[Singles
             if not np.isnan(past[slot]):
                 value = (past[slot] - level[window]) * gain
                 features[slot // PATCH, slot % PATCH, window] = min(max(value, -_FARTHEST), _FARTHEST)
+            if is_known[slot]:
                 known[window] += 1
             else:
                 features[slot // PATCH, PATCH + slot % PATCH, window] = 1

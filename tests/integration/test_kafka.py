@@ -10,6 +10,7 @@ from aiokafka.errors import InvalidProducerEpoch, ProducerFenced
 
 from groundwatch.stream.kafka.checkpoints import CheckpointTopic
 from groundwatch.stream.kafka.cluster import Cluster
+from groundwatch.stream.kafka.topics import prepare_topics
 from groundwatch.stream.settings import KafkaSettings
 from groundwatch.stream.shard import Checkpoint
 from tests.integration.servers import distinct, eventually, free_ports, volts
@@ -97,8 +98,8 @@ def test_checkpoints_are_chunked_and_fence_the_last_owner(broker, prefix):
     large = bytes(range(256)) * 10_000
 
     async def run():
-        await cluster.ensure_topics()
-        old, new, newest = owners = [CheckpointTopic(cluster, 0, 1) for _ in range(3)]
+        await prepare_topics(cluster)
+        old, new, newest = owners = [CheckpointTopic(cluster, 0) for _ in range(3)]
         try:
             assert await old.take_over() == Checkpoint()
             await old.write(Checkpoint(5, {"A": large, "B": large}))

@@ -2,18 +2,21 @@
 
 import asyncio
 import gc
+import logging
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Like, with_sister
+from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Like, Spacecraft, with_sister
+from groundwatch.cli.reading import Xtce, with_reading
 from groundwatch_models.errors import GroundwatchError
 
 if TYPE_CHECKING:
     from groundwatch.config import Config
-    from groundwatch.stream.backend import Backend
+    from groundwatch.stream.backend import Driver
     from groundwatch.stream.settings import Role
 
 
@@ -27,6 +30,16 @@ def serve(
     ] = None,
     host: Annotated[str, typer.Option(help="Beyond loopback, GROUNDWATCH_TOKEN must be set.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65_535, help="0 picks a free one.")] = 8686,
+    udp: Annotated[
+        int | None,
+        typer.Option(metavar="PORT", min=0, max=65_535, help="Also take packets or frames as datagrams on --host."),
+    ] = None,
+    udp_from: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NETWORK", help="Take datagrams only from here, such as 10.0.0.0/24. Repeatable."),
+    ] = None,
+    xtce: Xtce = None,
+    spacecraft: Spacecraft = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
     config_file: ConfigFile = None,
     detectors: Detectors = None,
@@ -38,25 +51,44 @@ def serve(
     from groundwatch.stream.service import Service
     from groundwatch.stream.settings import Role
     from groundwatch.stream.training import TrainerRole
+    from groundwatch.stream.udp import UdpIntake, bind_udp
     from groundwatch.web.app import create_app
     from groundwatch.web.server import listen, run_service, url_of
     from groundwatch.web.tokens import Tokens
 
     config = with_sister(load_config(config_file, detectors=detectors), like)
+    config = with_reading(config, xtce=xtce, spacecraft=spacecraft)
     chosen = _parse_roles(roles)
+    if udp is not None and Role.INTAKE not in chosen:
+        raise GroundwatchError("--udp needs the role intake")
+    if udp is None and udp_from:
+        raise GroundwatchError("--udp-from needs --udp")
     tokens = Tokens.from_environment()
     log_to_stderr(config.service.log_format)
 
+    def announce(line: str) -> None:
+        if config.service.log_format == "json":
+            logging.getLogger(__name__).info("%s", line)
+        else:
+            print(line, file=sys.stderr, flush=True)
+
     async def run() -> None:
+        datagrams = None if udp is None else bind_udp(host, udp, udp_from or [])
         with listen(host, port, has_token=bool(tokens.act)) as listener:
             driver = None if chosen == {Role.TRAINER} else _open_driver(config, data_dir, kafka, chosen)
-            backend = Service(driver, [TrainerRole(config, data_dir)] if Role.TRAINER in chosen else [])
+            trainer = TrainerRole(config, data_dir) if Role.TRAINER in chosen else None
+            udp_intake = UdpIntake(datagrams, udp_from or [], driver) if datagrams and driver else None
+            backend = Service(driver, trainer, udp_intake)
             app = create_app(backend, config, data_dir, tokens, api=Role.WEB in chosen)
             # Intake makes several objects a frame, and each full collection would walk all that was imported.
             gc.freeze()
             gc.set_threshold(50_000)
-            print(f"groundwatch is listening on {url_of(listener)}", file=sys.stderr, flush=True)
+            announce(f"groundwatch is listening on {url_of(listener)}")
+            if datagrams:
+                announce(f"datagrams go to {url_of(datagrams).replace('http', 'udp', 1)}")
             await run_service(backend, app, listener)
+        # All is durable or will be replayed. A usual exit would wait for clients whose broker or store is away.
+        os._exit(0)
 
     asyncio.run(run())
 
@@ -70,7 +102,8 @@ def _parse_roles(text: str) -> set["Role"]:
         raise GroundwatchError(f"--roles {text!r}: the choices are {', '.join(Role)}") from None
 
 
-def _open_driver(config: "Config", data_dir: Path, kafka: str | None, roles: set["Role"]) -> "Backend":
+def _open_driver(config: "Config", data_dir: Path, kafka: str | None, roles: set["Role"]) -> "Driver":
+    from groundwatch.storage import is_remote
     from groundwatch.stream.settings import Role
 
     if kafka is not None:
@@ -79,6 +112,8 @@ def _open_driver(config: "Config", data_dir: Path, kafka: str | None, roles: set
         return KafkaDriver(config, data_dir, kafka.removeprefix("kafka://"), roles)
     if not roles >= {Role.INTAKE, Role.MONITOR, Role.WEB}:
         raise GroundwatchError("--roles: without --kafka, intake, monitor and web run in one process")
+    if is_remote(data_dir):
+        raise GroundwatchError("--data-dir: without --kafka the log is in the data directory, which must be on a disk")
     from groundwatch.stream.embedded.driver import EmbeddedDriver
 
     return EmbeddedDriver(config, data_dir)

@@ -1,7 +1,7 @@
 """All that the web layer knows of the service. The embedded driver and the Kafka driver each implement it."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -48,3 +48,8 @@ class Backend(Protocol):
 
     async def run(self, stop: asyncio.Event) -> None:
         """Works until `stop` is set, then drains and checkpoints."""
+
+
+class Driver(Backend, Protocol):
+    async def submit_messages(self, messages: Sequence[bytes], arrivals: Sequence[float]) -> Receipt:
+        """As `submit_frames`, for several messages, each with the time when it came."""

@@ -12,6 +12,9 @@ ENTRY_FORMAT = 1
 CLOCK_STEP = 1 / 16
 """The log's clock moves in steps, so that frames that come close together share one block. Exact in binary."""
 
+EVERY_SPACECRAFT = ""
+"""A `Resume` under this name is for all the spacecraft of its log."""
+
 
 def log_time(seconds: float) -> float:
     return math.floor(seconds / CLOCK_STEP) * CLOCK_STEP
@@ -24,6 +27,15 @@ class Refusal:
     spacecraft: str
     """Empty if the frames named none."""
     count: int
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """Packets that never came, going by the sequence counts of those that did."""
+
+    spacecraft: str
+    missing: dict[str, int]
+    """By APID."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +52,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class Entry:
-    record: Record | Refusal
+    record: Record | Refusal | Gaps
     origin: Origin | None = None
 
     @property
@@ -50,7 +62,11 @@ class Entry:
 
 def encode_entry(entry: Entry) -> bytes:
     record = entry.record
-    data: plain.Plain = {"refusal": vars(record)} if isinstance(record, Refusal) else {"record": encode_record(record)}
+    data: plain.Plain
+    if isinstance(record, Refusal | Gaps):
+        data = {"refusal" if isinstance(record, Refusal) else "gaps": vars(record)}
+    else:
+        data = {"record": encode_record(record)}
     if entry.origin:
         data["origin"] = vars(entry.origin)
     return plain.dumps("log entry", ENTRY_FORMAT, data)
@@ -58,5 +74,7 @@ def encode_entry(entry: Entry) -> bytes:
 
 def decode_entry(stored: bytes) -> Entry:
     data = plain.loads("log entry", ENTRY_FORMAT, stored)
-    record = Refusal(**data["refusal"]) if "refusal" in data else decode_record(data["record"])
-    return Entry(record, Origin(**data["origin"]) if "origin" in data else None)
+    origin = Origin(**data["origin"]) if "origin" in data else None
+    if "record" in data:
+        return Entry(decode_record(data["record"]), origin)
+    return Entry(Refusal(**data["refusal"]) if "refusal" in data else Gaps(**data["gaps"]), origin)

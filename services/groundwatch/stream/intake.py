@@ -1,25 +1,24 @@
-"""Turns messages of frames into entries of the log."""
+"""Turns messages of frames or packets into entries of the log."""
 
-import logging
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from groundwatch.ingest.messages import Rejected, decode_messages
+from groundwatch.ingest.frames import encode_frames
+from groundwatch.ingest.messages import Decoded, Rejected, decode_messages, split_frames
 from groundwatch.ingest.settings import InputSettings
 from groundwatch.monitor.records import Activation, Telemetry
-from groundwatch.stream.entries import Entry, Origin, Refusal
+from groundwatch.stream.entries import Entry, Gaps, Origin, Refusal
+from groundwatch.stream.roster import Roster
 from groundwatch.training.store import ModelStore
 from groundwatch_models.block import Floats, Ints
 from groundwatch_models.errors import GroundwatchError
 
-MODEL_POLL_SECONDS = 1.0
 _RANK_BITS = 24
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,16 @@ class Source:
         return Origin(self.partition, serials, float(stamps.min()), float(stamps.max()))
 
 
+class Frames(NamedTuple):
+    """Messages that were received in the same step of the log's clock."""
+
+    messages: Sequence[bytes]
+    received: float
+    source: Source | None = None
+    arrivals: Sequence[float] | None = None
+    """When exactly each one came, for packets that have no time of their own."""
+
+
 @dataclass
 class Packed:
     entries: list[Entry] = field(default_factory=list)
@@ -49,44 +58,83 @@ class Intake:
     """Its caller must append what `pack` returns in the order of the calls, or else call `forget`."""
 
     def __init__(self, settings: InputSettings, store: ModelStore) -> None:
+        self.roster = Roster(settings)
         self._settings = settings
         self._store = store
-        self._announced: dict[str, tuple[str | None, float]] = {}
+        self._announced: dict[str, str] = {}
+        self._sequences: dict[int, int] = {}
+        self._sequences_before: dict[int, int] = {}
+        self._free_arrival = 0.0
 
-    def pack(self, messages: Sequence[bytes], received: float, source: Source | None = None) -> Packed:
-        decoded = decode_messages(messages, self._settings, received=received)
+    def pack(self, frames: Frames) -> Packed:
+        decoded = self._decode(frames)
+        origin_of = frames.source.origin if frames.source else lambda _messages: None
         packed = Packed(rejected=decoded.rejected)
         for spacecraft, block in decoded.blocks.items():
-            packed.entries += self._announce(spacecraft)
-            origin = source.origin(decoded.origins[spacecraft]) if source else None
-            packed.entries.append(Entry(Telemetry(spacecraft, block, received), origin))
-            packed.accepted += len(block)
+            messages = decoded.origins[spacecraft]
+            rows, reason = self.roster.admit(spacecraft, block)
+            if len(rows):
+                packed.rejected += self._refuse(frames.messages, decoded, spacecraft, rows, reason)
+                kept = np.delete(np.arange(len(block)), rows)
+                block, messages = block[kept].compact(), messages[kept]
+            if len(block):
+                packed.entries += self._announce(spacecraft)
+                packed.entries.append(Entry(Telemetry(spacecraft, block, frames.received), origin_of(messages)))
+                packed.accepted += len(block)
+        packed.rejected.sort(key=lambda rejected: rejected[:2])
         refused: dict[str, list[int]] = defaultdict(list)
-        for rejected in decoded.rejected:
+        for rejected in packed.rejected:
             refused[rejected.spacecraft or ""].append(rejected.message)
         for spacecraft, indexes in refused.items():
-            origin = source.origin(np.sort(indexes)) if source else None
-            packed.entries.append(Entry(Refusal(spacecraft, len(indexes)), origin))
+            packed.entries.append(Entry(Refusal(spacecraft, len(indexes)), origin_of(np.array(indexes))))
+        if decoded.gaps:
+            # A service has one dictionary, and so one spacecraft that sends packets.
+            (spacecraft, _), *_ = decoded.gaps
+            missing = {str(apid): count for (_, apid), count in decoded.gaps.items()}
+            span = origin_of(np.unique([0, len(frames.messages) - 1]))
+            packed.entries.append(Entry(Gaps(spacecraft, missing), span))
         return packed
 
     def forget(self) -> None:
-        """Announces every model version again, as the last announcements may not have reached the log."""
+        """Takes back the last `pack`, and announces every model version again: they may not have reached the log."""
         self._announced.clear()
+        self._sequences = dict(self._sequences_before)
+
+    def _decode(self, frames: Frames) -> Decoded:
+        if not self._settings.xtce:
+            return decode_messages(frames.messages, self._settings)
+        # Packets that are timed by their arrival are a microsecond apart at least, from one batch to the next too.
+        arrivals = [max(at, self._free_arrival) for at in frames.arrivals or [frames.received] * len(frames.messages)]
+        self._sequences_before = dict(self._sequences)
+        decoded = decode_messages(frames.messages, self._settings, received=arrivals, sequences=self._sequences)
+        count = sum(map(len, decoded.blocks.values())) + len(decoded.rejected)
+        self._free_arrival = max(arrivals, default=self._free_arrival) + count * 1e-6
+        return decoded
+
+    def _refuse(
+        self, messages: Sequence[bytes], decoded: Decoded, spacecraft: str, rows: Ints, reason: str
+    ) -> Iterator[Rejected]:
+        """A block does not know where in their messages its frames stood, so those messages are taken apart again."""
+        origins = decoded.origins[spacecraft]
+
+        @lru_cache(maxsize=1)
+        def places(message: int) -> list[tuple[int, bytes]]:
+            try:
+                parts = split_frames(messages[message], self._settings)
+            except GroundwatchError:
+                parts = []
+            first, end = np.searchsorted(origins, [message, message + 1])
+            found = [0] if len(parts) == 1 else decode_messages(parts, self._settings).origins.get(spacecraft, [])
+            if len(found) == end - first:
+                return [(int(position), parts[position]) for position in found]
+            return list(enumerate(encode_frames(spacecraft, decoded.blocks[spacecraft][first:end])))
+
+        ranks = rows - np.searchsorted(origins, origins[rows])
+        for message, rank in zip(origins[rows].tolist(), ranks.tolist(), strict=True):
+            position, content = places(message)[rank]
+            yield Rejected(message, position, content, reason, spacecraft)
 
     def _announce(self, spacecraft: str) -> Iterator[Entry]:
-        announced, checked = self._announced.get(spacecraft, (None, -np.inf))
-        now = time.monotonic()
-        if now - checked >= MODEL_POLL_SECONDS:
-            version = live_version(self._store, spacecraft)
-            self._announced[spacecraft] = version, now
-            if version not in (None, announced):
-                yield Entry(Activation(spacecraft, version))
-
-
-def live_version(store: ModelStore, spacecraft: str) -> str | None:
-    """None also if the store cannot be read: the stream goes on with the version that it has."""
-    try:
-        return store.live(spacecraft)
-    except (GroundwatchError, OSError) as error:
-        logger.warning("cannot tell which model version of %r is live: %s", spacecraft, error)
-        return None
+        if (version := self._store.live(spacecraft)) and version != self._announced.get(spacecraft):
+            self._announced[spacecraft] = version
+            yield Entry(Activation(spacecraft, version))

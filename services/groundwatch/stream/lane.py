@@ -6,35 +6,50 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
 
-_HUNG_SECONDS = 120.0
+HUNG_SECONDS = 120.0
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
-class Lane:
+class Pulse:
+    """The time of a loop's last progress."""
+
     def __init__(self, name: str) -> None:
         self._name = name
+        self._last: float | None = None
+
+    def beat(self) -> None:
+        self._last = time.monotonic()
+
+    def rest(self) -> None:
+        """No progress is expected until the next beat."""
+        self._last = None
+
+    def trouble(self) -> str | None:
+        last = self._last
+        if last is not None and time.monotonic() - last > HUNG_SECONDS:
+            return f"the {self._name} has made no progress for {time.monotonic() - last:.0f} s"
+        return None
+
+
+class Lane:
+    def __init__(self, name: str) -> None:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=name)
-        self._busy_since: float | None = None
+        self._pulse = Pulse(name)
+        self.trouble = self._pulse.trouble
 
     async def run(
         self, work: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
     ) -> _Result:
         def timed() -> _Result:
-            self._busy_since = time.monotonic()
+            self._pulse.beat()
             try:
                 return work(*args, **kwargs)
             finally:
-                self._busy_since = None
+                self._pulse.rest()
 
         return await asyncio.wrap_future(self._thread.submit(timed))
-
-    def trouble(self) -> str | None:
-        since = self._busy_since
-        if since is not None and time.monotonic() - since > _HUNG_SECONDS:
-            return f"the {self._name} has made no progress for {time.monotonic() - since:.0f} s"
-        return None
 
 
 async def pause(wake: asyncio.Event, seconds: float) -> None:

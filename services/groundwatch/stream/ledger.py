@@ -7,11 +7,11 @@ import numpy as np
 
 from groundwatch.monitor.outcome import Outcome
 from groundwatch.monitor.records import Record, Telemetry
-from groundwatch.stream.entries import Entry, Origin, Refusal
+from groundwatch.stream.entries import Entry, Gaps, Origin, Refusal
 from groundwatch_models.plain import Plain
 
 REJECTED = "rejected"
-"""The outcome of a frame that could not be decoded."""
+"""The outcome of a frame that could not be decoded, or was past a limit."""
 FAILED = "failed"
 """The outcome of a frame on which the monitor itself broke."""
 
@@ -22,9 +22,15 @@ class Tally:
 
     frames: Counter[str] = field(default_factory=Counter)
     failures: Counter[str] = field(default_factory=Counter)
+    values: Counter[str] = field(default_factory=Counter)
+    """Single values by what cleaning did to them: `wild` or `filled`."""
+    gaps: Counter[str] = field(default_factory=Counter)
+    """Packets that their sequence counts show to be missing, by APID in decimal."""
+    passes: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.frames + other.frames, self.failures + other.failures)
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Tally(*(mine + theirs if theirs else mine for mine, theirs in pairs))
 
 
 @dataclass
@@ -39,8 +45,11 @@ class Ledger:
         """What the entry holds for the monitor, less the frames that were seen before."""
         record = entry.record
         if isinstance(record, Refusal):
-            repeats = self._repeats("refusal", entry.origin)
-            self.tally += Tally(Counter({REJECTED: record.count - repeats}))
+            self.reject(record.count - self._repeats("refusal", entry.origin))
+            return None
+        if isinstance(record, Gaps):
+            if not self._repeats("gaps", entry.origin):
+                self.tally += Tally(gaps=Counter(record.missing))
             return None
         if isinstance(record, Telemetry) and entry.origin:
             self.raw_partition = entry.origin.partition
@@ -48,8 +57,12 @@ class Ledger:
                 return replace(record, block=record.block[repeats:]) if repeats < len(record.block) else None
         return record
 
+    def reject(self, frames: int) -> None:
+        self.tally += Tally(Counter({REJECTED: frames}))
+
     def count(self, outcome: Outcome) -> None:
-        self.tally += Tally(outcome.frames, Counter(failure.source for failure in outcome.failures))
+        failures = Counter(failure.source for failure in outcome.failures)
+        self.tally += Tally(outcome.frames, failures, outcome.values, passes=outcome.passes)
 
     def _repeats(self, kind: str, origin: Origin | None) -> int:
         if origin is None:
@@ -63,10 +76,11 @@ class Ledger:
         return int(np.searchsorted(origin.serials, serial, side="right"))
 
     def to_plain(self) -> Plain:
-        tally = {"frames": dict(self.tally.frames), "failures": dict(self.tally.failures)}
-        return tally | {"marks": self.marks, "raw_partition": self.raw_partition}
+        counters = {name: dict(total) for name, total in vars(self.tally).items() if isinstance(total, Counter)}
+        return {"counters": counters, "passes": self.tally.passes, "marks": self.marks, "raw": self.raw_partition}
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "Ledger":
+        counters = {name: Counter(totals) for name, totals in plain["counters"].items()}
         marks = {key: (serial, timestamp) for key, (serial, timestamp) in plain["marks"].items()}
-        return cls(Tally(Counter(plain["frames"]), Counter(plain["failures"])), marks, plain["raw_partition"])
+        return cls(Tally(**counters, passes=plain["passes"]), marks, plain["raw"])

@@ -13,6 +13,7 @@ from aiokafka.errors import KafkaError
 from groundwatch.config import Config
 from groundwatch.ingest.frames import encode_frames
 from groundwatch.stream.kafka.cluster import RAW, Cluster, partition_of
+from groundwatch.stream.kafka.topics import prepare_raw_topic
 from groundwatch_models.block import Block, Floats
 from groundwatch_models.errors import GroundwatchError
 
@@ -36,6 +37,8 @@ async def send_blocks(
     """Returns how many frames were taken, once all are durable."""
     batches = _batches(blocks, speed, config.cleaning.pass_gap_seconds)
     scheme, _, address = url.partition("://")
+    if "@" in address.partition("/")[0]:
+        raise GroundwatchError("--to holds no credentials: set GROUNDWATCH_TOKEN, or kafka.username and kafka.password")
     if scheme == "kafka":
         return await _produce(batches, Cluster(address.rstrip("/"), config.kafka))
     if scheme in ("http", "https") and address:
@@ -83,14 +86,15 @@ def pace(times: Floats, previous: float, longest_wait: float) -> Floats:
 async def _produce(batches: Batches, cluster: Cluster) -> int:
     sent = 0
     try:
-        partitions = (await cluster.ensure_topics())[RAW]
+        partitions = await prepare_raw_topic(cluster)
         async with cluster.producer(compression_type="lz4") as producer:
             async for spacecraft, frames in batches:
                 partition = partition_of(spacecraft, partitions)
                 await producer.send_and_wait(cluster.name(RAW), b"\n".join(frames), spacecraft.encode(), partition)
                 sent += len(frames)
     except KafkaError as error:
-        raise GroundwatchError(f"kafka://{cluster.servers}: {error} ({sent:,} frames were sent)") from error
+        cause = await cluster.explain(error)
+        raise GroundwatchError(f"kafka://{cluster.servers}: {cause} ({sent:,} frames were sent)") from error
     return sent
 
 

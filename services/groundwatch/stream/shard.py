@@ -1,27 +1,36 @@
 """The monitors of one ordered log: all spacecraft when embedded, those of one partition on Kafka."""
 
+import logging
+import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
+
+import numpy as np
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config import Config
+from groundwatch.history.recorder import Recorder
 from groundwatch.monitor.fleet import Fleet
 from groundwatch.monitor.outcome import Failure, Outcome, Status
-from groundwatch.monitor.records import Activation, Record, Telemetry
-from groundwatch.stream.entries import Refusal, decode_entry, log_time
-from groundwatch.stream.intake import live_version
+from groundwatch.monitor.records import Action, Activation, Record, Resume, Telemetry, Tick
+from groundwatch.stream.entries import EVERY_SPACECRAFT, Entry, Refusal, decode_entry, log_time
 from groundwatch.stream.ledger import FAILED, Ledger, Tally
-from groundwatch.stream.sinks import open_sinks
+from groundwatch.stream.meters import LATENCY
+from groundwatch.stream.roster import Roster
+from groundwatch.stream.sinks import FailureLog, HistorySink
 from groundwatch.training.store import ModelStore
 from groundwatch_models import plain
 from groundwatch_models.block import Block
 
 CHECKPOINT_FORMAT = 1
+MODEL_POLL_SECONDS = 0.5
 
 _TICK_RETRY_SECONDS = 0.5
 _MAX_LEDGERS_FOR_REFUSALS = 1000
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -40,13 +49,16 @@ class Applied:
 
 
 class Shard:
-    """Belongs to one thread. Only `position`, `statuses`, `tallies` and `ticks_due` are for use from another."""
+    """Belongs to one thread. Another may use `position`, `statuses`, `tallies`, `ticks_due` and history's state."""
 
     def __init__(self, config: Config, store: ModelStore, checkpoint: Checkpoint) -> None:
         self.position = checkpoint.position
         self._store = store
         self._fleet = Fleet(config, store)
-        self._sinks = open_sinks(config, store)
+        self.history = HistorySink(Recorder(store.location))
+        self.roster = Roster(config.input)
+        self._failures = FailureLog()
+        self._past_limits: set[str] = set()
         self._merges = config.cleaning.reorder_wait_seconds > 0
         self._ledgers: dict[str, Ledger] = {}
         self._statuses: dict[str, Status] = {}
@@ -56,6 +68,8 @@ class Shard:
         for spacecraft, stored in checkpoint.states.items():
             state = plain.loads("checkpoint", CHECKPOINT_FORMAT, stored)
             self._ledgers[spacecraft] = Ledger.from_plain(state["ledger"])
+            if state["channels"] is not None:
+                self.roster.extend({spacecraft: state["channels"]})
             if state["monitor"] is not None:
                 self._fleet.restore(spacecraft, state["monitor"])
                 self._statuses[spacecraft] = self._fleet.status(spacecraft)
@@ -64,13 +78,9 @@ class Shard:
         """Applies the next entries of the log, which end before `position`."""
         records: dict[str, list[Record]] = defaultdict(list)
         for entry in map(decode_entry, entries):
-            name = entry.spacecraft
-            if isinstance(entry.record, Refusal) and len(self._ledgers) >= _MAX_LEDGERS_FOR_REFUSALS:
-                # Garbage must not mint metric labels without end.
-                name = name if name in self._ledgers else ""
-            self._unsaved.add(name)
-            if record := self._ledgers.setdefault(name, Ledger()).admit(entry):
-                records[name].append(record)
+            for record in self._admit(entry):
+                self._unsaved.add(record.spacecraft)
+                records[record.spacecraft].append(record)
         applied = Applied()
         for spacecraft, own in records.items():
             for record in _merged(own) if self._merges else own:
@@ -80,6 +90,36 @@ class Shard:
                 applied.statuses.append(self._statuses[spacecraft])
         self.position = position
         return applied
+
+    def _admit(self, entry: Entry) -> Iterator[Record]:
+        name, record = entry.spacecraft, entry.record
+        if isinstance(record, Resume) and name == EVERY_SPACECRAFT:
+            yield from (Resume(spacecraft, record.time) for spacecraft in self.roster.channels)
+            return
+        if isinstance(record, Tick | Resume | Action) and name not in self._ledgers:
+            return
+        if isinstance(record, Refusal) and len(self._ledgers) >= _MAX_LEDGERS_FOR_REFUSALS:
+            # Garbage must not mint metric labels without end.
+            name = name if name in self._ledgers else ""
+        self._unsaved.add(name)
+        ledger = self._ledgers.setdefault(name, Ledger())
+        admitted = ledger.admit(entry)
+        if isinstance(admitted, Telemetry):
+            admitted = self._within_limits(admitted, ledger)
+        if admitted:
+            yield admitted
+
+    def _within_limits(self, record: Telemetry, ledger: Ledger) -> Telemetry | None:
+        """Intake refuses these frames first, but one that has just started does not know all that came before."""
+        rows, reason = self.roster.admit(record.spacecraft, record.block)
+        if not len(rows):
+            return record
+        if record.spacecraft not in self._past_limits:
+            self._past_limits.add(record.spacecraft)
+            logger.error("frames of %r are rejected: %s", record.spacecraft, reason)
+        ledger.reject(len(rows))
+        kept = np.delete(np.arange(len(record.block)), rows)
+        return replace(record, block=record.block[kept].compact()) if len(kept) else None
 
     def _apply(self, record: Record) -> Outcome:
         """Every outcome of the service passes through here."""
@@ -91,15 +131,17 @@ class Shard:
             # The record would come again after a restart, so stopping would blind the whole fleet for good.
             frames = Counter({FAILED: len(record.block)} if isinstance(record, Telemetry) else {})
             outcome = Outcome(frames=frames, failures=[Failure("monitor", error)])
+        if isinstance(record, Telemetry):
+            LATENCY.observe(max(time.time() - record.received, 0.0))
         self._ledgers[record.spacecraft].count(outcome)
-        for sink in self._sinks:
-            sink.take(record.spacecraft, outcome)
+        self._failures.take(record.spacecraft, outcome)
+        self.history.take(record.spacecraft, outcome)
         return outcome
 
-    def checkpoint(self) -> Checkpoint:
-        """The states that changed since the last call that `saved` followed."""
-        for sink in self._sinks:
-            sink.flush()
+    def checkpoint(self) -> Checkpoint | None:
+        """The states that changed since the last call that `saved` followed; None while history cannot be written."""
+        if not self.history.flush():
+            return None
         return Checkpoint(self.position, {spacecraft: self._state(spacecraft) for spacecraft in self._unsaved})
 
     def saved(self) -> None:
@@ -107,14 +149,15 @@ class Shard:
 
     def _state(self, spacecraft: str) -> bytes:
         monitor = self._fleet.save(spacecraft) if spacecraft in self._statuses else None
-        state = {"ledger": self._ledgers[spacecraft].to_plain(), "monitor": monitor}
+        channels = list(self.roster.channels[spacecraft]) if spacecraft in self.roster.channels else None
+        state = {"ledger": self._ledgers[spacecraft].to_plain(), "channels": channels, "monitor": monitor}
         return plain.dumps("checkpoint", CHECKPOINT_FORMAT, state)
 
     def activations_due(self) -> list[Activation]:
         """For each spacecraft whose live version is not the one that runs; once, since it may fail to load."""
         due = []
         for spacecraft, status in self._statuses.items():
-            live = live_version(self._store, spacecraft)
+            live = self._store.live(spacecraft)
             if live is None or live == status.model_version:
                 self._versions_asked.pop(spacecraft, None)
             elif self._versions_asked.get(spacecraft) != (status.model_version, live):

@@ -1,33 +1,66 @@
-"""Whatever needs to see every outcome of the monitors, under either driver."""
+"""Where the monitors' outcomes go, besides the alarms. After a crash, those since the last checkpoint come again."""
 
 import logging
 import math
 import time
-from typing import Protocol
+from collections import deque
 
-from groundwatch.config import Config
 from groundwatch.history.recorder import Recorder
 from groundwatch.monitor.outcome import Outcome
-from groundwatch.training.store import ModelStore
+from groundwatch_models.errors import GroundwatchError
 
 _FAILURE_LOG_SECONDS = 60.0
+_MOST_WAITING_VALUES = 4_000_000
+_VALUES_PER_OUTCOME = 500
+"""The memory of an outcome beyond its values, counted in values."""
 
 logger = logging.getLogger(__name__)
 
 
-class Sink(Protocol):
-    """Called on the monitor's thread, so it may block. If it raises, the service stops without a checkpoint."""
+class HistorySink:
+    """Keeps outcomes in memory while history cannot be written, so that alarms go on."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._waiting: deque[tuple[str, Outcome]] = deque()
+        self._values = 0
+        self.trouble: str | None = None
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the monitors must wait for a `flush` that succeeds."""
+        return self._values > _MOST_WAITING_VALUES
 
     def take(self, spacecraft: str, outcome: Outcome) -> None:
-        """Gets a spacecraft's outcomes in order. After a crash, those since the last checkpoint come again."""
+        if not self.trouble:
+            try:
+                self._recorder.take(spacecraft, outcome)
+            except (OSError, GroundwatchError) as error:
+                self._fail(error)
+        elif len(outcome.monitored) or outcome.marks:
+            self._waiting.append((spacecraft, outcome))
+            self._values += outcome.monitored.values.size + _VALUES_PER_OUTCOME
 
-    def flush(self) -> None:
-        """Makes all that was taken durable: a checkpoint follows, and then it never comes again."""
+    def flush(self) -> bool:
+        """Whether all that was taken is durable, as it must be before a checkpoint."""
+        try:
+            # The recorder keeps what it took and could not write.
+            self._recorder.flush()
+            while self._waiting:
+                self._recorder.take(*self._waiting.popleft())
+            self._recorder.flush()
+        except (OSError, GroundwatchError) as error:
+            self._fail(error)
+            return False
+        if self.trouble:
+            logger.info("history is written again")
+        self.trouble, self._values = None, 0
+        return True
 
-
-def open_sinks(config: Config, store: ModelStore) -> list[Sink]:
-    """The sinks of one shard."""
-    return [FailureLog(), Recorder(store.location)]
+    def _fail(self, error: Exception) -> None:
+        if not self.trouble:
+            logger.error("cannot write history, and will keep trying: %s", error)
+        self.trouble = f"cannot write history: {error}"
 
 
 class FailureLog:
@@ -42,6 +75,3 @@ class FailureLog:
             if now - self._logged.get((spacecraft, failure.source), -math.inf) >= _FAILURE_LOG_SECONDS:
                 self._logged[spacecraft, failure.source] = now
                 logger.error("%s failed on %r: %r", failure.source, spacecraft, failure.error, exc_info=failure.error)
-
-    def flush(self) -> None:
-        """Log lines are written at once."""

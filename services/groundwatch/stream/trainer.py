@@ -1,12 +1,16 @@
 """The trainer's process. It reads its orders as a line of standard input, and ends when that input closes."""
 
 import json
+import logging
 import os
 import sys
 import threading
 import time
 
 _ROUND_SECONDS = 1.0
+_SECONDS_PER_SPACECRAFT = 0.1
+"""Each round asks the store about every spacecraft."""
+_RETRY_SECONDS = 30.0
 _NICENESS = 10
 """A tenth of a contested core: the stream comes first, and a busy machine still learns."""
 
@@ -27,16 +31,22 @@ def main() -> None:
     log_to_stderr(config.service.log_format)
     number, shares = map(int, config.service.trainer_share.split("/"))
     trainer = Trainer(config, orders["data_dir"])
+    fleet: set[str] = set()
 
     def is_mine(spacecraft: str) -> bool:
         _show_progress()
+        fleet.add(spacecraft)
         return stable_hash(spacecraft) % shares == number - 1
 
     while True:
-        started = time.monotonic()
-        trainer.run_round(is_mine)
+        fleet.clear()
+        try:
+            trainer.run_round(is_mine)
+        except OSError as error:
+            logging.getLogger("groundwatch.trainer").error("cannot list the history: %s", error)
+            time.sleep(_RETRY_SECONDS)
         _show_progress()
-        time.sleep(max(_ROUND_SECONDS - (time.monotonic() - started), _ROUND_SECONDS / 2))
+        time.sleep(max(_ROUND_SECONDS, _SECONDS_PER_SPACECRAFT * len(fleet)))
 
 
 def _show_progress() -> None:

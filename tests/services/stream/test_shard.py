@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
@@ -7,17 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundwatch.config import Config
+from groundwatch.history.archive import Archive
 from groundwatch.monitor.fleet import Fleet
-from groundwatch.monitor.records import Activation, End, Telemetry
-from groundwatch.stream import intake, shard
-from groundwatch.stream.entries import Entry, Refusal, encode_entry
-from groundwatch.stream.intake import Intake, Source
+from groundwatch.monitor.records import Activation, End, Resume, Telemetry, Tick
+from groundwatch.stream.entries import EVERY_SPACECRAFT, Entry, Gaps, Origin, Refusal, encode_entry
+from groundwatch.stream.intake import Frames, Intake, Source
 from groundwatch.stream.shard import Checkpoint, Shard
 from groundwatch.training.fit import train_model
 from groundwatch.training.store import ModelStore
 from groundwatch_models import plain
 from groundwatch_models.errors import FormatError
-from tests.telemetry import START, block_of, orbit
+from tests.telemetry import START, block_of, change, orbit
 
 CONFIG = Config.model_validate({"detectors": ["limits"], "channels": {"v": {"warning": [3, 5]}}})
 
@@ -70,7 +71,7 @@ def test_frames_that_intake_sends_again_are_counted_once(empty_store, attempts):
     for first, count in [*attempts, (9, 10)]:
         offsets = np.arange(min(first, reached), min(first + count, 10))
         source = Source(0, offsets, 100.0 + offsets // 3)
-        feed(monitors, packer.pack([messages[offset] for offset in offsets], 100.0, source).entries)
+        feed(monitors, packer.pack(Frames([messages[offset] for offset in offsets], 100.0, source)).entries)
         monitors = Shard(CONFIG, empty_store, monitors.checkpoint())
         reached = max(reached, offsets[-1] + 1)
         # A restored shard saves only what changes, so both ledgers are touched again.
@@ -86,7 +87,7 @@ def test_a_raw_topic_made_anew_is_not_taken_for_repeats(empty_store):
     monitors, packer = Shard(CONFIG, empty_store, Checkpoint()), Intake(CONFIG.input, empty_store)
     for second, offset in enumerate([500, 0, 1]):
         source = Source(0, np.array([offset]), np.array([100.0 + second]))
-        feed(monitors, packer.pack([frame(second)], 100.0, source).entries)
+        feed(monitors, packer.pack(Frames([frame(second)], 100.0, source)).entries)
     feed(monitors, [Entry(End("A"))])
     assert monitors.tallies()["A"].frames == {"accepted": 3}
 
@@ -97,15 +98,14 @@ def test_a_tick_is_asked_for_when_due_and_again_only_if_it_does_not_come(empty_s
     assert [bool(monitors.ticks_due(now)) for now in (102.9, 103.0, 103.1, 104.0)] == [False, True, False, True]
 
 
-def test_the_live_version_is_announced_before_the_first_frames_and_when_it_changes(tmp_path, monkeypatch):
-    monkeypatch.setattr(intake, "MODEL_POLL_SECONDS", 0)
+def test_the_live_version_is_announced_before_the_first_frames_and_when_it_changes(tmp_path):
     store = ModelStore(tmp_path)
     first, second = (train_model("A", orbit(frames), CONFIG) for frames in (200, 300))
     store.save(first)
     store.save(second)
     store.activate("A", first.version)
     monitors, packer = Shard(CONFIG, store, Checkpoint()), Intake(CONFIG.input, store)
-    entries = packer.pack([frame(0)], 100.0).entries + packer.pack([frame(1)], 100.0).entries
+    entries = packer.pack(Frames([frame(0)], 100.0)).entries + packer.pack(Frames([frame(1)], 100.0)).entries
     assert [type(entry.record) for entry in entries] == [Activation, Telemetry, Telemetry]
     assert feed(monitors, entries).statuses[0].model_version == first.version
     assert monitors.activations_due() == []
@@ -113,24 +113,70 @@ def test_the_live_version_is_announced_before_the_first_frames_and_when_it_chang
     store.activate("A", second.version)
     assert monitors.activations_due() == [Activation("A", second.version)]
     assert monitors.activations_due() == []
-    assert packer.pack([frame(2)], 100.0).entries[0].record == Activation("A", second.version)
+    assert packer.pack(Frames([frame(2)], 100.0)).entries[0].record == Activation("A", second.version)
 
 
-def test_sinks_see_every_outcome_and_flush_before_a_checkpoint(empty_store, monkeypatch):
-    calls = []
+def archived(folder):
+    return [len(block) for block in Archive(folder, "A").read_days(0, 2 * START)]
 
-    class Recorder:
-        def take(self, spacecraft, outcome):
-            calls.append((spacecraft, len(outcome.monitored)))
 
-        def flush(self):
-            calls.append("flush")
-
-    monkeypatch.setattr(shard, "open_sinks", lambda *_: [Recorder()])
-    monitors = Shard(CONFIG, empty_store, Checkpoint())
+def test_history_is_durable_before_a_checkpoint(tmp_path):
+    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint())
     feed(monitors, [telemetry([0], [4]), telemetry([1], [4]), Entry(End("A"))])
-    monitors.checkpoint()
-    assert calls == [("A", 0), ("A", 2), "flush"]
+    assert monitors.checkpoint()
+    assert archived(tmp_path) == [2]
+
+
+def test_alarms_go_on_and_checkpoints_wait_while_history_cannot_be_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("groundwatch.stream.sinks._MOST_WAITING_VALUES", 1000)
+    (tmp_path / "history").write_text("in the way")
+    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint())
+    assert feed(monitors, [telemetry(range(50), [9] * 50), Entry(End("A"))]).events
+    assert "cannot write history" in monitors.history.trouble and not monitors.history.is_full
+    assert feed(monitors, [telemetry(range(50, 1050), [4] * 1000), Entry(End("A"))]).events
+    assert monitors.checkpoint() is None and monitors.history.is_full
+
+    (tmp_path / "history").unlink()
+    assert monitors.checkpoint() and not monitors.history.trouble and not monitors.history.is_full
+    assert archived(tmp_path) == [1050]
+
+
+@pytest.mark.parametrize(("outage", "late"), [([], 1), ([Entry(Resume(EVERY_SPACECRAFT, 160.0))], 0)])
+def test_an_outage_does_not_count_against_the_wait_for_stragglers(empty_store, outage, late):
+    monitors = Shard(CONFIG, empty_store, Checkpoint())
+    feed(monitors, [telemetry([0, 1, 2, 3, 5, 6], [4] * 6, received=100.0)])
+    monitors = Shard(CONFIG, empty_store, monitors.checkpoint())
+    feed(monitors, [*outage, Entry(Tick("A", 160.0)), telemetry([4], [4], received=162.0), Entry(Tick("A", 170.0))])
+    assert monitors.tallies()["A"].frames == Counter(accepted=7 - late, late=late)
+    assert monitors.statuses()[0].next_tick is None
+
+
+def test_a_tick_cannot_make_a_spacecraft(empty_store):
+    monitors = Shard(CONFIG, empty_store, Checkpoint())
+    feed(monitors, [Entry(Tick("stranger", 1.0))])
+    assert monitors.statuses() == []
+
+
+def test_passes_filled_values_and_gaps_are_totalled_once_across_a_restore(tmp_path):
+    store, model = ModelStore(tmp_path), train_model("A", orbit(300), CONFIG)
+    store.save(model)
+    first, second = orbit(50, first=300), change(orbit(50, first=9000), "heat", [10, 11], np.nan)
+    gaps = Entry(Gaps("A", {"11": 3}), Origin(0, np.array([5, 9]), 100.0, 100.0))
+    monitors = Shard(CONFIG, store, Checkpoint())
+    feed(monitors, [Entry(Activation("A", model.version)), Entry(Telemetry("A", first)), gaps])
+    monitors = Shard(CONFIG, store, monitors.checkpoint())
+    feed(monitors, [gaps, Entry(Telemetry("A", second)), Entry(End("A"))])
+    tally = Shard(CONFIG, store, monitors.checkpoint()).tallies()["A"]
+    assert (tally.passes, tally.values, tally.gaps) == (2, {"filled": 2}, {"11": 3})
+
+
+def test_the_limit_on_channels_outlives_intake(empty_store):
+    config = CONFIG.with_changes(input={"max_channels": 2})
+    monitors = Shard(config, empty_store, Checkpoint())
+    feed(monitors, [Entry(Telemetry("A", block_of([START], v=[4], w=[1])))])
+    monitors = Shard(config, empty_store, monitors.checkpoint())
+    feed(monitors, [Entry(Telemetry("A", block_of([START + 1, START + 2], v=[4, 4], x=[1, None]))), Entry(End("A"))])
+    assert monitors.tallies()["A"].frames == {"accepted": 2, "rejected": 1}
 
 
 def test_failures_are_counted_and_logged_and_the_stream_goes_on(empty_store, monkeypatch, caplog):

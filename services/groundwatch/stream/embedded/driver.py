@@ -4,25 +4,30 @@ import asyncio
 import logging
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 from groundwatch.config import Config
-from groundwatch.monitor.records import Action, Activation, Record, Tick
+from groundwatch.ingest.messages import Rejected
+from groundwatch.monitor.records import Action, Activation, Record, Resume, Tick
 from groundwatch.stream.backend import Health, Receipt, Unavailable
+from groundwatch.stream.cadence import Cadence
+from groundwatch.stream.embedded.backlog import Backlog
 from groundwatch.stream.embedded.log import SqliteLog
-from groundwatch.stream.entries import CLOCK_STEP, Entry, encode_entry, log_time
-from groundwatch.stream.intake import MODEL_POLL_SECONDS, Intake
+from groundwatch.stream.entries import CLOCK_STEP, EVERY_SPACECRAFT, Entry, encode_entry, log_time
+from groundwatch.stream.intake import Frames, Intake
 from groundwatch.stream.lane import Lane, pause
 from groundwatch.stream.ledger import Tally
-from groundwatch.stream.shard import Applied, Shard
+from groundwatch.stream.meters import LAG
+from groundwatch.stream.models import WatchedModels
+from groundwatch.stream.shard import MODEL_POLL_SECONDS, Applied, Shard
 from groundwatch.stream.view import FleetView
-from groundwatch.training.store import ModelStore
 
 _MAX_BACKLOG_BYTES = 256 << 20
 _BATCH_BYTES = 2 << 20
-_DRAIN_SECONDS = 3.0
+_DRAIN_SECONDS = 2.0
 
 _Result = TypeVar("_Result")
 
@@ -31,61 +36,83 @@ logger = logging.getLogger(__name__)
 
 class EmbeddedDriver:
     def __init__(self, config: Config, data_dir: Path) -> None:
-        self._checkpoint_seconds = config.service.checkpoint_seconds
+        self._cadence = Cadence(config.service.checkpoint_seconds)
+        # A sender that is held back must still bring its stragglers in time.
+        self._longest_delay = min(config.cleaning.reorder_wait_seconds / 3, 1.0)
         self._log = SqliteLog(data_dir)
-        store = ModelStore(data_dir, config.training.sister_of)
-        self._intake = Intake(config.input, store)
-        self._shard = Shard(config, store, self._log.load_checkpoint())
+        self._models = WatchedModels(config, data_dir)
+        self._intake = Intake(config.input, self._models)
+        self._shard = Shard(config, self._models, self._log.load_checkpoint())
+        self._intake.roster.extend(self._shard.roster.channels)
         self._checkpointed = self._shard.position
         self._replay_until = self._log.end()
+        self._backlog = Backlog()
         # Frames and ticks queue in the one lane, so a tick cannot overtake frames that were received before it.
         self._intake_lane = Lane("intake")
         self._monitor_lane = Lane("monitor")
         self._appended = asyncio.Event()
         self._unstored: Applied | None = None
         self._disk_trouble: str | None = None
+        self._turned_away = {EVERY_SPACECRAFT}
+        """Whose frames could not come since the last append."""
         self.view = FleetView(self._log.reader())
         self.view.update(self._shard.statuses())
+        LAG.labels("intake").set(0)
+        LAG.labels("monitor").set_function(self._lag)
 
     async def submit_frames(self, body: bytes) -> Receipt:
-        if self._log.backlog_bytes > _MAX_BACKLOG_BYTES:
-            raise Unavailable("the monitors are too far behind to take more frames")
-        received = log_time(time.time())
-        return await self._write(lambda: self._append_frames(body, received))
+        return await self.submit_messages([body], [time.time()])
+
+    async def submit_messages(self, messages: Sequence[bytes], arrivals: Sequence[float]) -> Receipt:
+        frames = Frames(messages, log_time(time.time()), arrivals=arrivals)
+        receipt, spacecraft = await self._write(lambda: self._append_frames(frames))
+        deadline = time.monotonic() + self._longest_delay
+        while self._backlog.is_long(spacecraft) and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+        return receipt
 
     async def submit(self, record: Action | Activation) -> None:
         await self._append([record])
 
     def tallies(self) -> Mapping[str, Tally]:
-        return {} if self._replaying else self._shard.tallies()
+        return {} if self._replaying else {"": Tally()} | self._shard.tallies()
 
     def health(self) -> Health:
         hung = self._monitor_lane.trouble() or self._intake_lane.trouble()
-        return Health(hung, "replaying the log" if self._replaying else self._disk_trouble)
+        trouble = self._disk_trouble or self._shard.history.trouble
+        return Health(hung, trouble or ("replaying the log" if self._replaying else None))
 
     async def run(self, stop: asyncio.Event) -> None:
-        next_poll, next_checkpoint = 0.0, time.monotonic() + self._checkpoint_seconds
+        watching = asyncio.create_task(self._models.watch(stop))
+        try:
+            await self._work(stop)
+            await self._finish()
+        finally:
+            watching.cancel()
+
+    async def _work(self, stop: asyncio.Event) -> None:
+        next_poll = 0.0
         while not stop.is_set():
             try:
                 self._appended.clear()
                 busy = await self._apply_next()
-                if time.monotonic() >= next_checkpoint:
-                    await self._monitor_lane.run(self._checkpoint)
-                    next_checkpoint = time.monotonic() + self._checkpoint_seconds
+                if self._cadence.beat():
+                    save = self._checkpoint if self._cadence.affordable else self._shard.history.flush
+                    await self._monitor_lane.run(save)
                 if time.monotonic() >= next_poll:
                     next_poll = time.monotonic() + MODEL_POLL_SECONDS
                     await self._append(await self._monitor_lane.run(self._shard.activations_due))
                 now = time.time()
                 await self._append([Tick(spacecraft, log_time(now)) for spacecraft in self._shard.ticks_due(now)])
-                self._disk_trouble = None
+                if self._disk_trouble:
+                    await self._write(lambda: self._append_entries([]))
+                    self._disk_trouble = None
+                    logger.info("the log is written again")
                 if not busy:
                     await pause(self._appended, CLOCK_STEP / 2)
             except (sqlite3.OperationalError, Unavailable) as error:
-                if not self._disk_trouble:
-                    logger.error("cannot write to the data directory, and will keep trying: %s", error)
-                self._disk_trouble = f"cannot write to the data directory: {error}"
+                self._note_disk_trouble(error)
                 await pause(stop, 1.0)
-        await self._finish()
 
     async def _finish(self) -> None:
         deadline = time.monotonic() + _DRAIN_SECONDS
@@ -101,30 +128,62 @@ class EmbeddedDriver:
     def _replaying(self) -> bool:
         return self._shard.position < self._replay_until
 
+    def _lag(self) -> int:
+        return max(max(self._backlog.end, self._replay_until) - self._shard.position, 0)
+
+    def _note_disk_trouble(self, error: Exception) -> None:
+        if not self._disk_trouble:
+            logger.error("cannot write to the data directory, and will keep trying: %s", error)
+            self._disk_trouble = f"cannot write to the data directory: {error}"
+
     async def _append(self, records: Sequence[Record]) -> None:
         if records:
-            await self._write(lambda: self._log.append([encode_entry(Entry(record)) for record in records]))
+            await self._write(lambda: self._append_entries([Entry(record) for record in records]))
 
     async def _write(self, append: Callable[[], _Result]) -> _Result:
         try:
             return await self._intake_lane.run(append)
         except sqlite3.Error as error:
+            self._note_disk_trouble(error)
             raise Unavailable(f"the log cannot be written: {error}") from error
         finally:
             self._appended.set()
 
-    def _append_frames(self, body: bytes, received: float) -> Receipt:
-        packed = self._intake.pack([body], received)
+    def _append_frames(self, frames: Frames) -> tuple[Receipt, set[str]]:
+        if self._log.backlog_bytes > _MAX_BACKLOG_BYTES:
+            self._turned_away.add(EVERY_SPACECRAFT)
+            raise Unavailable("the monitors are too far behind to take more frames")
+        packed = self._intake.pack(frames)
+        spacecraft = {entry.spacecraft for entry in packed.entries}
         try:
-            self._log.append([encode_entry(entry) for entry in packed.entries], packed.rejected, received)
-        except sqlite3.Error:
+            if flooding := self._backlog.flooding(spacecraft):
+                self._turned_away |= spacecraft
+                raise Unavailable(f"the monitor of {flooding[0]!r} is too far behind to take more of its frames")
+            self._append_entries(packed.entries, packed.rejected, frames.received)
+        except (sqlite3.Error, Unavailable):
             self._intake.forget()
             raise
-        return Receipt(packed.accepted, packed.rejected)
+        return Receipt(packed.accepted, packed.rejected), spacecraft
+
+    def _append_entries(self, entries: list[Entry], rejected: Sequence[Rejected] = (), received: float = 0.0) -> None:
+        now = log_time(time.time())
+        entries = [*(Entry(Resume(spacecraft, now)) for spacecraft in self._turned_away), *entries]
+        encoded = list(map(encode_entry, entries))
+        try:
+            end = self._log.append(encoded, rejected, received)
+        except sqlite3.Error:
+            self._turned_away.add(EVERY_SPACECRAFT)
+            raise
+        self._turned_away.clear()
+        sizes: Counter[str] = Counter()
+        for entry, content in zip(entries, encoded, strict=True):
+            sizes[entry.spacecraft] += len(content)
+        self._backlog.add(end, sizes)
 
     async def _apply_next(self) -> bool:
-        """Whether there was anything to apply."""
-        if not self._log.backlog_bytes and not self._unstored:
+        """Whether anything was applied."""
+        self._backlog.applied(self._shard.position)
+        if self._shard.history.is_full or not (self._log.backlog_bytes or self._unstored):
             return False
         applied = await self._monitor_lane.run(self._apply_batch)
         self.view.update(applied.statuses)
@@ -142,7 +201,12 @@ class EmbeddedDriver:
         return applied
 
     def _checkpoint(self) -> None:
-        if self._shard.position > self._checkpointed:
-            self._log.store_checkpoint(self._shard.checkpoint())
+        if (
+            self._shard.position > self._checkpointed
+            and not self._unstored
+            and (checkpoint := self._shard.checkpoint())
+        ):
+            self._log.store_checkpoint(checkpoint)
             self._shard.saved()
-            self._checkpointed = self._shard.position
+            self._cadence.spend(checkpoint)
+            self._checkpointed = checkpoint.position

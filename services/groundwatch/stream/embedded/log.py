@@ -75,15 +75,18 @@ class SqliteLog:
         with self._lock, self._database:
             yield self._database
 
-    def append(self, entries: Sequence[bytes], rejected: Sequence[Rejected] = (), received: float = 0.0) -> None:
+    def append(self, entries: Sequence[bytes], rejected: Sequence[Rejected] = (), received: float = 0.0) -> int:
+        """Returns the position after the entries."""
         with self._lock:
             with self._database:
                 self._database.executemany("INSERT INTO log (entry) VALUES (?)", zip(entries))
+                (last,) = self._database.execute("SELECT coalesce(max(position), 0) FROM log").fetchone()
                 if rejected:
                     rows = ((received, frame.spacecraft, frame.reason, frame.content) for frame in rejected)
                     self._database.executemany("INSERT INTO rejected VALUES (?, ?, ?, ?)", rows)
                     self._database.execute("DELETE FROM rejected WHERE received < ?", (received - _REJECTED_SECONDS,))
             self.backlog_bytes += sum(map(len, entries))
+        return last + 1
 
     def read(self, position: int, max_bytes: int) -> tuple[list[bytes], int]:
         """The entries from a position on, until they pass `max_bytes`, and the position after them."""

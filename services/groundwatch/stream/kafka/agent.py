@@ -12,20 +12,31 @@ import faust
 from faust.types import TP
 from mode import CrashingSupervisor
 
-from groundwatch.stream.kafka.cluster import BLOCKS, FETCH_WAIT_MS, SESSION_SECONDS, Cluster
+from groundwatch.stream.kafka.cluster import BLOCKS, FETCH_WAIT_MS, Cluster
 from groundwatch.stream.kafka.partition import Delivery
 from groundwatch.stream.kafka.publisher import ENTRY_HEADER
-from groundwatch_models.errors import GroundwatchError
 
-_BUFFER_MESSAGES = 256
-_STOP_SECONDS = 30.0
+_BUFFER_MESSAGES = 32
+_FETCH_BYTES = 1 << 20
+"""With the buffer, this bounds the memory, and how long a flooded partition holds the others up."""
+
+
+def _credentials(cluster: Cluster) -> Any:
+    settings = cluster.settings
+    if settings.password is None:
+        return cluster.tls and faust.SSLCredentials(cluster.tls)
+    return faust.SASLCredentials(
+        username=settings.username,
+        password=settings.password.get_secret_value(),
+        mechanism=settings.sasl_mechanism,
+        ssl_context=cluster.tls,
+    )
 
 
 class LogAgent:
     def __init__(
         self,
         cluster: Cluster,
-        scratch_dir: str,
         *,
         deliver: Callable[[int, Delivery], Awaitable[None]],
         revoked: Callable[[], Awaitable[None]],
@@ -36,7 +47,8 @@ class LogAgent:
         self._app: Any = faust.App(
             cluster.name("groundwatch-monitor"),
             broker=[f"kafka://{server}" for server in cluster.servers.split(",")],
-            datadir=scratch_dir,
+            broker_credentials=_credentials(cluster),
+            broker_client_id="groundwatch",
             web_enabled=False,
             topic_allow_declare=False,
             topic_disable_leader=True,
@@ -48,11 +60,14 @@ class LogAgent:
             stream_wait_empty=False,
             stream_recovery_delay=0,
             stream_buffer_maxsize=_BUFFER_MESSAGES,
-            broker_session_timeout=SESSION_SECONDS,
+            broker_session_timeout=cluster.settings.session_seconds,
             broker_heartbeat_interval=1,
             consumer_group_instance_id=cluster.settings.instance_id,
             consumer_auto_offset_reset="earliest",
+            consumer_max_fetch_size=_FETCH_BYTES,
         )
+        # They are for tables, and we have none.
+        self._app._create_directories = lambda: None  # type: ignore[method-assign]
 
         async def monitor(stream: Any) -> None:
             async for event in stream.noack().events():
@@ -76,10 +91,8 @@ class LogAgent:
         await self._app.start()
 
     async def stop(self) -> None:
-        # Faust can hang here for good, as when the broker is gone.
-        _, pending = await asyncio.wait([asyncio.create_task(self._app.stop())], timeout=_STOP_SECONDS)
-        if pending:
-            raise GroundwatchError("Faust did not stop; the next start resumes from the last checkpoint")
+        """Waits for a broker that is away."""
+        await asyncio.wait([asyncio.create_task(self._app.stop())])
 
     def check(self) -> None:
         """Raises what crashed Faust, if anything did."""

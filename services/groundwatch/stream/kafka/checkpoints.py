@@ -5,14 +5,13 @@ to the partition: taking the partition over fences the last owner, who can then 
 """
 
 import math
-from collections.abc import AsyncIterator
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import TopicPartition
 
-from groundwatch.stream.kafka.cluster import CHECKPOINTS, FETCH_WAIT_MS, MESSAGE_BYTES, Cluster
+from groundwatch.stream.kafka.cluster import CHECKPOINTS, MESSAGE_BYTES, Cluster
 from groundwatch.stream.shard import Checkpoint
 from groundwatch_models import plain
-from groundwatch_models.errors import FormatError, GroundwatchError
+from groundwatch_models.errors import FormatError
 
 MANIFEST_FORMAT = 1
 
@@ -23,19 +22,10 @@ def _chunk_key(spacecraft: str, index: int) -> bytes:
     return f"{index}/{spacecraft}".encode()
 
 
-async def _read_to_end(consumer: AIOKafkaConsumer, partition: TopicPartition) -> AsyncIterator[ConsumerRecord]:
-    consumer.assign([partition])
-    end = (await consumer.end_offsets([partition]))[partition]
-    while await consumer.position(partition) < end:
-        for message in (await consumer.getmany(timeout_ms=FETCH_WAIT_MS)).get(partition, []):
-            yield message
-
-
 class CheckpointTopic:
-    def __init__(self, cluster: Cluster, partition: int, partitions: int) -> None:
+    def __init__(self, cluster: Cluster, partition: int) -> None:
         self._cluster = cluster
         self._topic = TopicPartition(cluster.name(CHECKPOINTS), partition)
-        self._partitions = partitions
         self._chunks: dict[str, int] = {}
         self._producer = cluster.producer(
             transactional_id=cluster.name(f"groundwatch-checkpoints-{partition}"), compression_type="lz4"
@@ -43,20 +33,15 @@ class CheckpointTopic:
 
     async def take_over(self) -> Checkpoint:
         await self._producer.start()
-        async with self._cluster.consumer() as consumer:
-            latest = {message.key: message.value async for message in _read_to_end(consumer, self._topic)}
+        async with self._cluster.read_to_end(CHECKPOINTS, self._topic.partition) as messages:
+            latest = {message.key: message.value async for message in messages}
         if _MANIFEST not in latest:
             return Checkpoint()
         manifest = plain.loads("checkpoint manifest", MANIFEST_FORMAT, latest[_MANIFEST])
-        if manifest["partitions"] != self._partitions:
-            raise GroundwatchError(
-                f"the log had {manifest['partitions']} partitions and now has {self._partitions}, which parts "
-                "spacecraft from their state: start anew under another kafka.prefix"
-            )
         self._chunks = manifest["chunks"]
         states = {}
         for spacecraft, count in self._chunks.items():
-            chunks = [latest.get(_chunk_key(spacecraft, index)) or b"" for index in range(count)]
+            chunks = [latest.pop(_chunk_key(spacecraft, index), None) or b"" for index in range(count)]
             if not all(chunks):
                 raise FormatError(f"{self._topic.topic} has lost the state of {spacecraft!r}: it must be compacted")
             states[spacecraft] = b"".join(chunks)
@@ -72,7 +57,7 @@ class CheckpointTopic:
             for index in range(max(chunks[spacecraft], self._chunks.get(spacecraft, 0))):
                 chunk = state[index * MESSAGE_BYTES : (index + 1) * MESSAGE_BYTES]
                 messages[_chunk_key(spacecraft, index)] = chunk or None
-        manifest = {"position": checkpoint.position, "partitions": self._partitions, "chunks": chunks}
+        manifest = {"position": checkpoint.position, "chunks": chunks}
         messages[_MANIFEST] = plain.dumps("checkpoint manifest", MANIFEST_FORMAT, manifest)
         async with self._producer.transaction():
             topic, partition = self._topic

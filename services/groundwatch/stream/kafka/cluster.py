@@ -1,12 +1,17 @@
-"""The deployment's topics, and the one place where Kafka clients are made."""
+"""The deployment's names, and the one place where Kafka clients are made."""
 
 import asyncio
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, UnknownTopicOrPartitionError, for_code
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.conn import create_conn
+from aiokafka.errors import KafkaError
 
 from groundwatch.stream.settings import KafkaSettings
 from groundwatch_models.block import stable_hash
@@ -21,26 +26,10 @@ STATUS = "monitor.status"
 
 MESSAGE_BYTES = 900_000
 """What fits under a broker's default limit of 1 MB, with room for a key and headers."""
-SESSION_SECONDS = 10
-"""A worker that is silent for this long loses its partitions."""
 FETCH_WAIT_MS = 100
 """A fetch that waits on idle partitions holds up the busy ones of the same broker, so it must be short."""
 
-_COMPACTED = {
-    "cleanup.policy": "compact",
-    "segment.ms": "600000",
-    "segment.bytes": str(32 << 20),
-    "min.cleanable.dirty.ratio": "0.1",
-}
-_TOPIC_CONFIGS = {
-    # The broker's clock says when a frame was received, so a backlog in intake changes no result.
-    RAW: {"message.timestamp.type": "LogAppendTime"},
-    BLOCKS: {},
-    REJECTED: {},
-    ALARMS: {"retention.ms": "-1"},
-    CHECKPOINTS: _COMPACTED,
-    STATUS: _COMPACTED,
-}
+_DIAGNOSIS_MS = 3000
 
 
 def partition_of(spacecraft: str, partitions: int) -> int:
@@ -54,10 +43,13 @@ class Cluster:
     settings: KafkaSettings
 
     def __post_init__(self) -> None:
+        if "@" in self.servers:
+            raise GroundwatchError("a Kafka address holds no credentials: set kafka.username and kafka.password")
         for server in self.servers.split(","):
             host, _, port = server.rpartition(":")
             if not host or "/" in host or not (port.isdecimal() and 0 < int(port) < 65_536):
                 raise GroundwatchError(f"a Kafka broker is given as HOST:PORT, not {server!r}")
+        self._security()
 
     def name(self, of: str) -> str:
         """The full name of a topic or a group."""
@@ -67,57 +59,73 @@ class Cluster:
         return AIOKafkaProducer(**self._connection(), enable_idempotence=True, **options)
 
     def consumer(self, **options: Any) -> AIOKafkaConsumer:
+        defaults = {"auto_offset_reset": "earliest", "isolation_level": "read_committed"}
         return AIOKafkaConsumer(
-            **self._connection(),
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            isolation_level="read_committed",
-            fetch_max_wait_ms=FETCH_WAIT_MS,
-            **options,
+            **self._connection(), enable_auto_commit=False, fetch_max_wait_ms=FETCH_WAIT_MS, **defaults | options
         )
 
-    def _connection(self) -> dict[str, Any]:
-        return {"bootstrap_servers": self.servers.split(","), "client_id": "groundwatch"}
-
-    async def ensure_topics(self) -> dict[str, int]:
-        """Creates the topics that are missing, and returns each one's number of partitions."""
+    @asynccontextmanager
+    async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
         admin = AIOKafkaAdminClient(**self._connection())
         try:
             await admin.start()
-            existing = set(await admin.list_topics())
-            if missing := [topic for topic in _TOPIC_CONFIGS if self.name(topic) not in existing]:
-                await self._create(admin, missing)
-            partitions = await self._partitions(admin)
+            yield admin
         finally:
             await admin.close()
-        if partitions[BLOCKS] != partitions[CHECKPOINTS]:
-            raise GroundwatchError(
-                f"{self.name(BLOCKS)} has {partitions[BLOCKS]} partitions and {self.name(CHECKPOINTS)} has "
-                f"{partitions[CHECKPOINTS]}, but they must match: start anew under another kafka.prefix"
-            )
-        if partitions[ALARMS] != 1:
-            raise GroundwatchError(f"{self.name(ALARMS)} must have one partition, which gives all events one order")
-        return partitions
 
-    async def _create(self, admin: AIOKafkaAdminClient, topics: list[str]) -> None:
-        spread = self.settings.partitions
-        partitions = {RAW: self.settings.raw_partitions, BLOCKS: spread, CHECKPOINTS: spread}
-        replicas = min(3, len((await admin.describe_cluster())["brokers"]))
-        new = [
-            NewTopic(self.name(topic), partitions.get(topic, 1), replicas, topic_configs=_TOPIC_CONFIGS[topic])
-            for topic in topics
-        ]
-        for name, code, *message in (await admin.create_topics(new)).topic_errors:
-            if code and code != TopicAlreadyExistsError.errno:
-                error = for_code(code)(*message)
-                raise error if error.retriable else GroundwatchError(f"cannot create the topic {name}: {error}")
+    def read_to_end(self, topic: str, partition: int) -> "aclosing[Any]":
+        """The messages that a partition holds now, as an iterator in a context."""
 
-    async def _partitions(self, admin: AIOKafkaAdminClient) -> dict[str, int]:
-        # A new topic takes a moment to reach the brokers.
-        for _ in range(50):
-            described = await admin.describe_topics([self.name(topic) for topic in _TOPIC_CONFIGS])
-            counts = {found["topic"]: len(found["partitions"]) for found in described if not found["error_code"]}
-            if len(counts) == len(_TOPIC_CONFIGS):
-                return {topic: counts[self.name(topic)] for topic in _TOPIC_CONFIGS}
-            await asyncio.sleep(0.1)
-        raise UnknownTopicOrPartitionError
+        async def read() -> AsyncIterator[ConsumerRecord]:
+            place = TopicPartition(self.name(topic), partition)
+            async with self.consumer() as consumer:
+                consumer.assign([place])
+                end = (await consumer.end_offsets([place]))[place]
+                while await consumer.position(place) < end:
+                    for message in (await consumer.getmany(timeout_ms=FETCH_WAIT_MS)).get(place, []):
+                        yield message
+
+        messages: Any = read()
+        return aclosing(messages)
+
+    async def explain(self, error: Exception) -> str:
+        """aiokafka says only that it could not connect, so the first broker is tried again for the cause."""
+        host, _, port = self.servers.split(",")[0].rpartition(":")
+        try:
+            connecting = create_conn(host.strip("[]"), int(port), request_timeout_ms=_DIAGNOSIS_MS, **self._security())
+            (await asyncio.wait_for(connecting, _DIAGNOSIS_MS / 1000)).close()
+        except TimeoutError:
+            return "it does not answer; is it up, and does it ask for kafka.tls?"
+        except (OSError, KafkaError) as cause:
+            error = cause
+        return str(error) or type(error).__name__
+
+    @cached_property
+    def tls(self) -> ssl.SSLContext | None:
+        settings, key = self.settings, "ca_file"
+        if not settings.tls:
+            return None
+        try:
+            context = ssl.create_default_context(cafile=settings.ca_file)
+            if settings.certificate_file:
+                key = "certificate_file"
+                # Without a password, OpenSSL would ask on the terminal for that of an encrypted key.
+                context.load_cert_chain(settings.certificate_file, password="")
+        except OSError as error:
+            raise GroundwatchError(f"kafka.{key}: {getattr(settings, key)}: {error.strerror}") from error
+        return context
+
+    def _connection(self) -> dict[str, Any]:
+        return {"bootstrap_servers": self.servers.split(","), "client_id": "groundwatch", **self._security()}
+
+    def _security(self) -> dict[str, Any]:
+        settings = self.settings
+        options = {"security_protocol": "SSL" if self.tls else "PLAINTEXT", "ssl_context": self.tls}
+        if settings.password is None:
+            return options
+        return options | {
+            "security_protocol": f"SASL_{options['security_protocol']}",
+            "sasl_mechanism": settings.sasl_mechanism,
+            "sasl_plain_username": settings.username,
+            "sasl_plain_password": settings.password.get_secret_value(),
+        }

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Collection, Coroutine, Mapping
+from collections.abc import Collection, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,21 +14,23 @@ from groundwatch.config import Config
 from groundwatch.monitor.records import Action, Activation, Record
 from groundwatch.stream.backend import Health, Receipt, Unavailable
 from groundwatch.stream.entries import log_time
-from groundwatch.stream.intake import Intake
-from groundwatch.stream.kafka.cluster import BLOCKS, Cluster
+from groundwatch.stream.intake import Frames, Intake
+from groundwatch.stream.kafka.cluster import Cluster
 from groundwatch.stream.kafka.follower import Follower
-from groundwatch.stream.kafka.publisher import Frames, Publisher
+from groundwatch.stream.kafka.probe import Probe
+from groundwatch.stream.kafka.publisher import Publisher
 from groundwatch.stream.kafka.raw import RawIntake
+from groundwatch.stream.kafka.topics import prepare_topics
 from groundwatch.stream.kafka.worker import Worker
-from groundwatch.stream.lane import pause
+from groundwatch.stream.lane import Pulse, pause
 from groundwatch.stream.ledger import Tally
+from groundwatch.stream.models import WatchedModels
 from groundwatch.stream.settings import Role
-from groundwatch.training.store import ModelStore
 
-_RETRY_SECONDS = 2.0
+_RETRY_SECONDS = 1.0
 _SUBMIT_SECONDS = 30.0
-_PROBE_SECONDS = 2.0
 _CLOSE_SECONDS = 5.0
+_STARTING = "joining Kafka"
 
 logger = logging.getLogger(__name__)
 
@@ -36,25 +38,30 @@ logger = logging.getLogger(__name__)
 class KafkaDriver:
     def __init__(self, config: Config, data_dir: Path, servers: str, roles: Collection[Role]) -> None:
         self._config = config
-        self._store = ModelStore(data_dir, config.training.sister_of)
+        self._models = WatchedModels(config, data_dir)
         self._cluster = Cluster(servers, config.kafka)
         self._roles = roles
+        self._probe = Probe(self._cluster, self._note_outage)
         self._follower = Follower(self._cluster)
         self._publisher: Publisher | None = None
         self._intake: RawIntake | None = None
         self._worker: Worker | None = None
-        self._unreachable: str | None = f"connecting to Kafka at {servers}"
+        self._trouble: str | None = _STARTING
+        self._starting = Pulse("start on Kafka")
         self.view = self._follower.view
 
     async def submit_frames(self, body: bytes) -> Receipt:
-        return await self._append(Frames([body], log_time(time.time())))
+        return await self.submit_messages([body], [time.time()])
+
+    async def submit_messages(self, messages: Sequence[bytes], arrivals: Sequence[float]) -> Receipt:
+        return await self._append(Frames(messages, log_time(time.time()), arrivals=arrivals))
 
     async def submit(self, record: Action | Activation) -> None:
         await self._append(record)
 
     async def _append(self, item: Frames | Record) -> Receipt:
-        if self._unreachable or not self._publisher:
-            raise Unavailable(self._unreachable)
+        if (trouble := self._probe.trouble or self._trouble) or not self._publisher:
+            raise Unavailable(trouble or _STARTING)
         try:
             async with asyncio.timeout(_SUBMIT_SECONDS):
                 return await (await self._publisher.append([item])).durable()
@@ -65,61 +72,79 @@ class KafkaDriver:
         return self._worker.tallies() if self._worker else {}
 
     def health(self) -> Health:
-        hung = (part.lane.trouble() for part in (self._worker, self._publisher) if part)
-        parts = (self._intake, self._worker, self._follower if Role.WEB in self._roles else None)
-        unready = (part.unready for part in parts if part)
-        return Health(next(filter(None, hung), None), self._unreachable or next(filter(None, unready), None))
+        lanes = (part.lane.trouble() for part in (self._worker, self._publisher) if part)
+        hung = next(filter(None, [*lanes, *(pulse.trouble() for pulse in self._pulses())]), None)
+        unready = (part.unready for part in self._running())
+        return Health(hung, self._probe.trouble or self._trouble or next(filter(None, unready), None))
+
+    def _running(self) -> list[RawIntake | Worker | Follower]:
+        follower = self._follower if self._publisher and Role.WEB in self._roles else None
+        return [part for part in (self._intake, self._worker, follower) if part]
+
+    def _pulses(self) -> list[Pulse]:
+        return [part.pulse for part in self._running()] or [self._starting]
+
+    def _note_outage(self) -> None:
+        # Waiting for Kafka is no hang: a restart would not help.
+        for pulse in self._pulses():
+            pulse.beat()
+        if self._publisher:
+            self._publisher.was_interrupted = True
 
     async def run(self, stop: asyncio.Event) -> None:
+        """Leaves the roles as they are if it is cancelled, or Kafka is away: their clients would wait for it."""
+        beside = [asyncio.create_task(job) for job in (self._probe.run(), self._models.watch(stop))]
+        self._cycling = asyncio.create_task(self._cycle(stop))
+        try:
+            while not self._cycling.done():
+                if stop.is_set() and self._probe.trouble:
+                    logger.warning("stopping without Kafka, so the next start resumes from the last checkpoint")
+                    return
+                await asyncio.wait([self._cycling], timeout=0.2)
+                for task in filter(asyncio.Task.done, [self._cycling, *beside]):
+                    task.result()
+        finally:
+            for task in beside:
+                task.cancel()
+
+    async def _cycle(self, stop: asyncio.Event) -> None:
         while not stop.is_set():
+            if self._probe.trouble:
+                await pause(stop, 0.05)
+                continue
             try:
+                self._starting.beat()
                 await self._run_roles(stop)
-            except KafkaError as error:
+            except (KafkaError, TimeoutError, ConnectionError) as error:
+                self._publisher = self._intake = self._worker = None
+                self._starting.beat()
                 self._report(error)
                 await pause(stop, _RETRY_SECONDS)
-            finally:
-                self._publisher = self._intake = self._worker = None
 
     def _report(self, error: Exception) -> None:
         trouble = f"cannot use Kafka at {self._cluster.servers}: {str(error) or type(error).__name__}"
         if isinstance(error, ProducerFenced | InvalidProducerEpoch):
             trouble = "another worker took over while this one was silent"
-        if trouble != self._unreachable:
-            logger.warning("%s; will keep trying", trouble)
-        self._unreachable = trouble
+        if trouble != self._trouble:
+            logger.warning("%s; starting again from the last checkpoint", trouble)
+        self._trouble = trouble
 
     async def _run_roles(self, stop: asyncio.Event) -> None:
-        partitions = (await self._cluster.ensure_topics())[BLOCKS]
+        layout = await prepare_topics(self._cluster)
         producer = self._cluster.producer(compression_type="lz4")
         try:
             await producer.start()
-            self._publisher = Publisher(self._cluster, producer, partitions, Intake(self._config.input, self._store))
-            jobs = [self._probe(producer.client.fetch_all_metadata, stop)]
+            intake = Intake(self._config.input, self._models)
+            self._publisher = Publisher(self._cluster, producer, layout.partitions, intake)
             if Role.INTAKE in self._roles:
                 self._intake = RawIntake(self._cluster, self._publisher)
-                jobs.append(self._intake.run(stop))
             if Role.MONITOR in self._roles:
-                self._worker = Worker(self._config, self._store, self._cluster, self._publisher, partitions)
-                jobs.append(self._worker.run(stop))
-            if Role.WEB in self._roles:
-                jobs.append(self._follower.run(stop))
-            self._unreachable = None
-            await _all_or_first_failure(jobs)
+                self._worker = Worker(self._config, self._models, self._cluster, self._publisher, layout)
+            self._trouble = None
+            await _all_or_first_failure([part.run(stop) for part in self._running()])
         finally:
             with suppress(TimeoutError):
                 await asyncio.wait_for(producer.stop(), _CLOSE_SECONDS)
-
-    async def _probe(self, ask_broker: Callable[[], Coroutine[Any, Any, Any]], stop: asyncio.Event) -> None:
-        """The clients wait out a lost broker in silence, but readiness must show it."""
-        while not stop.is_set():
-            try:
-                await asyncio.wait_for(ask_broker(), 5 * _PROBE_SECONDS)
-                if self._unreachable:
-                    logger.info("Kafka is back")
-                self._unreachable = None
-            except (KafkaError, TimeoutError) as error:
-                self._report(error)
-            await pause(stop, _PROBE_SECONDS)
 
 
 async def _all_or_first_failure(jobs: list[Coroutine[Any, Any, None]]) -> None:

@@ -12,6 +12,8 @@ from groundwatch.alarms.event import AlarmEvent
 from groundwatch.monitor.outcome import Status
 from groundwatch.stream.kafka.cluster import ALARMS, FETCH_WAIT_MS, STATUS, Cluster
 from groundwatch.stream.kafka.publisher import Message
+from groundwatch.stream.kafka.topics import LAYOUT_KEY
+from groundwatch.stream.lane import Pulse
 from groundwatch.stream.view import ALARM_TABLES, FleetView, index_event
 
 STATUS_SCHEMA = 1
@@ -23,9 +25,14 @@ def alarm_message(event: AlarmEvent) -> Message:
     return Message(ALARMS, event.model_dump_json().encode(), event.id.encode())
 
 
-def status_message(status: Status) -> Message:
-    value = msgspec.json.encode({"schema": STATUS_SCHEMA} | msgspec.to_builtins(status))
+def status_message(status: Status, position: int) -> Message:
+    value = msgspec.json.encode({"schema": STATUS_SCHEMA, "position": position} | msgspec.to_builtins(status))
     return Message(STATUS, value, status.spacecraft.encode(), partition=0)
+
+
+class _Stamp(msgspec.Struct):
+    position: int = 0
+    """In the log. A worker that wakes from a freeze may still publish an older status."""
 
 
 class Follower:
@@ -35,19 +42,24 @@ class Follower:
         self._database = sqlite3.connect("")
         self._database.executescript(ALARM_TABLES)
         self.view = FleetView(self._database)
+        self.view.is_current = False
         self.unready: str | None = "reading the alarms"
+        self.pulse = Pulse("reader of the alarms")
+        self._positions: dict[str, int] = {}
 
     async def run(self, stop: asyncio.Event) -> None:
+        self.pulse.beat()
         alarms, status = (TopicPartition(self._cluster.name(topic), 0) for topic in (ALARMS, STATUS))
         async with self._cluster.consumer() as consumer:
             consumer.assign([alarms, status])
             ends = await consumer.end_offsets([alarms, status])
             while not stop.is_set():
                 if self.unready and all([await consumer.position(topic) >= end for topic, end in ends.items()]):
-                    self.unready = None
+                    self.unready, self.view.is_current = None, True
                 batches = await consumer.getmany(timeout_ms=FETCH_WAIT_MS, max_records=500)
                 self._index(batches.get(alarms, []))
                 self._update(batches.get(status, []))
+                self.pulse.beat()
                 await asyncio.sleep(0)
 
     def _index(self, messages: Sequence[ConsumerRecord]) -> None:
@@ -63,7 +75,14 @@ class Follower:
 
     def _update(self, messages: Sequence[ConsumerRecord]) -> None:
         for message in messages:
+            if message.key == LAYOUT_KEY:
+                continue
             try:
-                self.view.update([msgspec.json.decode(message.value or b"", type=Status)])
+                status = msgspec.json.decode(message.value or b"", type=Status)
+                position = msgspec.json.decode(message.value, type=_Stamp).position
             except ValueError:
                 logger.warning("skipped offset %d of %s: not a status", message.offset, message.topic)
+                continue
+            if position >= self._positions.get(status.spacecraft, 0):
+                self._positions[status.spacecraft] = position
+                self.view.update([status])

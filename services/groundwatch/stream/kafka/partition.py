@@ -11,10 +11,9 @@ from groundwatch.stream.kafka.follower import alarm_message, status_message
 from groundwatch.stream.kafka.publisher import Publisher
 from groundwatch.stream.lane import Lane
 from groundwatch.stream.ledger import Tally
-from groundwatch.stream.shard import Shard
+from groundwatch.stream.shard import Checkpoint, Shard
 
 _STATUS_SECONDS = 0.25
-_STALL_SECONDS = 10.0
 
 logger = logging.getLogger(__name__)
 
@@ -29,8 +28,9 @@ class OwnedPartition:
     def __init__(self, shard: Shard, checkpoints: CheckpointTopic, end: int, lane: Lane, publisher: Publisher) -> None:
         self.shard = shard
         self.checkpoints = checkpoints
-        self._skipped = False
-        self._moved = time.monotonic()
+        self.has_skipped = False
+        """Whether the consumer has passed over the next entry, as Faust can in a rebalance."""
+        self._waited_at: int | None = None
         self._replay_until = end
         self._lane = lane
         self._publisher = publisher
@@ -43,12 +43,10 @@ class OwnedPartition:
         """Whether the last owner may have been further on, so that totals and statuses would seem to go back."""
         return self.shard.position < self._replay_until
 
-    def needs_seek(self) -> bool:
-        """Whether the consumer has passed over the next entry, as Faust can in a rebalance."""
-        stalled = self.replaying and time.monotonic() - self._moved > _STALL_SECONDS
-        if stalled:
-            self._moved = time.monotonic()
-        return stalled or self._skipped
+    def is_stalled(self, end: int) -> bool:
+        """Whether the entry that was waiting at the last call has still not been delivered."""
+        before, self._waited_at = self._waited_at, self.shard.position if self.shard.position < end else None
+        return before == self.shard.position
 
     def tallies(self) -> Mapping[str, Tally]:
         return {} if self.replaying else self.shard.tallies()
@@ -58,7 +56,7 @@ class OwnedPartition:
         position, entries = self.shard.position, []
         for offset, entry in deliveries:
             if offset >= position:
-                self._skipped = offset > position
+                self.has_skipped = offset > position
             if offset == position:
                 position += 1
                 if entry is None:
@@ -67,7 +65,6 @@ class OwnedPartition:
                     entries.append(entry)
         if position > self.shard.position:
             applied = await self._lane.run(self.shard.apply, entries, position)
-            self._moved = time.monotonic()
             self._unpublished.update((status.spacecraft, status) for status in applied.statuses)
             await (await self._publisher.send(map(alarm_message, applied.events))).durable()
 
@@ -75,13 +72,15 @@ class OwnedPartition:
         if self._unpublished and not self.replaying and time.monotonic() >= self._next_statuses:
             statuses, self._unpublished = self._unpublished, {}
             self._next_statuses = time.monotonic() + _STATUS_SECONDS
-            await (await self._publisher.send(map(status_message, statuses.values()))).durable()
+            messages = [status_message(status, self.shard.position) for status in statuses.values()]
+            await (await self._publisher.send(messages)).durable()
 
-    async def checkpoint(self) -> bool:
-        """Whether there was anything to save."""
+    async def checkpoint(self) -> Checkpoint | None:
+        """What was saved, if anything."""
         if self.shard.position == self._checkpointed:
-            return False
-        await self.checkpoints.write(await self._lane.run(self.shard.checkpoint))
-        self.shard.saved()
-        self._checkpointed = self.shard.position
-        return True
+            return None
+        if checkpoint := await self._lane.run(self.shard.checkpoint):
+            await self.checkpoints.write(checkpoint)
+            self.shard.saved()
+            self._checkpointed = checkpoint.position
+        return checkpoint

@@ -1,6 +1,7 @@
 """Writes to the log on Kafka. Everything that this process appends goes through one queue, in order."""
 
 import asyncio
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -8,10 +9,10 @@ from typing import Any, NamedTuple
 from aiokafka import AIOKafkaProducer
 
 from groundwatch.ingest.frames import encode_frames
-from groundwatch.monitor.records import Record, Telemetry
+from groundwatch.monitor.records import Activation, Record, Resume, Telemetry
 from groundwatch.stream.backend import Receipt
-from groundwatch.stream.entries import Entry, Refusal, encode_entry
-from groundwatch.stream.intake import Intake, Source
+from groundwatch.stream.entries import EVERY_SPACECRAFT, Entry, Refusal, encode_entry, log_time
+from groundwatch.stream.intake import Frames, Intake
 from groundwatch.stream.kafka.cluster import BLOCKS, MESSAGE_BYTES, REJECTED, Cluster, partition_of
 from groundwatch.stream.lane import Lane
 
@@ -27,14 +28,6 @@ class Message(NamedTuple):
     key: bytes | None = None
     partition: int | None = None
     headers: Sequence[tuple[str, bytes]] = ()
-
-
-class Frames(NamedTuple):
-    """Messages of frames that were received at the same time."""
-
-    messages: Sequence[bytes]
-    received: float
-    source: Source | None = None
 
 
 @dataclass
@@ -59,12 +52,17 @@ class Publisher:
         self._partitions = partitions
         self._intake = intake
         self._turn = asyncio.Lock()
+        self.was_interrupted = True
+        """Whether frames could not come for a while, which must not count against the wait for stragglers."""
 
     async def append(self, items: Sequence[Frames | Record]) -> Sending:
         """Returns once all is queued behind what was appended before."""
         async with self._turn:
             try:
                 messages, receipt = await self.lane.run(self._encode, items)
+                if self.was_interrupted and not all(isinstance(item, Activation) for item in items):
+                    self.was_interrupted = False
+                    messages = self._resumptions() + messages
                 sending = await self.send(messages)
             except BaseException:
                 self._intake.forget()
@@ -78,6 +76,10 @@ class Publisher:
             sending.deliveries.append(await self._producer.send(name, value, key, partition, headers=list(headers)))
         return sending
 
+    def _resumptions(self) -> list[Message]:
+        value = encode_entry(Entry(Resume(EVERY_SPACECRAFT, log_time(time.time()))))
+        return [Message(BLOCKS, value, None, partition, [ENTRY_HEADER]) for partition in range(self._partitions)]
+
     def _encode(self, items: Sequence[Frames | Record]) -> tuple[list[Message], Receipt]:
         messages: list[Message] = []
         receipt = Receipt(0, [])
@@ -85,7 +87,7 @@ class Publisher:
             if not isinstance(item, Frames):
                 messages += self._fit(Entry(item))
                 continue
-            packed = self._intake.pack(*item)
+            packed = self._intake.pack(item)
             receipt = Receipt(receipt.accepted + packed.accepted, receipt.rejected + packed.rejected)
             for entry in packed.entries:
                 messages += self._fit(entry)

@@ -17,16 +17,19 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from groundwatch.monitor.records import Tick
-from groundwatch.stream.entries import log_time
-from groundwatch.stream.intake import Source
-from groundwatch.stream.kafka.cluster import FETCH_WAIT_MS, RAW, SESSION_SECONDS, Cluster
-from groundwatch.stream.kafka.publisher import Frames, Message, Publisher
+from groundwatch.stream.entries import CLOCK_STEP, log_time
+from groundwatch.stream.intake import Frames, Source
+from groundwatch.stream.kafka.cluster import FETCH_WAIT_MS, RAW, Cluster
+from groundwatch.stream.kafka.publisher import Message, Publisher
+from groundwatch.stream.lane import Pulse
+from groundwatch.stream.meters import LAG
 
 _TICK_HEADER = "groundwatch-tick"
 _TICKS_PER_MESSAGE = 500
 _LOG_APPEND_TIME = 1
 _BATCH_MESSAGES = 10_000
 _COMMIT_SECONDS = 1.0
+_NEW_PARTITIONS_MS = 10_000
 
 logger = logging.getLogger(__name__)
 
@@ -67,7 +70,17 @@ def split_raw(messages: Sequence[ConsumerRecord], now: float) -> Iterator[Frames
         run = list(group)
         offsets = np.array([message.offset for message in run])
         timestamps = np.array([message.timestamp for message in run]) / 1000
-        yield Frames([message.value or b"" for message in run], received, Source(run[0].partition, offsets, timestamps))
+        source, arrivals = (
+            Source(run[0].partition, offsets, timestamps),
+            timestamps.clip(received, received + CLOCK_STEP),
+        )
+        yield Frames([message.value or b"" for message in run], received, source, arrivals.tolist())
+
+
+def _waiting(consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> int:
+    """The messages behind those just fetched."""
+    owned = consumer.assignment() & batches.keys()
+    return sum(max((consumer.highwater(part) or 0) - batches[part][-1].offset - 1, 0) for part in owned)
 
 
 class RawIntake:
@@ -76,13 +89,16 @@ class RawIntake:
         self._publisher = publisher
         self._durable: dict[TopicPartition, int] = {}
         self.unready: str | None = "intake is joining its consumer group"
+        self.pulse = Pulse("intake")
+        self.pulse.beat()
 
     async def run(self, stop: asyncio.Event) -> None:
         consumer = self._cluster.consumer(
             group_id=self._cluster.name("groundwatch-intake"),
             group_instance_id=self._cluster.settings.instance_id,
-            session_timeout_ms=SESSION_SECONDS * 1000,
+            session_timeout_ms=self._cluster.settings.session_seconds * 1000,
             heartbeat_interval_ms=1000,
+            metadata_max_age_ms=_NEW_PARTITIONS_MS,
         )
         try:
             await consumer.start()
@@ -90,7 +106,10 @@ class RawIntake:
             self.unready = None
             next_commit = 0.0
             while not stop.is_set():
-                await self._forward(await consumer.getmany(timeout_ms=FETCH_WAIT_MS, max_records=_BATCH_MESSAGES))
+                batches = await consumer.getmany(timeout_ms=FETCH_WAIT_MS, max_records=_BATCH_MESSAGES)
+                LAG.labels("intake").set(_waiting(consumer, batches))
+                await self._forward(batches)
+                self.pulse.beat()
                 if time.monotonic() >= next_commit:
                     await self._commit(consumer)
                     next_commit = time.monotonic() + _COMMIT_SECONDS

@@ -2,44 +2,54 @@
 
 import asyncio
 import logging
-import tempfile
 import time
 from collections import defaultdict
 from dataclasses import replace
 
-from aiokafka import TopicPartition
 from aiokafka.errors import InvalidProducerEpoch, ProducerFenced
 
 from groundwatch.config import Config
+from groundwatch.stream.cadence import Cadence
 from groundwatch.stream.entries import CLOCK_STEP
-from groundwatch.stream.intake import MODEL_POLL_SECONDS
 from groundwatch.stream.kafka.agent import LogAgent
 from groundwatch.stream.kafka.checkpoints import CheckpointTopic
-from groundwatch.stream.kafka.cluster import BLOCKS, Cluster
+from groundwatch.stream.kafka.cluster import Cluster, partition_of
+from groundwatch.stream.kafka.offsets import LogOffsets
 from groundwatch.stream.kafka.partition import Delivery, OwnedPartition
 from groundwatch.stream.kafka.publisher import Publisher
 from groundwatch.stream.kafka.raw import tick_messages
-from groundwatch.stream.lane import Lane, pause
+from groundwatch.stream.kafka.topics import Layout
+from groundwatch.stream.lane import Lane, Pulse, pause
 from groundwatch.stream.ledger import Tally
-from groundwatch.stream.shard import Shard
+from groundwatch.stream.meters import LAG
+from groundwatch.stream.shard import MODEL_POLL_SECONDS, Shard
 from groundwatch.training.store import ModelStore
-from groundwatch_models.errors import GroundwatchError
 
-_INBOX_BYTES = 4 << 20
+_INBOX_BYTES = 2 << 20
+_STALL_SECONDS = 5.0
 
 logger = logging.getLogger(__name__)
 
 
 class Worker:
     def __init__(
-        self, config: Config, store: ModelStore, cluster: Cluster, publisher: Publisher, partitions: int
+        self, config: Config, store: ModelStore, cluster: Cluster, publisher: Publisher, layout: Layout
     ) -> None:
         self.lane = Lane("monitor")
+        self.pulse = Pulse("monitor")
+        self.pulse.beat()
         self._config = config
         self._store = store
         self._cluster = cluster
         self._publisher = publisher
-        self._partitions = partitions
+        self._layout = layout
+        self._offsets = LogOffsets(cluster)
+        self._cadence = Cadence(config.service.checkpoint_seconds)
+        self._unsaved: list[int] = []
+        self._saves_states = False
+        self._stalled: set[int] = set()
+        self._next_stall_check = 0.0
+        self._is_ending = False
         self._owned: dict[int, OwnedPartition] = {}
         self._rebalancing = True
         self._failure: BaseException | None = None
@@ -54,35 +64,42 @@ class Worker:
     def unready(self) -> str | None:
         if self._rebalancing:
             return "the monitors are being spread over the workers"
-        return "replaying the log" if any(owned.replaying for owned in self._owned.values()) else None
+        for owned in self._owned.values():
+            if trouble := owned.shard.history.trouble or (owned.replaying and "replaying the log"):
+                return trouble
+        return None
+
+    @property
+    def _waits_for_history(self) -> bool:
+        return any(owned.shard.history.is_full for owned in self._owned.values())
 
     def tallies(self) -> dict[str, Tally]:
         totals: dict[str, Tally] = defaultdict(Tally)
+        if (nameless := self._owned.get(partition_of("", self._layout.partitions))) and not nameless.replaying:
+            totals[""] = Tally()
         for owned in self._owned.values():
             for spacecraft, tally in owned.tallies().items():
                 totals[spacecraft] += tally
         return totals
 
     async def run(self, stop: asyncio.Event) -> None:
-        with tempfile.TemporaryDirectory(prefix="groundwatch-") as scratch_dir:
-            agent = LogAgent(
-                self._cluster, scratch_dir, deliver=self._deliver, revoked=self._revoked, assigned=self._assigned
-            )
+        agent = LogAgent(self._cluster, deliver=self._deliver, revoked=self._revoked, assigned=self._assigned)
+        async with self._offsets.consumer:
             starting = asyncio.create_task(agent.start())
             try:
                 await self._work(agent, starting, stop)
                 async with self._turn:
-                    await self._apply_inbox()
-                    await agent.commit(await self._checkpoint())
+                    await agent.commit(await self._checkpoint(list(self._owned)))
             finally:
                 # After a failure the states may be ahead of their events, so nothing more is saved.
+                self._rebalancing = self._is_ending = True
                 await self._release()
                 starting.cancel()
                 await agent.stop()
                 await self._release()
 
     async def _work(self, agent: LogAgent, starting: "asyncio.Task[None]", stop: asyncio.Event) -> None:
-        next_poll, next_checkpoint = 0.0, time.monotonic() + self._config.service.checkpoint_seconds
+        next_poll = 0.0
         while not stop.is_set():
             await pause(self._delivered, CLOCK_STEP / 2)
             if starting.done():
@@ -95,14 +112,15 @@ class Worker:
                     await self._apply_inbox()
                     await self._ask_for_ticks()
                     if time.monotonic() >= next_poll:
-                        await self._poll(agent)
+                        await self._announce_models()
+                        await self._keep_delivering(agent)
                         next_poll = time.monotonic() + MODEL_POLL_SECONDS
-                    if time.monotonic() >= next_checkpoint:
-                        await agent.commit(await self._checkpoint())
-                        next_checkpoint = time.monotonic() + self._config.service.checkpoint_seconds
+                    await agent.commit(await self._save_when_due())
                 except BaseException:
                     await self._release()
                     raise
+            if not (self._rebalancing or self._stalled):
+                self.pulse.beat()
 
     async def _deliver(self, partition: int, delivery: Delivery) -> None:
         while self._inbox_bytes >= _INBOX_BYTES:
@@ -113,8 +131,10 @@ class Worker:
         self._delivered.set()
 
     async def _apply_inbox(self) -> None:
-        inbox, self._inbox, self._inbox_bytes = self._inbox, defaultdict(list), 0
         self._delivered.clear()
+        if self._waits_for_history:
+            return
+        inbox, self._inbox, self._inbox_bytes = self._inbox, defaultdict(list), 0
         self._emptied.set()
         for partition, owned in self._owned.items():
             await owned.apply(inbox[partition])
@@ -125,36 +145,70 @@ class Worker:
         for owned in self._owned.values():
             if not owned.replaying:
                 due.update(owned.shard.ticks_due(now))
+        # A raw partition may be newer than our start, or gone with its topic.
+        due = {spacecraft: raw if raw < self._layout.raw_partitions else 0 for spacecraft, raw in due.items()}
         await (await self._publisher.send(tick_messages(due))).durable()
 
-    async def _poll(self, agent: LogAgent) -> None:
-        for partition, owned in self._owned.items():
-            if activations := await self.lane.run(owned.shard.activations_due):
+    async def _announce_models(self) -> None:
+        for owned in self._owned.values():
+            if not owned.replaying and (activations := await self.lane.run(owned.shard.activations_due)):
                 await (await self._publisher.append(activations)).durable()
-            if owned.needs_seek():
-                owned.shard.position, _ = await self._span(partition, owned.shard.position)
-                await agent.seek({partition: owned.shard.position})
 
-    async def _checkpoint(self) -> dict[int, int]:
+    async def _keep_delivering(self, agent: LogAgent) -> None:
+        if self._rebalancing or self._waits_for_history:
+            self._stalled = set()
+            return
+        behind = {number for number, owned in self._owned.items() if owned.has_skipped}
+        if time.monotonic() >= self._next_stall_check:
+            ends = await self._offsets.ends(self._owned)
+            LAG.labels("monitor").set(sum(max(end - self._owned[n].shard.position, 0) for n, end in ends.items()))
+            self._stalled = {number for number, end in ends.items() if self._owned[number].is_stalled(end)}
+            self._next_stall_check = time.monotonic() + _STALL_SECONDS
+            behind |= self._stalled
+        for number in behind:
+            owned = self._owned[number]
+            owned.shard.position = await self._offsets.next_message(number, owned.shard.position)
+            owned.has_skipped = False
+            await agent.seek({number: owned.shard.position})
+
+    async def _save_when_due(self) -> dict[int, int]:
+        """One partition in a turn, so that entries are applied in between."""
+        if not self._unsaved and self._cadence.beat():
+            self._unsaved, self._saves_states = list(self._owned), self._cadence.affordable
+        if not self._unsaved or (number := self._unsaved.pop()) not in self._owned:
+            return {}
+        if self._saves_states:
+            return await self._checkpoint([number])
+        await self.lane.run(self._owned[number].shard.history.flush)
+        return {}
+
+    async def _checkpoint(self, partitions: list[int]) -> dict[int, int]:
         """The positions that were saved."""
-        owned = self._owned.items()
-        saved = await asyncio.gather(*(partition.checkpoint() for _, partition in owned))
-        return {number: partition.shard.position for (number, partition), new in zip(owned, saved, strict=True) if new}
+        positions = {}
+        for number in partitions:
+            if (owned := self._owned.get(number)) and (checkpoint := await owned.checkpoint()):
+                self._cadence.spend(checkpoint)
+                positions[number] = checkpoint.position
+        return positions
 
     async def _revoked(self) -> None:
         self._rebalancing = True
         async with self._turn:
             try:
-                await self._checkpoint()
+                await self._checkpoint(list(self._owned))
             except (ProducerFenced, InvalidProducerEpoch):
                 logger.warning("another worker took over before the last checkpoint, and replays what it lacks")
             except Exception as error:
                 self._failure = error
             await self._release()
 
-    async def _assigned(self, partitions: set[int]) -> None:
+    async def _assigned(self, assigned: set[int]) -> None:
+        if self._is_ending:
+            return
+        partitions = [partition for partition in assigned if partition < self._layout.partitions]
         async with self._turn:
             await self._release()
+            self._stalled = set()
             taken = await asyncio.gather(*map(self._take_over, partitions), return_exceptions=True)
             for partition, result in zip(partitions, taken, strict=True):
                 if isinstance(result, OwnedPartition):
@@ -162,32 +216,19 @@ class Worker:
                 else:
                     self._failure = result
             self._rebalancing = bool(self._failure)
-        logger.info("monitoring %d of the log's %d partitions", len(self._owned), self._partitions)
+        logger.info("monitoring %d of the log's %d partitions", len(self._owned), self._layout.partitions)
 
     async def _take_over(self, partition: int) -> OwnedPartition:
-        checkpoints = CheckpointTopic(self._cluster, partition, self._partitions)
+        checkpoints = CheckpointTopic(self._cluster, partition)
         try:
             checkpoint = await checkpoints.take_over()
-            position, end = await self._span(partition, checkpoint.position)
+            position, end = await self._offsets.span(partition, checkpoint.position)
             shard = await self.lane.run(Shard, self._config, self._store, replace(checkpoint, position=position))
         except BaseException:
             await checkpoints.close()
             raise
+        self.pulse.beat()
         return OwnedPartition(shard, checkpoints, end, self.lane, self._publisher)
-
-    async def _span(self, partition: int, position: int) -> tuple[int, int]:
-        """Where the partition can be resumed from `position`, and where it ends."""
-        log = TopicPartition(self._cluster.name(BLOCKS), partition)
-        async with self._cluster.consumer() as consumer:
-            consumer.assign([log])
-            start, end = (await consumer.beginning_offsets([log]))[log], (await consumer.end_offsets([log]))[log]
-        if position < start:
-            logger.error("%d entries of %s expired before they were monitored", start - position, log)
-        if position > end:
-            raise GroundwatchError(
-                f"{log.topic} ends before its checkpoint, so it was cut: start anew under another kafka.prefix"
-            )
-        return max(position, start), end
 
     async def _release(self) -> None:
         released, self._owned = self._owned, {}

@@ -22,7 +22,7 @@ from groundwatch_models.classify.selection import select_features
 
 LENGTH = 10_000
 STABLE_LARGE, STABLE_SMALL, LARGE_TO_SMALL, IRREGULAR, SUDDEN = range(5)
-TRAINING_SEED, TEST_SEEDS = 0, (101, 102, 103)
+TRAINING_SEED, TEST_SEEDS = 0, (101, 102, 103, 104)
 
 
 def wheel_voltage(kind: int, random: np.random.Generator) -> Floats:
@@ -77,8 +77,8 @@ def time_sample_entropy() -> None:
 
 def main() -> int:
     time_sample_entropy()
-    training, classes = data_set(TRAINING_SEED, 400)
-    tests = [data_set(seed, 200) for seed in TEST_SEEDS]
+    training, classes = data_set(TRAINING_SEED, 200)
+    tests = [data_set(seed, 50) for seed in TEST_SEEDS]
     truth = np.concatenate([kinds for _, kinds in tests])
     test = {name: np.vstack([features[name] for features, _ in tests]) for name in training}
     nine = select_features(StandardScaler().fit_transform(training["T/F"]), classes, 9)

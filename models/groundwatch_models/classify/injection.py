@@ -69,7 +69,10 @@ def _clipping(windows: Floats, random: Generator) -> Floats:
     signal = windows - (noise := _noise_kept(windows, random))
     low, high = signal.min(axis=1, keepdims=True), signal.max(axis=1, keepdims=True)
     cut, sides = (high - low) * _sizes(windows, random, 0.12, 0.4), random.integers(4, size=(len(windows), 1))
-    return np.clip(signal, low + cut * (sides != 0), high - cut * (sides != 1)) + noise
+    limited = np.clip(signal, low + cut * (sides != 0), high - cut * (sides != 1))
+    middle = (low + high) / 2
+    overdriven = np.clip(middle + (signal - middle) * _sizes(windows, random, 1.3, 4.0), low, high)
+    return np.where(sides == 3, overdriven, limited) + noise
 
 
 def _offset(windows: Floats, random: Generator) -> Floats:

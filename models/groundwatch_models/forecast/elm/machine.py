@@ -43,7 +43,8 @@ def solve(hidden: Floats, targets: Floats, ridge: float = RIDGE) -> Floats:
     """The weights W that minimise mean |HW - T|² + ridge |W|². A ridge of 0 is the paper's equation 10."""
     if not ridge:
         return np.linalg.pinv(hidden) @ targets
-    return np.linalg.solve(hidden.T @ hidden + ridge * len(hidden) * np.eye(hidden.shape[1]), hidden.T @ targets)
+    gram = hidden.T @ hidden + ridge * len(hidden) * np.eye(hidden.shape[1])
+    return np.asarray(np.linalg.solve(gram, hidden.T @ targets), np.float64)
 
 
 def pack_errors(layers: Floats, task: Task) -> Floats:

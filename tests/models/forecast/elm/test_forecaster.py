@@ -30,6 +30,13 @@ def test_the_profile_averages_each_phase_and_bridges_the_rest():
     assert profile[[0, 64, 128, 192]].tolist() == [2, 4, 6, 4]
 
 
+def test_an_edge_has_leeway_on_it_and_on_both_sides():
+    values = np.resize(np.concatenate([np.zeros(20), [0.5], np.ones(19)]), 2000)
+    forecaster, _ = teach(lesson_of(values, 8, 40), LAYER, repeats=True)
+    widths = follow(forecaster, values)[0].widths[400:440]
+    assert np.flatnonzero(widths > 0.5).tolist() == [0, 19, 20, 21, 39]
+
+
 @pytest.mark.parametrize("count", [200, 1000, 4000])
 def test_no_point_is_both_fitted_and_held_out(count):
     origins = np.sort(np.random.default_rng(0).choice(2 * count, count, replace=False))

@@ -22,6 +22,7 @@ from groundwatch_models.plain import Plain
 from groundwatch_models.rules import ChannelRule
 
 _STEPS_KEPT = 20
+_FIRST_FRAMES = 16
 _HANDOVER_FRAMES = {False: 200, True: 2500}
 """How long a fresh detector has to find again what the old one held open. A relation takes long windows to prove."""
 _JUDGEMENTS: dict[str, Judgement] = {Input.DISMISS: "nominal", Input.CONFIRM: "fault"}
@@ -34,10 +35,11 @@ class AlarmBook:
         self._spacecraft = spacecraft
         self._settings = settings
         self._rule = rule
-        self._weights = Weights(detectors)
+        self._weights = Weights(detectors, rule)
         self._screen = Screen(self._weights)
         self._course = Course(self._weights)
         self._frame = 0
+        self._first_times: list[float] = []
         self._recent: dict[str, Alarm] = {}
         """Alarms that telemetry may still change."""
         self._past: dict[str, Alarm] = {}
@@ -63,6 +65,7 @@ class AlarmBook:
 
     def observe(self, trace: Trace, findings: Sequence[tuple[str, Finding]]) -> list[AlarmEvent]:
         """`findings` are paired with their detectors' names. Only rows at which something may change are visited."""
+        self._first_times += trace.samples.times[: _FIRST_FRAMES - len(self._first_times)].tolist()
         by_row = defaultdict(list)
         for detector, finding in findings:
             by_row[finding.row].append((detector, finding))
@@ -175,6 +178,10 @@ class AlarmBook:
         self._weights.weigh(clue)
         if known and known.is_open:
             clue.opened_frame = known.opened_frame
+        elif known and not alarm and clue.is_support:
+            # Held back as the model's misfit, it would only grow as its windows fill.
+            self._screen.held[key] = known
+            return
         elif finding.phase is Phase.WORSENED:
             clue.start = time
         if clue.is_support and (settled := self._settled_on(clue.lead)):
@@ -187,6 +194,8 @@ class AlarmBook:
             if alarm and known:
                 known.standing = Standing.CLOSED
                 alarm.is_noted = False
+            if not known and clue.start <= max(self._first_times) and self._weights.is_misfit(clue):
+                clue.standing = Standing.SETTLED
             self._screen.held[key] = clue
 
     def _settled_on(self, channel: str) -> Alarm | None:
@@ -269,6 +278,7 @@ class AlarmBook:
     def save(self) -> Plain:
         return {
             "frame": self._frame,
+            "first_times": self._first_times,
             "screen": self._screen.save(),
             "recent": msgspec.to_builtins(self._recent),
             "past": msgspec.to_builtins(self._past),
@@ -276,7 +286,7 @@ class AlarmBook:
         }
 
     def restore(self, state: Plain) -> None:
-        self._frame = state["frame"]
+        self._frame, self._first_times = state["frame"], state["first_times"]
         self._screen.restore(state["screen"])
         self._recent, self._past = (msgspec.convert(state[name], dict[str, Alarm]) for name in ("recent", "past"))
         self._latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}

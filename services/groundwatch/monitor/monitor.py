@@ -11,6 +11,7 @@ from groundwatch.monitor.outcome import Failure, Outcome, Status
 from groundwatch.monitor.panel import Panel
 from groundwatch.monitor.readings import Readings
 from groundwatch.monitor.records import Action, Activation, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.units import in_known_units
 from groundwatch.training.version import ModelVersion
 from groundwatch_models import plain
 from groundwatch_models.block import Block
@@ -39,6 +40,8 @@ class Monitor:
         """The latest frames: they warm the detectors of the next model version, and show what led to a finding."""
         self._readings = Readings(config.metrics.channels)
         self._last_received: float | None = None
+        self._units: dict[str, str] = {}
+        """By channel: that of the model, or else the first that a frame stated."""
         self._frames_under_model = 0
 
     def apply(self, record: Record) -> Outcome:
@@ -46,7 +49,10 @@ class Monitor:
         if isinstance(record, Telemetry):
             self._tick(record.received, outcome)
             self._last_received = record.received or self._last_received
-            self._watch(self._sequencer.add(record.block, record.received), outcome)
+            self._units = {**record.block.units, **self._units}
+            block, failures = in_known_units(record.block, self._units)
+            outcome.failures += failures
+            self._watch(self._sequencer.add(block, record.received), outcome)
         elif isinstance(record, Tick):
             self._tick(record.time, outcome)
         elif isinstance(record, Resume):
@@ -129,6 +135,7 @@ class Monitor:
             self._book.disown(name, self._last_frame or 0.0)
             self._book.adopt(name, still_open)
         self._panel = panel
+        self._units |= {channel.name: channel.unit for channel in panel.channels.values() if channel.unit}
 
     def save(self) -> bytes:
         state = {
@@ -138,6 +145,7 @@ class Monitor:
             "book": self._book.save(),
             "tail": self._tail.to_plain(),
             "last_received": self._last_received,
+            "units": self._units,
             "frames_under_model": self._frames_under_model,
         }
         return plain.dumps("checkpoint", STATE_FORMAT, state)
@@ -149,6 +157,7 @@ class Monitor:
         self._tail = Block.from_plain(state["tail"])
         self._readings.take(self._tail)
         self._last_received = state["last_received"]
+        self._units = state["units"]
         self._frames_under_model = state["frames_under_model"]
         try:
             self._panel = Panel(self._config, self._load(state["version"], None) if state["version"] else None)

@@ -11,7 +11,7 @@ from groundwatch_models.block import Block
 @dataclass(frozen=True)
 class Failure:
     source: str
-    """A detector's name, or `model` for a version that could not be loaded."""
+    """A detector's name, `model` for a version that could not be loaded, or `units` for a channel that changed them."""
     error: Exception
 
 

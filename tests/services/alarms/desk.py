@@ -14,10 +14,11 @@ CONFIG = Config()
 
 
 class Desk:
-    def __init__(self, config=CONFIG):
+    def __init__(self, config=CONFIG, settled_in=100):
         self.book = AlarmBook("SAT", config.alarms, config.rule, config.detectors)
         self.events = []
         self.now = 0.0
+        self.wait(settled_in)
 
     def wait(self, frames, findings=()):
         nothing = np.empty((frames, 0))

@@ -80,3 +80,12 @@ def test_severity_follows_strength_and_persistence():
     desk.wait(120)
     desk.open("a", key="other", strength=3)
     assert [event.severity for event in desk.events] == ["watch", "warning", "distress"]
+
+
+def test_a_slight_offset_from_the_very_start_is_taken_as_it_is():
+    def alarms(value, settled_in):
+        desk = Desk(settled_in=settled_in)
+        desk.open("a", nature=Nature.LEVEL, evidence={"value": value, "expected": 28.1})
+        return len(desk.alarms())
+
+    assert [alarms(28.3, 0), alarms(0.0, 0), alarms(28.3, 100)] == [0, 1, 1]

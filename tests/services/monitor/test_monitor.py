@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from groundwatch.config import Config
@@ -95,3 +97,15 @@ def test_an_alarm_recovers_if_its_limit_is_removed_between_runs(store):
     assert before.apply(Telemetry("SAT", faulty()[:700])).events
     after.restore("SAT", before.save("SAT"))
     assert [event.event for event in after.apply(Telemetry("SAT", faulty()[700:])).events] == ["recovered"]
+
+
+def test_a_channel_that_changes_its_unit_is_converted_or_reported(store):
+    def outcome(fleet, first, unit, scale):
+        block = change(orbit(300, first=first), "voltage", slice(None), lambda volts: volts * scale)
+        return fleet.apply(Telemetry("SAT", replace(block, units={"voltage": unit})))
+
+    fleet = Fleet(CONFIG, store)
+    outcome(fleet, 0, "V", 1)
+    converted = outcome(fleet, 300, "mV", 1000)
+    assert not converted.events and not converted.failures
+    assert "was in V and now comes in A" in str(outcome(fleet, 600, "A", 1).failures[0].error)

@@ -93,14 +93,14 @@ def _with_rare_windows(recent: Points, older: Points, width: int, stretch: int, 
         library[_RARE_POINTS + place] = recent[place]
     scratch = np.empty(CHUNK, np.float32)
     first, hint, at, stride = np.int64(_RARE_POINTS), np.int64(0), len(older) - width, max(width // 4, 1)
-    while at >= 0 and first > 2 * width:
+    while at >= 0 and first > 2 * width + stride:
         query = older[at : at + width]
         if query.max() < FAR:
             end = len(library) - width + 1
             distance, hint = nearest(query, library, first, end, hint - stride, usual, scratch)
             if distance > usual:
                 surprises[at // stretch] = max(surprises[at // stretch], distance)
-                snippet = older[max(at - width, 0) : at + width]
+                snippet = older[max(at - width, 0) : at + width + stride]
                 first -= len(snippet) + 1
                 for place in range(len(snippet)):
                     library[first + place] = snippet[place]

@@ -7,7 +7,7 @@ import numpy as np
 
 from groundwatch_models.block import Floats
 from groundwatch_models.detector import Phase
-from groundwatch_models.forecast.informer.residuals import Thresholds
+from groundwatch_models.forecast.informer.residuals import RUN_SLOTS, Thresholds
 from groundwatch_models.forecast.informer.sizes import LOOKBACK, Singles
 from groundwatch_models.forecast.informer.verdicts import Verdicts
 from groundwatch_models.plain import Plain
@@ -24,6 +24,7 @@ class Offence:
     start: float
     last: float
     reported: float
+    unflagged_slots: int = 0
     calm_slots: int = 0
     outside_slots: int = 0
 
@@ -66,14 +67,15 @@ def is_outside(values: Singles) -> bool:
 
 
 def offending_slots(residuals: Singles, band: float) -> tuple[int, int]:
-    """The first and last slot beyond the band, or if none is, of those that were observed.
+    """The first and last slot of the stretch that most exceeds half the band, so that a stray slot does not extend it.
 
-    >>> offending_slots(np.array([0.1, 0.6, 0.0, -2.0, 0.3, np.nan]), 0.5)
-    (1, 3)
+    >>> offending_slots(np.array([0.1, 2.0, 0.0, np.nan, -2.0, 0.1, 0.0, 0.7]), 1.0)
+    (1, 4)
     """
-    slots = np.flatnonzero(np.abs(residuals) > band)
-    slots = slots if len(slots) else np.flatnonzero(~np.isnan(residuals))
-    return int(slots[0]), int(slots[-1])
+    slots = np.flatnonzero(~np.isnan(residuals))
+    excess = np.concatenate([[0], np.cumsum(np.minimum(np.abs(residuals[slots]) / band, 3) - 0.5)])
+    last = np.argmax(excess[1:] - np.minimum.accumulate(excess[:-1]))
+    return int(slots[np.argmin(excess[: last + 1])]), int(slots[last])
 
 
 class Offences:
@@ -132,12 +134,15 @@ class Offences:
 
     def _follow(self, target: int, horizon: _Horizon) -> tuple[Phase, Offence] | None:
         offence, slots = self._open[target], len(horizon.residuals)
-        if horizon.is_flagged or (horizon.lasting > 1 and horizon.own > self._thresholds.lasting[target]):
-            offence.last, offence.calm_slots = horizon.offending_times()[1], 0
-        elif self._is_too_still(target, horizon.window[-LOOKBACK:]):
-            offence.last, offence.calm_slots = float(horizon.times[-1]), 0
+        if horizon.is_flagged:
+            offence.last, offence.unflagged_slots, offence.calm_slots = horizon.offending_times()[1], 0, 0
         else:
-            offence.calm_slots += slots
+            is_still = self._is_too_still(target, horizon.window[-LOOKBACK:])
+            offence.unflagged_slots += slots
+            offence.calm_slots = 0 if is_still else offence.calm_slots + slots
+            # These two tests look far back, and at first see only what was flagged already.
+            if (is_still or horizon.lasting > 1) and offence.unflagged_slots >= RUN_SLOTS:
+                offence.last = float(horizon.times[-1])
         offence.outside_slots += slots * is_outside(horizon.window[LOOKBACK:])
         is_calm = offence.calm_slots >= LOOKBACK and horizon.lasting <= _LASTING_CALM_BELOW
         if is_calm or offence.outside_slots > _LONGEST_OUTSIDE_SLOTS:

@@ -53,17 +53,16 @@ class Judge:
         windows = cut(slots, steps * self._horizon, columns, self._horizon)
         scores = self._score(windows, slots, steps * self._horizon, columns, np.ones((len(windows), 1)))
         scores = Scores(*(part.reshape(horizons, targets, *part.shape[1:]) for part in scores))
-        errors = np.concatenate([self._errors, scores.strengths[:, :, MSE]])
-        self._errors = errors[horizons:].copy()
-        lasting = lasting_error(errors, self._horizon) / self._group.thresholds.lasting
-        verdicts = Verdicts(windows.reshape(horizons, targets, -1), scores, lasting)
+        windows = windows.reshape(horizons, targets, -1)
         is_troubled = self._flagged.any()
         for step, any_flagged in enumerate(scores.flagged.any(axis=1).tolist()):
             if is_troubled or any_flagged:
-                self._judge_again(verdicts, slots, step)
+                self._judge_again(windows[step], scores, slots, step)
                 self._substitute(scores.flagged[step], scores.expected[step])
                 is_troubled = self._flagged.any()
-        return verdicts
+        errors = np.concatenate([self._errors, scores.strengths[:, :, MSE]])
+        self._errors = errors[horizons:].copy()
+        return Verdicts(windows, scores, lasting_error(errors, self._horizon) / self._group.thresholds.lasting)
 
     def _score(self, windows: Singles, slots: Slots, starts: Ints, targets: Ints, widening: Floats) -> Scores:
         thresholds = self._group.thresholds
@@ -75,16 +74,16 @@ class Judge:
         flagged = (figures > usual).any(axis=1) | (ends_astray & ~np.isnan(figures[:, MSE]))
         return Scores(expected, figures / limits, flagged, usual[:, DISTRIBUTION], limits[:, DISTRIBUTION])
 
-    def _judge_again(self, verdicts: Verdicts, slots: Slots, step: int) -> None:
+    def _judge_again(self, observed: Singles, scores: Scores, slots: Slots, step: int) -> None:
         """Equation 14. The thresholds widen with the share of the past that is forecast, as errors feed on errors."""
         if not self._stand_ins:
             return
         targets, stand_ins = np.array(list(self._stand_ins)), np.array(list(self._stand_ins.values()))
-        windows, replaced = verdicts.windows[step, targets], ~np.isnan(stand_ins)
+        windows, replaced = observed[targets], ~np.isnan(stand_ins)
         windows[:, :LOOKBACK][replaced] = np.where(stand_ins == _FORGOTTEN, np.nan, stand_ins)[replaced]
         widening = 1 + np.isfinite(stand_ins).sum(axis=1, keepdims=True) / LOOKBACK
-        scores = self._score(windows, slots, np.full(len(targets), step * self._horizon), targets, widening)
-        for whole, part in zip(verdicts.scores, scores, strict=True):
+        again = self._score(windows, slots, np.full(len(targets), step * self._horizon), targets, widening)
+        for whole, part in zip(scores, again, strict=True):
             whole[step, targets] = part
 
     def _substitute(self, flagged: Bools, expected: Singles) -> None:

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def judge(forecaster: Forecaster, layer: Floats, values: Floats, *, equation_13:
 
 
 def detection(cycles: Floats, seeds: int) -> None:
-    rows = defaultdict(list)
+    rows: dict[str, list[list[float]]] = defaultdict(list)
     for seed in range(seeds):
         tested = cycles[seed % 4]
         lesson = one_step_lesson(np.delete(cycles, seed % 4, axis=0).ravel())
@@ -99,7 +100,7 @@ def detection(cycles: Floats, seeds: int) -> None:
             run = partial(judge, forecaster, layer, equation_13=equation_13)
             flagged, errors = run(tested)
             scores = [f_score(run(values)[0], truth) for values, truth in cases]
-            rows[name].append([*scores, np.mean(scores[:-1]), flagged[_WARM_UP:].mean(), root_mean_square(errors)])
+            rows[name].append([*scores, fmean(scores[:-1]), flagged[_WARM_UP:].mean(), root_mean_square(errors)])
     headings = [*(f"{share:.1%}" for share in TABLE_4), "bursts", "mean F", "clean FP", "RMSE"]
     print(f"{f'F-score, mean of {seeds} seeds':38}" + "".join(f"{heading:>9}" for heading in headings))
     print(f"{'the paper, on its own anomalies':38}" + "".join(f"{score:9.3f}" for score in TABLE_4.values()))
@@ -142,7 +143,9 @@ def detector_cost(frames: int = 30_000, width: int = 43) -> None:
     random = np.random.default_rng(0)
     turns = np.arange(frames)[:, None] / 90 + random.random(width)
     values = np.sin(2 * np.pi * turns) + random.normal(0, 0.05, turns.shape)
-    block = Block(60.0 * np.arange(frames), values, tuple(f"channel {column}" for column in range(width)))
+    block = Block(
+        60 * np.arange(frames, dtype=np.float64), values, tuple(f"channel {column}" for column in range(width))
+    )
     samples, channels = prepare_history(block, CleaningSettings())
     context = Context(channels)
     model = GwoElm.fit(samples, context)

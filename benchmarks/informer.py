@@ -1,7 +1,7 @@
 """The Informer detector on simulated attitude angles, and its forecasts of a real reaction wheel's temperature.
 
 The paper's roll and yaw telemetry is private, so the angles here are a stand-in with its periods, ranges, cadence and
-lengths of history. Exits with 1 if the default settings' F1 is under 0.88 on either axis.
+lengths of history. Exits with 1 if the detector's F1 is under 0.88 on either axis.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from groundwatch_models.block import Block, Bools, Floats
 from groundwatch_models.cleaning.conditioner import Conditioner
 from groundwatch_models.cleaning.history import prepare_history
 from groundwatch_models.cleaning.settings import CleaningSettings
-from groundwatch_models.detector import Context
+from groundwatch_models.detector import Context, Phase
 from groundwatch_models.forecast.informer.detector import Informer
 from groundwatch_models.forecast.informer.settings import InformerSettings
 from groundwatch_models.plain import Plain
@@ -82,10 +82,12 @@ def train(block: Block, settings: InformerSettings, previous: Plain | None = Non
 
 
 def flags(model: Plain, context: Context, live: Samples) -> Bools:
-    """The samples from each finding's start to its last: no point adjustment."""
+    """The samples from each finding's start to its last, or to the end if it never closes. No point adjustment."""
     flagged = np.zeros(len(live), bool)
     for finding in Informer(model, context).process(live):
-        flagged |= (live.times >= finding.start) & (live.times <= finding.last)
+        end = finding.last if finding.phase is Phase.CLOSED else np.inf
+        since_start = live.times >= finding.start
+        flagged[since_start] = live.times[since_start] <= end
     return flagged
 
 
@@ -100,18 +102,17 @@ def forest_f1(angle: Floats, history: int, truth: Bools, seed: int) -> float:
     return best
 
 
-def attitude_scores(axis: Axis, seed: int) -> dict[str, tuple[float, ...]]:
+def attitude_scores(axis: Axis, seed: int, horizon: int) -> dict[str, tuple[float, ...]]:
     angle, truth = attitude(axis, seed)
     block = Block(1.3e9 + 60.0 * np.arange(len(angle)), angle[:, None], (axis.name,))
     history = block[: axis.history]
-    model, context = train(history, InformerSettings())
+    model, context = train(history, InformerSettings(horizon=horizon))
     live = Conditioner(context.channels, CleaningSettings()).process(block[axis.history :])
     models = {
-        "horizon 24 (default)": model,
-        "horizon 48": train(history, InformerSettings(horizon=48))[0],
+        "informer": model,
         "no substitution": model | {"substituted_horizons": 0},
         "unbounded substitution": model | {"substituted_horizons": len(angle)},
-        "the paper's thresholds": train(history, InformerSettings(thresholds="paper"), model)[0],
+        "the paper's thresholds": train(history, InformerSettings(horizon=horizon, thresholds="paper"), model)[0],
     }
     scores = {
         name: precision_recall_fscore_support(truth, flags(variant, context, live), average="binary", zero_division=0)[
@@ -122,20 +123,17 @@ def attitude_scores(axis: Axis, seed: int) -> dict[str, tuple[float, ...]]:
     return scores | {"isolation forest": (np.nan, np.nan, forest_f1(angle, axis.history, truth, seed))}
 
 
-def report_attitude(seeds: range) -> bool:
-    is_met = True
-    for axis in AXES:
-        runs = [attitude_scores(axis, seed) for seed in seeds]
-        print(f"\nSimulated {axis.name}, mean of {len(runs)} seeds. Published F1 on private data: {axis.published}")
-        print(f"{'':24} precision  recall     F1  lowest F1")
-        for name in runs[0]:
-            scores = np.array([run[name] for run in runs])
-            precision, recall, f1 = scores.mean(axis=0)
-            print(
-                f"{name:24} {precision:9.3f} {recall:7.3f} {f1:6.3f} {scores[:, 2].min():10.3f}".replace("nan", "  -")
-            )
-            is_met &= "default" not in name or f1 >= TARGET_F1
-    return is_met
+def report_attitude(axis: Axis, seeds: range, horizon: int) -> float:
+    """Returns the detector's mean F1."""
+    runs = [attitude_scores(axis, seed, horizon) for seed in seeds]
+    print(f"\nSimulated {axis.name}, horizon {horizon}, mean of {len(runs)} seeds")
+    print(f"Published F1 on private data: {axis.published}")
+    print(f"{'':24} precision  recall     F1  lowest F1")
+    for name in runs[0]:
+        scores = np.array([run[name] for run in runs])
+        precision, recall, f1 = scores.mean(axis=0)
+        print(f"{name:24} {precision:9.3f} {recall:7.3f} {f1:6.3f} {scores[:, 2].min():10.3f}".replace("nan", "  -"))
+    return float(np.mean([run["informer"][2] for run in runs]))
 
 
 def report_wheel(archive: Path) -> None:
@@ -161,14 +159,18 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="simulations of each axis")
     parser.add_argument("--first-seed", type=int, default=100, help="the detector was tuned on seeds under 100")
+    parser.add_argument("--horizon", type=int, choices=(24, 48), default=24)
+    parser.add_argument("--only", choices=("roll", "yaw", "wheel"))
     arguments = parser.parse_args()
-    is_met = report_attitude(range(arguments.first_seed, arguments.first_seed + arguments.seeds))
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    scores = [report_attitude(axis, seeds, arguments.horizon) for axis in AXES if arguments.only in (None, axis.name)]
     archive = Path(os.environ.get("GROUNDWATCH_DATA", "../shared/data")) / "wheel" / "WheelTemperature.csv.zip"
-    if archive.exists():
-        report_wheel(archive)
-    else:
-        print(f"\nNo wheel temperature at {archive}: set GROUNDWATCH_DATA")
-    return int(not is_met)
+    if arguments.only in (None, "wheel"):
+        if archive.exists():
+            report_wheel(archive)
+        else:
+            print(f"\nNo wheel temperature at {archive}: set GROUNDWATCH_DATA")
+    return int(any(f1 < TARGET_F1 for f1 in scores))
 
 
 if __name__ == "__main__":

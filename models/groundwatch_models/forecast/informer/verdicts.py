@@ -53,6 +53,7 @@ class Judge:
         windows = cut(slots, steps * self._horizon, columns, self._horizon)
         scores = self._score(windows, slots, steps * self._horizon, columns, np.ones((len(windows), 1)))
         scores = Scores(*(part.reshape(horizons, targets, *part.shape[1:]) for part in scores))
+        unaided = scores.strengths[:, :, MSE].copy()
         windows = windows.reshape(horizons, targets, -1)
         is_troubled = self._flagged.any()
         for step, any_flagged in enumerate(scores.flagged.any(axis=1).tolist()):
@@ -60,7 +61,8 @@ class Judge:
                 self._judge_again(windows[step], scores, slots, step)
                 self._substitute(scores.flagged[step], scores.expected[step])
                 is_troubled = self._flagged.any()
-        errors = np.concatenate([self._errors, scores.strengths[:, :, MSE]])
+        # Widened thresholds must not hide a mild anomaly from the lasting test.
+        errors = np.concatenate([self._errors, np.fmax(unaided, scores.strengths[:, :, MSE])])
         self._errors = errors[horizons:].copy()
         return Verdicts(windows, scores, lasting_error(errors, self._horizon) / self._group.thresholds.lasting)
 

@@ -2,13 +2,14 @@ PYTHON ?= python3
 KAFKA_PORT ?= 9092
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+KERNELS := .venv/.kernels
 
 .PHONY: demo test lint install kafka lock schemas
 
-demo: $(INSTALLED)
+demo: $(KERNELS)
 	@$(BIN)/groundwatch demo
 
-test: lint
+test: lint $(KERNELS)
 	$(BIN)/pytest
 
 lint: $(INSTALLED)
@@ -28,6 +29,11 @@ lock: $(INSTALLED)
 
 schemas: $(INSTALLED)
 	$(BIN)/python -m groundwatch.schemas docs/schemas
+
+# numba's cache does not notice a change to a kernel that is called from another file.
+$(KERNELS): $(shell find models -name '*.py') | $(INSTALLED)
+	@find models -name '*.nb[ic]' -delete
+	@touch $@
 
 # uv is much faster, but only pip reads a mirror from pip.conf.
 $(INSTALLED): pyproject.toml requirements.txt

@@ -7,8 +7,6 @@ from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
-from prometheus_client import CollectorRegistry, generate_latest
-from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
 
 from groundwatch.config import Config
@@ -23,7 +21,7 @@ from groundwatch.web.frames import frame_routes
 from groundwatch.web.headers import SafeHeaders
 from groundwatch.web.history import history_routes, plot_routes
 from groundwatch.web.library import Library
-from groundwatch.web.metrics import BackendCollector
+from groundwatch.web.metrics.route import metrics_routes
 from groundwatch.web.models import model_routes
 from groundwatch.web.tokens import Tokens
 from groundwatch_models.errors import GroundwatchError
@@ -39,10 +37,10 @@ def create_app(backend: Backend, config: Config, data_dir: Path | str, tokens: T
     app = FastAPI(title="groundwatch", version=version("groundwatch"), docs_url=None, redoc_url=None)
     app.add_middleware(Access, tokens=tokens)
     app.add_middleware(SafeHeaders)
-    registry = CollectorRegistry()
-    registry.register(BackendCollector(backend))
+    store = ModelStore(data_dir, config.training.sister_of)
+    app.include_router(metrics_routes(backend, config, store))
     if api:
-        _add_api(app, backend, config, ModelStore(data_dir, config.training.sister_of))
+        _add_api(app, backend, config, store)
         app.include_router(console_routes(tokens))
 
     @app.exception_handler(RequestValidationError)
@@ -56,12 +54,9 @@ def create_app(backend: Backend, config: Config, data_dir: Path | str, tokens: T
         return JSONResponse({"detail": str(error)}, 500)
 
     @app.exception_handler(Unavailable)
-    async def try_again(_request: Request, error: Unavailable) -> Response:
+    @app.exception_handler(OSError)
+    async def try_again(_request: Request, error: Unavailable | OSError) -> Response:
         return JSONResponse({"detail": str(error)}, 503, {"Retry-After": "1"})
-
-    @app.get("/metrics")
-    async def metrics() -> Response:
-        return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     @app.get("/healthz")
     async def healthz() -> Response:

@@ -1,0 +1,68 @@
+"""`GET /metrics`."""
+
+import asyncio
+import heapq
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import chain
+
+from fastapi import APIRouter, Response
+from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+from prometheus_client.registry import Collector
+
+from groundwatch.config import Config
+from groundwatch.monitor.outcome import Status
+from groundwatch.stream.backend import Backend
+from groundwatch.stream.meters import METERS
+from groundwatch.training.store import ModelStore
+from groundwatch.web.metrics.alarms import OpenAlarms, alarm_metrics
+from groundwatch.web.metrics.models import ModelFigures, model_metrics
+from groundwatch.web.metrics.statuses import status_metrics
+from groundwatch.web.metrics.tallies import tally_metrics
+
+MOST_DETAILED_SPACECRAFT = 500
+"""The others get their alarms, their last contact and the totals that are not zero."""
+
+
+@dataclass
+class _Scrape(Collector):
+    families: Iterable[Metric]
+
+    def collect(self) -> Iterable[Metric]:
+        return self.families
+
+
+def metrics_routes(backend: Backend, config: Config, store: ModelStore) -> APIRouter:
+    router = APIRouter()
+    open_alarms, models = OpenAlarms(backend.view), ModelFigures(store)
+    subsystems = {rule.subsystem for rule in config.channels.values() if rule.subsystem}
+    process = ProcessCollector(namespace="groundwatch", registry=None)
+    build = InfoMetricFamily("groundwatch_build", "The version of groundwatch.", {"version": version("groundwatch")})
+
+    @router.get("/metrics")
+    async def metrics() -> Response:
+        """Prometheus text."""
+        health, tallies = backend.health(), dict(backend.tallies())
+        is_ready = not (health.hung or health.unready)
+        ready = GaugeMetricFamily("groundwatch_ready", "1 if /readyz answers 200.", is_ready)
+        parts: list[Iterable[Metric]] = [[build, ready], process.collect(), METERS.collect()]
+        parts.append(tally_metrics(tallies, config.detectors, len(tallies) <= MOST_DETAILED_SPACECRAFT + 1))
+        if backend.view.is_current:
+            statuses = {name: status for name, status in backend.view.statuses.items() if name}
+            detailed = _latest_heard(statuses)
+            parts.append(status_metrics(statuses, detailed))
+            parts.append(model_metrics(detailed, await models.latest(detailed)))
+            parts.append(alarm_metrics(await open_alarms.latest(), detailed, subsystems))
+        # The generators hold copies, and do their work off the event loop.
+        text = await asyncio.to_thread(generate_latest, _Scrape(chain(*parts)))
+        return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    return router
+
+
+def _latest_heard(statuses: Mapping[str, Status]) -> dict[str, Status]:
+    latest = heapq.nlargest(MOST_DETAILED_SPACECRAFT, statuses.values(), lambda status: status.last_received or 0.0)
+    return {status.spacecraft: status for status in latest}

@@ -1,16 +1,19 @@
+import os
 import shutil
+import sys
 from itertools import count
 from uuid import uuid4
 
+import httpx
 import pytest
 
-from tests.integration.servers import Broker, Service
+from tests.integration.servers import Broker, Process, Service, free_ports
 
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
     """One real Apache Kafka for the whole run. Tests keep apart by `prefix`."""
-    for program in ("java", "mvn"):
+    for program in ("java", "mvn", "openssl"):
         if not shutil.which(program):
             pytest.skip(f"Apache Kafka needs {program}")
     started = Broker(tmp_path_factory.mktemp("broker"))
@@ -53,4 +56,38 @@ def limited(tmp_path):
         'detectors = ["limits"]\n[channels.Volts]\nwarning = [3, 5]\n'
         "[cleaning]\nreorder_wait_seconds = 0.25\n[training]\nenabled = false\n"
     )
-    return ["--config", config, "--data-dir", tmp_path / "data"]
+    return ["--config", config, "--data-dir", tmp_path / "data", "--roles", "intake,monitor,web"]
+
+
+@pytest.fixture(scope="session")
+def s3_server(tmp_path_factory):
+    (port,) = free_ports(1)
+    command = [sys.executable, "-m", "moto.server", "--host", "127.0.0.1", "--port", port]
+    started = Process(command, tmp_path_factory.mktemp("s3") / "s3.log")
+    try:
+        started.await_output("Running on")
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        started.kill()
+
+
+@pytest.fixture
+def bucket(s3_server, monkeypatch):
+    """The URL of a new bucket on the local S3 server, which is the only one that any client then looks for."""
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    settings = {
+        "ENDPOINT_URL": s3_server,
+        "ACCESS_KEY_ID": "testing",
+        "SECRET_ACCESS_KEY": "testing",
+        "DEFAULT_REGION": "us-east-1",
+        "EC2_METADATA_DISABLED": "true",
+        "CONFIG_FILE": os.devnull,
+        "SHARED_CREDENTIALS_FILE": os.devnull,
+    }
+    for name, value in settings.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    name = uuid4().hex
+    httpx.put(f"{s3_server}/{name}", trust_env=False).raise_for_status()
+    return f"s3://{name}"

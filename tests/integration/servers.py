@@ -18,6 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 ROOT = Path(__file__).resolve().parents[2]
 GROUNDWATCH = [sys.executable, "-m", "groundwatch"]
+USER, PASSWORD = "ada", "7350918264"
 
 
 def free_ports(count):
@@ -33,7 +34,7 @@ def eventually(probe, seconds=90):
     deadline = time.monotonic() + seconds
     while not (value := probe()):
         assert time.monotonic() < deadline, f"still {value!r} after {seconds} s"
-        time.sleep(0.1)
+        time.sleep(0.2)
     return value
 
 
@@ -41,6 +42,15 @@ def groundwatch(*arguments):
     done = subprocess.run([*GROUNDWATCH, *map(str, arguments)], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     return done
+
+
+def certify(folder):
+    """A self-signed certificate for 127.0.0.1, and a file that holds it with its key."""
+    certificate, key, both = (folder / name for name in ("certificate.pem", "key.pem", "keystore.pem"))
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*request.split(), "-keyout", key, "-out", certificate], capture_output=True, check=True)
+    both.write_text(key.read_text() + certificate.read_text())
+    return certificate, both
 
 
 class Process:
@@ -73,11 +83,37 @@ class Process:
 
 
 class Broker(Process):
-    def __init__(self, folder, ports=None):
-        self.ports = ports or free_ports(2)
-        self.address = f"127.0.0.1:{self.ports[0]}"
-        env = {"KAFKA_PORT": self.ports[0], "KAFKA_CONTROLLER_PORT": self.ports[1], "KAFKA_DATA": folder / "kafka"}
-        super().__init__([ROOT / "deploy/kafka/run"], folder / "kafka.log", {k: str(v) for k, v in env.items()})
+    """Beside `address` it listens on `secure_address`, for SASL over TLS as `USER` with `PASSWORD`."""
+
+    def __init__(self, folder):
+        plain, controller, secure = free_ports(3)
+        self.address, self.secure_address = f"127.0.0.1:{plain}", f"127.0.0.1:{secure}"
+        self.certificate, keystore = certify(folder)
+        listeners = f"PLAINTEXT://{self.address},CONTROLLER://127.0.0.1:{controller},SASL_SSL://{self.secure_address}"
+        modules, jaas = "org.apache.kafka.common.security", "listener.name.sasl_ssl.{}.sasl.jaas.config".format
+        properties = {
+            "listeners": listeners,
+            "advertised.listeners": listeners,
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL",
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": keystore,
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            jaas("plain"): f'{modules}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";',
+            jaas("scram-sha-512"): f"{modules}.scram.ScramLoginModule required;",
+        }
+        self._env = {
+            "KAFKA_PORT": str(plain),
+            "KAFKA_CONTROLLER_PORT": str(controller),
+            "KAFKA_DATA": str(folder / "kafka"),
+            "KAFKA_PROPERTIES": "\n".join(f"{key}={value}" for key, value in properties.items()),
+            "KAFKA_SCRAM": f"SCRAM-SHA-512=[name={USER},password={PASSWORD}]",
+        }
+        super().__init__([ROOT / "deploy/kafka/run"], folder / "kafka.log", self._env)
+
+    def restart(self):
+        """After `kill`, on the same ports and data."""
+        super().__init__([ROOT / "deploy/kafka/run"], self.log, self._env)
+        self.await_start()
 
     def await_start(self):
         self.await_output("Kafka Server started", 280)
@@ -91,11 +127,11 @@ class Broker(Process):
 
         asyncio.run(run())
 
-    def messages(self, topic):
-        """All that a topic of one partition holds."""
+    def messages(self, topic, partitions=1):
+        """All that a topic holds."""
 
-        async def run():
-            partition, found = TopicPartition(topic, 0), []
+        async def run(number):
+            partition, found = TopicPartition(topic, number), []
             async with AIOKafkaConsumer(bootstrap_servers=self.address, auto_offset_reset="earliest") as consumer:
                 consumer.assign([partition])
                 end = (await consumer.end_offsets([partition]))[partition]
@@ -103,7 +139,7 @@ class Broker(Process):
                     found += (await consumer.getmany(timeout_ms=200)).get(partition, [])
             return found
 
-        return asyncio.run(run())
+        return [message for number in range(partitions) for message in asyncio.run(run(number))]
 
 
 class Service(Process):

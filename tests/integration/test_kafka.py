@@ -2,18 +2,25 @@
 
 import asyncio
 import json
+import re
 import signal
 
+import numpy as np
 import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import InvalidProducerEpoch, ProducerFenced
 
+from groundwatch.monitor.records import Telemetry
+from groundwatch.stream.entries import Entry, encode_entry
 from groundwatch.stream.kafka.checkpoints import CheckpointTopic
-from groundwatch.stream.kafka.cluster import Cluster
+from groundwatch.stream.kafka.cluster import Cluster, partition_of
+from groundwatch.stream.kafka.publisher import ENTRY_HEADER
 from groundwatch.stream.kafka.topics import prepare_topics
 from groundwatch.stream.settings import KafkaSettings
 from groundwatch.stream.shard import Checkpoint
+from groundwatch_models.block import Block
 from tests.integration.servers import distinct, eventually, free_ports, volts
+from tests.telemetry import START
 
 FLEET = ["A", "B", "C", "D", "E", "F"]
 
@@ -51,7 +58,10 @@ def test_roles_apart_and_a_backlog_in_intake_changes_nothing(options, serve, bro
     broker.produce(f"{prefix}telemetry.raw", [frames[190]])
     eventually(lambda: any(message.headers for message in broker.messages(f"{prefix}telemetry.raw")))
     intake.process.send_signal(signal.SIGCONT)
-    assert monitor.await_frames(200) == {("A", "accepted"): 200}
+    stamps = [message.timestamp for message in broker.messages(f"{prefix}telemetry.raw") if not message.headers]
+    counts = monitor.await_frames(200)
+    # On a busy machine the straggler may really be late.
+    assert counts == {("A", "accepted"): 200} or (counts["A", "late"] == 1 and stamps[-1] - stamps[0] > 3900)
 
     (alarm,) = eventually(web.alarms)
     assert web.http.post(f"/api/v1/alarms/{alarm['id']}/dismiss").is_success
@@ -63,7 +73,7 @@ def test_roles_apart_and_a_backlog_in_intake_changes_nothing(options, serve, bro
     asyncio.run(rewind(broker.address, f"{prefix}groundwatch-intake", f"{prefix}telemetry.raw"))
     serve(*options, "--roles", "intake")
     broker.produce(f"{prefix}telemetry.raw", volts("A", 200, [9]))
-    assert monitor.await_frames(201) == {("A", "accepted"): 201}
+    assert monitor.await_frames(201) - counts == {("A", "accepted"): 1}
 
 
 async def rewind(address, group, topic):
@@ -91,6 +101,50 @@ def test_workers_hand_spacecraft_over_with_their_state(options, serve, broker, p
     eventually(lambda: [alarm["state"] for alarm in second.alarms()] == ["recovered"] * 6)
     events = distinct(json.loads(message.value) for message in broker.messages(f"{prefix}alarms"))
     assert sorted(event["spacecraft"] for event in events if event["event"] == "raised") == FLEET
+
+
+def test_a_flood_on_one_partition_does_not_hold_up_another(options, serve, broker, prefix):
+    flood, quiet = (next(name for name in FLEET if partition_of(name, 2) == number) for number in range(2))
+    cluster = Cluster(broker.address, KafkaSettings(prefix=prefix, partitions=2))
+    noise = np.random.default_rng(0).uniform(3, 5, (20, 2000, 50))
+    noise[-1, 1000:, 0] = 9
+    channels = ("Volts", *map(str, range(49)))
+    blocks = [Block(START + 2000 * number + np.arange(2000.0), values, channels) for number, values in enumerate(noise)]
+    records = [*(Telemetry(flood, block) for block in blocks), Telemetry(quiet, blocks[-1])]
+
+    async def fill_log():
+        await prepare_topics(cluster)
+        async with cluster.producer() as producer:
+            for record in records:
+                place = {"partition": partition_of(record.spacecraft, 2), "headers": [ENTRY_HEADER]}
+                await producer.send_and_wait(f"{prefix}telemetry.blocks", encode_entry(Entry(record)), **place)
+
+    asyncio.run(fill_log())
+    service = serve(*options).ready()
+    eventually(lambda: len(service.alarms()) == 2)
+    assert json.loads(broker.messages(f"{prefix}alarms")[0].value)["spacecraft"] == quiet
+
+    # With the broker away, the service is not ready, yet healthy, and still stops when told.
+    broker.process.send_signal(signal.SIGSTOP)
+    try:
+        eventually(lambda: "cannot use Kafka" in service.http.get("/readyz").json()["detail"])
+        assert service.http.get("/healthz").is_success
+        assert service.terminate() == 0
+    finally:
+        broker.process.send_signal(signal.SIGCONT)
+    assert "Traceback" not in service.log.read_text()
+
+
+def test_a_spare_worker_is_idle_and_healthy(options, serve, monkeypatch):
+    monkeypatch.setenv("GROUNDWATCH_KAFKA__PARTITIONS", "1")
+    workers = [serve(*options, "--roles", "monitor") for _ in range(2)]
+
+    def shares():
+        return sorted("".join(re.findall(r"monitoring (\d) of", worker.log.read_text())[-1:]) for worker in workers)
+
+    eventually(lambda: shares() == ["0", "1"])
+    assert [worker.ready().http.get("/healthz").status_code for worker in workers] == [200, 200]
+    assert [worker.terminate() for worker in workers] == [0, 0]
 
 
 def test_checkpoints_are_chunked_and_fence_the_last_owner(broker, prefix):

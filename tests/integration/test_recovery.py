@@ -1,5 +1,6 @@
 """What must hold under either driver: nothing is lost to bad input or to `kill -9`."""
 
+import resource
 import sqlite3
 from contextlib import closing
 
@@ -60,8 +61,20 @@ def test_the_embedded_service_keeps_rejected_frames(limited, serve, tmp_path):
     assert receipt == {"accepted": 2, "rejected": 1, "rejections": [{"position": 1, "reason": reason}]}
 
 
-def test_a_second_process_on_a_data_directory_is_refused(limited, serve):
-    serve(*limited).ready()
+def test_a_full_disk_and_a_second_process_are_refused_and_nothing_is_lost(limited, serve):
+    service = serve(*limited).ready()
+    service.post(volts("A", 0, [9] * 20))
+    # From now on no file of the service can grow.
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+    refused = service.http.post("/api/v1/frames", content=b"\n".join(volts("A", 20, [9] * 20)))
+    assert (refused.status_code, refused.headers["Retry-After"]) == (503, "1")
+    assert "cannot write" in service.http.get("/readyz").json()["detail"]
+    assert service.http.get("/healthz").is_success
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    service.ready().post(volts("A", 20, [9] * 20))
+    assert service.await_frames(40) == {("A", "accepted"): 40}
+    eventually(service.alarms)
+
     second = serve(*limited)
     assert second.process.wait(60) == 2
     assert second.log.read_text().endswith("another groundwatch is serving this data directory\n")

@@ -22,7 +22,7 @@ class Service:
     def __init__(self, driver: Backend | None, trainer: TrainerRole | None, udp: UdpIntake | None) -> None:
         self._driver = driver
         self._trainer = trainer
-        self._jobs = [job for job in (trainer, udp) if job]
+        self._udp = udp
         self.view = driver.view if driver else _empty_view()
 
     async def submit_frames(self, body: bytes) -> Receipt:
@@ -46,20 +46,22 @@ class Service:
     async def run(self, stop: asyncio.Event) -> None:
         try:
             async with asyncio.TaskGroup() as group:
-                jobs = [group.create_task(job.run(stop)) for job in self._jobs]
-                jobs_ended = asyncio.Event()
-                driving = self._driver and group.create_task(self._driver.run(jobs_ended))
+                datagrams_taken = asyncio.Event()
+                tasks = [group.create_task(self._take_datagrams(stop, datagrams_taken))]
+                tasks += [group.create_task(self._driver.run(datagrams_taken))] if self._driver else []
+                tasks += [group.create_task(self._trainer.run(stop))] if self._trainer else []
                 await stop.wait()
-                deadline = asyncio.get_running_loop().time() + _STOP_SECONDS
-                # The jobs end first, so that the driver takes what they still hold.
-                await asyncio.gather(*jobs)
-                jobs_ended.set()
-                if driving:
-                    await asyncio.wait([driving], timeout=deadline - asyncio.get_running_loop().time())
-                    if driving.cancel():
-                        logger.warning("stopping without a last checkpoint, so the next start replays the log")
+                _, late = await asyncio.wait(tasks, timeout=_STOP_SECONDS)
+                if late:
+                    logger.warning("stopping before all is saved, so the next start replays the log")
+                for task in late:
+                    task.cancel()
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
+
+    async def _take_datagrams(self, stop: asyncio.Event, taken: asyncio.Event) -> None:
+        await (self._udp.run(stop) if self._udp else stop.wait())
+        taken.set()
 
 
 def _empty_view() -> FleetView:

@@ -16,6 +16,7 @@ from groundwatch.stream.meters import TRAINER_FAILURES
 from groundwatch_models.errors import GroundwatchError
 
 _LONGEST_RESTART_SECONDS = 60.0
+_RELEASE_SECONDS = 0.75
 _HUNG_SECONDS = 3600.0
 """Far longer than one spacecraft's training takes, even at low priority."""
 
@@ -47,7 +48,7 @@ class TrainerRole:
             if keeping:
                 await _end(keeping)
                 with suppress(OSError, GroundwatchError):
-                    await asyncio.wait_for(self._lane.run(self._lease.release), RENEW_SECONDS / 2)
+                    await asyncio.wait_for(self._lane.run(self._lease.release), _RELEASE_SECONDS)
 
     async def _holds_lease(self) -> bool:
         try:

@@ -41,7 +41,7 @@ def main(descriptor: str, *senders: str) -> None:
             if len(waiting) > _MOST_WAITING_BYTES:
                 overflowed += 1
                 continue
-            if networks and not any(ip_address(host) in network for network in networks):
+            if networks and not any(ip_address(host.removeprefix("::ffff:")) in network for network in networks):
                 datagram, strangers = b"", strangers + 1
             counts = ((kernel_lost + overflowed) % 2**32, strangers % 2**32)
             waiting += HEADER.pack(time.time(), len(datagram), *counts) + datagram

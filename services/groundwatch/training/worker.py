@@ -77,10 +77,11 @@ class Trainer:
         if jobs.progress.outcomes != before.outcomes:
             jobs.progress.training_seconds = time.monotonic() - started
             logger.info("%r: %s", spacecraft, jobs.progress.last_outcome)
-        # An operator may have trained or rolled back in the meantime.
-        if model and model.version != live and self._store.live(spacecraft) == live:
+        if model and model.version != live:
             self._store.save(model)
-            self._store.activate(spacecraft, model.version)
+            # An operator may have trained or rolled back in the meantime.
+            if self._store.live(spacecraft) == live:
+                self._store.activate(spacecraft, model.version)
         if msgspec.structs.astuple(jobs.progress) != msgspec.structs.astuple(before):
             self._store.save_progress(spacecraft, jobs.progress)
 

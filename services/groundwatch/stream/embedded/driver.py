@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from groundwatch.config import Config
 from groundwatch.ingest.messages import Rejected
-from groundwatch.monitor.records import Action, Activation, Record, Resume, Tick
+from groundwatch.monitor.records import Action, Activation, Record, Resume, Telemetry, Tick
 from groundwatch.stream.backend import Health, Receipt, Unavailable
 from groundwatch.stream.cadence import Cadence
 from groundwatch.stream.embedded.backlog import Backlog
@@ -154,7 +154,7 @@ class EmbeddedDriver:
             self._turned_away.add(EVERY_SPACECRAFT)
             raise Unavailable("the monitors are too far behind to take more frames")
         packed = self._intake.pack(frames)
-        spacecraft = {entry.spacecraft for entry in packed.entries}
+        spacecraft = {entry.spacecraft for entry in packed.entries if isinstance(entry.record, Telemetry)}
         try:
             if flooding := self._backlog.flooding(spacecraft):
                 self._turned_away |= spacecraft

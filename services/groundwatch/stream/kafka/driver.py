@@ -93,7 +93,7 @@ class KafkaDriver:
 
     async def run(self, stop: asyncio.Event) -> None:
         """Leaves the roles as they are if it is cancelled, or Kafka is away: their clients would wait for it."""
-        beside = [asyncio.create_task(job) for job in (self._probe.run(), self._models.watch(stop))]
+        beside = [asyncio.create_task(job) for job in (_watched(self._probe.run()), self._models.watch(stop))]
         self._cycling = asyncio.create_task(self._cycle(stop))
         try:
             while not self._cycling.done():
@@ -114,7 +114,7 @@ class KafkaDriver:
                 continue
             try:
                 self._starting.beat()
-                await self._run_roles(stop)
+                await _watched(self._run_roles(stop))
             except (KafkaError, TimeoutError, ConnectionError) as error:
                 self._publisher = self._intake = self._worker = None
                 self._starting.beat()
@@ -148,18 +148,19 @@ class KafkaDriver:
 
 
 async def _all_or_first_failure(jobs: list[Coroutine[Any, Any, None]]) -> None:
-    async def watched(job: Coroutine[Any, Any, None]) -> None:
-        try:
-            await job
-        except asyncio.CancelledError:
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise
-            # aiokafka leaks this when a consumer is closed during a retry. The group would let the role end in silence.
-            raise KafkaError("a consumer was closed while it waited for the broker") from None
-
     try:
         async with asyncio.TaskGroup() as group:
             for job in jobs:
-                group.create_task(watched(job))
+                group.create_task(_watched(job))
     except ExceptionGroup as failures:
         raise failures.exceptions[0] from None
+
+
+async def _watched(job: Coroutine[Any, Any, None]) -> None:
+    try:
+        await job
+    except asyncio.CancelledError:
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
+        # aiokafka leaks this when a client is closed during a retry. The job would end in silence.
+        raise KafkaError("a client was closed while it waited for the broker") from None

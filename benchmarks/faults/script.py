@@ -1,0 +1,108 @@
+"""Simulated telemetry with faults, and what an undisturbed monitor makes of it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from groundwatch.alarms.event import AlarmEvent, State
+from groundwatch.config import Config, load_config
+from groundwatch.ingest.frames import encode_frames
+from groundwatch.ingest.messages import decode_messages
+from groundwatch.monitor.fleet import Fleet
+from groundwatch.monitor.records import Action, Activation, End, Record, Telemetry
+from groundwatch.training.fit import train_model
+from groundwatch.training.store import ModelStore
+from tests.telemetry import change, orbit
+
+WIDE = "SAT-WIDE"
+OPERATOR = "the fault suite"
+
+_CONFIG = """
+detectors = ["limits", "subspace"]
+channels.voltage.warning = [7, 9]
+service.checkpoint_seconds = 1.5
+training = { enabled = false, sisters = { "*" = "SAT" } }
+kafka = { partitions = 4, session_seconds = 6 }
+"""
+_HISTORY_FRAMES = 2000
+_EPISODE_FRAMES = 900
+_MESSAGE_FRAMES = 100
+_SPARE_CHANNELS = tuple(f"c{number}" for number in range(400))
+
+
+def prepare(folder: Path) -> Config:
+    """Writes `config.toml`, and a model that every spacecraft uses into `data`."""
+    (folder / "config.toml").write_text(_CONFIG)
+    config = load_config(folder / "config.toml")
+    store, model = ModelStore(folder / "data"), train_model("SAT", orbit(_HISTORY_FRAMES), config)
+    store.save(model)
+    store.activate("SAT", model.version)
+    return config
+
+
+class Script:
+    """One spacecraft's messages. Each goes through a monitor in this process, which no fault touches."""
+
+    def __init__(self, spacecraft: str, seed: int, config: Config, data_dir: Path) -> None:
+        self.spacecraft = spacecraft
+        self.events: list[AlarmEvent] = []
+        self.accepted = 0
+        self._config = config
+        self._random = np.random.default_rng(seed)
+        store = ModelStore(data_dir, config.training.sister_of)
+        self._fleet = Fleet(config, store)
+        self._apply(Activation(spacecraft, store.live(spacecraft) or ""))
+
+    def episodes(self) -> Iterator[Iterator[bytes]]:
+        """Each has a fault and then a long calm. Within a message, frames are out of order and one comes twice."""
+        for first in count(_HISTORY_FRAMES, _EPISODE_FRAMES):
+            yield self._episode(first)
+
+    def _episode(self, first: int) -> Iterator[bytes]:
+        block = orbit(_EPISODE_FRAMES, first=first, seed=int(self._random.integers(2**31)))
+        start = int(self._random.integers(50, 150))
+        channel, value = [("voltage", 12.0), ("latch", 1.0), ("current", 9.0)][self._random.integers(3)]
+        change(block, channel, slice(start, start + int(self._random.integers(30, 90))), value)
+        if self.spacecraft == WIDE:
+            spare = self._random.integers(0, 10, (len(block), len(_SPARE_CHANNELS)))
+            block = replace(block, values=np.hstack([block.values, spare]), channels=block.channels + _SPARE_CHANNELS)
+        for row in range(0, len(block), _MESSAGE_FRAMES):
+            order = row + np.argsort(np.arange(_MESSAGE_FRAMES) + self._random.normal(0, 2, _MESSAGE_FRAMES))
+            message = b"\n".join(encode_frames(self.spacecraft, block[np.append(order, order[-5])]))
+            self._apply(
+                Telemetry(self.spacecraft, decode_messages([message], self._config.input).blocks[self.spacecraft])
+            )
+            yield message
+
+    def acknowledge(self) -> list[str]:
+        """Acknowledges the alarms that have recovered, and returns their ids."""
+        before = len(self.events)
+        self.end()
+        # The service may release these frames before the action or after it, so they must not matter.
+        if len(self.events) > before:
+            return []
+        recovered = [alarm.id for alarm in self._fleet.alarms(self.spacecraft) if alarm.state is State.RECOVERED]
+        for alarm in recovered:
+            self._apply(Action(self.spacecraft, alarm, "ack", 0.0, OPERATOR))
+        return recovered
+
+    def end(self) -> None:
+        self._apply(End(self.spacecraft))
+
+    def state_bytes(self) -> int:
+        return len(self._fleet.save(self.spacecraft))
+
+    def _apply(self, record: Record) -> None:
+        outcome = self._fleet.apply(record)
+        self.events += outcome.events
+        self.accepted += outcome.frames["accepted"]
+
+
+def comparable(event: dict[str, Any]) -> dict[str, Any]:
+    """Less the wall-clock times of operators' actions."""
+    actions = [action | {"time": None} for action in event["actions"]]
+    return event | {"actions": actions} | ({"time": None} if event["event"] == "cleared" else {})

@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: groundwatch
+    folder: groundwatch
+    type: file
+    options:
+      path: /etc/grafana/dashboards

@@ -1,0 +1,153 @@
+groups:
+  - name: groundwatch-spacecraft
+    rules:
+      # An alarm that has recovered pages until it is acknowledged. The texts are no labels of the alert, or each new
+      # wording would page again; a higher severity does.
+      - alert: SpacecraftAlarm
+        expr: |
+          group by (spacecraft, alarm, severity) (
+            fleet:groundwatch_alarm_start_timestamp_seconds:max{state=~"ringing|recovered"}
+          )
+        annotations:
+          summary: >-
+            {{ $labels.spacecraft }}:
+            {{ with printf "fleet:groundwatch_alarm_start_timestamp_seconds:max{alarm=%q}" $labels.alarm | query -}}
+            {{ first . | label "summary" }}
+            {{- end }}
+          description: >-
+            {{ with printf "fleet:groundwatch_alarm_start_timestamp_seconds:max{alarm=%q}" $labels.alarm | query -}}
+            {{ first . | label "channels" }} ({{ first . | label "subsystem" }}),
+            from {{ first . | value | humanizeTimestamp }}; now {{ first . | label "state" }}.
+            {{- end }}
+          console: "{{ $externalLabels.console }}/#/alarms/{{ $labels.alarm }}"
+
+      - alert: SpacecraftAlarmFlood
+        expr: sum by (spacecraft) (max by (spacecraft, state) (groundwatch_open_alarms{state=~"ringing|recovered"})) > 20
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.spacecraft }} has {{ $value }} unacknowledged alarms, of which only 20 page singly"
+          console: "{{ $externalLabels.console }}/#/alarms?spacecraft={{ $labels.spacecraft | urlquery }}"
+
+      # After a week it is taken to be retired.
+      - alert: SpacecraftSilent
+        expr: time() - max by (spacecraft) (groundwatch_last_contact_timestamp_seconds) > 24 * 3600 < 7 * 86400
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.spacecraft }} was last heard {{ $value | humanizeDuration }} ago"
+          console: "{{ $externalLabels.console }}/#/alarms?spacecraft={{ $labels.spacecraft | urlquery }}"
+
+  - name: groundwatch-down
+    rules:
+      - alert: GroundwatchDown
+        expr: up{job="groundwatch"} == 0 or absent(up{job="groundwatch"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Prometheus cannot scrape groundwatch{{ with $labels.instance }} at {{ . }}{{ end }}"
+          description: The process is down, or it refuses the read token. Prometheus's page of targets says which.
+
+      - alert: GroundwatchNotReady
+        expr: groundwatch_ready == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "groundwatch at {{ $labels.instance }} is running but cannot work"
+          description: Its /readyz gives the reason.
+
+      - alert: GroundwatchRoleMissing
+        expr: |
+          label_replace(absent(groundwatch_lag_messages{stage="intake"}), "role", "intake", "", "")
+          or label_replace(absent(groundwatch_lag_messages{stage="monitor"}), "role", "monitor", "", "")
+          or label_replace(absent(groundwatch_spacecraft), "role", "web", "", "")
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: "No process that Prometheus scrapes is working in the role {{ $labels.role }}"
+
+      # Always fires. Send it to a service that raises the alarm when it stops coming.
+      - alert: Heartbeat
+        expr: vector(1)
+        annotations:
+          summary: Prometheus and Alertmanager are working
+
+  - name: groundwatch-behind
+    rules:
+      - alert: GroundwatchBehind
+        expr: rate(groundwatch_latency_seconds_sum[5m]) / rate(groundwatch_latency_seconds_count[5m]) > 30
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Frames take {{ $value | humanizeDuration }} to reach the monitors at {{ $labels.instance }}"
+
+      - alert: GroundwatchStalled
+        expr: |
+          min_over_time(groundwatch_lag_messages{stage="monitor"}[5m]) > 0
+          and ignoring (stage) increase(groundwatch_latency_seconds_count[5m]) == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The monitors at {{ $labels.instance }} have messages waiting, and have taken no frames in 5 minutes"
+
+  - name: groundwatch-blind
+    rules:
+      - alert: GroundwatchNoTelemetry
+        expr: |
+          time() - (max(groundwatch_last_contact_timestamp_seconds) or min(groundwatch_process_start_time_seconds))
+          > 12 * 3600
+          and on () groundwatch_spacecraft
+        labels:
+          severity: critical
+        annotations:
+          summary: "No spacecraft has been heard for {{ $value | humanizeDuration }}"
+
+      # Duplicates and playbacks are usual, and count on neither side.
+      - alert: GroundwatchFramesDiscarded
+        expr: |
+          sum by (spacecraft) (
+            increase(fleet:groundwatch_frames_total:max{outcome=~"rejected|failed|late|wild_clock"}[30m])
+          ) > 20
+          > sum by (spacecraft) (increase(fleet:groundwatch_frames_total:max{outcome="accepted"}[30m]))
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ with $labels.spacecraft }}Most frames of {{ . }} do not reach the detectors
+            {{- else }}Frames that name no spacecraft are being rejected{{ end }}
+          description: The service's dashboard shows whether they are rejected, late, or have a wild clock.
+
+      # The second part catches a detector that fails on a spacecraft's first frames.
+      - alert: GroundwatchDetectorFailing
+        expr: |
+          fleet:groundwatch_detector_errors_total:max
+          > last_over_time(fleet:groundwatch_detector_errors_total:max[1d] offset 30m)
+          or fleet:groundwatch_detector_errors_total:max > 0
+          unless last_over_time(fleet:groundwatch_detector_errors_total:max[1d] offset 30m)
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.detector }} has failed on {{ $labels.spacecraft }}"
+          description: The service's log has the error.
+
+      - alert: GroundwatchTrainingFailing
+        expr: |
+          max by (spacecraft) (groundwatch_model_candidates_total{outcome="failed"})
+          > max by (spacecraft) (groundwatch_model_candidates_total{outcome="failed"} offset 6h)
+        labels:
+          severity: warning
+        annotations:
+          summary: "Training has failed for {{ $labels.spacecraft }}, so its model is not being renewed"
+
+      - alert: GroundwatchTrainerDown
+        expr: increase(groundwatch_trainer_failures_total[30m]) > 3
+        labels:
+          severity: warning
+        annotations:
+          summary: "The trainer at {{ $labels.instance }} keeps failing, so no model is being renewed"

@@ -47,14 +47,14 @@ class Replay:
 
     def begin(self) -> Iterator[Outcome]:
         if self.model:
-            yield self._apply(Activation(self._spacecraft, self.model.version))
+            yield self.apply(Activation(self._spacecraft, self.model.version))
 
     def feed(self, block: Block) -> Iterator[Outcome]:
         while len(block):
             ahead = block[:_LOOKAHEAD_FRAMES]
             row, pass_ended = self._next_check(ahead) if self._jobs else (len(ahead), False)
             if row:
-                yield self._apply(Telemetry(self._spacecraft, block[:row]))
+                yield self.apply(Telemetry(self._spacecraft, block[:row]))
                 self._frames_since_check += row
                 self._frames_since_training += row
                 self._last_time = block.times[row - 1]
@@ -64,7 +64,7 @@ class Replay:
                 yield from self._run_jobs(self._jobs, pass_ended)
 
     def end(self) -> Outcome:
-        return self._apply(End(self._spacecraft))
+        return self.apply(End(self._spacecraft))
 
     def _next_check(self, block: Block) -> tuple[int, bool]:
         """The row before which a job may be due, and whether a pass ends there."""
@@ -93,7 +93,7 @@ class Replay:
             self.model = model
             yield from self.begin()
 
-    def _apply(self, record: Record) -> Outcome:
+    def apply(self, record: Record) -> Outcome:
         outcome = self.monitor.apply(record)
         if self._history:
             self._history.append(outcome.monitored)

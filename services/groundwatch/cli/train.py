@@ -87,6 +87,8 @@ def train_from_files(
         say(f"{name}: learned {len(model.channels):,} channels from {model.frames:,} of {read:,} frames")
         for detector, reason in model.waiting.items():
             say(f"{name}: {detector} is not ready: {reason}")
+        if unlearned := model.validation.get("svm", {}).get("unlearned_faults"):
+            say(f"{name}: svm cannot tell these labelled faults from nominal, or does not watch them: {unlearned}")
         yield model, history, marks
 
 

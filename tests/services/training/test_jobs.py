@@ -7,12 +7,14 @@ from groundwatch.alarms.verdict import Mark
 from groundwatch.config import Config
 from groundwatch.history.archive import Archive
 from groundwatch.history.reservoir import Reservoir
+from groundwatch.monitor.records import Action
 from groundwatch.replaying import Replay, Start
 from groundwatch.training.fit import train_model
 from groundwatch.training.jobs import Jobs
 from groundwatch.training.schedule import Progress
 from groundwatch.training.store import ModelStore
 from groundwatch.training.worker import Trainer
+from groundwatch_models.block import Block
 from groundwatch_models.errors import GroundwatchError
 from tests.telemetry import change, cut, orbit
 
@@ -124,3 +126,17 @@ def test_a_trainer_that_dies_at_any_write_leaves_the_live_model_whole(tmp_path, 
             else:
                 break
     assert writes_allowed > 3 and store.load("SAT", store.live("SAT")).origin == "retrain"
+
+
+def test_a_confirmed_fault_is_named_when_it_comes_again():
+    def with_rattle(first):
+        block = orbit(3500, first=first, seed=first)
+        return change(block, "heat", slice(500, 900), lambda heat: heat + 4 * np.sin(np.arange(400) * 1.3))
+
+    config, history = Config(detectors=("shape", "svm")), orbit(3000)
+    run = Replay("SAT", config, Start(train_model("SAT", history, config), history), lambda _report: None)
+    first = [event for outcome in (*run.begin(), *run.feed(with_rattle(3000)[:2000])) for event in outcome.events]
+    run.apply(Action("SAT", first[0].id, "confirm", 1.8e9, fault="loose sensor"))
+    later = Block.concatenate([with_rattle(3000)[2000:], with_rattle(6500)])
+    last = [event for outcome in run.feed(later) for event in outcome.events][-1]
+    assert "loose sensor" in [finding.get("fault") for finding in last.evidence["findings"]]

@@ -45,9 +45,10 @@ class _Served:
 class _Stored:
     def __init__(self, data_dir: Path, config_file: Path | None) -> None:
         from groundwatch.config import load_config
+        from groundwatch.storage import is_remote
         from groundwatch.training.store import ModelStore
 
-        if not data_dir.is_dir():
+        if not is_remote(data_dir) and not data_dir.is_dir():
             raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
         self._store = ModelStore(data_dir, load_config(config_file).training.sister_of)
 

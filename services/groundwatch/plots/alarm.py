@@ -3,14 +3,14 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, Literal
 
 from pydantic import BaseModel
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config import Config
 from groundwatch.plots.excerpt import Excerpt, Frames, Reading, Series
-from groundwatch.plots.subspace import Cells, Scatter, nominal_cells, scatters, usual_band
+from groundwatch.plots.expectations import Expectation, Finding, fit, forecasts, levels, relation
+from groundwatch.plots.subspace import Scatter, nominal_cells, scatters
 from groundwatch.plots.window import window_around
 from groundwatch.training.version import ModelVersion
 from groundwatch_models.channel import Channel
@@ -20,31 +20,16 @@ _BLAMED_SHOWN = 4
 _PARTNERS_SHOWN = 3
 _POINTS = 1600
 
-Finding = dict[str, Any]
-
 
 class Limit(BaseModel):
     severity: Severity
     value: float
 
 
-class Expectation(BaseModel):
-    """What one detector expected of a channel. Curves are null where it has no opinion."""
-
-    detector: str
-    kind: Literal["forecast", "relation", "range", "level"]
-    """A `relation` follows the `given` channels, a `range` holds throughout, and a `level` is of the worst moment."""
-    given: list[str] = []
-    times: list[float]
-    expected: list[float | None] = []
-    low: list[float | None] = []
-    high: list[float | None] = []
-
-
 class ChannelPlot(Series):
     is_blamed: bool
     is_rate: bool
-    breaks_limit: bool
+    broken_limits: list[float]
     trained: tuple[float, float] | None
     """The lowest and highest value in training."""
     limits: list[Limit]
@@ -67,16 +52,18 @@ def plot_alarm(alarm: AlarmEvent, frames: Frames, model: ModelVersion | None, co
     profiles = model.channels if model else {}
     blamed = alarm.channels[:_BLAMED_SHOWN]
     subspace = next((_subspace(f) for f in findings if f["channels"][0] in blamed and _subspace(f)), [])
-    partners = (name for f in findings if f["channels"][0] in blamed for name in f.get("partners", ()))
-    others = [name for name in dict.fromkeys([*subspace, *partners]) if name not in blamed]
-    shown = [*blamed, *others[: max(_PARTNERS_SHOWN, len(subspace))]]
+    partners = {name: [p for f in _led_by(name, findings) for p in f.get("partners", ())] for name in blamed}
+    shown = list(dict.fromkeys([*blamed, *subspace, *next(iter(partners.values()), [])[:_PARTNERS_SHOWN]]))
+    needed = dict.fromkeys([*shown, *(partner for names in partners.values() for partner in names)])
+    leads = {finding["channels"][0] for finding in findings}
+    bystanders = {name for finding in findings for name in finding["channels"]} - leads
 
     start = alarm.start.timestamp()
     end = max(start, alarm.end.timestamp() if alarm.end else frames.latest() or start)
     gap = config.cleaning.pass_gap_seconds
     readings = {
         name: Reading(profiles.get(name), as_rate=_is_rate(name, profiles.get(name), findings), gap_seconds=gap)
-        for name in shown
+        for name in needed
     }
     excerpt = Excerpt(readings, _POINTS, gap)
     if shown:
@@ -86,16 +73,19 @@ def plot_alarm(alarm: AlarmEvent, frames: Frames, model: ModelVersion | None, co
     def plot(name: str) -> ChannelPlot:
         is_rate, profile = readings[name].as_rate, profiles.get(name)
         has_range = profile and not profile.is_text and is_rate == (profile.kind is Kind.COUNTER)
-        own = [finding for finding in findings if finding["channels"][0] == name]
-        related = [_relation(excerpt, subspace, cells)] if cells and subspace[0] == name else []
+        own, series = _led_by(name, findings), excerpt.series(name)
+        # One curve that follows the other channels says more than all the single figures.
+        curve = relation(excerpt, subspace, cells) if cells and subspace[0] == name else None
+        curve = curve or next(filter(None, (fit(excerpt, finding, start) for finding in own)), None)
+        expected = [*forecasts(own), *([curve] if curve else levels(own, series, start, end))]
         return ChannelPlot(
-            **dict(excerpt.series(name)),
-            is_blamed=name in alarm.channels,
+            **dict(series),
+            is_blamed=name in alarm.channels and name not in bystanders,
             is_rate=is_rate,
-            breaks_limit=any(finding["detector"] == "limits" for finding in own),
+            broken_limits=[_broken_limit(finding) for finding in own if finding["detector"] == "limits"],
             trained=(profile.low, profile.high) if profile and has_range else None,
             limits=[] if is_rate else limits_of(name, config),
-            expectations=[] if readings[name].states else [*related, *_expectations(own, start, end, bool(related))],
+            expectations=[] if series.states else expected,
         )
 
     return AlarmPlots(
@@ -115,14 +105,24 @@ def limits_of(channel: str, config: Config) -> list[Limit]:
 
 
 def contributions(channels: Sequence[str], findings: Sequence[Finding]) -> list[tuple[str, float]]:
-    """Each channel's share of the evidence: a finding's strength is split among the channels as it blames them."""
+    """Each channel's share of the evidence. Strengths span many decades, so a finding weighs log(1 + strength)."""
     totals: defaultdict[str, float] = defaultdict(float)
     for finding in findings:
         shares = finding.get("contributions") or dict.fromkeys(finding["channels"], 1 / len(finding["channels"]))
         for name, share in shares.items():
-            totals[name] += finding["strength"] * share
+            totals[name] += math.log1p(finding["strength"]) * share
     whole = sum(totals[name] for name in channels)
     return [(name, totals[name] / whole) for name in channels if totals[name] > 0]
+
+
+def _led_by(channel: str, findings: Sequence[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding["channels"][0] == channel]
+
+
+def _broken_limit(finding: Finding) -> float:
+    return min(
+        (finding[side] for side in ("low", "high") if side in finding), key=lambda at: abs(at - finding["value"])
+    )
 
 
 def _subspace(finding: Finding) -> list[str]:
@@ -133,44 +133,9 @@ def _subspace(finding: Finding) -> list[str]:
 
 def _is_rate(name: str, profile: Channel | None, findings: Sequence[Finding]) -> bool:
     """Limits apply to a counter's count, and all else to its rate. The summary knows even if the model is gone."""
-    own = [finding for finding in findings if finding["channels"][0] == name]
+    own = _led_by(name, findings)
     if any(finding["detector"] == "limits" for finding in own):
         return False
     if any(f"he rate of {name}" in finding["summary"] for finding in own):
         return True
     return bool(profile and profile.kind is Kind.COUNTER)
-
-
-def _relation(excerpt: Excerpt, subspace: list[str], cells: Cells) -> Expectation:
-    times, low, high = (
-        [None if math.isnan(v) else v for v in a.tolist()] for a in usual_band(excerpt, subspace, cells)
-    )
-    return Expectation(detector="subspace", kind="relation", given=subspace[1:], times=times, low=low, high=high)
-
-
-def _expectations(findings: Sequence[Finding], start: float, end: float, has_relation: bool) -> list[Expectation]:
-    """Every forecast; and unless a curve says it better, the level that the strongest finding expected."""
-    forecasts = [
-        Expectation(detector=finding["detector"], kind="forecast", **finding["forecast"])
-        for finding in findings
-        if "forecast" in finding
-    ]
-    for finding in [] if has_relation else findings:
-        figures = {
-            name: [finding[name]] * 2
-            for name in ("expected", "low", "high")
-            if isinstance(finding.get(name), int | float)
-        }
-        if figures and finding["detector"] != "limits" and "forecast" not in finding:
-            holds_always = "low" in figures and "high" in figures and not finding.get("partners")
-            if holds_always:
-                figures.pop("expected", None)
-            level = Expectation(
-                detector=finding["detector"],
-                kind="range" if holds_always else "level",
-                given=finding.get("partners", []),
-                times=[start, end],
-                **figures,
-            )
-            return [*forecasts, level]
-    return forecasts

@@ -102,6 +102,18 @@ class Excerpt:
             self.passes.add(block.times)
         return self
 
+    def together(self, channels: Sequence[str]) -> Floats:
+        """Channels of different packets share no frame, so each holds its last value through the pass.
+
+        Not once frames are thinned: the last value that was kept may then be long out of date.
+        """
+        times, values = self.kept.times, self.kept.values[:, [self.channels.index(name) for name in channels]]
+        if self.kept.is_thinned or not len(times):
+            return values
+        last = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(times))[:, None]), axis=0)
+        passes = np.searchsorted([first for first, _ in self.passes.spans], times, side="right")
+        return np.where(passes[last] == passes[:, None], np.take_along_axis(values, last, axis=0), np.nan)
+
     def series(self, channel: str) -> Series:
         column, reading = self.channels.index(channel), self.readings[channel]
         rows = self.kept.rows_of(column)

@@ -4,7 +4,7 @@ import numpy as np
 
 from groundwatch_models.block import Floats
 
-_MOST_PASSES = 150
+_MOST_PASSES = 2000
 _GAP_STEPS = 10
 
 
@@ -18,22 +18,28 @@ class Passes:
 
     def __init__(self, gap_seconds: float) -> None:
         self._gap_seconds = gap_seconds
-        self._longest_step: float | None = None
-        self._spans: Floats = np.empty((0, 2))
+        self._runs: Floats = np.empty((0, 2))
+        """Cut at every silence longer than the setting: the usual step is known only at the end."""
+        self._fullest: Floats = np.empty(0)
+        """The largest batch of times, by which the usual step is judged."""
 
     @property
     def spans(self) -> list[tuple[float, float]]:
         """The first and last time of each."""
-        return [(first, last) for first, last in self._spans.tolist()]
+        if not len(self._runs):
+            return []
+        spans = _merged(self._runs[:, 0], self._runs[:, 1], longest_step(self._fullest, self._gap_seconds))
+        return [(first, last) for first, last in spans.tolist()]
 
     def add(self, times: Floats) -> None:
         """The next frames, in time order."""
-        if self._longest_step is None or len(times) > _GAP_STEPS:
-            self._longest_step = longest_step(times, self._gap_seconds)
-        firsts, lasts = (np.concatenate([self._spans[:, side], times]) for side in (0, 1))
-        gaps = firsts[1:] - lasts[:-1]
-        is_break = gaps > self._longest_step
-        is_break[: max(len(self._spans) - 1, 0)] = True
-        breaks = np.flatnonzero(is_break)
-        breaks = np.sort(breaks[np.argsort(-gaps[breaks], kind="stable")[: _MOST_PASSES - 1]])
-        self._spans = np.column_stack([firsts[np.append(0, breaks + 1)], lasts[np.append(breaks, -1)]])
+        self._fullest = max(self._fullest, times, key=len)
+        firsts, lasts = (np.concatenate([self._runs[:, side], times]) for side in (0, 1))
+        self._runs = _merged(firsts, lasts, self._gap_seconds)
+
+
+def _merged(firsts: Floats, lasts: Floats, longest: float) -> Floats:
+    gaps = firsts[1:] - lasts[:-1]
+    breaks = np.flatnonzero(gaps > longest)
+    breaks = np.sort(breaks[np.argsort(-gaps[breaks], kind="stable")[: _MOST_PASSES - 1]])
+    return np.column_stack([firsts[np.append(0, breaks + 1)], lasts[np.append(breaks, -1)]])

@@ -45,7 +45,7 @@ def nominal_cells(model: ModelVersion | None, channels: Sequence[str]) -> Cells 
 
 def scatters(excerpt: Excerpt, channels: Sequence[str], cells: Cells | None) -> list[Scatter]:
     """The first channel against each of the others."""
-    values, found = _together(excerpt, channels), []
+    values, found = excerpt.together(channels), []
     for other in range(1, len(channels)):
         points = np.column_stack([excerpt.kept.times, values[:, [other, 0]]])
         if len(points := points[~np.isnan(points).any(axis=1)]):
@@ -63,7 +63,7 @@ def scatters(excerpt: Excerpt, channels: Sequence[str], cells: Cells | None) -> 
 
 def usual_band(excerpt: Excerpt, channels: Sequence[str], cells: Cells) -> tuple[Floats, Floats, Floats]:
     """Times, and the range that the first channel has had while the others were in or beside their cells of then."""
-    values = _together(excerpt, channels)
+    values = excerpt.together(channels)
     rows = excerpt.kept.rows_of(excerpt.channels.index(channels[0]))
     is_near = np.ones((len(rows), len(cells.centres)), bool)
     for other in range(1, len(channels)):
@@ -73,16 +73,3 @@ def usual_band(excerpt: Excerpt, channels: Sequence[str], cells: Cells) -> tuple
     high = levels.max(axis=1, where=is_near, initial=-np.inf) + half
     known = is_near.any(axis=1)
     return excerpt.kept.times[rows], np.where(known, low, np.nan), np.where(known, high, np.nan)
-
-
-def _together(excerpt: Excerpt, channels: Sequence[str]) -> Floats:
-    """Channels of different packets share no frame, so each holds its last value through the pass.
-
-    Not once frames are thinned: the last value that was kept may then be long out of date.
-    """
-    times, values = excerpt.kept.times, excerpt.kept.values[:, [excerpt.channels.index(name) for name in channels]]
-    if excerpt.kept.is_thinned or not len(times):
-        return values
-    last = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(times))[:, None]), axis=0)
-    passes = np.searchsorted([first for first, _ in excerpt.passes.spans], times, side="right")
-    return np.where(passes[last] == passes[:, None], np.take_along_axis(values, last, axis=0), np.nan)

@@ -71,7 +71,7 @@ def with_report(
 
 def _page(records: dict[str, _Record], config: Config, files: Sequence[Path]) -> Iterator[str]:
     """Piece by piece, so that only one alarm's plots are in memory."""
-    plotly, script = plotly_script().read_text(encoding="utf-8"), join_modules(_MODULES)
+    plotly, script = plotly_script(), join_modules(_MODULES)
     style = read_static("base.css")
     yield Template(read_static("report.html")).substitute(policy=inline_policy([plotly, script], style), style=style)
     overview = {

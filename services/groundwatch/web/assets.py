@@ -14,11 +14,13 @@ STATIC = Path(__file__).with_name("static")
 _POLICY = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src 'self' data:"
 
 
-def plotly_script() -> Path:
-    """In the installed distribution, which is not imported."""
+def plotly_script() -> str:
+    """From the installed distribution, which is not imported."""
     spec = find_spec("plotly")
     assert spec and spec.origin
-    return Path(spec.origin).with_name("package_data") / "plotly.min.js"
+    script = (Path(spec.origin).with_name("package_data") / "plotly.min.js").read_text(encoding="utf-8")
+    # It adds a style sheet for maps unless it finds one. The policy would refuse that, with an error on every page.
+    return re.sub(r'!document\.getElementById\("[0-9a-f]{64}"\)', "false", script)
 
 
 def read_static(name: str) -> str:

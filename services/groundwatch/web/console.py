@@ -34,7 +34,7 @@ def console_routes(tokens: Tokens) -> APIRouter:
             return Response(status_code=304, headers=headers)
         if "gzip" in request.headers.get("accept-encoding", ""):
             return Response(_packed_plotly(), 200, headers | {"Content-Encoding": "gzip"}, "text/javascript")
-        return FileResponse(plotly_script(), 200, headers, "text/javascript")
+        return Response(plotly_script(), 200, headers, "text/javascript")
 
     @router.get("/console/static/{name:path}")
     async def static(name: str) -> Response:
@@ -72,4 +72,4 @@ def console_routes(tokens: Tokens) -> APIRouter:
 
 @cache
 def _packed_plotly() -> bytes:
-    return gzip.compress(plotly_script().read_bytes(), compresslevel=4)
+    return gzip.compress(plotly_script().encode(), compresslevel=4)

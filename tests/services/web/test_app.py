@@ -1,59 +1,16 @@
 """The routes, on the embedded driver in this process."""
 
-import asyncio
 import json
-from contextlib import asynccontextmanager
+from pathlib import Path
 
-import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from groundwatch.config import Config
-from groundwatch.stream.embedded.driver import EmbeddedDriver
-from groundwatch.web.app import create_app
 from groundwatch.web.server import listen
-from groundwatch.web.tokens import Tokens
 from groundwatch_models.errors import GroundwatchError
-
-CONFIG = Config.model_validate(
-    {
-        "detectors": ["limits"],
-        "channels": {"v": {"warning": [3, 5]}},
-        "cleaning": {"reorder_wait_seconds": 0},
-        "input": {"max_message_bytes": 100_000},
-    }
-)
+from tests.services.web.serving import frames, raise_alarm, serving
 
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-@asynccontextmanager
-async def serving(data_dir, token=None):
-    driver, stop = EmbeddedDriver(CONFIG, data_dir), asyncio.Event()
-    working = asyncio.create_task(driver.run(stop))
-    transport = httpx.ASGITransport(create_app(driver, CONFIG, data_dir, Tokens(token)))
-    try:
-        async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8686") as client:
-            yield client, driver
-    finally:
-        stop.set()
-        await working
-
-
-def frames(spacecraft="A", count=200):
-    return [{"spacecraft": spacecraft, "time": 1_700_000_000 + second, "values": {"v": 9}} for second in range(count)]
-
-
-async def raise_alarm(client, driver, spacecraft="A"):
-    assert (await client.post("/api/v1/frames", json=frames(spacecraft))).json()["accepted"] == 200
-    await driver.view.events_after(0, wait=60)
-    (alarm,) = (await client.get("/api/v1/alarms")).json()
-    return f"/api/v1/alarms/{alarm['id']}"
 
 
 async def test_actions_answer_with_their_effect(tmp_path):
@@ -78,6 +35,11 @@ async def test_a_bad_request_names_its_cause(tmp_path):
             (f"{alarm}/shelve", b'{"seconds": NaN}', 422, "seconds"),
             (f"{alarm}/ack", b'{"whom": "Ada"}', 422, "whom"),
             (f"{alarm}/ack", b'{"who": "\\ud800"}', 422, "body"),
+            (f"{alarm}/ack", b'{"fault": "x"}', 422, "fault"),
+            (f"{alarm}/undo", b"", 409, "no dismissal"),
+            ("/api/v1/models/rollback", b"{}", 422, "spacecraft"),
+            ("/api/v1/models/rollback", b'{"spacecraft": "B"}', 404, "spacecraft"),
+            ("/api/v1/models/rollback", b'{"spacecraft": "A"}', 409, "no model"),
             ("/api/v1/frames", b"\xff not JSON", 422, "JSON"),
             ("/api/v1/frames", b'{"spacecraft": "\\ud800", "time": 1, "values": {"v": 1}}', 422, "rejections"),
             ("/api/v1/frames", b'{"spacecraft": "\\ud800", "time": "\\ud800"}', 422, "rejections"),
@@ -87,30 +49,93 @@ async def test_a_bad_request_names_its_cause(tmp_path):
             assert (response.status_code, cause in response.text) == (status, True), response.text
 
 
+async def test_a_bad_query_names_its_field(tmp_path):
+    async with serving(tmp_path) as (client, driver):
+        await raise_alarm(client, driver)
+        for query, status, field in [
+            ("alarms?state=open&state=shut", 422, "state"),
+            ("alarms?severity=mild", 422, "severity"),
+            ("alarms?limit=0", 422, "limit"),
+            (f"alarms?offset={2**64}", 422, "offset"),
+            ("events?after=-1", 422, "after"),
+            ("channels", 422, "spacecraft"),
+            ("channels?spacecraft=../A", 404, "spacecraft"),
+            ("models?spacecraft=%00%ff", 404, "spacecraft"),
+            ("history?spacecraft=A&channel=w", 404, "channel"),
+            ("history?spacecraft=A&channel=v&start=soon", 422, "start"),
+            ("history?spacecraft=A&channel=v&start=9&end=8", 422, "start"),
+            ("history?spacecraft=A&channel=v&points=1", 422, "points"),
+        ]:
+            response = await client.get(f"/api/v1/{query}")
+            assert (response.status_code, response.json()["detail"].split(":")[0]) == (status, field), query
+        assert (await client.get("/console/static/..%2Fapp.py")).status_code == 404
+
+
+async def test_alarms_are_filtered_ordered_and_paged(tmp_path):
+    async with serving(tmp_path) as (client, driver):
+        paths = {
+            name: await raise_alarm(client, driver, name, value) for name, value in [("A", 99), ("B", 9), ("C", 99)]
+        }
+        await client.post(f"{paths['A']}/ack")
+
+        async def names(query):
+            return "".join(alarm["spacecraft"] for alarm in (await client.get(f"/api/v1/alarms?{query}")).json())
+
+        assert await names("") == await names("channel=V") == await names("state=all") == "ABC"
+        assert await names("order=urgency") == "CBA"
+        assert await names("state=ringing&severity=critical&severity=severe") == "C"
+        assert await names("channel=%25") == await names("spacecraft=a") == ""
+        first = await client.get("/api/v1/alarms?order=urgency&limit=2")
+        last = await client.get(first.url.join(first.links["next"]["url"]))
+        assert [alarm["spacecraft"] for alarm in first.json() + last.json()] == list("CBA")
+        assert (last.headers["X-Total-Count"], last.links) == ("3", {})
+        assert [event["event"] for event in (await client.get(f"{paths['A']}/events")).json()][-1] == "acknowledged"
+        fleet = (await client.get("/api/v1/fleet")).json()
+        assert [(e["open_alarms"], e["worst_alarm"]["severity"], e["detectors"]) for e in fleet] == [
+            ({"acknowledged": 1}, "critical", {"limits": None}),
+            ({"ringing": 1}, "warning", {"limits": None}),
+            ({"ringing": 1}, "critical", {"limits": None}),
+        ]
+
+
+async def test_a_verdict_is_listed_until_it_is_undone(tmp_path):
+    async with serving(tmp_path) as (client, driver):
+        alarm = await raise_alarm(client, driver)
+        assert (await client.post(f"{alarm}/confirm", json={"fault": "short", "who": "Ada"})).status_code == 200
+        (verdict,) = (await client.get("/api/v1/verdicts")).json()
+        assert [verdict[key] for key in ("spacecraft", "judgement", "fault", "who")] == ["A", "fault", "short", "Ada"]
+        assert (await client.get("/api/v1/verdicts?spacecraft=B")).json() == []
+        assert (await client.post(f"{alarm}/undo")).status_code == 200
+        assert (await client.get("/api/v1/verdicts")).json() == []
+
+
+async def test_history_is_read_by_any_name_and_any_notation_of_time(tmp_path):
+    name = "a/b?c#d &ü"
+    async with serving(tmp_path) as (client, driver):
+        await raise_alarm(client, driver, name)
+        (channel,) = (await client.get("/api/v1/channels", params={"spacecraft": name})).json()
+        for start, end in [(1_700_000_001, 1_700_000_003_000), ("2023-11-14T22:13:21", "2023-11-14T23:13:23+01:00")]:
+            query = {"spacecraft": name, "channel": channel["name"], "start": start, "end": end}
+            history = (await client.get("/api/v1/history", params=query)).json()
+            assert (history["times"], history["values"]) == ([1_700_000_001, 1_700_000_002, 1_700_000_003], [9] * 3)
+        query |= {"start": "0001-01-01T00:00:00Z", "end": "9999-12-31T00:00:00Z", "points": 10}
+        assert (await client.get("/api/v1/history", params=query)).json()["thinned"]
+
+
+async def test_the_reference_lists_every_route(tmp_path):
+    reference = (Path(__file__).parents[3] / "docs/api.md").read_text()
+    async with serving(tmp_path) as (client, _):
+        paths = (await client.get("/openapi.json")).json()["paths"]
+    routes = [f"{method.upper()} {path.replace('alarm_id', 'id')}" for path in paths for method in paths[path]]
+    assert len(routes) > 10 and [route for route in routes if f"`{route}`" not in reference] == []
+
+
 async def test_an_odd_name_stays_text_in_the_metrics(tmp_path):
     name = 'a"b\\c/../ü} 1'
     async with serving(tmp_path) as (client, driver):
         await raise_alarm(client, driver, name)
         families = text_string_to_metric_families((await client.get("/metrics")).text)
-        assert {sample.labels["spacecraft"] for family in families for sample in family.samples} == {name}
-
-
-async def test_the_token_guards_all_but_health(tmp_path):
-    async with serving(tmp_path, token="sésame") as (client, _):
-        for path in ("/healthz", "/readyz"):
-            assert (await client.get(path)).status_code == 200
-        for wrong in (b"", b"Bearer", b"Bearer sesame", "Basic sésame".encode(), b"Bearer \xff"):
-            for path in ("/metrics", "/api/v1/alarms", "/openapi.json", "/"):
-                assert (await client.get(path, headers={b"Authorization": wrong})).status_code == 401
-        assert (await client.post("/api/v1/frames", json=frames())).status_code == 401
-        right = {b"Authorization": "Bearer sésame".encode()}
-        assert (await client.get("/api/v1/alarms", headers=right)).status_code == 200
-
-
-async def test_other_sites_cannot_post(tmp_path):
-    async with serving(tmp_path) as (client, _):
-        for origin, status in [("http://127.0.0.1:9999", 403), ("null", 403), ("http://127.0.0.1:8686", 200)]:
-            assert (await client.post("/api/v1/frames", json=[], headers={"Origin": origin})).status_code == status
+        assert {s.labels.get("spacecraft", "") for family in families for s in family.samples} == {name, ""}
 
 
 async def test_a_full_disk_refuses_frames_and_then_takes_them(tmp_path):

@@ -5,6 +5,8 @@ import { utc } from "./format.js";
 const TICK_STEPS = [1, 2, 5, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200]
   .concat([1, 2, 7, 14, 30, 91, 365, 1826].map((days) => days * 86400));
 const TICK_PIXELS = 92;
+const MOST_RUNS = 100;
+const SILENT_STEPS = 15;
 
 export class TimeAxis {
   // `marks` are times that must lie on the axis even if no pass is near.
@@ -39,13 +41,18 @@ export class TimeAxis {
   }
 
   // Lists of row numbers, one for each pass, so that no line is drawn across a gap. Rows that `has` refuses also cut.
-  runs(times, has = () => true) {
-    const firsts = this.passes.map(([first]) => first);
+  // If the times are not thinned, and so `isEven`, a long silence within a pass cuts too.
+  runs(times, has, isEven) {
+    // Very many passes, closed up, read better as one line.
+    const isOneLine = this.closeGaps && this.passes.length > MOST_RUNS;
+    const firsts = isOneLine ? [] : this.passes.map(([first]) => first);
+    const steps = times.slice(1).map((time, row) => time - times[row]).sort((a, b) => a - b);
+    const silence = (isEven && !isOneLine && SILENT_STEPS * steps[steps.length >> 1]) || Infinity;
     const runs = [];
     let current = null;
     times.forEach((time, row) => {
       const pass = has(row) ? countUpTo(firsts, time) : null;
-      if (pass !== null && pass !== current) runs.push([]);
+      if (pass !== null && (pass !== current || time - times[row - 1] > silence)) runs.push([]);
       if (pass !== null) runs.at(-1).push(row);
       current = pass;
     });
@@ -67,7 +74,7 @@ export class TimeAxis {
     const [tickvals, ticktext] = [[], []];
     let day;
     for (const time of candidates) {
-      if (this.place(time) - tickvals.at(-1) < 0.8 * room) continue;
+      if (this.place(time) - tickvals.at(-1) < 0.8 * room || right - this.place(time) < 0.25 * room) continue;
       const [date, clock] = utc(time).split(" ");
       tickvals.push(this.place(time));
       ticktext.push(step >= 86400 ? date : clock.slice(0, step < 60 ? 8 : 5) + (date === day ? "" : `<br>${date}`));

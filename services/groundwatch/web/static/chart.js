@@ -37,7 +37,7 @@ export function colour(name, opacity = 1) {
 }
 
 export function axisStyle(settings) {
-  return { gridcolor: colour("line", 0.7), linecolor: colour("edge"), tickcolor: colour("edge"), zeroline: false, ...settings };
+  return { gridcolor: colour("line", 0.7), linecolor: colour("edge"), tickcolor: colour("edge"), zeroline: false, exponentformat: "e", minexponent: 7, ...settings };
 }
 
 // `build` gets the width in pixels and returns plotly's `data` and `layout`. `events` are plotly's, by name.

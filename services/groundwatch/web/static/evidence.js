@@ -18,15 +18,16 @@ export function channelFigures(plots, view = {}, linkOf = () => null) {
   const figures = h("div.card.figures");
   view.onZoom = (zoom) => {
     view.zoom = zoom;
+    if (!zoom) view.heights.clear();
     reset.hidden = !zoom;
     figures.querySelectorAll(".chart").forEach(redraw);
   };
-  Object.assign(view, { axis: new TimeAxis(plots.passes, offending), offending });
+  Object.assign(view, { axis: new TimeAxis(plots.passes, offending), offending, heights: view.heights ?? new Map() });
   const overlaid = new Set(plots.channels.flatMap((plot) => peersOf(plot, plots)));
-  const hint = `Times are UTC. ${plots.passes.length > 1 ? "Dotted lines mark gaps between passes, which are closed up. " : ""}Drag to zoom.`;
+  const hint = `Times are UTC. ${plots.passes.length > 1 ? "The gaps between passes are closed up. " : ""}Drag to zoom.`;
   figures.append(
     ...plots.channels.filter((plot) => !overlaid.has(plot)).map((plot) => channelFigure(plot, plots, view, linkOf(plot.channel))),
-    h("p.row.small.muted", null, hint, reset),
+    h("p.row.small.muted", null, h("span.key.range", null, "the alarm"), hint, reset),
   );
   return figures;
 }
@@ -34,7 +35,7 @@ export function channelFigures(plots, view = {}, linkOf = () => null) {
 // Partners in the same unit and of a like size share the plot: a drift shows best beside what stayed.
 function peersOf(plot, plots) {
   const [low, high] = valueRange(plot);
-  const given = plot.expectations.flatMap((expectation) => expectation.given);
+  const given = plot.expectations.filter(({ kind }) => kind !== "fit").flatMap((expectation) => expectation.given);
   return plots.channels.filter((other) => {
     const [otherLow, otherHigh] = valueRange(other);
     const fits = Math.max(high, otherHigh) - Math.min(low, otherLow) < 1.5 * (high - low);
@@ -54,19 +55,19 @@ function channelFigure(plot, plots, view, href) {
       h("h3", null, href ? h("a", { href, title: "Open its history" }, name) : name, plot.unit && h("span.muted", null, ` ${plot.unit}`)),
       !plot.is_blamed && h("span.tag", null, "related"),
       h("span.push"),
-      plot.is_blamed && h("span.key.range", null, "alarm"),
       [...keys].map(([words, style]) => h(`span.key.${style}`, null, words)),
       peers.length > 0 && h("span.key.peer", null, someOf(peers.map((peer) => peer.channel))),
       plot.trained && !hasRange && h("span.key.trained", { title: `Model version ${plots.model_version}` }, `in training: ${plot.trained.map(figure).join(" to ")}`),
-      farLimits.length > 0 && h("span.small.muted", null, `limits off the plot: ${farLimits.map(({ value }) => figure(value)).join(", ")}`)),
+      farLimits.length > 0 && h("span.key.limits", null, `limits off the plot: ${farLimits.map(({ value }) => figure(value)).join(", ")}`)),
     plot.times.length ? seriesChart(plot, view, plot.is_blamed ? "" : "low", peers) : h("p.empty", null, "No values at this time."));
 }
 
 function expectationKey({ detector, kind, given, expected, low, high }) {
   if (kind === "forecast") return [`${detector} forecast`, "band"];
   if (kind === "relation") return [`usual for this ${someOf(given, 2)}`, "band"];
+  if (kind === "fit") return [`implied by ${someOf(given, 1)}, as before the alarm`, "line"];
   if (kind === "range") return [`usual: ${[...new Set([low[0], high[0]])].map(figure).join(" to ")}`, "band"];
-  return [expected.length ? `expected at its worst: ${figure(expected[0])}` : "expected", "dashed"];
+  return kind === "mean" ? [`expected mean: ${figure(expected[0])}`, "dashed"] : [`expected: ${figure(expected[0])}`, "ring"];
 }
 
 export function contributionSection({ contributions }) {
@@ -108,7 +109,7 @@ function scatterFigure({ x, y, points, cells, cell_size: size }, plots) {
     const { unit, states, is_rate: isRate } = plots.channels.find((plot) => plot.channel === name);
     const ticks = states.length && { tickvals: states.map((_, at) => at), ticktext: states.map((state) => shortened(state, 10)) };
     const text = shortened(`${isRate ? "Rate of " : ""}${name}${unit && ` [${unit}]`}`, 36);
-    return axisStyle({ title: { text, standoff: 6, font: { size: 12 } }, automargin: true, fixedrange: true, exponentformat: "e", ...ticks });
+    return axisStyle({ title: { text, standoff: 6, font: { size: 12 } }, automargin: true, fixedrange: true, ...ticks });
   };
   return {
     data: [

@@ -4,39 +4,47 @@ import { axisStyle, chart, colour, plain, shortened } from "./chart.js";
 import { figure, utc } from "./format.js";
 
 const MARGIN = { l: 72, r: 14, t: 8, b: 38 };
+const MOST_CUTS = 30;
+const SPARSE_VALUES = 60;
 
 // `view` holds the `axis`, the `offending` times if any, a `zoom` in times or null, and `onZoom`, which sets it.
+// With `heights`, a map of ranges by channel, the values can be zoomed too.
 export function seriesChart(plot, view, size = "", peers = []) {
   const { axis } = view;
   const build = (width) => {
     const range = view.zoom ? view.zoom.map((time) => axis.place(time)) : [...axis.range];
-    const [low, high] = valueRange(plot, peers, view.zoom);
+    const [low, high] = view.heights?.get(plot.channel) ?? valueRange(plot, peers, view.zoom);
     const limits = plot.limits.filter(({ value }) => low <= value && value <= high);
     const states = { tickvals: plot.states.map((_, at) => at), ticktext: plot.states.map((state) => shortened(state, 10)) };
+    const expected = (plot.expectations ?? []).flatMap((expectation) => expectationTraces(expectation, axis, !plot.thinned));
     return {
       data: [
-        ...(plot.expectations ?? []).flatMap((expectation) => expectationTraces(expectation, axis)),
+        ...expected.filter((trace) => trace.mode === "lines"),
         ...peers.map((peer) => valueTrace(peer, axis, colour("muted", 0.55), 1)),
         valueTrace(plot, axis, colour("accent"), 1.6),
         ...(plot.is_blamed ? [offendingTrace(plot, view)] : []),
+        ...expected.filter((trace) => trace.mode === "markers"),
       ],
       layout: {
         margin: MARGIN,
         hovermode: "closest",
         xaxis: axisStyle({ range, showgrid: false, showline: true, ticks: "outside", tickangle: 0, ...axis.ticks(range, width - MARGIN.l) }),
-        yaxis: axisStyle({ range: [low, high], fixedrange: true, exponentformat: "e", ticksuffix: " ", ...(plot.states.length && states) }),
-        shapes: [...backdrop(plot, view), ...limits.map(limitLine)],
+        yaxis: axisStyle({ range: [low, high], fixedrange: !view.heights || plot.states.length > 0, ticksuffix: " ", ...(plot.states.length && states) }),
+        shapes: [...backdrop(plot, view, range), ...limits.map(limitLine)],
         annotations: limits.map(limitLabel),
       },
     };
   };
   const relayout = (change) => {
-    if ("xaxis.range[0]" in change) view.onZoom([0, 1].map((side) => axis.time(change[`xaxis.range[${side}]`])));
+    const sides = (name) => `${name}.range[0]` in change && `${name}.range[1]` in change && [0, 1].map((side) => change[`${name}.range[${side}]`]);
+    const [across, up] = [sides("xaxis"), sides("yaxis")];
+    if (up) view.heights.set(plot.channel, up);
+    if (across || up) view.onZoom(across ? across.map((place) => axis.time(place)) : (view.zoom ?? axis.range.map((place) => axis.time(place))));
   };
   return chart(size, `${plot.channel} against time`, build, { relayout, doubleclick: () => view.onZoom(null) });
 }
 
-// Limits that are far away would flatten the data, so they do not widen the range.
+// A limit that is far away would flatten the data, so it widens the range only if it is broken.
 export function valueRange(plot, peers = [], zoom = null) {
   if (plot.states.length) return [-0.5, plot.states.length - 0.5];
   const inView = (curve, values) => values.filter((_, row) => !zoom || (zoom[0] <= curve.times[row] && curve.times[row] <= zoom[1]));
@@ -46,7 +54,7 @@ export function valueRange(plot, peers = [], zoom = null) {
   let [low, high] = [Math.min(...values), Math.max(...values)];
   const reach = (high - low || Math.abs(high) || 1) / 2;
   const near = plot.limits.map(({ value }) => value).filter((value) => low - reach <= value && value <= high + reach);
-  const broken = plot.limits.map(({ value }) => value).sort((a, b) => Math.abs(a - low) - Math.abs(b - low)).slice(0, plot.breaks_limit ? 1 : 0);
+  const broken = plot.broken_limits ?? [];
   [low, high] = [Math.min(low, ...near, ...broken), Math.max(high, ...near, ...broken)];
   const pad = (high - low) * 0.1 || Math.abs(high) * 0.05 || 1;
   return [low - pad, high + pad];
@@ -56,37 +64,40 @@ function joined(runs, pick) {
   return runs.flatMap((run) => [...run.map(pick), null]);
 }
 
+// A lone value makes no line, so it needs a dot.
+function dotted(runs, color, hasDots) {
+  const size = runs.flatMap((run) => [...run.map(() => (hasDots(run) ? 4.5 : 0)), 0]);
+  return { mode: runs.some(hasDots) ? "lines+markers" : "lines", marker: { color, size, opacity: 1, line: { width: 0 } } };
+}
+
 function valueTrace(plot, axis, color, width) {
-  const runs = axis.runs(plot.times);
+  const runs = axis.runs(plot.times, () => true, !plot.thinned);
   const reading = (value) => (plot.states.length ? plot.states[value] : `${+value.toPrecision(8)} ${plot.unit}`);
-  const isSparse = (run) => run.length < 3 || plot.times.length < 60;
   return {
     x: joined(runs, (row) => axis.place(plot.times[row])),
     y: joined(runs, (row) => plot.values[row]),
     text: joined(runs, (row) => `${shortened(plot.channel, 60)}: <b>${plain(reading(plot.values[row]))}</b><br>${utc(plot.times[row])} UTC`),
     hoverinfo: "text",
-    mode: runs.some(isSparse) ? "lines+markers" : "lines",
-    marker: { color, line: { width: 0 }, opacity: 1, size: runs.flatMap((run) => [...run.map(() => (isSparse(run) ? 4 : 0)), 0]) },
+    ...dotted(runs, color, (run) => run.length < 2 || plot.times.length < SPARSE_VALUES),
     line: { color, width, shape: plot.states.length ? "hv" : "linear", simplify: false },
   };
 }
 
 function offendingTrace(plot, { axis, offending: [start, end] }) {
-  const runs = axis.runs(plot.times, (row) => start - 1e-3 <= plot.times[row] && plot.times[row] <= end + 1e-3);
-  const color = colour("offending");
+  const runs = axis.runs(plot.times, (row) => start - 1e-3 <= plot.times[row] && plot.times[row] <= end + 1e-3, !plot.thinned);
+  const [color, count] = [colour("offending"), runs.flat().length];
   return {
     x: joined(runs, (row) => axis.place(plot.times[row])),
     y: joined(runs, (row) => plot.values[row]),
     hoverinfo: "skip",
-    mode: runs.flat().length < 60 ? "lines+markers" : "lines",
-    marker: { color, size: 5 },
+    ...dotted(runs, color, (run) => run.length < 2 || count < SPARSE_VALUES / 2),
     line: { color, width: 1.8, shape: plot.states.length ? "hv" : "linear", simplify: false },
   };
 }
 
-function expectationTraces({ kind, times, expected, low, high }, axis) {
+function expectationTraces({ kind, times, expected, low, high }, axis, isEven) {
   if (kind === "range") return [];
-  const runs = kind === "level" ? [[0, 1]] : axis.runs(times, (row) => low[row] !== null);
+  const runs = kind === "mean" ? [[0, 1]] : axis.runs(times, (row) => (low.length ? low : expected)[row] !== null, isEven);
   const x = (row) => axis.place(times[row]);
   const outline = (top, bottom) => runs.flatMap((run) => [...run.map(top), ...run.toReversed().map(bottom), top(run[0]), null]);
   const shade = colour("expected", 0.2);
@@ -96,18 +107,19 @@ function expectationTraces({ kind, times, expected, low, high }, axis) {
     y: joined(runs, (row) => expected[row]),
     text: joined(runs, (row) => `expected: <b>${figure(expected[row])}</b>`),
     hoverinfo: "text",
-    mode: kind === "level" ? "lines+markers" : "lines",
-    marker: { symbol: "line-ns-open", size: 9, color: colour("expected") },
-    line: { color: colour("expected"), width: 2, dash: "5px,3px" },
+    mode: kind === "moment" ? "markers" : "lines",
+    marker: { symbol: "circle-open", size: 9, color: colour("expected"), line: { width: 2 } },
+    line: { color: colour("expected"), width: kind === "fit" ? 1.4 : 2, dash: kind === "fit" ? "solid" : "5px,3px" },
   };
   return [low.length && high.length && band, expected.length && line].filter(Boolean);
 }
 
-function backdrop(plot, { axis, offending }) {
+function backdrop(plot, { axis, offending }, [left, right]) {
   const across = (y0, y1, fillcolor) => ({ type: "rect", xref: "paper", x0: 0, x1: 1, y0, y1, fillcolor, layer: "below", line: { width: 0 } });
   const upright = (x0, x1, style) => ({ yref: "paper", y0: 0, y1: 1, x0, x1, layer: "below", ...style });
   const cutLine = { color: colour("edge", 0.8), width: 1, dash: "2px,3px" };
-  const shapes = axis.cuts().map((x) => upright(x, x, { type: "line", line: cutLine }));
+  const cuts = axis.cuts().filter((x) => left < x && x < right);
+  const shapes = (cuts.length > MOST_CUTS ? [] : cuts).map((x) => upright(x, x, { type: "line", line: cutLine }));
   const range = plot.expectations?.find(({ kind }) => kind === "range");
   if (range) shapes.push({ ...across(range.low[0], range.high[0], colour("expected", 0.14)), line: { color: colour("expected", 0.5), width: range.low[0] === range.high[0] ? 6 : 0 } });
   else if (plot.trained) shapes.push(across(...plot.trained, colour("muted", 0.1)));
@@ -125,5 +137,5 @@ function limitLine({ severity, value }) {
 
 function limitLabel({ severity, value }) {
   const font = { size: 11, color: colour(severity) };
-  return { text: `${severity} limit ${figure(value)}`, xref: "paper", x: 0, y: value, xanchor: "left", yanchor: "bottom", showarrow: false, font };
+  return { text: `${severity} limit ${figure(value)}`, xref: "paper", x: 0, y: value, xanchor: "left", yanchor: "bottom", showarrow: false, bgcolor: colour("card", 0.75), font };
 }

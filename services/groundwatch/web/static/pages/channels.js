@@ -37,7 +37,7 @@ export function channelsPage(app) {
 
   const drawControls = whenChanged(({ span = DEFAULT_SPAN, start, end, gaps }) => {
     const field = (label, name, time) => h("label.filter", null, label, h("input", {
-      "data-key": name, size: 18, placeholder: "YYYY-MM-DD hh:mm", value: readTime(time) === null ? time : utc(readTime(time)),
+      "data-key": name, size: 15, placeholder: "YYYY-MM-DD hh:mm", value: readTime(time) === null ? time : utc(readTime(time)),
       onchange: (event) => app.go({ [name]: event.target.value.trim() }),
     }));
     fill(controls,

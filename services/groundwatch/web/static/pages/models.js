@@ -1,7 +1,7 @@
 // A spacecraft's model versions, what the live one covers, and rolling back.
 
 import { get, post } from "../api.js";
-import { fill, h, notice, section, table, whenChanged } from "../dom.js";
+import { fill, h, notice, table, whenChanged } from "../dom.js";
 import { counted, figure, moment } from "../format.js";
 import { ask, loading, menu, noSpacecraft, spacecraftOptions, toast } from "../widgets.js";
 
@@ -18,8 +18,9 @@ export function modelsPage(app) {
       : notice("No model yet. Limits are checked from the first frame, and the other detectors say below what they wait for."),
     summary.last_candidate && h("p.muted", null, `Last retrain: ${summary.last_candidate}. In all: ${figures(summary.candidates)}.`),
     table(["Detector", "State", "Watches", "Skips"], Object.keys({ ...readiness, ...summary.detectors }).map((name) => detectorRow(name, summary.detectors[name], readiness))),
-    summary.unusual_subspaces.length > 0 && section("Subspaces that stood out in the last pass", h("ul.entries", null,
-      summary.unusual_subspaces.map(({ channels, unusual }) => h("li", null, channels.join(", "), h("span.muted", null, ` · ${figures(unusual)}`))))),
+    summary.unusual_subspaces.length > 0 && h("details.card", null,
+      h("summary", { "data-key": "subspaces" }, `${counted(summary.unusual_subspaces.length, "subspace")} changed in the last pass that was clustered`),
+      summary.unusual_subspaces.map(({ channels, unusual }) => h("p.small", null, channels.join(", "), h("span.muted", null, ` · ${figures(unusual)}`)))),
   ]));
 
   async function refresh() {
@@ -36,9 +37,10 @@ export function modelsPage(app) {
   return { title: "Models", element, refresh };
 }
 
-function standing({ live, sister }, running) {
+function standing({ live, sister, versions }, running) {
+  const trained = versions.find((version) => version.is_live)?.version ?? live;
   const runs = running === live ? "and its monitor runs it" : `and its monitor ${running ? `still runs ${running}` : "has not taken it up yet"}`;
-  return `${live} is live${sister ? `, borrowed from ${sister}` : ""}, ${runs}.`;
+  return `${live}${trained === live ? "" : `, a clustering of ${trained},`} is live${sister ? `, borrowed from ${sister}` : ""}, ${runs}.`;
 }
 
 function figures(values) {

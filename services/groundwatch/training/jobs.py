@@ -80,7 +80,10 @@ class Jobs:
         if current and (lost := sorted(alarmed & set(current.channels) - set(candidate.channels))):
             return self._refuse("refused", f"{lost[0]} has been in alarm throughout the history")
         held_out = without_faults(block[split:], marks)
-        decision = judge(candidate, current, held_out, self._config, tolerance=0 if current else self.progress.refusals)
+        starts_detectors = current is None or not set(candidate.models) <= set(current.models)
+        decision = judge(
+            candidate, current, held_out, self._config, tolerance=self.progress.refusals * starts_detectors
+        )
         if decision.refusal:
             return self._refuse("refused", decision.refusal)
         self._count("accepted", f"{candidate.version} went live")

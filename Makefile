@@ -40,6 +40,7 @@ $(INSTALLED): pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "groundwatch needs Python 3.11 or later: set PYTHON")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet uv==0.13.15
-	$(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements.txt -e . \
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.txt -e . \
 		|| $(BIN)/pip install --quiet -r requirements.txt -e .
+	$(BIN)/python -m compileall -q models services
 	touch $@

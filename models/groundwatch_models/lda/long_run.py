@@ -9,6 +9,7 @@ from groundwatch_models.lda import spread
 from groundwatch_models.lda.aftermath import Aftermath
 from groundwatch_models.lda.blame import CALM, Blame
 from groundwatch_models.lda.discriminant import score_windows
+from groundwatch_models.lda.ending import no_endings, silence_ended
 from groundwatch_models.lda.explanation import Explanation, Trace, Window
 from groundwatch_models.lda.locate import edge_in_steps, end_of_stretch, frame_at
 from groundwatch_models.lda.model import Model
@@ -51,6 +52,7 @@ class LongRunRule:
         self._aftermath = Aftermath(np.concatenate([self._group_of, np.arange(len(groups.sizes)), self._group_of]))
         self._episodes = Episodes(len(self._keys), raise_after=1, clear_after=_CLEAR_STEPS, clear_below=CALM)
         self._steps = blank_steps(0, len(learned.channels))
+        self._endings = no_endings(len(self._keys))
         self._times = np.empty(0)
         self._open: dict[str, Plain] = {}
 
@@ -93,6 +95,7 @@ class LongRunRule:
         factors = self._tolerance.update(np.fmax.reduce(strengths, axis=1))
         strengths /= factors[:, None]
         self._blame.assign(windows, factors, hold_if_over(strengths))
+        silence_ended(strengths, WINDOW_STEPS, self._endings)
         return strengths
 
     def _explain(self, edge: Edge, steps: Steps, windows: Windows, strengths: Floats) -> Explanation:
@@ -148,6 +151,7 @@ class LongRunRule:
             "blame": self._blame.save(),
             "aftermath": self._aftermath.save(),
             "episodes": self._episodes.save(),
+            "endings": self._endings,
             "steps": self._steps,
             "times": self._times,
             "open": self._open,
@@ -159,4 +163,5 @@ class LongRunRule:
         self._blame.restore(state["blame"])
         self._aftermath.restore(state["aftermath"])
         self._episodes.restore(state["episodes"])
+        self._endings = state["endings"].copy()
         self._steps, self._times, self._open = state["steps"], state["times"], dict(state["open"])

@@ -55,9 +55,10 @@ class Informer:
         return sorted(findings, key=lambda finding: finding.row)
 
     def save(self) -> Plain:
-        return {"groups": [[stage.save() for stage in stages] for stages in self._stages]}
+        return {"groups": [[grid.save(), judge.save(), offences.save()] for grid, judge, offences in self._stages]}
 
     def restore(self, state: Plain) -> None:
-        for stages, saved in zip(self._stages, state["groups"], strict=True):
-            for stage, own in zip(stages, saved, strict=True):
-                stage.restore(own)
+        for (grid, judge, offences), saved in zip(self._stages, state["groups"], strict=True):
+            grid.restore(saved[0])
+            judge.restore(saved[1])
+            offences.restore(saved[2])

@@ -140,8 +140,8 @@ class Offences:
             is_still = self._is_too_still(target, horizon.window[-LOOKBACK:])
             offence.unflagged_slots += slots
             offence.calm_slots = 0 if is_still else offence.calm_slots + slots
-            # These two tests look far back, and at first see only what was flagged already.
-            if (is_still or horizon.lasting > 1) and offence.unflagged_slots >= RUN_SLOTS:
+            # These two tests look far back, and at first see only what was flagged already, and its echo.
+            if (is_still or horizon.lasting > 1) and offence.unflagged_slots >= RUN_SLOTS + LOOKBACK:
                 offence.last = float(horizon.times[-1])
         offence.outside_slots += slots * is_outside(horizon.window[LOOKBACK:])
         is_calm = offence.calm_slots >= LOOKBACK and horizon.lasting <= _LASTING_CALM_BELOW

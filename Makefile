@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 KERNELS := .venv/.kernels
 
-.PHONY: demo test lint install kafka lock schemas
+.PHONY: demo test bench lint install kafka lock schemas
 
 demo: $(KERNELS)
 	@$(BIN)/groundwatch demo
@@ -17,6 +17,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(KERNELS)
+	@$(BIN)/python -m benchmarks.speed $(ROWS)
 
 install: $(INSTALLED)
 

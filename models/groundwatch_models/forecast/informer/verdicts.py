@@ -52,11 +52,11 @@ class Judge:
         steps, columns = np.divmod(np.arange(horizons * targets), targets)
         windows = cut(slots, steps * self._horizon, columns, self._horizon)
         scores = self._score(windows, slots, steps * self._horizon, columns, np.ones((len(windows), 1)))
-        scores = Scores(*(part.reshape(horizons, targets, *part.shape[1:]) for part in scores))
+        scores = Scores._make(part.reshape(horizons, targets, *part.shape[1:]) for part in scores)
         unaided = scores.strengths[:, :, MSE].copy()
         windows = windows.reshape(horizons, targets, -1)
         is_troubled = self._flagged.any()
-        for step, any_flagged in enumerate(scores.flagged.any(axis=1).tolist()):
+        for step, any_flagged in enumerate(np.count_nonzero(scores.flagged, axis=1).tolist()):
             if is_troubled or any_flagged:
                 self._judge_again(windows[step], scores, slots, step)
                 self._substitute(scores.flagged[step], scores.expected[step])

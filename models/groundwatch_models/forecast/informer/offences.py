@@ -134,7 +134,8 @@ class Offences:
 
     def _follow(self, target: int, horizon: _Horizon) -> tuple[Phase, Offence] | None:
         offence, slots = self._open[target], len(horizon.residuals)
-        if horizon.is_flagged:
+        # Nominal horizons are flagged now and then, so after a quiet spell it takes more to carry an offence on.
+        if horizon.own > 1 or (horizon.is_flagged and offence.unflagged_slots < LOOKBACK):
             offence.last, offence.unflagged_slots, offence.calm_slots = horizon.offending_times()[1], 0, 0
         else:
             is_still = self._is_too_still(target, horizon.window[-LOOKBACK:])

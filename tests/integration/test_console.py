@@ -115,7 +115,7 @@ def test_filters_keys_and_many_at_once(page, serve, limited):
     expect(page.locator("tbody tr")).to_have_count(2)
     page.get_by_label("Select all on this page").check()
     act(page, "Shelve")
-    assert [alarm["spacecraft"] for alarm in service.alarms("shelved")] == ["S00", "S01"]
+    eventually(lambda: [alarm["spacecraft"] for alarm in service.alarms("shelved")] == ["S00", "S01"])
     page.get_by_label("State", exact=True).select_option("shelved")
     page.get_by_role("searchbox").fill("amps")
     expect(page.get_by_text("No alarm matches")).to_be_visible()
@@ -154,7 +154,7 @@ def test_signing_in_keeps_the_link_and_odd_names_stay_text(page, serve, tmp_path
     expect(page.get_by_role("alert")).to_contain_text("not this service's token")
     sign_in("sésame")
     assert drawn_values(page) == {9}
-    page.locator(".nsewdrag").hover(force=True)
+    page.locator(".scatterlayer .point").nth(9).hover(force=True)
     expect(page.locator(".hovertext")).to_contain_text(ODD_CHANNEL)
     act(page, "Confirm fault", fault=ODD_TEXT, who=ODD_TEXT, why=ODD_TEXT)
     shows_as_text(ODD_SPACECRAFT, ODD_CHANNEL, f"{ODD_TEXT} by {ODD_TEXT}{ODD_TEXT}")

@@ -76,7 +76,7 @@ def plot_alarm(alarm: AlarmEvent, frames: Frames, model: ModelVersion | None, co
         own, series = _led_by(name, findings), excerpt.series(name)
         # One curve that follows the other channels says more than all the single figures.
         curve = relation(excerpt, subspace, cells) if cells and subspace[0] == name else None
-        curve = curve or next(filter(None, (fit(excerpt, finding, start) for finding in own)), None)
+        curve = curve or next(filter(None, (fit(excerpt, finding, start, leads) for finding in own)), None)
         expected = [*forecasts(own), *([curve] if curve else levels(own, series, start, end))]
         return ChannelPlot(
             **dict(series),

@@ -1,6 +1,6 @@
 """Turns the evidence of findings into curves of what a channel was expected to do."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -44,12 +44,14 @@ def relation(excerpt: Excerpt, subspace: Sequence[str], cells: Cells) -> Expecta
     )
 
 
-def fit(excerpt: Excerpt, finding: Finding, start: float) -> Expectation | None:
+def fit(excerpt: Excerpt, finding: Finding, start: float, suspects: Collection[str]) -> Expectation | None:
     """What the finding's partners imply, by least squares on the samples before the alarm.
 
     Evidence gives only one mean, which says little where the channels move with the orbit.
     """
     channel, partners = finding["channels"][0], finding.get("partners", [])
+    # A partner that is at fault too would imply the fault.
+    partners = [name for name in partners if name not in suspects] or partners
     if not partners or not {*partners} <= {*excerpt.channels}:
         return None
     values = excerpt.together([channel, *partners])

@@ -41,7 +41,8 @@ class AlarmFilter:
     """Part of a channel's name, in any case."""
 
     def to_sql(self) -> tuple[str, list[str]]:
-        terms, parameters = ["1"], []
+        terms = ["1"]
+        parameters: list[str] = []
         for column, values in (("state", set(self.states)), ("severity", set(self.severities))):
             if values:
                 terms.append(f"{column} IN ({', '.join('?' * len(values))})")

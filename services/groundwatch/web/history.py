@@ -41,7 +41,7 @@ def history_routes(backend: Backend, library: Library) -> APIRouter:
         points: Annotated[int, Query(ge=2, le=100_000, description="The most values to answer with.")] = 2000,
     ) -> History:
         """A channel's values as received. Times are ISO 8601 (UTC if no zone is given) or Unix seconds."""
-        first, last = (at and at.replace(tzinfo=at.tzinfo or UTC).timestamp() for at in (start, end))
+        first, last = (at.replace(tzinfo=at.tzinfo or UTC).timestamp() if at else None for at in (start, end))
         if first is not None and last is not None and first > last:
             raise HTTPException(422, "start: it is after end")
         await check(spacecraft)

@@ -26,7 +26,7 @@ def model_routes(backend: Backend, store: ModelStore) -> APIRouter:
     async def known(spacecraft: str | None) -> list[str]:
         if spacecraft is None:
             return sorted({*await asyncio.to_thread(store.spacecraft), *backend.view.statuses} - {""})
-        if spacecraft in backend.view.statuses or await asyncio.to_thread(store.live, spacecraft):
+        if spacecraft in backend.view.statuses or await asyncio.to_thread(store.live, spacecraft) is not None:
             return [spacecraft]
         raise HTTPException(404, "spacecraft: there is none of this name")
 

@@ -34,7 +34,7 @@ export function act(app, verb, alarms, after = () => {}) {
     h("p.muted", null, effect),
     verb === "shelve" && field("For", h("select", { name: "seconds" }, SHELVINGS.map(([value, words]) => h("option", { value }, words)))),
     verb === "confirm" && field("Name of the fault", h("input", { name: "fault", maxlength: 200, placeholder: "optional" })),
-    verb !== "undo" && field("Comment", h("input", { name: "why", maxlength: 2000, placeholder: "optional", autocomplete: "off" })),
+    verb !== "undo" && field("Comment", h("input", { name: "why", maxlength: 2000, placeholder: "optional", autocomplete: "off", autofocus: verb !== "confirm" })),
     verb !== "undo" && field("Your name", h("input", { name: "who", maxlength: 200, placeholder: "optional", value: localStorage.getItem("who") })),
   ];
   let left = alarms;

@@ -160,7 +160,7 @@ def test_signing_in_keeps_the_link_and_odd_names_stay_text(page, serve, tmp_path
     shows_as_text(ODD_SPACECRAFT, ODD_CHANNEL, f"{ODD_TEXT} by {ODD_TEXT}{ODD_TEXT}")
     page.locator("figcaption a").click()
     expect(page.locator(".chart.tall .scatterlayer .trace")).to_be_attached()
-    page.get_by_role("link", name="mode").click()
+    page.get_by_role("link", name="mode", exact=True).click()
     expect(page.locator("g.ytick")).to_have_text("<b>on</b>")
     for address in ("", f"alarms?spacecraft={quote(ODD_SPACECRAFT)}", "verdicts"):
         page.goto(f"{service.url}/#/{address}")

@@ -17,7 +17,7 @@ export function loadPlotly() {
   return plotlyLoading;
 }
 
-// plotly reads tags and entities in labels, and %{…} in templates.
+// plotly reads tags and entities in labels, and %{…} in templates. Of its tags, the policy lets only <br> work.
 export function plain(text) {
   return String(text).replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`).replace(/\s/g, " ");
 }

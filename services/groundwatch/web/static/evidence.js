@@ -99,7 +99,7 @@ function scatterFigure({ x, y, points, cells, cell_size: size }, plots) {
   const dots = (chosen, marker) => ({
     x: chosen.map((point) => point[1]),
     y: chosen.map((point) => point[2]),
-    text: chosen.map(([time, across, up]) => `<b>${figure(across)}, ${figure(up)}</b><br>${utc(time)} UTC`),
+    text: chosen.map(([time, across, up]) => `${figure(across)}, ${figure(up)}<br>${utc(time)} UTC`),
     hoverinfo: "text",
     mode: "markers",
     marker,

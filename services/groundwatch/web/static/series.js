@@ -76,7 +76,7 @@ function valueTrace(plot, axis, color, width) {
   return {
     x: joined(runs, (row) => axis.place(plot.times[row])),
     y: joined(runs, (row) => plot.values[row]),
-    text: joined(runs, (row) => `${shortened(plot.channel, 60)}: <b>${plain(reading(plot.values[row]))}</b><br>${utc(plot.times[row])} UTC`),
+    text: joined(runs, (row) => `${shortened(plot.channel, 60)}: ${plain(reading(plot.values[row]))}<br>${utc(plot.times[row])} UTC`),
     hoverinfo: "text",
     ...dotted(runs, color, (run) => run.length < 2 || plot.times.length < SPARSE_VALUES),
     line: { color, width, shape: plot.states.length ? "hv" : "linear", simplify: false },
@@ -105,7 +105,7 @@ function expectationTraces({ kind, times, expected, low, high }, axis, isEven) {
   const line = {
     x: joined(runs, x),
     y: joined(runs, (row) => expected[row]),
-    text: joined(runs, (row) => `expected: <b>${figure(expected[row])}</b>`),
+    text: joined(runs, (row) => `expected: ${figure(expected[row])}`),
     hoverinfo: "text",
     mode: kind === "moment" ? "markers" : "lines",
     marker: { symbol: "circle-open", size: 9, color: colour("expected"), line: { width: 2 } },

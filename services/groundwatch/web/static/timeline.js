@@ -18,7 +18,7 @@ export function timelineChart({ name, contact, alarms }) {
       return {
         x: each((_, time) => axis.place(toSeconds(time))),
         y: each((alarm) => Math.min(leads.indexOf(alarm.channels[0]), TIMELINE_ROWS)),
-        text: each((alarm) => `<b>${severity}</b>: ${plain(someOf(alarm.channels))}<br>${utc(alarm.start)} UTC, ${lasted(alarm)}`),
+        text: each((alarm) => `${severity}: ${plain(someOf(alarm.channels))}<br>${utc(alarm.start)} UTC, ${lasted(alarm)}`),
         customdata: each((alarm) => alarm.id),
         hoverinfo: "text",
         mode: "lines+markers",

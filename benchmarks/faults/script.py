@@ -105,4 +105,4 @@ class Script:
 def comparable(event: dict[str, Any]) -> dict[str, Any]:
     """Less the wall-clock times of operators' actions."""
     actions = [action | {"time": None} for action in event["actions"]]
-    return event | {"actions": actions} | ({"time": None} if event["event"] == "cleared" else {})
+    return event | {"actions": actions} | ({"time": None} if event["event"] == "acknowledged" else {})

@@ -46,7 +46,7 @@ def run_trial(
             feeds = [stations.submit(_feed, deployment, script, pace, done) for script in scripts]
             for number, fault in enumerate(faults, 1):
                 time.sleep(random.uniform(0.2, 3))
-                say(f"{number}: {fault} {deployment.surprises or ''}")
+                say(f"{number}: {fault}")
                 deployment.faults()[fault]()
                 if random.random() > _UNFINISHED_RECOVERY_SHARE:
                     deployment.await_ready()

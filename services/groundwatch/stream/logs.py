@@ -32,3 +32,9 @@ def log_to_stderr(log_format: str) -> None:
     # The Kafka clients log every retry as an error. The driver says once what is wrong.
     for name in ("aiokafka", "faust", "mode"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    logging.getLogger("asyncio").addFilter(_is_not_from_kafka)
+
+
+def _is_not_from_kafka(record: logging.LogRecord) -> bool:
+    """aiokafka leaves copies of an error that it has raised in futures that nobody reads."""
+    return not (record.exc_info and type(record.exc_info[1]).__module__ == "aiokafka.errors")

@@ -131,5 +131,5 @@ class RawIntake:
         try:
             if offsets:
                 await consumer.commit(offsets)
-        except (CommitFailedError, IllegalStateError) as error:
-            logger.info("the raw topic is changing hands, so some frames will be sent again and dropped: %r", error)
+        except (CommitFailedError, IllegalStateError):
+            logger.info("the raw topic is changing hands, so some frames will be sent again and dropped")

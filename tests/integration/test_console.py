@@ -69,7 +69,7 @@ def test_from_frames_to_an_acknowledgement_that_survives_a_kill(page, serve, lim
     service.post(volts("SAT", 0, [4] * 100 + [9] * 20))
     expect(page.locator("tbody tr")).to_contain_text(re.compile("Warning.*SAT.*Volts.*2023-11-14 22:15:00.*Ringing"))
     page.get_by_role("link", name="Volts").click()
-    assert page.url == f"{service.url}/#/alarms/{service.alarms()[0]['id']}"
+    expect(page).to_have_url(f"{service.url}/#/alarms/{service.alarms()[0]['id']}")
     assert drawn_values(page) == {4, 9}
     expect(page.locator(".chart")).to_contain_text("warning limit 5")
     expect(page.locator("g.xtick").first).to_contain_text("22:1")
@@ -101,7 +101,7 @@ def test_filters_keys_and_many_at_once(page, serve, limited):
     page.goto(service.url)
     expect(page.locator("tbody tr").filter(has_text="Ringing")).to_have_count(53)
     page.get_by_role("link", name="S07", exact=True).click()
-    assert page.url.endswith("/#/alarms?spacecraft=S07")
+    expect(page).to_have_url(f"{service.url}/#/alarms?spacecraft=S07")
     expect(page.locator("tbody tr")).to_have_count(1)
 
     page.keyboard.press("j")
@@ -123,7 +123,7 @@ def test_filters_keys_and_many_at_once(page, serve, limited):
     expect(page.locator("tbody tr")).to_have_count(2)
 
     page.get_by_role("link", name="Verdicts").click()
-    expect(page.locator("tbody tr")).to_contain_text(re.compile("Nominal.*S07.*a test"))
+    expect(page.locator("tbody tr")).to_have_text([re.compile("Nominal.*S07.*a test")])
     act(page, "Undo")
     expect(page.get_by_text("No verdicts are in force")).to_be_visible()
 
@@ -161,7 +161,7 @@ def test_signing_in_keeps_the_link_and_odd_names_stay_text(page, serve, tmp_path
     page.locator("figcaption a").click()
     expect(page.locator(".chart.tall .scatterlayer .trace")).to_be_attached()
     page.get_by_role("link", name="mode", exact=True).click()
-    expect(page.locator("g.ytick")).to_have_text("<b>on</b>")
+    expect(page.locator("g.ytick")).to_have_text(["<b>on</b>"])
     for address in ("", f"alarms?spacecraft={quote(ODD_SPACECRAFT)}", "verdicts"):
         page.goto(f"{service.url}/#/{address}")
         shows_as_text(ODD_SPACECRAFT, ODD_CHANNEL)

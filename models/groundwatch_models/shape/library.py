@@ -22,7 +22,7 @@ class Scale(NamedTuple):
     step: int
     """Samples averaged into one point."""
     width: int
-    """Points in a window."""
+    """Points in a window: a multiple of four."""
     stretch: int
     """Points in a stretch."""
 

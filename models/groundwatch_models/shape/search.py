@@ -21,27 +21,41 @@ def nearest(
     """The RMS distance to the nearest window that starts in `first:end`, and where it starts.
 
     The search starts at `hint` and stops at any window within `enough`, which is what makes it cheap: an ordinary
-    window is matched at once.
+    window is matched at once. The query's length is a multiple of four.
     """
     width = len(query)
     best, best_at, limit = np.inf, -1, enough * enough * width
     at = hint if first <= hint < end else first
-    left, count = end - first, 1
-    while left > 0 and best > limit:
-        count = min(count, left, end - at)
-        for place in range(count):
-            squares[place] = 0
+    left = end - first
+    if left > 0:
+        square = np.float32(0)
         for offset in range(width):
-            point, others = query[offset], series[at + offset : at + offset + count]
-            for place in range(count):
-                difference = point - others[place]
-                squares[place] += difference * difference
-        for place in range(count):
+            difference = query[offset] - series[at + offset]
+            square += difference * difference
+        if square < best:
+            best, best_at = square, at
+    left, at = left - 1, at + 1
+    while left > 0 and best > limit:
+        at = first if at == end else at
+        count = min(CHUNK, left, end - at)
+        # Unsigned, an index cannot count from the end, so these loops run at vector speed.
+        one, places = np.uint64(1), range(np.uint64(count))
+        for place in places:
+            squares[place] = 0
+        for offset in range(0, width, 4):
+            a, b, c, d = query[offset], query[offset + 1], query[offset + 2], query[offset + 3]
+            start = np.uint64(at + offset)
+            for place in places:
+                w, x = a - series[start + place], b - series[start + place + one]
+                y, z = c - series[start + place + one + one], d - series[start + place + one + one + one]
+                squares[place] = squares[place] + w * w + x * x + y * y + z * z
+        bar, is_nearer = np.float32(best), False
+        for place in places:
+            is_nearer |= squares[place] < bar
+        for place in range(count * is_nearer):
             if squares[place] < best:
                 best, best_at = squares[place], at + place
-        left -= count
-        at = first if at + count == end else at + count
-        count = CHUNK
+        left, at = left - count, at + count
     return np.sqrt(best / width), best_at
 
 

@@ -79,6 +79,9 @@ class Sequencer:
         return self._seen.isdisjoint(hashes[:_REMEMBERED_FRAMES].tolist())
 
     def _remember(self, hashes: list[int]) -> None:
+        if len(hashes) == _REMEMBERED_FRAMES:
+            self._recent.clear()
+            self._seen.clear()
         for _ in range(len(self._recent) + len(hashes) - _REMEMBERED_FRAMES):
             self._seen.discard(self._recent.popleft())
         self._recent.extend(hashes)

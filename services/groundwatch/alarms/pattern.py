@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from groundwatch_models.block import TEXT_FLOOR, Block, Floats, take_columns
+from groundwatch_models.block import TEXT_FLOOR, Block, Floats
 from groundwatch_models.channel import Channel
 from groundwatch_models.responses import RESPONSE_FRAMES, trigger_rows
 from groundwatch_models.rules import Kind
@@ -102,6 +102,8 @@ class Trace:
             rows = trigger_rows(triggers, is_command=True)
             rows = rows[(triggers[rows] == response.value) & (abs(rows - onset) <= RESPONSE_FRAMES)]
             rows = rows[len(times) - rows <= 2 * RESPONSE_FRAMES]
+            if not len(rows):
+                continue
             values = self._recent(name, row)[1]
             usable = values < TEXT_FLOOR
             moments, values = _as_measured(times[usable], values[usable], self.channels[name])
@@ -114,10 +116,16 @@ class Trace:
 
     def _recent(self, name: str, row: int) -> tuple[Floats, Floats]:
         """The times and raw values of the frames that end with this row."""
-        now = self.samples[max(row + 1 - LOOKBACK_FRAMES, 0) : row + 1]
-        earlier = take_columns(self.tail.values, self.tail.channels, [name])
-        times = np.concatenate([self.tail.times, now.times])[-LOOKBACK_FRAMES:]
-        return times, np.concatenate([earlier[:, 0], now.raw_of([name])[:, 0]])[-LOOKBACK_FRAMES:]
+        rows = slice(max(row + 1 - LOOKBACK_FRAMES, 0), row + 1)
+        times, values = self.samples.times[rows], _column(self.samples.raw[rows], self.samples.channels, name)
+        if len(times) < LOOKBACK_FRAMES:
+            times = np.concatenate([self.tail.times, times])[-LOOKBACK_FRAMES:]
+            values = np.concatenate([_column(self.tail.values, self.tail.channels, name), values])[-LOOKBACK_FRAMES:]
+        return times, values
+
+
+def _column(matrix: Floats, channels: tuple[str, ...], name: str) -> Floats:
+    return matrix[:, channels.index(name)] if name in channels else np.full(len(matrix), np.nan)
 
 
 def _as_measured(times: Floats, values: Floats, channel: Channel) -> tuple[Floats, Floats]:

@@ -49,6 +49,7 @@ def replay(
     """Run the monitor over files, and print a table of alarms."""
     from groundwatch.cli.terminal import alarm_table, output_console, say
     from groundwatch.config import load_config
+    from groundwatch.ingest.ahead import read_ahead
     from groundwatch.ingest.files import read_files
     from groundwatch.replaying import replay_blocks
     from groundwatch.report.page import with_report
@@ -65,7 +66,7 @@ def replay(
         report.open("w", encoding="utf-8") if report else nullcontext() as page,
     ):
         start_of = _starts(train or [], labels, data_dir, config, spacecraft)
-        blocks = read_files(files, config.input, spacecraft=spacecraft)
+        blocks = read_ahead(read_files(files, config.input, spacecraft=spacecraft))
         run = partial(replay_blocks, blocks, config, report=say)
         latest = _follow(with_report(run, start_of, page, config, files) if page else run(start_of), out)
     if latest:

@@ -26,8 +26,8 @@ def printable(text: str) -> str:
 
 
 def say(line: str) -> None:
-    """Progress and warnings go to standard error."""
-    print(printable(line), file=sys.stderr, flush=True)
+    """Progress and warnings go to standard error, each in one write, since threads share it."""
+    print(f"{printable(line)}\n", end="", file=sys.stderr, flush=True)
 
 
 def output_console() -> "Console":

@@ -15,7 +15,7 @@ from groundwatch_models.block import Block
 
 
 def warn(line: str) -> None:
-    print(line, file=sys.stderr)
+    sys.stderr.write(f"{line}\n")
 
 
 def read_files(

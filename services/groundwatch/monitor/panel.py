@@ -1,5 +1,9 @@
 """The detectors of one spacecraft, under one model version."""
 
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
 from groundwatch.config import Config
 from groundwatch.monitor.outcome import Failure
 from groundwatch.training.schedule import advanced, learning
@@ -10,6 +14,9 @@ from groundwatch_models.detector import Detector, Finding, Phase
 from groundwatch_models.plain import Plain
 from groundwatch_models.registry import DETECTORS
 from groundwatch_models.samples import Samples
+
+_THREADED_VALUES = 1 << 17
+_THREADS = 2
 
 
 class Panel:
@@ -64,12 +71,19 @@ class Panel:
         }
 
     def detect(self, samples: Samples, names: tuple[str, ...] | None = None) -> list[tuple[str, Finding]]:
+        running = [name for name in (self._names if names is None else names) if name in self._detectors]
+        results = {name: partial(self._detectors[name].process, samples) for name in running}
+        if samples.values.size < _THREADED_VALUES:
+            return self._collect(results)
+        # Detectors share nothing that they write to, and their kernels leave the interpreter to the others.
+        with ThreadPoolExecutor(_THREADS) as pool:
+            return self._collect({name: pool.submit(result).result for name, result in results.items()})
+
+    def _collect(self, results: Mapping[str, Callable[[], list[Finding]]]) -> list[tuple[str, Finding]]:
         findings = []
-        for name in self._names if names is None else names:
-            if name not in self._detectors:
-                continue
+        for name, result in results.items():
             try:
-                findings += [(name, finding) for finding in self._detectors[name].process(samples)]
+                findings += [(name, finding) for finding in result()]
                 self._broken.pop(name, None)
             except Exception as error:
                 self._report(name, error)

@@ -54,6 +54,12 @@ def test_each_incident_is_one_alarm_whatever_the_cuts_and_restarts(store, versio
     assert events_of(store, log(versions[0], cut(faulty(), 2)), restart=True) == events
 
 
+def test_detectors_in_threads_give_the_same_events(store, versions, monkeypatch):
+    events = events_of(store, log(versions[0], [faulty()]))
+    monkeypatch.setattr("groundwatch.monitor.panel._THREADED_VALUES", 0)
+    assert events_of(store, log(versions[0], cut(faulty(), 1, pieces=50))) == events
+
+
 @pytest.mark.parametrize("swap_at", [300, 750])
 def test_a_new_model_neither_raises_nor_ends_an_alarm(store, versions, swap_at):
     block = faulty()[:1500]

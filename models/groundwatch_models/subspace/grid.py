@@ -12,6 +12,7 @@ import numpy as np
 
 from groundwatch_models.block import Bools, Floats, Ints
 from groundwatch_models.channel import Channel
+from groundwatch_models.kernel import kernel
 from groundwatch_models.plain import Plain
 from groundwatch_models.rules import Kind
 
@@ -127,14 +128,9 @@ class Grid:
 
     def locate(self, values: Floats) -> Ints:
         """The key of each row's point in each subspace, or -1 where a value is missing."""
-        padded = np.concatenate([values, np.zeros((len(values), 1))], axis=1)
-        with np.errstate(over="ignore"):
-            halves = np.floor((padded[:, self.axes] - self.origins) / self.widths * 2).clip(-_REACH, _REACH)
-        missing = np.isnan(halves)
-        halves[missing] = 0
-        keys = pack(np.arange(len(self)), halves.astype(np.int64))
-        keys[missing.any(axis=2)] = -1
-        return keys
+        keys = pack(np.arange(len(self)), np.zeros(self.axes.shape, np.int64))[:, None].repeat(len(values), axis=1)
+        _locate(np.array(values.T, np.float64, order="C"), self.axes, self.origins, self.widths, keys)
+        return keys.T
 
     def centres(self, cells: Ints) -> Floats:
         """The middles of cells, in the channels' units."""
@@ -162,3 +158,17 @@ def _bounded_cutoff(points: Floats, fine: bool) -> float:
     if least == most or len(points) < 2:
         return most
     return min(max(cutoff_distance(points[:: len(points) // 100 + 1]), least), most)
+
+
+@kernel
+def _locate(columns: Floats, axes: Ints, origins: Floats, widths: Floats, keys: Ints) -> None:
+    """Moves each subspace's row of keys from its origin to the points."""
+    for subspace in range(len(axes)):
+        for axis in range(MAX_AXES):
+            column, origin, width = axes[subspace, axis], origins[subspace, axis], widths[subspace, axis]
+            for row in range(columns.shape[1] if column >= 0 else 0):
+                half = np.floor((columns[column, row] - origin) / width * 2)
+                if np.isnan(half) or keys[subspace, row] < 0:
+                    keys[subspace, row] = -1
+                else:
+                    keys[subspace, row] += int(min(max(half, -_REACH), _REACH)) << AXIS_SHIFTS[axis]

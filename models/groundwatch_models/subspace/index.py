@@ -9,6 +9,7 @@ from groundwatch_models.subspace.grid import MAX_AXES, Grid, coordinates_of, sub
 
 MEMORY_SAMPLES = 32
 """The running mean of the distance looks back about this far."""
+_ROWS_AT_ONCE = 1024
 _FURTHEST = 1e6
 _FURTHEST_REMEMBERED = 10.0
 
@@ -42,9 +43,12 @@ class GridIndex:
 
     def distances(self, values: Floats) -> Floats:
         """A row a frame, a column a subspace: 0 in a nominal cell, else the spans to the middle of the nearest."""
-        values = np.require(values, np.float64, ["C", "W"])
         distances = np.empty((len(values), len(self._layout)))
-        _measure(values, self._layout, self._scales, self._table, self._places, np.empty(MAX_AXES), distances)
+        for first in range(0, len(values), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            columns = np.array(values[rows].T, np.float64, order="C")
+            points = np.empty((MAX_AXES + 1, columns.shape[1]))
+            _measure(columns, self._layout, self._scales, self._table, self._places, points, distances[rows])
         return distances
 
 
@@ -61,41 +65,50 @@ def strengths(distances: Floats, axes: Ints, far: Floats, near: Floats, means: F
 
 @kernel
 def _measure(
-    values: Floats,
+    columns: Floats,
     layout: Ints,
     scales: Floats,
     table: NDArray[np.uint8],
     places: NDArray[np.int16],
-    point: Floats,
+    points: Floats,
     distances: Floats,
 ) -> None:
-    for row in range(values.shape[0]):
-        for subspace in range(layout.shape[0]):
-            dimensions, side = layout[subspace, 3], layout[subspace, 4]
-            slot, stride, tabled, missing = layout[subspace, 5], 1, True, False
-            for axis in range(dimensions):
-                place = (values[row, layout[subspace, axis]] - scales[subspace, axis, 0]) / scales[subspace, axis, 1]
-                if place < scales[subspace, axis, 2]:
-                    place = scales[subspace, axis, 2]
-                elif place > scales[subspace, axis, 3]:
-                    place = scales[subspace, axis, 3]
-                point[axis] = place
-                if place >= 0 and place < side:
-                    slot += int(place) * stride
-                    stride *= side
-                else:
-                    tabled = False
-                    missing |= place != place
-            if tabled and table[slot]:
+    """One subspace at a time, so that the loops across frames run at vector speed. The last row of `points` holds
+    each point's slot in the table, or NaN for one beyond it.
+    """
+    rows = columns.shape[1]
+    for subspace in range(layout.shape[0]):
+        dimensions, side, stride = layout[subspace, 3], layout[subspace, 4], 1.0
+        for row in range(rows):
+            points[MAX_AXES, row] = layout[subspace, 5]
+        for axis in range(dimensions):
+            column, origin, width = layout[subspace, axis], scales[subspace, axis, 0], scales[subspace, axis, 1]
+            lowest, highest = scales[subspace, axis, 2], scales[subspace, axis, 3]
+            for row in range(rows):
+                place = (columns[column, row] - origin) / width
+                points[axis, row] = lowest if place < lowest else highest if place > highest else place
+            for row in range(rows):
+                place = points[axis, row]
+                points[MAX_AXES, row] += np.floor(place) * stride if (place >= 0) & (place < side) else np.nan
+            stride *= side
+        for row in range(rows):
+            if points[MAX_AXES, row] >= 0 and table[np.uint64(points[MAX_AXES, row])]:
                 distances[row, subspace] = 0.0
-            elif missing or layout[subspace, 6] == layout[subspace, 7]:
+                continue
+            missing, is_repeat = layout[subspace, 6] == layout[subspace, 7], row > 0
+            for axis in range(dimensions):
+                missing |= np.isnan(points[axis, row])
+                is_repeat &= points[axis, row] == points[axis, row - 1]
+            if missing:
                 distances[row, subspace] = np.nan
+            elif is_repeat:
+                distances[row, subspace] = distances[row - 1, subspace]
             else:
                 least = _FURTHEST**2
                 for cell in range(layout[subspace, 6], layout[subspace, 7]):
                     square, inside = 0.0, True
                     for axis in range(dimensions):
-                        apart = point[axis] - places[cell, axis] - 0.5
+                        apart = points[axis, row] - places[cell, axis] - 0.5
                         inside &= (apart >= -0.5) & (apart < 0.5)
                         apart *= scales[subspace, axis, 4]
                         square += apart * apart

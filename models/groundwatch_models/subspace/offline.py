@@ -29,14 +29,16 @@ def pass_starts(times: Floats, after_gap: Bools, seconds: float) -> Ints:
 
 def accumulate(keys: Ints, weights: Floats) -> tuple[Ints, Floats, Ints]:
     """Equal points become one, with the sum of their weights. The last result says where each one went."""
-    points, positions = np.unique(keys, return_inverse=True)
+    starts, lengths = _runs(keys)
+    points, positions = np.unique(keys[starts], return_inverse=True)
+    positions = np.repeat(positions, lengths)
     return points, np.bincount(positions, weights, len(points)).astype(np.float64), positions
 
 
 def count_points(grid: Grid, values: Floats) -> tuple[Ints, Floats]:
     """The distinct points of any number of frames, and how often each was seen."""
     chunks = np.array_split(values, len(values) * len(grid) // _CHUNK_KEYS + 1)
-    counted = [np.unique(grid.locate(chunk), return_counts=True) for chunk in chunks]
+    counted = [np.unique(grid.locate(chunk).T, return_counts=True) for chunk in chunks]
     keys, counts = map(np.concatenate, zip(*counted, strict=True))
     return accumulate(keys[keys >= 0], counts[keys >= 0])[:2]
 
@@ -85,7 +87,8 @@ class Memory:
         A lasting memory keeps every nominal point, and adds a clustered one only where it is `explained`.
         """
         present = seen >= 0
-        seen, explained = seen[present], explained[present]
+        # By subspace, so that a point's repeats stay together.
+        seen, explained = seen.T[present.T], explained.T[present.T]
         cells, dense = self.cells(grid)
         marked = ~_among(cell_of(seen), cells[dense])
         with np.errstate(invalid="ignore"):
@@ -120,6 +123,12 @@ class Memory:
 
     def to_plain(self) -> Plain:
         return dict(vars(self))
+
+
+def _runs(keys: Ints) -> tuple[Ints, Ints]:
+    """Where each run of equal keys starts, and its length. Telemetry lingers, so runs are much fewer than keys."""
+    starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+    return starts, np.diff(starts, append=len(keys))
 
 
 def _among(keys: Ints, ordered: Ints) -> Bools:

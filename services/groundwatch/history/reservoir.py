@@ -1,13 +1,14 @@
 """A history in memory, of bounded size, for a replay that must leave nothing behind."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from groundwatch.alarms.verdict import Mark
-from groundwatch.history.sampling import thin, training_frames
+from groundwatch.history.sampling import choose_stretches, training_frames
 from groundwatch_models.block import Block
 
 
@@ -34,8 +35,9 @@ class Reservoir:
         self._frames += len(block)
         while self._frames >= 3 * self._limit // 2:
             # At a fixed count, so that what is kept does not depend on where blocks were cut.
-            whole, full = Block.concatenate(self._blocks), 3 * self._limit // 2
-            self._blocks = [thin(whole[:full], self._limit), whole[full:].compact()]
+            *older, (latest_first, _) = choose_stretches(3 * self._limit // 2, self._limit)
+            thinned = Block.concatenate(_stretches(self._blocks, older))
+            self._blocks = [thinned, *_stretches(self._blocks, [(latest_first, self._frames)])]
             self._frames = sum(map(len, self._blocks))
 
     def add_marks(self, marks: Iterable[Mark]) -> None:
@@ -51,7 +53,8 @@ class Reservoir:
         return sum(map(len, self._after(after)))
 
     def sample(self, limit: int, after: float = -math.inf) -> Block:
-        return thin(Block.concatenate(self._after(after)), limit)
+        blocks = self._after(after)
+        return Block.concatenate(_stretches(blocks, choose_stretches(sum(map(len, blocks)), limit)))
 
     def _after(self, after: float) -> list[Block]:
         blocks = []
@@ -61,3 +64,13 @@ class Reservoir:
             if len(earlier):
                 break
         return blocks[::-1]
+
+
+def _stretches(blocks: list[Block], stretches: list[tuple[int, int]]) -> list[Block]:
+    """These rows of the blocks laid end to end, without copying them."""
+    starts = [0, *accumulate(map(len, blocks))]
+    return [
+        blocks[at][max(first - starts[at], 0) : end - starts[at]]
+        for first, end in stretches
+        for at in range(bisect_right(starts, first) - 1, bisect_left(starts, end))
+    ]

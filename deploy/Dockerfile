@@ -4,8 +4,8 @@ FROM python:3.11.11-slim-bookworm
 WORKDIR /opt/groundwatch
 COPY requirements.txt ./
 # The usual torch brings gigabytes of CUDA. Once PyTorch's CPU build is in place, pip keeps it.
-ARG TORCH_INDEX
-RUN pip install --no-cache-dir --no-deps --index-url "$TORCH_INDEX" --constraint requirements.txt torch
+RUN pip install --no-cache-dir uv==0.13.15 \
+    && uv pip install --system --no-cache --no-deps --torch-backend cpu --constraint requirements.txt torch
 
 COPY pyproject.toml README.md LICENSE* ./
 COPY models models

@@ -93,7 +93,7 @@ class Block:
     def compact(self) -> "Block":
         """A copy for keeping: it owns its rows, and forgets the channels and texts that they do not use."""
         used = ~np.isnan(self.values).all(axis=0)
-        channels = tuple(name for name, keep in zip(self.channels, used, strict=True) if keep)
+        channels = tuple(name for name, keep in zip(self.channels, np.asarray(used), strict=True) if keep)
         values = self.values.compress(used, axis=1)
         codes = np.unique(values[values >= TEXT_FLOOR]).tolist() if self.texts else []
         return Block(

@@ -34,7 +34,8 @@ class Shape:
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
         names: list[str] = []
-        skipped, layout, figures, peaks, libraries = {}, [], [], [], []
+        layout: list[list[int]] = []
+        skipped, figures, peaks, libraries = {}, [], [], []
         passes, size = np.cumsum(history.pass_start), 0
         for channel in context.targets():
             values = history.values_of([channel.name])[:, 0]

@@ -42,7 +42,7 @@ def scan(
     states: Floats,
     recents: Points,
 ) -> list[Change]:
-    changes = []
+    changes: list[Change] = []
     scratch = np.empty(CHUNK, np.float32)
     for track in range(len(layout)):
         column, step, width = layout[track, COLUMN], layout[track, STEP], layout[track, WIDTH]

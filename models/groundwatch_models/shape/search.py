@@ -1,11 +1,15 @@
 """Finds the window of a series that is most like a given one."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from groundwatch_models.kernel import kernel
 
 Points = NDArray[np.float32]
+Index = Any
+"""Callers write `np.int64(0)`, since numba would compile a kernel once more for a literal 0."""
 
 BREAK = 1e12
 """A point that no window matches: it separates passes, and fills unused memory."""
@@ -16,8 +20,8 @@ CHUNK = 64
 
 @kernel
 def nearest(
-    query: Points, series: Points, first: int, end: int, hint: int, enough: float, squares: Points
-) -> tuple[float, int]:
+    query: Points, series: Points, first: Index, end: int, hint: Index, enough: float, squares: Points
+) -> tuple[float, Index]:
     """The RMS distance to the nearest window that starts in `first:end`, and where it starts.
 
     The search starts at `hint` and stops at any window within `enough`, which is what makes it cheap: an ordinary
@@ -54,15 +58,15 @@ def nearest(
             is_nearer |= squares[place] < bar
         for place in range(count * is_nearer):
             if squares[place] < best:
-                best, best_at = squares[place], at + place
+                best, best_at = float(squares[place]), at + place
         left, at = left - count, at + count
     return np.sqrt(best / width), best_at
 
 
 @kernel
 def nearest_other(
-    series: Points, at: int, width: int, end: int, hint: int, enough: float, squares: Points
-) -> tuple[float, int]:
+    series: Points, at: int, width: int, end: int, hint: Index, enough: float, squares: Points
+) -> tuple[float, Index]:
     """As `nearest`, for the series' own window at `at`, among the windows that do not overlap it."""
     query = series[at : at + width]
     before = nearest(query, series, np.int64(0), max(at - width + 1, 0), hint, enough, squares)

@@ -1,6 +1,8 @@
 """One incident: the findings that belong to it, and how it is told to others."""
 
+import math
 import re
+from collections import defaultdict
 from collections.abc import Callable
 
 import msgspec
@@ -90,9 +92,15 @@ class Alarm(msgspec.Struct):
         return extents
 
     def ranked_clues(self) -> list[Clue]:
-        """The user's own limits first, then findings that count in full, by strength; of equals, the earliest."""
+        """The user's own limits first; then by the evidence against the channel, which adds up over detectors."""
+        votes: defaultdict[str, dict[str, float]] = defaultdict(dict)
+        for clue in self.clues.values():
+            vote = math.log2(1 + clue.strength) / (4 if clue.is_support else 1)
+            votes[clue.lead][clue.detector] = max(votes[clue.lead].get(clue.detector, 0.0), vote)
+        blame = {channel: sum(by_detector.values()) for channel, by_detector in votes.items()}
         return sorted(
-            self.clues.values(), key=lambda c: (-c.severity.rank if c.severity else 1, c.is_support, -c.strength)
+            self.clues.values(),
+            key=lambda c: (-c.severity.rank if c.severity else 1, -blame[c.lead], c.is_support, -c.strength),
         )
 
     def channels(self) -> list[str]:
@@ -125,6 +133,12 @@ class Alarm(msgspec.Struct):
         weak = {id(clue) for clue in closed[_CLOSED_FINDINGS_KEPT:]}
         self.clues = {key: clue for key, clue in self.clues.items() if id(clue) not in weak}
 
+    def _shown_clues(self) -> list[Clue]:
+        """The best finding of each detector on each channel comes before any second one."""
+        ranked = self.ranked_clues()
+        firsts = {(clue.lead, clue.detector): clue.key for clue in reversed(ranked)}.values()
+        return sorted(ranked, key=lambda clue: clue.key not in firsts)[:_FINDINGS_SHOWN]
+
     def event(self, kind: EventKind, spacecraft: str, time: float, rule: Callable[[str], ChannelRule]) -> AlarmEvent:
         channels = self.channels()
         findings = [
@@ -135,7 +149,7 @@ class Alarm(msgspec.Struct):
                 "summary": clue.summary,
                 **clue.evidence,
             }
-            for clue in self.ranked_clues()[:_FINDINGS_SHOWN]
+            for clue in self._shown_clues()
         ]
         return AlarmEvent(
             schema=1,

@@ -115,7 +115,7 @@ class AlarmBook:
     def act(self, alarm_id: str, step: Step, shelve_seconds: float | None = None) -> list[AlarmEvent]:
         alarm = self._recent.get(alarm_id) or self._past.get(alarm_id)
         if step.action == "undo":
-            self._undo(alarm_id, alarm)
+            self._undo(alarm_id, alarm, step)
         elif alarm and allows(alarm.state, step.action):
             alarm.steps = [*alarm.steps, step][-_STEPS_KEPT:]
             if step.action == Input.SHELVE:
@@ -137,7 +137,7 @@ class AlarmBook:
         alarms = [*self._past.values(), *self._recent.values()]
         return min((alarm.shelved_until for alarm in alarms if alarm.shelved_until is not None), default=None)
 
-    def _undo(self, alarm_id: str, alarm: Alarm | None) -> None:
+    def _undo(self, alarm_id: str, alarm: Alarm | None, step: Step) -> None:
         if lesson := self._screen.lessons.pop(alarm_id, None):
             verdict = lesson.verdict
             self._marks[alarm_id] = Mark(alarm_id, verdict.channels, verdict.start, verdict.end)
@@ -147,6 +147,9 @@ class AlarmBook:
                 del self._recent[alarm_id]
             elif alarm:
                 self._note(alarm)
+                if not alarm.state.is_final:
+                    alarm.steps = [*alarm.steps, step][-_STEPS_KEPT:]
+                    self._emit(alarm, EventKind.UPDATED, step.time)
 
     def _step(self, trace: Trace, row: int, findings: list[tuple[str, Finding]]) -> None:
         time = float(trace.samples.times[row])

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
@@ -67,8 +66,8 @@ def replay(
     ):
         start_of = _starts(train or [], labels, data_dir, config, spacecraft)
         blocks = read_ahead(read_files(files, config.input, spacecraft=spacecraft))
-        run = partial(replay_blocks, blocks, config, report=say)
-        latest = _follow(with_report(run, start_of, page, config, files) if page else run(start_of), out)
+        outcomes = replay_blocks(blocks, config, start_of, say)
+        latest = _follow(with_report(outcomes, page, config, files) if page else outcomes, out)
     if latest:
         output_console().print(alarm_table(latest))
     print(f"{len(latest)} alarm{'s' * (len(latest) != 1)}")

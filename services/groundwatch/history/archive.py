@@ -102,8 +102,8 @@ class Archive:
         stretches = choose_stretches(sum(piece.frames for piece in pieces), limit)
         blocks, offset = [], 0
         for piece in pieces:
-            rows = [(first - offset, end - offset) for first, end in stretches]
-            if rows := [slice(max(first, 0), end) for first, end in rows if end > 0 and first < piece.frames]:
+            within = [(first - offset, end - offset) for first, end in stretches]
+            if rows := [slice(max(first, 0), end) for first, end in within if end > 0 and first < piece.frames]:
                 block = self._read(piece, None) or Block.empty()
                 blocks += [block[stretch].compact() for stretch in rows]
             offset += piece.frames

@@ -56,7 +56,8 @@ def decode(stored: bytes, channels: Collection[str] | None = None) -> Block:
     except (pl.exceptions.PolarsError, OSError, KeyError, ValueError) as error:
         raise FormatError(f"the history is damaged: {error!r}") from error
     places = {name: place for place, name in enumerate(dict.fromkeys(c["channel"] for c in columns.values()))}
-    values, texts = np.full((len(table), len(places)), np.nan), {}
+    values = np.full((len(table), len(places)), np.nan)
+    texts: dict[float, str] = {}
     for name, column in columns.items():
         series = table.get_column(name)
         if series.dtype == pl.String:

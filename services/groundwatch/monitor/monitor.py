@@ -134,7 +134,7 @@ class Monitor:
         for name, still_open in panel.take_over(self._panel, self._tail).items():
             self._book.disown(name, self._last_frame or 0.0)
             self._book.adopt(name, still_open)
-        self._panel = panel
+        self._panel, outcome.activated = panel, panel.model
         self._units |= {channel.name: channel.unit for channel in panel.channels.values() if channel.unit}
 
     def save(self) -> bytes:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.alarms.verdict import Mark, Verdict
+from groundwatch.training.version import ModelVersion
 from groundwatch_models.block import Block
 
 
@@ -30,6 +31,8 @@ class Outcome:
     """The frames that reached the detectors, in order, with their values as received."""
     marks: list[Mark] = field(default_factory=list)
     """The ranges of the alarms that changed. A later mark of an alarm replaces the earlier."""
+    activated: ModelVersion | None = None
+    """The model version that went live."""
     failures: list[Failure] = field(default_factory=list)
 
 

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -17,7 +17,6 @@ from groundwatch.config import Config
 from groundwatch.monitor.outcome import Outcome
 from groundwatch.plots.alarm import plot_alarm
 from groundwatch.plots.passes import Passes
-from groundwatch.replaying import Start
 from groundwatch.report.spool import Spool
 from groundwatch.training.version import ModelVersion
 from groundwatch.web.assets import inline_policy, join_modules, plotly_script, read_static
@@ -27,7 +26,6 @@ _MOST_PLOTTED = 200
 _MODULES = ("dom.js", "format.js", "axis.js", "chart.js", "series.js", "evidence.js", "timeline.js", "report.js")
 
 Outcomes = Iterable[tuple[str, Outcome]]
-Starts = Callable[[str], Start]
 
 
 @dataclass
@@ -35,7 +33,8 @@ class _Record:
     """All that the report says of one spacecraft."""
 
     spool: Spool
-    model: ModelVersion | None
+    model: ModelVersion | None = None
+    """The latest."""
     alarms: dict[str, AlarmEvent] = field(default_factory=dict)
     frames: Counter[str] = field(default_factory=Counter)
     values: Counter[str] = field(default_factory=Counter)
@@ -43,6 +42,7 @@ class _Record:
     failures: dict[str, str] = field(default_factory=dict)
 
     def take(self, outcome: Outcome) -> None:
+        self.model = outcome.activated or self.model
         self.spool.append(outcome.monitored)
         self.alarms.update((event.id, event) for event in outcome.events)
         self.frames += outcome.frames
@@ -52,18 +52,14 @@ class _Record:
 
 
 def with_report(
-    replay: Callable[[Starts], Outcomes], start_of: Starts, out: IO[str], config: Config, files: Sequence[Path]
+    outcomes: Outcomes, out: IO[str], config: Config, files: Sequence[Path]
 ) -> Iterator[tuple[str, Outcome]]:
     """Passes the replay's outcomes on, and writes the page after the last."""
     records: dict[str, _Record] = {}
     with tempfile.TemporaryFile() as file:
-
-        def noting_start(spacecraft: str) -> Start:
-            start = start_of(spacecraft)
-            records[spacecraft] = _Record(Spool(file), start.model)
-            return start
-
-        for spacecraft, outcome in replay(noting_start):
+        for spacecraft, outcome in outcomes:
+            if spacecraft not in records:
+                records[spacecraft] = _Record(Spool(file))
             records[spacecraft].take(outcome)
             yield spacecraft, outcome
         out.writelines(_page(records, config, files))

@@ -52,7 +52,8 @@ def train_model(
         kind, old = DETECTORS[name].load(), previous.models.get(name) if previous else None
         try:
             # A detector that needs no model goes on learning as it runs, and would take blanked ranges for silences.
-            part = old if old and not DETECTORS[name].learns else Part.of(kind.fit(samples, context, old and old.data))
+            part = old if old and not DETECTORS[name].learns else None
+            part = part or Part.of(kind.fit(samples, context, old.data if old else None))
             covered = kind(part.data, context).coverage()
         except NotReady as reason:
             waiting[name] = str(reason)

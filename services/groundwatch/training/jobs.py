@@ -75,17 +75,18 @@ class Jobs:
         try:
             candidate = train_model(self._spacecraft, block[:split], self._config, marks=marks, previous=current)
         except GroundwatchError as error:
-            return self._refuse("failed", str(error))
-        alarmed = {name for mark in marks if mark.end is None and mark.judgement != "nominal" for name in mark.channels}
-        if current and (lost := sorted(alarmed & set(current.channels) - set(candidate.channels))):
-            return self._refuse("refused", f"{lost[0]} has been in alarm throughout the history")
+            self._refuse("failed", str(error))
+            return None
         held_out = without_faults(block[split:], marks)
         starts_detectors = current is None or not set(candidate.models) <= set(current.models)
         decision = judge(
             candidate, current, held_out, self._config, tolerance=self.progress.refusals * starts_detectors
         )
-        if decision.refusal:
-            return self._refuse("refused", decision.refusal)
+        alarmed = {name for mark in marks if mark.end is None and mark.judgement != "nominal" for name in mark.channels}
+        lost = sorted(alarmed & set(current.channels) - set(candidate.channels)) if current else []
+        if refusal := f"{lost[0]} has been in alarm throughout the history" if lost else decision.refusal:
+            self._refuse("refused", refusal)
+            return None
         self._count("accepted", f"{candidate.version} went live")
         self.progress.refusals, self.progress.clustered_until = 0, candidate.end
         return replace(

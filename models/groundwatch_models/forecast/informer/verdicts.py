@@ -86,7 +86,7 @@ class Judge:
         widening = 1 + np.isfinite(stand_ins).sum(axis=1, keepdims=True) / LOOKBACK
         again = self._score(windows, slots, np.full(len(targets), step * self._horizon), targets, widening)
         for whole, part in zip(scores, again, strict=True):
-            whole[step, targets] = part
+            np.asarray(whole)[step, targets] = part
 
     def _substitute(self, flagged: Bools, expected: Singles) -> None:
         """Past the bound, the network starts again from the latest horizon as observed, as it would after a gap.

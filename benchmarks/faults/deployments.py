@@ -19,6 +19,7 @@ from aiokafka import AIOKafkaProducer
 
 from tests.integration.servers import Broker, Service, eventually, free_ports
 
+_PARTITIONS = 4
 _RECOVERY_SECONDS = 200
 _FREEZE_SECONDS = 10.0
 """Past `kafka.session_seconds`."""
@@ -140,7 +141,10 @@ class OnKafka(Embedded):
         # One worker is a static member of its group, and the others are not.
         identity = {"GROUNDWATCH_KAFKA__INSTANCE_ID": name} if name in ("monitor-a", "intake") else {}
         options = ["--kafka", self.broker.address, "--roles", name.partition("-")[0]]
-        return options, identity | {"GROUNDWATCH_KAFKA__PREFIX": self.prefix}
+        return options, identity | {
+            "GROUNDWATCH_KAFKA__PREFIX": self.prefix,
+            "GROUNDWATCH_KAFKA__PARTITIONS": str(_PARTITIONS),
+        }
 
     def _some_monitor(self) -> str:
         return self._random.choice(sorted(name for name in self.processes if name.startswith("monitor")))
@@ -166,12 +170,14 @@ class OnKafka(Embedded):
             async with AIOKafkaProducer(bootstrap_servers=self.broker.address, enable_idempotence=True) as producer:
                 for value in _POISON:
                     await producer.send_and_wait(raw, value, b"poison")
-                    await producer.send_and_wait(log, value, b"poison", self._random.randrange(4))
+                    await producer.send_and_wait(log, value, b"poison", self._random.randrange(_PARTITIONS))
             async with (
                 AIOKafkaProducer(bootstrap_servers=self.broker.address, transactional_id=self.prefix) as producer,
                 producer.transaction(),
             ):
-                await producer.send_and_wait(log, b"its commit leaves a hole", partition=self._random.randrange(4))
+                await producer.send_and_wait(
+                    log, b"its commit leaves a hole", partition=self._random.randrange(_PARTITIONS)
+                )
 
         asyncio.run(send())
         self.rejections += len(_POISON)

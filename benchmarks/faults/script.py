@@ -26,7 +26,7 @@ detectors = ["limits", "subspace"]
 channels.voltage.warning = [7, 9]
 service.checkpoint_seconds = 1.5
 training = { enabled = false, sisters = { "*" = "SAT" } }
-kafka = { partitions = 4, session_seconds = 6 }
+kafka.session_seconds = 6
 """
 _HISTORY_FRAMES = 2000
 _EPISODE_FRAMES = 900
@@ -105,4 +105,5 @@ class Script:
 def comparable(event: dict[str, Any]) -> dict[str, Any]:
     """Less the wall-clock times of operators' actions."""
     actions = [action | {"time": None} for action in event["actions"]]
-    return event | {"actions": actions} | ({"time": None} if event["event"] == "acknowledged" else {})
+    by_operator = any(action["time"] == event["time"] for action in event["actions"])
+    return event | {"actions": actions, "time": None if by_operator else event["time"]}

@@ -1,8 +1,10 @@
 """Frames of one spacecraft, held as columns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import lru_cache
 from hashlib import blake2b
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -36,15 +38,22 @@ def text_code(text: str) -> float:
 
 def take_columns(matrix: Floats, channels: Sequence[str], wanted: Sequence[str]) -> Floats:
     """The wanted columns in their order, NaN where absent. The result may be `matrix` itself: do not write to it."""
-    if tuple(channels) == tuple(wanted):
+    if (channels := tuple(channels)) == (wanted := tuple(wanted)):
         return matrix
-    position = {name: column for column, name in enumerate(channels)}
-    columns = np.array([position.get(name, -1) for name in wanted], dtype=np.int64)
     if not channels:
         return np.full((len(matrix), len(wanted)), np.nan)
+    columns, absent = _find_columns(channels, wanted)
     taken = matrix.take(columns, axis=1)
-    taken[:, columns < 0] = np.nan
+    if len(absent):
+        taken[:, absent] = np.nan
     return taken
+
+
+@lru_cache(maxsize=256)
+def _find_columns(channels: tuple[str, ...], wanted: tuple[str, ...]) -> tuple[Ints, Ints]:
+    position = {name: column for column, name in enumerate(channels)}
+    columns = np.array([position.get(name, -1) for name in wanted], dtype=np.int64)
+    return columns, np.flatnonzero(columns < 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +76,7 @@ class Block:
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> "Block":
         stored = None if self.stored is None else self.stored[rows]
-        return replace(self, times=self.times[rows], values=self.values[rows], stored=stored)
+        return Block(self.times[rows], self.values[rows], self.channels, self.texts, self.units, stored)
 
     @classmethod
     def empty(cls) -> "Block":
@@ -79,22 +88,26 @@ class Block:
         blocks = [block for block in blocks if len(block)]
         if len(blocks) < 2:
             return blocks[0] if blocks else cls.empty()
-        channels = tuple(dict.fromkeys(name for block in blocks for name in block.channels))
-        stored = [np.zeros(len(block), bool) if block.stored is None else block.stored for block in blocks]
+        channels = tuple(dict.fromkeys(chain.from_iterable(block.channels for block in blocks)))
+        stored = None
+        if any(block.stored is not None and block.stored.any() for block in blocks):
+            stored = np.concatenate([np.zeros(len(b), bool) if b.stored is None else b.stored for b in blocks])
         return cls(
             np.concatenate([block.times for block in blocks]),
             np.concatenate([take_columns(block.values, block.channels, channels) for block in blocks]),
             channels,
             {code: text for block in blocks for code, text in block.texts.items()},
             {name: unit for block in blocks for name, unit in block.units.items()},
-            np.concatenate(stored) if any(flags.any() for flags in stored) else None,
+            stored,
         )
 
     def compact(self) -> "Block":
         """A copy for keeping: it owns its rows, and forgets the channels and texts that they do not use."""
-        used = ~np.isnan(self.values).all(axis=0)
-        channels = tuple(name for name, keep in zip(self.channels, np.asarray(used), strict=True) if keep)
-        values = self.values.compress(used, axis=1)
+        if len(self) and not np.isnan(self.values[-1]).any():
+            channels, values = self.channels, self.values.copy()
+        else:
+            used = np.asarray(~np.isnan(self.values).all(axis=0))
+            channels, values = tuple(compress(self.channels, used.tolist())), self.values.compress(used, axis=1)
         codes = np.unique(values[values >= TEXT_FLOOR]).tolist() if self.texts else []
         return Block(
             self.times.copy(),

@@ -37,7 +37,7 @@ def nearest(
             difference = query[offset] - series[at + offset]
             square += difference * difference
         if square < best:
-            best, best_at = square, at
+            best, best_at = float(square), at
     left, at = left - 1, at + 1
     while left > 0 and best > limit:
         at = first if at == end else at

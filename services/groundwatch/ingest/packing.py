@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -49,10 +50,11 @@ def pack(rows: Sequence[Row], settings: InputSettings, room: int | None = None) 
     units: dict[str, str] = {}
     for stated in {id(stated): stated for stated in units_of_rows}.values():
         units |= stated
-    numbers, texts = _numbers(keys, list(chain.from_iterable(map(dict.values, frames))), units, settings)
+    cells = list(chain.from_iterable(map(dict.values, frames)))
     if regular:
-        values = numbers.reshape(len(rows), len(channels))
+        values, texts = _table(channels, len(rows), cells, units, settings)
     else:
+        numbers, texts = _numbers(keys, cells, units, settings)
         column_of = {name: column for column, name in enumerate(channels)}
         columns = np.fromiter(map(column_of.__getitem__, keys), np.int64, len(keys))
         values = np.full((len(rows), len(channels)), np.nan)
@@ -110,6 +112,27 @@ def _check_shape(frames: int, channels: int, settings: InputSettings, room: int 
     check_channels(channels, settings)
     if frames * channels > (settings.max_block_values if room is None else room):
         raise LimitError("too many frames times channels at once", "max_block_values", settings.max_block_values)
+
+
+def _table(
+    channels: tuple[str, ...], rows: int, cells: list[Any], units: dict[str, str], settings: InputSettings
+) -> tuple[np.ndarray, dict[float, str]]:
+    """As `_numbers`. Text is slow to read, so it is read apart if it keeps to its columns of the first row."""
+    width = len(channels)
+    worded = [column for column, cell in enumerate(cells[:width]) if cell is None or _is_text(cell)]
+    if 0 < len(worded) < min(width / 2, rows):
+        others = cells.copy()
+        for column in worded:
+            others[column::width] = [0.0] * rows
+        with suppress(TypeError):
+            values = np.frombuffer(array("d", others)).reshape(rows, width)
+            values[np.abs(values) >= TEXT_FLOOR] = np.nan
+            words = list(chain.from_iterable(zip(*(cells[column::width] for column in worded), strict=True)))
+            numbers, texts = _numbers([channels[column] for column in worded] * rows, words, units, settings)
+            values[:, worded] = numbers.reshape(rows, -1)
+            return values, texts
+    numbers, texts = _numbers(list(channels) * rows, cells, units, settings)
+    return numbers.reshape(rows, width), texts
 
 
 def _numbers(

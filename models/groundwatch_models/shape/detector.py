@@ -99,7 +99,7 @@ class Shape:
         changes = scan.scan(
             samples.times.copy(),
             samples.pass_start.copy(),
-            np.asfortranarray(samples.values_of(model["channels"])),
+            samples.values_of(model["channels"]).T.copy(),
             model["layout"],
             model["figures"],
             model["libraries"],

@@ -34,7 +34,7 @@ Change = tuple[int, int, int, float, float, float, float, float]
 def scan(
     times: Floats,
     pass_start: Bools,
-    values: Floats,
+    columns: Floats,
     layout: Ints,
     figures: Floats,
     libraries: Points,
@@ -55,7 +55,7 @@ def scan(
                 if state[_RUN]:
                     _append(recent, state, BREAK)
                     state[_RUN] = 0
-            value = (values[row, column] - figures[track, ORIGIN]) / figures[track, SPAN]
+            value = (columns[column, row] - figures[track, ORIGIN]) / figures[track, SPAN]
             if np.isnan(value):
                 continue
             if not state[_COUNT]:

@@ -18,7 +18,8 @@ from groundwatch_models.errors import GroundwatchError
 
 _STEP_SECONDS = 120
 _SPEED = 4000
-_PATIENCE_SECONDS = 45.0
+_PATIENCE_SECONDS = 120.0
+"""The first frames after an install wait for the kernels to be compiled."""
 _DOUBTFUL_FRAMES = 4
 """A wild clock, and the first frames of a pass, are counted only once later frames have come."""
 _LAST_EVENTS_SECONDS = 1.0

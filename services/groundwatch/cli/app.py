@@ -1,5 +1,7 @@
 """The `groundwatch` command."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -22,6 +24,9 @@ app.add_typer(models.app, name="models")
 
 
 def main() -> None:
+    # The libraries hold very many objects, and walking them, on import and at exit, took a third of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except BrokenPipeError:

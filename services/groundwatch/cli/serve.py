@@ -82,7 +82,6 @@ def serve(
             app = create_app(backend, config, data_dir, tokens, api=Role.WEB in chosen)
             # Intake makes several objects a frame, and each full collection would walk all that was imported.
             gc.freeze()
-            gc.set_threshold(50_000)
             announce(f"groundwatch is listening on {url_of(listener)}")
             if datagrams:
                 announce(f"datagrams go to {url_of(datagrams).replace('http', 'udp', 1)}")

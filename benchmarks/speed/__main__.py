@@ -11,17 +11,17 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks.speed import on_kafka, replays, scaling
+from benchmarks.speed import replays, scaling, streaming, worker
 from benchmarks.speed.inputs import Inputs, say
 
 ROWS = {
     "replay": replays.real_time,
     "detectors": replays.every_detector,
-    "kafka": on_kafka.stream,
+    "kafka": streaming.stream,
     "memory": replays.memory,
     "channels": scaling.channels,
     "spacecraft": scaling.spacecraft,
-    "worker": on_kafka.worker_memory,
+    "worker": worker.large_fleet,
 }
 
 

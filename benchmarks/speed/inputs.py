@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +23,7 @@ def say(line: str) -> None:
 class Inputs:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.training_seconds: dict[tuple[str, int], float] = {}
 
     def flight(self, channels: int = 43) -> Flight:
         """It carries on where the history ends."""
@@ -41,7 +43,9 @@ class Inputs:
             say(f"training {detectors} on {channels} channels")
             history = Flight(channels).write_csv(self.folder / f"history-{channels}.csv", HISTORY_FRAMES)
             options = ["--spacecraft", SPACECRAFT, "--data-dir", str(data_dir), "--detectors", detectors]
+            started = time.perf_counter()
             subprocess.run([*GROUNDWATCH, "train", str(history), *options], check=True, stdout=subprocess.DEVNULL)
+            self.training_seconds[detectors, channels] = time.perf_counter() - started
         return data_dir
 
     def fleet(self, data_dir: Path, spacecraft: int, detectors: str, channels: int = 43) -> list[str]:

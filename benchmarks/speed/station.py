@@ -42,6 +42,15 @@ class Station:
 
         return asyncio.run(run())
 
+    def trickle(self, seconds: int) -> None:
+        """Sends a frame a second of each spacecraft, each at its own moment."""
+
+        async def run() -> None:
+            async with self._producer() as producer:
+                await self._pace(producer, _pack(producer, self._messages(seconds), 1), [], seconds)
+
+        asyncio.run(run())
+
     def probe(self, rate: float, seconds: float) -> list[float]:
         """Under this many frames a second: the seconds from sending a frame beyond a limit to reading its alarm."""
 

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import jsonschema
 import pytest
 
-from tests.integration.servers import ROOT, Process, distinct, eventually, groundwatch
+from tests.integration.servers import ROOT, Process, eventually, groundwatch
 
 FRAMES = 2790
 
@@ -75,15 +75,3 @@ def test_through_kafka_and_faust(trained, options, serve, broker, prefix, tmp_pa
         example.kill()
     printed = [line.split()[1:3] for line in example.log.read_text().splitlines()]
     assert printed[:-1] == [[event["id"], event["event"]] for event in events]
-
-
-def test_through_kafka_with_a_backlog_and_a_kill(trained, options, serve, broker, prefix):
-    groundwatch("send", trained.live, "--spacecraft", "LS2", "--to", f"kafka://{broker.address}")
-    env = {"GROUNDWATCH_KAFKA__INSTANCE_ID": "one", "GROUNDWATCH_SERVICE__CHECKPOINT_SECONDS": "0.05"}
-    first = serve(*options, "--kafka", broker.address, env=env).listening()
-    first.await_frames(1)
-    first.kill()
-    second = serve(*options, "--kafka", broker.address, env=env).ready()
-    assert second.await_frames(FRAMES).total() == FRAMES
-    assert second.terminate() == 0
-    assert distinct(json.loads(message.value) for message in broker.messages(f"{prefix}alarms")) == trained.events

@@ -1,6 +1,7 @@
 """Each case returns its figures. `options` go to `replay`."""
 
 import csv
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -14,6 +15,7 @@ from groundwatch.config import Config
 from groundwatch.ingest.files import read_files
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
 from groundwatch_models.block import Block
+from groundwatch_models.registry import DETECTORS
 from groundwatch_models.samples import DAY_SECONDS
 from groundwatch_models.scoring import Score, Span, score_alarms, touch
 
@@ -36,18 +38,36 @@ def smap_labels() -> dict[str, list[Span]]:
     return labels
 
 
-def smap_series(series: str, *options: str) -> Score:
+def smap_series(series: str, *options: str) -> dict[str, Score]:
+    """The score of all alarms, of those in which each detector took part, and of those in which another did."""
     live, history = (DATA / "smap_msl" / f"{series}.{part}.csv.gz" for part in ("test", "train"))
     stories = replay(live, history, *options, config='[channels."cmd_*"]\nrole = "command"')
-    return score_alarms(smap_labels()[series], [story.span for story in stories], read(live).times)
+    groups = {"all": stories}
+    for name in DETECTORS:
+        groups[name] = [story for story in stories if name in story.events[-1].detectors]
+        groups[f"not only {name}"] = [story for story in stories if story.events[-1].detectors != [name]]
+    labels, times = smap_labels()[series], read(live).times
+    return {name: score_alarms(labels, [story.span for story in group], times) for name, group in groups.items()}
 
 
 def smap_msl(*options: str) -> Figures:
     with ThreadPoolExecutor(2) as pool:
         scores = list(pool.map(lambda series: smap_series(series, *options), sorted(smap_labels())))
-    total, halves = sum(scores, Score()), [sum(scores[first::2], Score()).f05 for first in (0, 1)]
-    counts = {"found": total.found, "false": total.false, "missed": total.missed}
-    return {"f05": total.f05, **counts, "quiet": total.quiet, "f05 of alternate series": halves}
+
+    def total(group: str, series: slice = slice(None)) -> Score:
+        return sum((score[group] for score in scores[series]), Score())
+
+    overall = total("all")
+    return {
+        "f05": overall.f05,
+        "found, false, missed": [overall.found, overall.false, overall.missed],
+        "quiet": overall.quiet,
+        "f05 of alternate series": [total("all", slice(first, None, 2)).f05 for first in (0, 1)],
+        "by detector: found, false, found by it alone": {
+            name: [total(name).found, total(name).false, overall.found - total(f"not only {name}").found]
+            for name in DETECTORS
+        },
+    }
 
 
 def lightsail2(*options: str) -> Figures:
@@ -65,14 +85,14 @@ def raavana(*options: str) -> Figures:
     return {"alarms": len(alarms), "Vpy is among the first two": any("Vpy" in alarm.channels[:2] for alarm in alarms)}
 
 
-def valve(*options: str) -> Figures:
+def valve(*options: str, held_out: Sequence[int] = range(4)) -> Figures:
     """Each of the four normal cycles is held out in turn, and monitored before the faulty one."""
     found = ranges = false = 0
     for name, faulty, labels in (("TEK14", 1, [(100, 200), (455, 955)]), ("TEK16", 4, [(270, 370)])):
         cycles = np.loadtxt(DATA / "valve" / f"{name}.txt").reshape(5, 1000)
         normal = [cycle for cycle in range(5) if cycle != faulty]
-        for held_out in normal:
-            order = [*(cycle for cycle in normal if cycle != held_out), held_out, faulty]
+        for fourth in (normal[place] for place in held_out):
+            order = [*(cycle for cycle in normal if cycle != fourth), fourth, faulty]
             block = Block(np.arange(5000.0), cycles[order].reshape(-1, 1), ("current",))
             spans = [story.span for story in replay(block[3000:], block[:3000], *options)]
             found += sum(any(touch(span, (4000 + a, 4000 + b)) for span in spans) for a, b in labels)

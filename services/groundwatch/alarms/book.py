@@ -197,7 +197,8 @@ class AlarmBook:
             if alarm and known:
                 known.standing = Standing.CLOSED
                 alarm.is_noted = False
-            if not known and clue.start <= max(self._first_times) and self._weights.is_misfit(clue):
+            is_misfit = not known and clue.start <= max(self._first_times) and self._weights.is_misfit(clue)
+            if is_misfit or (clue.is_support and self._screen.tolerates_level(clue.lead)):
                 clue.standing = Standing.SETTLED
             self._screen.held[key] = clue
 

@@ -27,6 +27,13 @@ class Screen:
         if len(self.lessons) > _MOST_LESSONS:
             del self.lessons[next(iter(self.lessons))]
 
+    def tolerates_level(self, channel: str) -> bool:
+        """Whether the channel stands at a new level that was found too slight to ring."""
+        return any(
+            clue.lead == channel and clue.nature is Nature.LEVEL and not (clue.is_open or clue.is_support)
+            for clue in self.held.values()
+        )
+
     def due_frames(self, frame: int) -> list[int]:
         """An excused finding is looked at again and again: it may outgrow the pattern that was dismissed."""
         due = [clue.lapses_at for clue in self.held.values() if clue.lapses_at is not None]

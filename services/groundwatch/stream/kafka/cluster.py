@@ -30,6 +30,7 @@ FETCH_WAIT_MS = 100
 """A fetch that waits on idle partitions holds up the busy ones of the same broker, so it must be short."""
 
 _DIAGNOSIS_MS = 3000
+_BULK_FETCH_BYTES = 16 << 20
 
 
 def partition_of(spacecraft: str, partitions: int) -> int:
@@ -78,7 +79,7 @@ class Cluster:
 
         async def read() -> AsyncIterator[ConsumerRecord]:
             place = TopicPartition(self.name(topic), partition)
-            async with self.consumer() as consumer:
+            async with self.consumer(max_partition_fetch_bytes=_BULK_FETCH_BYTES) as consumer:
                 consumer.assign([place])
                 end = (await consumer.end_offsets([place]))[place]
                 while await consumer.position(place) < end:

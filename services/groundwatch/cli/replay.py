@@ -75,7 +75,9 @@ def replay(
 
 def _check_paths(inputs: list[Path], data_dir: Path | None, outputs: list[Path | None]) -> None:
     """Before the wait for training, and before any output file is emptied."""
-    if data_dir and not data_dir.is_dir():
+    from groundwatch.storage import is_remote
+
+    if data_dir and not is_remote(data_dir) and not data_dir.is_dir():
         raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
     if len(written := [output.resolve() for output in outputs if output]) > len(set(written)):
         raise GroundwatchError(f"{written[0]} is named for two outputs")

@@ -1,0 +1,32 @@
+"""What earlier releases stored still opens, whole."""
+
+import json
+import tarfile
+
+import pytest
+
+from groundwatch.history.archive import Archive
+from tests.integration.servers import Service, eventually
+from tests.upgrades.scenario import FIXTURES
+
+
+@pytest.mark.parametrize("name", ["format-1"])
+def test_the_service_carries_on_from_an_old_data_directory(name, tmp_path):
+    with tarfile.open(FIXTURES / f"{name}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    stored = json.loads((tmp_path / "alarms.json").read_text())
+    service = Service(["--config", tmp_path / "config.toml", "--data-dir", tmp_path / "data"], tmp_path / "log")
+    try:
+        service.ready()
+        assert [(a["id"], a["state"]) for a in service.alarms()] == [(a["id"], a["state"]) for a in stored]
+        verdicts = service.http.get("/api/v1/verdicts").json()
+        assert sorted(verdict["judgement"] for verdict in verdicts) == ["fault", "nominal"]
+        service.post((tmp_path / "next.jsonl").read_bytes().splitlines())
+        (new,) = eventually(lambda: service.alarms()[len(stored) :])
+        assert new["channels"][0] == stored[1]["channels"][0]
+        assert service.terminate() == 0
+    finally:
+        service.kill()
+        service.http.close()
+    assert "ERROR" not in (tmp_path / "log").read_text()
+    assert sum(map(len, Archive(tmp_path / "data", "SAT").read_days(0, 4e9))) >= 3900

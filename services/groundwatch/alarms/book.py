@@ -11,7 +11,8 @@ from groundwatch.alarms.clue import Clue, Standing, key_of
 from groundwatch.alarms.course import Course
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
 from groundwatch.alarms.fusion import RELAPSE_FRAMES, YOUNG_FRAMES, find_incident
-from groundwatch.alarms.lifecycle import TRANSITIONS, Input, allows
+from groundwatch.alarms.herald import Herald
+from groundwatch.alarms.lifecycle import Input, allows
 from groundwatch.alarms.pattern import Trace
 from groundwatch.alarms.screen import Screen
 from groundwatch.alarms.settings import AlarmSettings
@@ -38,26 +39,24 @@ class AlarmBook:
         self._weights = Weights(detectors, rule)
         self._screen = Screen(self._weights)
         self._course = Course(self._weights)
+        self._herald = Herald(spacecraft, rule)
         self._frame = 0
         self._first_times: list[float] = []
         self._recent: dict[str, Alarm] = {}
         """Alarms that telemetry may still change."""
         self._past: dict[str, Alarm] = {}
         """Alarms that only wait for an operator."""
-        self._latest: dict[str, AlarmEvent] = {}
-        self._events: list[AlarmEvent] = []
         self._marks: dict[str, Mark] = {}
 
     def alarms(self) -> list[AlarmEvent]:
-        return list(self._latest.values())
+        return list(self._herald.latest.values())
 
     def verdicts(self) -> list[Verdict]:
         return [copy.copy(lesson.verdict) for lesson in self._screen.lessons.values()]
 
     def scores(self) -> dict[str, float]:
         """By detector, its strongest open finding, whether or not that has raised an alarm. Finite, for JSON."""
-        clues = [*self._screen.held.values(), *(c for alarm in self._recent.values() for c in alarm.clues.values())]
-        return {c.detector: min(c.strength, 1e9) for c in sorted(clues, key=lambda c: c.strength) if c.is_open}
+        return {c.detector: min(c.strength, 1e9) for c in sorted(self._clues(), key=lambda c: c.strength) if c.is_open}
 
     def take_marks(self) -> list[Mark]:
         marks, self._marks = list(self._marks.values()), {}
@@ -82,14 +81,11 @@ class AlarmBook:
             self._step(trace, row, by_row.get(row, []))
             self._frame += 1
         self._frame = first + len(trace.samples)
-        return self._take_events()
+        return self._herald.take_events()
 
     def disown(self, detector: str, last: float) -> None:
         """The detector has forgotten its findings, which offended until `last`. They close unless found again."""
-        for clue in [
-            *self._screen.held.values(),
-            *(c for alarm in self._recent.values() for c in alarm.clues.values()),
-        ]:
+        for clue in self._clues():
             if clue.standing is not Standing.CLOSED and clue.detector == detector:
                 clue.lapses_at, clue.last = self._frame + _HANDOVER_FRAMES[clue.nature is Nature.RELATION], last
 
@@ -124,18 +120,23 @@ class AlarmBook:
                 said = (alarm.id, judgement, step.time, step.who, step.why, step.fault)
                 self._screen.learn(Lesson(Verdict(*said, alarm.summary(), [], alarm.start, alarm.last)))
                 self._note(alarm)
-            self._move(alarm, Input(step.action), step.time)
-        return self._take_events()
+            self._herald.move(alarm, Input(step.action), step.time)
+            if alarm.state.is_final:
+                self._past.pop(alarm_id, None)
+        return self._herald.take_events()
 
     def tick(self, now: float) -> list[AlarmEvent]:
         for alarm in [*self._past.values(), *self._recent.values()]:
             if alarm.shelved_until is not None and alarm.shelved_until <= now:
-                self._move(alarm, Input.UNSHELVE, alarm.shelved_until)
-        return self._take_events()
+                self._herald.move(alarm, Input.UNSHELVE, alarm.shelved_until)
+        return self._herald.take_events()
 
     def next_tick(self) -> float | None:
         alarms = [*self._past.values(), *self._recent.values()]
         return min((alarm.shelved_until for alarm in alarms if alarm.shelved_until is not None), default=None)
+
+    def _clues(self) -> list[Clue]:
+        return [*self._screen.held.values(), *(c for alarm in self._recent.values() for c in alarm.clues.values())]
 
     def _undo(self, alarm_id: str, alarm: Alarm | None, step: Step) -> None:
         if lesson := self._screen.lessons.pop(alarm_id, None):
@@ -149,7 +150,7 @@ class AlarmBook:
                 self._note(alarm)
                 if not alarm.state.is_final:
                     alarm.steps = [*alarm.steps, step][-_STEPS_KEPT:]
-                    self._emit(alarm, EventKind.UPDATED, step.time)
+                    self._herald.emit(alarm, EventKind.UPDATED, step.time)
 
     def _step(self, trace: Trace, row: int, findings: list[tuple[str, Finding]]) -> None:
         time = float(trace.samples.times[row])
@@ -162,7 +163,8 @@ class AlarmBook:
         for alarm in list(self._recent.values()):
             before = alarm.mark(None)
             self._course.advance(alarm, self._frame, row, trace)
-            self._announce(alarm, time)
+            severity = self._course.severity(alarm, self._frame)
+            self._herald.announce(alarm, time, severity, has_recovered=self._course.has_recovered(alarm, self._frame))
             if not alarm.is_noted or alarm.mark(None) != before or alarm.id in self._screen.lessons:
                 self._note(alarm)
             self._retire(alarm)
@@ -216,29 +218,6 @@ class AlarmBook:
         alarm = self._recent[alarm_id] = Alarm(alarm_id, clue.start, clue.last, self._frame)
         return alarm
 
-    def _announce(self, alarm: Alarm, time: float) -> None:
-        severity = self._course.severity(alarm, self._frame)
-        has_risen = severity.rank > alarm.severity.rank
-        if has_risen:
-            alarm.severity = severity
-        if not alarm.seq:
-            self._emit(alarm, EventKind.RAISED, time)
-            has_risen = False
-        if alarm.is_over and alarm.standing(Standing.OPEN):
-            alarm.is_over = False
-            alarm.flaps += 1
-            self._move(alarm, Input.RELAPSE, time)
-            has_risen &= alarm.state is not State.RINGING
-        if has_risen:
-            self._move(alarm, Input.ESCALATE, time)
-        elif not (alarm.state.is_final or alarm.is_over) and not {*alarm.channels(), *alarm.detectors()} <= {
-            *alarm.told
-        }:
-            self._emit(alarm, EventKind.UPDATED, time)
-        if not alarm.is_over and self._course.has_recovered(alarm, self._frame):
-            alarm.is_over = True
-            self._move(alarm, Input.RECOVER, time)
-
     def _retire(self, alarm: Alarm) -> None:
         quiet = 0 if alarm.quiet_since is None else self._frame - alarm.quiet_since
         if alarm.is_over and quiet >= RELAPSE_FRAMES and not alarm.standing(Standing.SETTLED):
@@ -257,28 +236,6 @@ class AlarmBook:
         self._marks[alarm.id] = alarm.mark(lesson.verdict if lesson else None)
         alarm.is_noted = True
 
-    def _move(self, alarm: Alarm, cause: Input, time: float) -> None:
-        if (alarm.state, cause) not in TRANSITIONS:
-            return
-        alarm.state, kinds = TRANSITIONS[alarm.state, cause]
-        if alarm.state not in (State.SHELVED, State.SHELVED_RECOVERED):
-            alarm.shelved_until = None
-        for kind in kinds:
-            self._emit(alarm, kind, time)
-        if alarm.state.is_final:
-            del self._latest[alarm.id]
-            self._past.pop(alarm.id, None)
-
-    def _emit(self, alarm: Alarm, kind: EventKind, time: float) -> None:
-        alarm.seq += 1
-        event = self._latest[alarm.id] = alarm.event(kind, self._spacecraft, time, self._rule)
-        alarm.told = list(dict.fromkeys([*alarm.told, *event.channels, *event.detectors]))
-        self._events.append(event)
-
-    def _take_events(self) -> list[AlarmEvent]:
-        events, self._events = self._events, []
-        return events
-
     def save(self) -> Plain:
         return {
             "frame": self._frame,
@@ -286,11 +243,11 @@ class AlarmBook:
             "screen": self._screen.save(),
             "recent": msgspec.to_builtins(self._recent),
             "past": msgspec.to_builtins(self._past),
-            "latest": [event.model_dump_json() for event in self._latest.values()],
+            "latest": [event.model_dump_json() for event in self._herald.latest.values()],
         }
 
     def restore(self, state: Plain) -> None:
         self._frame, self._first_times = state["frame"], state["first_times"]
         self._screen.restore(state["screen"])
         self._recent, self._past = (msgspec.convert(state[name], dict[str, Alarm]) for name in ("recent", "past"))
-        self._latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}
+        self._herald.latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}

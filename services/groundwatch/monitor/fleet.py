@@ -18,10 +18,11 @@ class Fleet:
         self._store = store
         self._monitors: dict[str, Monitor] = {}
 
-    def apply(self, record: Record) -> Outcome:
+    def apply(self, record: Record, *later: Record) -> Outcome:
+        """`later` are the next records of the same spacecraft. Together they cost less."""
         if record.spacecraft not in self._monitors:
             self._monitors[record.spacecraft] = self._new_monitor(record.spacecraft)
-        return self._monitors[record.spacecraft].apply(record)
+        return self._monitors[record.spacecraft].apply(record, *later)
 
     def spacecraft(self) -> list[str]:
         return list(self._monitors)

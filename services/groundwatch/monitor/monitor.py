@@ -44,26 +44,32 @@ class Monitor:
         """By channel: that of the model, or else the first that a frame stated."""
         self._frames_under_model = 0
 
-    def apply(self, record: Record) -> Outcome:
+    def apply(self, *records: Record) -> Outcome:
+        """The same as one by one, but the detectors run once over the frames of adjacent records."""
         outcome = Outcome()
-        if isinstance(record, Telemetry):
-            self._tick(record.received, outcome)
-            self._last_received = record.received or self._last_received
-            self._units = {**record.block.units, **self._units}
-            block, failures = in_known_units(record.block, self._units)
-            outcome.failures += failures
-            self._watch(self._sequencer.add(block, record.received), outcome)
-        elif isinstance(record, Tick):
-            self._tick(record.time, outcome)
-        elif isinstance(record, Resume):
-            self._sequencer.resume(record.time)
-        elif isinstance(record, Activation):
-            self._activate(record.version, outcome)
-        elif isinstance(record, Action):
-            step = Step(record.verb, record.time, record.who, record.why, record.fault)
-            outcome.events += self._book.act(record.alarm, step, record.seconds)
-        else:
-            self._watch(self._sequencer.end(), outcome)
+        released: list[Sequenced] = []
+        for record in records:
+            if isinstance(record, Telemetry):
+                self._tick(record.received, released, outcome)
+                self._last_received = record.received or self._last_received
+                self._units = {**record.block.units, **self._units}
+                block, failures = in_known_units(record.block, self._units)
+                outcome.failures += failures
+                released.append(self._sequencer.add(block, record.received))
+            elif isinstance(record, Tick):
+                self._tick(record.time, released, outcome)
+            elif isinstance(record, Resume):
+                self._sequencer.resume(record.time)
+            elif isinstance(record, Activation):
+                self._watch(released, outcome)
+                self._activate(record.version, outcome)
+            elif isinstance(record, Action):
+                self._watch(released, outcome)
+                step = Step(record.verb, record.time, record.who, record.why, record.fault)
+                outcome.events += self._book.act(record.alarm, step, record.seconds)
+            else:
+                released.append(self._sequencer.end())
+        self._watch(released, outcome)
         outcome.marks = self._book.take_marks()
         outcome.failures += self._panel.failures
         self._panel.failures = []
@@ -94,15 +100,20 @@ class Monitor:
     def _last_frame(self) -> float | None:
         return float(self._tail.times[-1]) if len(self._tail) else None
 
-    def _tick(self, now: float, outcome: Outcome) -> None:
+    def _tick(self, now: float, released: list[Sequenced], outcome: Outcome) -> None:
         due = self._sequencer.next_tick()
         if now and due is not None and due <= now:
-            self._watch(self._sequencer.tick(now), outcome)
-        outcome.events += self._book.tick(now)
+            released.append(self._sequencer.tick(now))
+        if (due := self._book.next_tick()) is not None and due <= now:
+            self._watch(released, outcome)
+            outcome.events += self._book.tick(now)
 
-    def _watch(self, sequenced: Sequenced, outcome: Outcome) -> None:
-        block, panel = sequenced.block, self._panel
-        outcome.frames += sequenced.outcomes
+    def _watch(self, released: list[Sequenced], outcome: Outcome) -> None:
+        """Empties `released`."""
+        block, panel = Block.concatenate([sequenced.block for sequenced in released]), self._panel
+        for sequenced in released:
+            outcome.frames += sequenced.outcomes
+        released.clear()
         if not len(block):
             return
         rows = max(_SLICE_VALUES // max(len(block.channels), 1), 2048)
@@ -134,6 +145,7 @@ class Monitor:
         for name, still_open in panel.take_over(self._panel, self._tail).items():
             self._book.disown(name, self._last_frame or 0.0)
             self._book.adopt(name, still_open)
+        outcome.failures += self._panel.failures
         self._panel, outcome.activated = panel, panel.model
         self._units |= {channel.name: channel.unit for channel in panel.channels.values() if channel.unit}
 

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
@@ -83,8 +83,8 @@ class Shard:
                 records[record.spacecraft].append(record)
         applied = Applied()
         for spacecraft, own in records.items():
-            for record in _merged(own) if self._merges else own:
-                applied.events += self._apply(record).events
+            for run in _runs(_merged(own) if self._merges else own):
+                applied.events += self._apply(run).events
             if spacecraft in self._statuses or spacecraft in self._fleet.spacecraft():
                 self._statuses[spacecraft] = self._fleet.status(spacecraft)
                 applied.statuses.append(self._statuses[spacecraft])
@@ -121,21 +121,22 @@ class Shard:
         kept = np.delete(np.arange(len(record.block)), rows)
         return replace(record, block=record.block[kept].compact()) if len(kept) else None
 
-    def _apply(self, record: Record) -> Outcome:
+    def _apply(self, records: list[Record]) -> Outcome:
         """Every outcome of the service passes through here."""
+        spacecraft, telemetry = records[0].spacecraft, [record for record in records if isinstance(record, Telemetry)]
         try:
-            outcome = self._fleet.apply(record)
+            outcome = self._fleet.apply(*records)
         except MemoryError:
             raise
         except Exception as error:
             # The record would come again after a restart, so stopping would blind the whole fleet for good.
-            frames = Counter({FAILED: len(record.block)} if isinstance(record, Telemetry) else {})
+            frames = +Counter({FAILED: sum(len(record.block) for record in telemetry)})
             outcome = Outcome(frames=frames, failures=[Failure("monitor", error)])
-        if isinstance(record, Telemetry):
+        for record in telemetry:
             LATENCY.observe(max(time.time() - record.received, 0.0))
-        self._ledgers[record.spacecraft].count(outcome)
-        self._failures.take(record.spacecraft, outcome)
-        self.history.take(record.spacecraft, outcome)
+        self._ledgers[spacecraft].count(outcome)
+        self._failures.take(spacecraft, outcome)
+        self.history.take(spacecraft, outcome)
         return outcome
 
     def checkpoint(self) -> Checkpoint | None:
@@ -182,6 +183,12 @@ class Shard:
 
     def tallies(self) -> dict[str, Tally]:
         return {spacecraft: ledger.tally for spacecraft, ledger in self._ledgers.copy().items()}
+
+
+def _runs(records: Iterable[Record]) -> Iterator[list[Record]]:
+    """Adjacent telemetry and ticks go together, so that a worker gets cheaper as it falls behind."""
+    for together, run in groupby(records, lambda record: isinstance(record, Telemetry | Tick)):
+        yield from [list(run)] if together else ([record] for record in run)
 
 
 def _merged(records: list[Record]) -> Iterator[Record]:

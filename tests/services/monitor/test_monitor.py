@@ -60,6 +60,18 @@ def test_detectors_in_threads_give_the_same_events(store, versions, monkeypatch)
     assert events_of(store, log(versions[0], cut(faulty(), 1, pieces=50))) == events
 
 
+def test_records_applied_together_give_what_they_give_one_by_one(store, versions):
+    records = [Activation("SAT", versions[0])]
+    for second, block in enumerate(cut(faulty(), 3, pieces=60), 1):
+        records += [Telemetry("SAT", block, 2.0 * second), Tick("SAT", 2.0 * second + 1)]
+    alarm = events_of(store, records)[0].id
+    records.insert(40, Action("SAT", alarm, "shelve", 40.0, seconds=50))
+    records.insert(70, Activation("SAT", versions[1]))
+    events = events_of(store, records)
+    assert {"shelved", "unshelved"} <= {event.event for event in events}
+    assert Fleet(CONFIG, store).apply(*records).events == events
+
+
 @pytest.mark.parametrize("swap_at", [300, 750])
 def test_a_new_model_neither_raises_nor_ends_an_alarm(store, versions, swap_at):
     block = faulty()[:1500]

@@ -29,12 +29,14 @@ class Station:
         self._flight, self._names = flight, [json.dumps(name).encode() for name in names]
         self._probes = 0
 
-    def flood(self, frames: int) -> float:
-        """Sends this many frames of each spacecraft as fast as it can. Returns when it began."""
+    def flood(self, frames: int, *, in_turn: bool = False) -> float:
+        """Sends this many frames of each spacecraft as fast as it can, mixed or in turn. Returns when it began."""
 
         async def run() -> float:
             async with self._producer() as producer:
                 messages = self._messages(frames)
+                if in_turn:
+                    messages = [one for at in range(len(self._names)) for one in messages[at :: len(self._names)]]
                 batches = _pack(producer, messages, _BATCH_BYTES // (2 * len(messages[0])))
                 started = time.perf_counter()
                 await asyncio.gather(*[await producer.send_batch(batch, self.topic, partition=0) for batch in batches])

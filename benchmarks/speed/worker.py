@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from benchmarks.speed.deployment import deployed
@@ -16,7 +17,7 @@ from groundwatch.training.store import ModelStore
 
 _SPACECRAFT = 100
 _CHANNELS = 200
-_BURST_FRAMES = 600
+_BURST_FRAMES = 400
 _LIVE_SECONDS = 20
 
 
@@ -25,11 +26,12 @@ def large_fleet(inputs: Inputs) -> Iterator[Figure]:
         say(f"feeding {_SPACECRAFT} spacecraft of {_CHANNELS} channels")
         station, intake, worker = deployment.station, deployment.serve("intake"), deployment.serve("monitor")
         pids = worker.process.pid, intake.process.pid
-        deployment.flood(worker, _BURST_FRAMES)
+        burst = partial(station.flood, in_turn=True)
+        burst(_BURST_FRAMES)
         worker.await_frames(station.sent)
         costs = []
         for pace, frames, send in (
-            ("in a burst", _BURST_FRAMES, station.flood),
+            ("in a burst", _BURST_FRAMES, burst),
             ("at a frame a second", _LIVE_SECONDS, station.trickle),
         ):
             before = list(map(cpu_seconds, pids))

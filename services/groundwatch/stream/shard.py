@@ -187,8 +187,9 @@ class Shard:
 
 def _runs(records: Iterable[Record]) -> Iterator[list[Record]]:
     """Adjacent telemetry and ticks go together, so that a worker gets cheaper as it falls behind."""
-    for together, run in groupby(records, lambda record: isinstance(record, Telemetry | Tick)):
-        yield from [list(run)] if together else ([record] for record in run)
+    for together, group in groupby(records, lambda record: isinstance(record, Telemetry | Tick)):
+        run = list(group)
+        yield from [run] if together else ([record] for record in run)
 
 
 def _merged(records: list[Record]) -> Iterator[Record]:

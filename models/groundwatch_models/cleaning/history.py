@@ -13,6 +13,7 @@ from groundwatch_models.cleaning.settings import FAR_SECONDS, CleaningSettings
 from groundwatch_models.responses import find_responses
 from groundwatch_models.rules import ChannelRule, Role
 from groundwatch_models.samples import Samples
+from groundwatch_models.threads import in_threads
 
 _LEAST_ERA_SHARE = 0.2
 
@@ -31,7 +32,7 @@ def prepare_history(
             channels[name] = sketch_channel(name, block.times[seen], raw[seen], block.texts, unit, rule(name).kind)
     for refine in (bound_wild_points, measure_channel):
         samples = Conditioner(channels, settings).process(block)
-        channels = {name: refine(channels[name], samples.values[:, column]) for column, name in enumerate(channels)}
+        channels = dict(zip(channels, in_threads(refine, channels.values(), samples.values.T), strict=True))
     related = find_relatives(list(channels.values()), samples.filled[:, : len(channels)]) if channels else []
     return samples, find_responses(samples, {channel.name: channel for channel in related}, rule)
 

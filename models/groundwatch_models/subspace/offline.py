@@ -90,7 +90,8 @@ class Memory:
         # By subspace, so that a point's repeats stay together.
         seen, explained = seen.T[present.T], explained.T[present.T]
         cells, dense = self.cells(grid)
-        marked = ~_among(cell_of(seen), cells[dense])
+        starts, lengths = _runs(cell_of(seen))
+        marked = np.repeat(~_among(cell_of(seen[starts]), cells[dense]), lengths)
         with np.errstate(invalid="ignore"):
             marked_shares = np.bincount(subspace_of(seen), marked, len(grid)) / present.sum(axis=0)
 

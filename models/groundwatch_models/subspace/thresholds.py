@@ -9,6 +9,7 @@ from groundwatch_models.block import Floats, Ints
 from groundwatch_models.calibration import Tails
 from groundwatch_models.subspace.grid import Grid, cell_of
 from groundwatch_models.subspace.index import GridIndex, strengths
+from groundwatch_models.threads import in_threads
 
 RAISE_AFTER = 3
 FOLDS = 4
@@ -46,13 +47,15 @@ def calibrate(
     grid: Grid, folds: Sequence[Floats], points: Sequence[Ints], days: float, false_alarms_per_day: float
 ) -> tuple[Floats, Floats]:
     """The `far` and `near` thresholds of each subspace, given each fold's frames and the keys of its points."""
-    single, gathered = [], []
     never, unit = np.full(len(grid), np.inf), np.ones(len(grid))
-    for held_out, values in enumerate(folds):
+
+    def peaks_of(held_out: int) -> tuple[Floats, Floats]:
         others = np.concatenate([keys for fold, keys in enumerate(points) if fold != held_out])
-        distances = GridIndex(grid, np.unique(cell_of(others)), clamp=True).distances(values)
-        single.append(lasting_peaks(distances))
-        gathered.append(lasting_peaks(strengths(distances, grid.axes, never, unit, np.zeros(len(grid)))))
+        distances = GridIndex(grid, np.unique(cell_of(others)), clamp=True).distances(folds[held_out])
+        scores = strengths(distances, grid.axes, never, unit, np.zeros(len(grid)))
+        return lasting_peaks(distances), lasting_peaks(scores)
+
+    single, gathered = zip(*in_threads(peaks_of, range(len(folds))), strict=True)
     unsettled = np.minimum(wander(folds, grid.spans), _MOST_WANDER)
     unsettled = np.where(grid.axes >= 0, unsettled[grid.axes], 0).max(axis=1)
     least = np.where(grid.dimensions == 1, _LEAST_ALONE + 1.5 * unsettled, _LEAST_RELATED + 0.75 * unsettled)

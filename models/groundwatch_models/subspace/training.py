@@ -1,6 +1,7 @@
 """Learns a model from history, and brings it up to date after each pass."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from groundwatch_models.subspace.search import find_relations, to_bins
 from groundwatch_models.subspace.settings import SubspaceSettings
 from groundwatch_models.subspace.states import NewStates, keeps_changing
 from groundwatch_models.subspace.thresholds import FOLDS, calibrate
+from groundwatch_models.threads import in_threads
 
 LEAST_SAMPLES = 100
 _SEARCH_ROWS = 2000
@@ -99,7 +101,7 @@ def _fit_grid(history: Samples, context: Context, measured: list[Channel], partn
     grid = Grid.lay_out(channels, ranges, sample, relations, fine=settings.decision == "paper")
 
     folds = np.array_split(values, FOLDS)
-    keys, counts = zip(*(count_points(grid, fold) for fold in folds), strict=True)
+    keys, counts = zip(*in_threads(partial(count_points, grid), folds), strict=True)
     far, near = calibrate(grid, folds, keys, history.days, context.false_alarms_per_day)
     points, weights, _ = accumulate(np.concatenate(keys), np.concatenate(counts))
     passes = len(pass_starts(history.times, history.pass_start, settings.pass_seconds))

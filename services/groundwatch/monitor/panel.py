@@ -14,9 +14,9 @@ from groundwatch_models.detector import Detector, Finding, Phase
 from groundwatch_models.plain import Plain
 from groundwatch_models.registry import DETECTORS
 from groundwatch_models.samples import Samples
+from groundwatch_models.threads import THREADS
 
 _THREADED_VALUES = 1 << 17
-_THREADS = 2
 
 
 class Panel:
@@ -76,7 +76,7 @@ class Panel:
         if samples.values.size < _THREADED_VALUES:
             return self._collect(results)
         # Detectors share nothing that they write to, and their kernels leave the interpreter to the others.
-        with ThreadPoolExecutor(_THREADS) as pool:
+        with ThreadPoolExecutor(THREADS) as pool:
             return self._collect({name: pool.submit(result).result for name, result in results.items()})
 
     def _collect(self, results: Mapping[str, Callable[[], list[Finding]]]) -> list[tuple[str, Finding]]:

@@ -1,5 +1,6 @@
 """Writes what the monitors of the service have seen into the archive."""
 
+import time
 from collections import defaultdict
 from pathlib import Path
 
@@ -9,6 +10,9 @@ from groundwatch.monitor.outcome import Outcome
 from groundwatch_models.block import Block
 
 _MOST_BUFFERED_VALUES = 4_000_000
+_REST_FACTOR = 30
+_CREDIT_SECONDS = 10.0
+"""Early writes take a thirtieth of the time, beyond a burst of a third of a second."""
 
 
 class Recorder:
@@ -17,6 +21,7 @@ class Recorder:
         self._blocks: defaultdict[str, list[Block]] = defaultdict(list)
         self._marks: defaultdict[str, dict[str, Mark]] = defaultdict(dict)
         self._values = 0
+        self._rest_until = 0.0
 
     def take(self, spacecraft: str, outcome: Outcome) -> None:
         if len(outcome.monitored):
@@ -24,9 +29,12 @@ class Recorder:
             self._values += outcome.monitored.values.size
         for mark in outcome.marks:
             self._marks[spacecraft][mark.alarm] = mark
-        # An alarm's plot is wanted at once, not at the next checkpoint.
-        if outcome.events:
+        # An alarm's plot is wanted at once, not at the next checkpoint; but in a flood, writing must not delay alarms.
+        if outcome.events and (began := time.monotonic()) >= self._rest_until:
             self._write(spacecraft)
+            self._rest_until = max(self._rest_until, began - _CREDIT_SECONDS) + _REST_FACTOR * (
+                time.monotonic() - began
+            )
         if self._values > _MOST_BUFFERED_VALUES:
             self.flush()
 

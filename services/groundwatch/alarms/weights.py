@@ -10,7 +10,7 @@ from groundwatch_models.rules import ChannelRule, Role
 SETTLE_FRAMES = 150
 """A new level is an event, not a state of affairs: after this long its alarm recovers."""
 AGREED_SETTLE_FRAMES = 1500
-"""Likewise for new behaviour on which several detectors agree."""
+"""Likewise for new behaviour on which two detectors agree. With three it is beyond doubt, and stands."""
 _SUPPORT_WEIGHT = 0.25
 _OFFSET_SHARE = 0.02
 
@@ -57,5 +57,5 @@ class Weights:
         levels = [other.opened_frame for other in same if other.nature is Nature.LEVEL]
         if levels:
             return (min(levels) if clue.is_support else clue.opened_frame) + SETTLE_FRAMES
-        agreed = len({other.detector for other in same if other.is_open}) > 1
-        return clue.opened_frame + (AGREED_SETTLE_FRAMES if agreed else SETTLE_FRAMES)
+        agreeing = len({other.detector for other in same if other.is_open})
+        return None if agreeing > 2 else clue.opened_frame + (AGREED_SETTLE_FRAMES if agreeing > 1 else SETTLE_FRAMES)

@@ -89,3 +89,19 @@ def test_a_slight_offset_from_the_very_start_is_taken_as_it_is():
         return len(desk.alarms())
 
     assert [alarms(28.3, 0), alarms(0.0, 0), alarms(28.3, 100)] == [0, 1, 1]
+
+
+def test_new_behaviour_stands_the_longer_the_more_detectors_agree():
+    def seconds_open(*detectors):
+        desk = Desk()
+        for detector in detectors:
+            desk.open("a", detector=detector, nature=Nature.BEHAVIOUR, strength=8)
+        desk.wait(5000)
+        (alarm,) = desk.alarms()
+        return alarm.end and (alarm.end - alarm.start).seconds
+
+    assert [seconds_open("elm"), seconds_open("elm", "svm"), seconds_open("elm", "svm", "informer")] == [
+        150,
+        1501,
+        None,
+    ]

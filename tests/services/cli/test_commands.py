@@ -62,3 +62,9 @@ def test_evaluate_scores_a_replay(folder):
 def test_a_wrong_call_names_its_cause_on_one_line(folder, arguments, cause):
     done = groundwatch(*arguments, cwd=folder)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1) and cause in done.stderr
+
+
+def test_names_that_the_terminal_cannot_show_are_escaped(folder, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = groundwatch("train", "history.csv", "--spacecraft", "Ω", "--detectors", "limits", cwd=folder)
+    assert done.returncode == 0 and done.stdout.startswith("\\u03a9: model version")

@@ -11,7 +11,7 @@ from groundwatch.ingest.files import read_files
 from groundwatch.ingest.frames import encode_frames
 from groundwatch.ingest.messages import decode_messages
 from groundwatch.ingest.settings import InputSettings
-from groundwatch.timestamps import to_iso
+from groundwatch.timestamps import to_datetime
 from groundwatch_models.block import Block, take_columns, text_code
 
 ZERO, ENSO = "1970-01-01T00:00:00Z", "2023-12-02T00:59:22Z"
@@ -43,7 +43,7 @@ def whole(*paths, **settings):
 def test_count_and_first_values(real_data, name):
     count, time, values = FILES[name]
     block = whole(real_data / name)
-    assert (len(block), to_iso(block.times[0])) == (count, time)
+    assert (len(block), to_datetime(block.times[0]).isoformat().replace("+00:00", "Z")) == (count, time)
     assert take_columns(block.values, block.channels, list(values))[0].tolist() == list(values.values())
     again = decode_messages(encode_frames("S", block[:500]), InputSettings()).blocks["S"]
     assert again.times.tobytes() == block.times[:500].tobytes()
@@ -74,7 +74,10 @@ def test_jpss_packets_from_a_file_and_as_messages(real_data):
         "epoch": "ccsds",
     }
     block = whole(path, **settings)
-    assert (len(block), to_iso(block.times[0])) == (7200, "2021-04-09T00:00:00.007137Z")
+    assert (len(block), to_datetime(block.times[0]).isoformat().replace("+00:00", "Z")) == (
+        7200,
+        "2021-04-09T00:00:00.007137Z",
+    )
     packets = [content for (content,) in struct.iter_unpack("71s", path.read_bytes())]
     positions = [struct.unpack_from(">f", content, 23)[0] for content in packets]
     assert block.values[:, block.channels.index("ADGPSPOSX")].tolist() == positions and positions[0] == 6389695.5

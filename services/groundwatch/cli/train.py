@@ -84,7 +84,8 @@ def train_from_files(
         if labels and not marks:
             say(f"{labels}: no label falls in the history of {name}")
         model = train_model(name, history, config, marks=marks, progress=partial(_show_progress, name, config))
-        say(f"{name}: learned {len(model.channels):,} channels from {model.frames:,} of {read:,} frames")
+        channels = f"{len(model.channels):,} channel{'s' * (len(model.channels) != 1)}"
+        say(f"{name}: learned {channels} from {model.frames:,} of {read:,} frames")
         for detector, reason in model.waiting.items():
             say(f"{name}: {detector} is not ready: {reason}")
         if unlearned := model.validation.get("svm", {}).get("unlearned_faults"):

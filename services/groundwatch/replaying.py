@@ -31,7 +31,11 @@ class Start:
 
 
 class Replay:
-    """One spacecraft. Offline jobs run between two frames that depend on the telemetry alone, not on its blocks."""
+    """One spacecraft. Offline jobs run between two frames that depend on the frames before them alone.
+
+    So they are placed among the frames in their final order: placed by arrival, a later frame would decide which model
+    judges the earlier ones that still wait for stragglers.
+    """
 
     def __init__(self, spacecraft: str, config: Config, start: Start, report: Callable[[str], None]) -> None:
         self.model = start.model
@@ -50,11 +54,18 @@ class Replay:
             yield self.apply(Activation(self._spacecraft, self.model.version))
 
     def feed(self, block: Block) -> Iterator[Outcome]:
+        return self._watch(*self.monitor.sequence(Telemetry(self._spacecraft, block)))
+
+    def end(self) -> Iterator[Outcome]:
+        return self._watch(*self.monitor.sequence(End(self._spacecraft)))
+
+    def _watch(self, block: Block, counts: Outcome) -> Iterator[Outcome]:
+        yield counts
         while len(block):
             ahead = block[:_LOOKAHEAD_FRAMES]
             row, pass_ended = self._next_check(ahead) if self._jobs else (len(ahead), False)
             if row:
-                yield self.apply(Telemetry(self._spacecraft, block[:row]))
+                yield self._keep(self.monitor.watch(block[:row]))
                 self._frames_since_check += row
                 self._frames_since_training += row
                 self._last_time = block.times[row - 1]
@@ -63,15 +74,12 @@ class Replay:
                 self._frames_since_check, self._checked_at = 0, block.times[0]
                 yield from self._run_jobs(self._jobs, pass_ended)
 
-    def end(self) -> Outcome:
-        return self.apply(End(self._spacecraft))
-
     def _next_check(self, block: Block) -> tuple[int, bool]:
         """The row before which a job may be due, and whether a pass ends there."""
         assert self._jobs
         self._checked_at = block.times[0] if self._checked_at is None else self._checked_at
         growth = schedule.frames_to_grow(self.model, self._jobs.progress, self._config.training)
-        grown = growth + self._config.cleaning.reorder_frames - self._frames_since_training
+        grown = growth - self._frames_since_training
         end = int(min(max(grown, _LEAST_FRAMES_BETWEEN_CHECKS - self._frames_since_check, 0), len(block)))
         if not self.model:
             return end, False
@@ -87,14 +95,16 @@ class Replay:
         attempts = sum(jobs.progress.outcomes.values())
         model = jobs.run_due(self.model, pass_ended=pass_ended)
         if sum(jobs.progress.outcomes.values()) > attempts:
-            self._frames_since_training = self._config.cleaning.reorder_frames
+            self._frames_since_training = 0
             self._report(f"{self._spacecraft}: retrained; {jobs.progress.last_outcome}")
         if model:
             self.model = model
             yield from self.begin()
 
     def apply(self, record: Record) -> Outcome:
-        outcome = self.monitor.apply(record)
+        return self._keep(self.monitor.apply(record))
+
+    def _keep(self, outcome: Outcome) -> Outcome:
         if self._history:
             self._history.append(outcome.monitored)
             self._history.add_marks(outcome.marks)
@@ -118,4 +128,4 @@ def replay_blocks(
             yield from ((spacecraft, outcome) for outcome in replays[spacecraft].begin())
         yield from ((spacecraft, outcome) for outcome in replays[spacecraft].feed(block))
     for spacecraft, replay in replays.items():
-        yield spacecraft, replay.end()
+        yield from ((spacecraft, outcome) for outcome in replay.end())

@@ -96,12 +96,11 @@ class Trace:
         """Whether the change from `since` on follows a trigger, and is no larger than it was in the history."""
         for response in self.channels[name].responses if name in self.channels else ():
             times, triggers = self._recent(response.trigger, row)
-            if since < times[0] and len(times) == LOOKBACK_FRAMES:
-                return False
-            onset = int(np.searchsorted(times, since))
+            # In time rather than in frames: a command of an earlier pass explains nothing in this one.
+            reach = RESPONSE_FRAMES * self.channels[name].cadence_seconds
             rows = trigger_rows(triggers, is_command=True)
-            rows = rows[(triggers[rows] == response.value) & (abs(rows - onset) <= RESPONSE_FRAMES)]
-            rows = rows[len(times) - rows <= 2 * RESPONSE_FRAMES]
+            rows = rows[(triggers[rows] == response.value) & (abs(times[rows] - since) <= reach)]
+            rows = rows[times[-1] - times[rows] <= 2 * reach]
             if not len(rows):
                 continue
             values = self._recent(name, row)[1]

@@ -1,5 +1,6 @@
 """Turns one spacecraft's ordered records into alarm events. It has no I/O of its own and reads no clock."""
 
+from collections import Counter
 from collections.abc import Callable
 
 from groundwatch.alarms.alarm import Step
@@ -10,7 +11,7 @@ from groundwatch.config import Config
 from groundwatch.monitor.outcome import Failure, Outcome, Status
 from groundwatch.monitor.panel import Panel
 from groundwatch.monitor.readings import Readings
-from groundwatch.monitor.records import Action, Activation, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.records import Action, Activation, End, Record, Resume, Telemetry, Tick
 from groundwatch.monitor.units import in_known_units
 from groundwatch.training.version import ModelVersion
 from groundwatch_models import plain
@@ -52,10 +53,7 @@ class Monitor:
             if isinstance(record, Telemetry):
                 self._tick(record.received, released, outcome)
                 self._last_received = record.received or self._last_received
-                self._units = {**record.block.units, **self._units}
-                block, failures = in_known_units(record.block, self._units)
-                outcome.failures += failures
-                released.append(self._sequencer.add(block, record.received))
+                released.append(self._sequence(record, outcome))
             elif isinstance(record, Tick):
                 self._tick(record.time, released, outcome)
             elif isinstance(record, Resume):
@@ -69,11 +67,16 @@ class Monitor:
                 outcome.events += self._book.act(record.alarm, step, record.seconds)
             else:
                 released.append(self._sequencer.end())
-        self._watch(released, outcome)
-        outcome.marks = self._book.take_marks()
-        outcome.failures += self._panel.failures
-        self._panel.failures = []
-        return outcome
+        return self._finish(released, outcome)
+
+    def sequence(self, record: Telemetry | End) -> tuple[Block, Outcome]:
+        """The first half of `apply`: the frames that are now in order. The caller must `watch` them all, in order."""
+        outcome = Outcome()
+        block, outcome.frames = self._sequencer.end() if isinstance(record, End) else self._sequence(record, outcome)
+        return block, outcome
+
+    def watch(self, block: Block) -> Outcome:
+        return self._finish([Sequenced(block, Counter())], Outcome())
 
     def alarms(self) -> list[AlarmEvent]:
         return self._book.alarms()
@@ -99,6 +102,19 @@ class Monitor:
     @property
     def _last_frame(self) -> float | None:
         return float(self._tail.times[-1]) if len(self._tail) else None
+
+    def _sequence(self, record: Telemetry, outcome: Outcome) -> Sequenced:
+        self._units = {**record.block.units, **self._units}
+        block, failures = in_known_units(record.block, self._units)
+        outcome.failures += failures
+        return self._sequencer.add(block, record.received)
+
+    def _finish(self, released: list[Sequenced], outcome: Outcome) -> Outcome:
+        self._watch(released, outcome)
+        outcome.marks = self._book.take_marks()
+        outcome.failures += self._panel.failures
+        self._panel.failures = []
+        return outcome
 
     def _tick(self, now: float, released: list[Sequenced], outcome: Outcome) -> None:
         due = self._sequencer.next_tick()

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from groundwatch.alarms.pattern import Trace
 from groundwatch.config import Config
 from groundwatch.replaying import Start, replay_blocks
 from groundwatch.training.fit import train_model
 from groundwatch_models.block import Block
+from groundwatch_models.cleaning.conditioner import Conditioner
 from tests.telemetry import change, orbit
 
 CONFIG = Config(
@@ -54,3 +56,18 @@ def test_reboots_and_passes_are_nominal():
 def test_an_abrupt_lasting_shift_is_one_alarm():
     live = change(orbit(9000, first=6000, seed=1), "heat", slice(1000, None), lambda heat: heat + 15)
     assert alarms(orbit(6000), live) == ["heat"]
+
+
+def test_a_command_of_an_earlier_pass_excuses_nothing():
+    live = burns(orbit(3000, first=9000, seed=1), [1000], height=0)
+    change(live, "heat", slice(1040, 1100), lambda heat: heat + 12 * np.hanning(60))
+    live.times[1020:] += 9000
+    channels = train_model("SAT", burns(orbit(9000), [700, 3333]), CONFIG).channels
+
+    def is_excused(block):
+        trace = Trace(Block.empty(), Conditioner(channels, CONFIG.cleaning).process(block), channels)
+        return trace.is_response("heat", 1070, block.times[1050])
+
+    assert not is_excused(live)
+    live.times[1020:] -= 9000
+    assert is_excused(live)

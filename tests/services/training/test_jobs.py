@@ -24,7 +24,7 @@ CONFIG = Config(detectors=("limits", "stale", "subspace", "shape"))
 def replay(blocks, start=None):
     reports = []
     run = Replay("SAT", CONFIG, start or Start(), reports.append)
-    outcomes = [*run.begin(), *(outcome for block in blocks for outcome in run.feed(block)), run.end()]
+    outcomes = [*run.begin(), *(outcome for block in blocks for outcome in run.feed(block)), *run.end()]
     assert not [failure for outcome in outcomes for failure in outcome.failures]
     return run, [event for outcome in outcomes for event in outcome.events], reports
 
@@ -140,3 +140,20 @@ def test_a_confirmed_fault_is_named_when_it_comes_again():
     later = Block.concatenate([with_rattle(3000)[2000:], with_rattle(6500)])
     last = [event for outcome in run.feed(later) for event in outcome.events][-1]
     assert "loose sensor" in [finding.get("fault") for finding in last.evidence["findings"]]
+
+
+def test_later_frames_do_not_decide_which_model_judges_earlier_ones():
+    def activations(block):
+        run = Replay("SAT", CONFIG, Start(model, history), lambda _report: None)
+        frames, found = 0, []
+        for outcome in (*run.begin(), *run.feed(block), *run.end()):
+            frames += len(outcome.monitored)
+            found += [(frames, outcome.activated.version)] if outcome.activated else []
+        return found
+
+    history = orbit(2000)
+    model, live = train_model("SAT", history, CONFIG), orbit(3000, first=2000, seed=1)
+    passes = live[np.arange(len(live)) % 300 < 40]
+    whole = activations(passes)
+    assert activations(passes[:250]) == [moment for moment in whole if moment[0] < 250]
+    assert len(whole) > 5

@@ -17,14 +17,18 @@ _URL = re.compile(r"([A-Za-z][A-Za-z0-9]+):/+(.*)", re.DOTALL)
 _S3_CLIENT = {"connect_timeout": 3, "read_timeout": 20, "retries": {"total_max_attempts": 2}}
 
 
+def readable_part(name: str) -> str:
+    """The start of a name, in the letters that are safe in a path or a URL."""
+    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:32] or "x"
+
+
 def slug(name: str) -> str:
     """A name as it may stand in a path or a URL. Names that differ, if only in case, get different slugs.
 
     >>> slug("../LS 2")[:5], slug("a") == slug("A").lower()
     ('LS_2-', False)
     """
-    readable = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:32]
-    return f"{readable or 'x'}-{stable_hash(name) >> 16:012x}"
+    return f"{readable_part(name)}-{stable_hash(name) >> 16:012x}"
 
 
 def is_remote(location: Path | str) -> bool:

@@ -1,7 +1,6 @@
 """One incident: the findings that belong to it, and how it is told to others."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -11,6 +10,7 @@ from groundwatch.alarms.clue import Clue, Standing
 from groundwatch.alarms.event import AlarmEvent, EventKind, OperatorAction, State
 from groundwatch.alarms.pattern import Extent, Pattern
 from groundwatch.alarms.verdict import Mark, Verdict
+from groundwatch.storage import readable_part
 from groundwatch.timestamps import to_datetime
 from groundwatch_models.block import stable_hash
 from groundwatch_models.detector import Nature
@@ -23,9 +23,8 @@ _CLOSED_FINDINGS_KEPT = 32
 
 def name_alarm(spacecraft: str, first: Clue, frame: int) -> str:
     """The frame's number tells two alarms apart where a clock has stepped back, or a dismissal was undone."""
-    name = re.sub(r"[^A-Za-z0-9]+", "_", spacecraft).strip("_")[:32] or "x"
     digest = stable_hash(f"{spacecraft} {first.key} {first.start!r} {frame}") % 2**32
-    return f"{name}-{to_datetime(first.start):%Y%m%dT%H%M%S}-{digest:08x}"
+    return f"{readable_part(spacecraft)}-{to_datetime(first.start):%Y%m%dT%H%M%S}-{digest:08x}"
 
 
 def _plainest(ranked: list[Clue]) -> Clue:

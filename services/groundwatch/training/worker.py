@@ -1,12 +1,11 @@
 """The trainer: a process that touches only the data directory, so that it never delays the stream."""
 
+import copy
 import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-
-import msgspec
 
 from groundwatch.config import Config
 from groundwatch.history.archive import Archive, archived_spacecraft
@@ -71,7 +70,7 @@ class Trainer:
 
     def _run_jobs(self, spacecraft: str, archive: Archive, pass_ended: bool) -> None:
         live, before = self._store.live(spacecraft), self._store.progress(spacecraft)
-        jobs = Jobs(spacecraft, self._config, archive, self._store.progress(spacecraft))
+        jobs = Jobs(spacecraft, self._config, archive, copy.deepcopy(before))
         started = time.monotonic()
         model = jobs.run_due(self._load(spacecraft, live), pass_ended=pass_ended)
         if jobs.progress.outcomes != before.outcomes:
@@ -82,7 +81,7 @@ class Trainer:
             # An operator may have trained or rolled back in the meantime.
             if self._store.live(spacecraft) == live:
                 self._store.activate(spacecraft, model.version)
-        if msgspec.structs.astuple(jobs.progress) != msgspec.structs.astuple(before):
+        if jobs.progress != before:
             self._store.save_progress(spacecraft, jobs.progress)
 
     def _load(self, spacecraft: str, version: str | None) -> ModelVersion | None:

@@ -4,13 +4,16 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 KERNELS := .venv/.kernels
 
-.PHONY: demo test bench lint install kafka lock schemas
+.PHONY: demo test check bench lint install kafka lock schemas
 
 demo: $(KERNELS)
 	@$(BIN)/groundwatch demo
 
 test: lint $(KERNELS)
 	$(BIN)/pytest
+
+check: lint $(KERNELS)
+	$(BIN)/pytest -q -n 2 -m "not slow" --ignore tests/integration --ignore tests/deploy --ignore tests/upgrades
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -31,7 +34,7 @@ lock: $(INSTALLED)
 		--extra dev pyproject.toml -o requirements.txt
 
 schemas: $(INSTALLED)
-	$(BIN)/python -m groundwatch.schemas docs/schemas
+	$(BIN)/python -m groundwatch.cli.schemas docs/schemas
 
 # numba's cache does not notice a change to a kernel that is called from another file.
 $(KERNELS): $(shell find models -name '*.py') | $(INSTALLED)

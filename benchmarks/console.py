@@ -16,16 +16,16 @@ from tempfile import TemporaryDirectory
 import httpx
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.config import Config
-from groundwatch.demo.child import await_url
-from groundwatch.history.archive import Archive
-from groundwatch.replaying import Start, replay_blocks
+from groundwatch.cli.demo.child import await_url
+from groundwatch.config.root import Config
+from groundwatch.log.embedded.log import SqliteLog
+from groundwatch.replay.runner import Start, replay_blocks
 from groundwatch.simulator.faults import Fault, FaultKind
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
-from groundwatch.stream.embedded.log import SqliteLog
+from groundwatch.store.history.archive import Archive
+from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
-from groundwatch.training.store import ModelStore
-from groundwatch_models.samples import DAY_SECONDS
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 SPACECRAFT = [f"SAT-{number}" for number in range(100)]
 ALARMS = 10_000

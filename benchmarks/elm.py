@@ -14,15 +14,12 @@ from statistics import fmean
 
 import numpy as np
 
-from groundwatch_models.block import Block, Bools, Floats
-from groundwatch_models.cleaning.history import prepare_history
-from groundwatch_models.cleaning.settings import CleaningSettings
-from groundwatch_models.detector import Context
-from groundwatch_models.forecast.baselines import root_mean_square
-from groundwatch_models.forecast.elm.detector import GwoElm
-from groundwatch_models.forecast.elm.forecaster import Forecaster, mean_interval, teach
-from groundwatch_models.forecast.elm.lessons import Lesson, prepare_lesson
-from groundwatch_models.forecast.elm.machine import (
+from groundwatch_models.detection.naive_forecasts import root_mean_square
+from groundwatch_models.detection.protocol import Context
+from groundwatch_models.detectors.elm.detector import GwoElm
+from groundwatch_models.detectors.elm.forecaster import ChannelForecaster, mean_interval, teach
+from groundwatch_models.detectors.elm.grey_wolf import search_pack
+from groundwatch_models.detectors.elm.machine import (
     ITERATIONS,
     NODES,
     WOLVES,
@@ -32,9 +29,12 @@ from groundwatch_models.forecast.elm.machine import (
     search_layer,
     solve,
 )
-from groundwatch_models.forecast.elm.points import to_points
-from groundwatch_models.forecast.elm.records import INPUTS, STATE, blank
-from groundwatch_models.forecast.elm.wolves import hunt
+from groundwatch_models.detectors.elm.points import to_points
+from groundwatch_models.detectors.elm.records import INPUTS, STATE, blank
+from groundwatch_models.detectors.elm.training_set import TrainingSet, prepare_examples
+from groundwatch_models.telemetry.block import Block, Bools, Floats
+from groundwatch_models.telemetry.cleaning.history import prepare_history
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 
 TABLE_4 = {0.05: 0.9926, 0.075: 0.9796, 0.1: 0.973, 0.125: 0.9431, 0.15: 0.9333}
 """The paper's F-score by the share of anomalous samples."""
@@ -50,10 +50,10 @@ def normal_cycles() -> Floats:
     return np.loadtxt(folder / "valve" / "TEK14.txt").reshape(5, 1000)[[0, 2, 3, 4]]
 
 
-def one_step_lesson(values: Floats) -> Lesson:
-    lesson = prepare_lesson(np.arange(float(len(values))), values, cadence=1.0, horizon=1, period=None)
-    assert lesson
-    return lesson
+def one_step_training_set(values: Floats) -> TrainingSet:
+    training_set = prepare_examples(np.arange(float(len(values))), values, cadence=1.0, horizon=1, period=None)
+    assert training_set
+    return training_set
 
 
 def insert(cycle: Floats, share: float, length: int, random: np.random.Generator) -> tuple[Floats, Bools]:
@@ -70,7 +70,9 @@ def f_score(flagged: Bools, truth: Bools) -> float:
     return float(2 * (flagged & truth).sum() / (flagged.sum() + truth.sum()))
 
 
-def judge(forecaster: Forecaster, layer: Floats, values: Floats, *, equation_13: bool = False) -> tuple[Bools, Floats]:
+def judge(
+    forecaster: ChannelForecaster, layer: Floats, values: Floats, *, equation_13: bool = False
+) -> tuple[Bools, Floats]:
     """Which samples lie outside their interval, and the errors as shares of the range."""
     points = to_points(np.arange(float(len(values))), values, forecaster.form, blank(STATE))
     trace = forecaster.trace(points, layer)
@@ -85,15 +87,19 @@ def detection(cycles: Floats, seeds: int) -> None:
     rows: dict[str, list[list[float]]] = defaultdict(list)
     for seed in range(seeds):
         tested = cycles[seed % 4]
-        lesson = one_step_lesson(np.delete(cycles, seed % 4, axis=0).ravel())
-        task, random = lesson.ordinary(), np.random.default_rng(seed)
+        training_set = one_step_training_set(np.delete(cycles, seed % 4, axis=0).ravel())
+        task, random = training_set.ordinary(), np.random.default_rng(seed)
         searched, drawn = search_layer([task], seed).best, random.uniform(-1, 1, (INPUTS + 1, NODES))
         on_training = search_layer([Task(task.fitted, task.fitted)], seed).best
         machines = {
-            "GWO-ELM": (teach(lesson, searched)[0], searched, False),
-            "ELM, random weights": (teach(lesson, drawn)[0], drawn, False),
-            "GWO-ELM, training fitness, no ridge": (teach(lesson, on_training, ridges=(0,))[0], on_training, False),
-            "GWO-ELM, equation 13's width": (teach(lesson, searched)[0], searched, True),
+            "GWO-ELM": (teach(training_set, searched)[0], searched, False),
+            "ELM, random weights": (teach(training_set, drawn)[0], drawn, False),
+            "GWO-ELM, training fitness, no ridge": (
+                teach(training_set, on_training, ridges=(0,))[0],
+                on_training,
+                False,
+            ),
+            "GWO-ELM, equation 13's width": (teach(training_set, searched)[0], searched, True),
         }
         cases = [*(insert(tested, share, 1, random) for share in TABLE_4), insert(tested, 0.1, 10, random)]
         for name, (forecaster, layer, equation_13) in machines.items():
@@ -119,7 +125,7 @@ def looped_search(task: Task, ridge: float) -> None:
 
     random = np.random.default_rng(0)
     pack = random.uniform(-1, 1, (WOLVES, (INPUTS + 1) * NODES))
-    hunt(lambda wolves: np.array([error(wolf) for wolf in wolves]), pack, ITERATIONS, random)
+    search_pack(lambda wolves: np.array([error(wolf) for wolf in wolves]), pack, ITERATIONS, random)
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:
@@ -129,7 +135,7 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 
 
 def search_cost(cycles: Floats) -> None:
-    inputs, targets = (np.concatenate(part) for part in zip(*one_step_lesson(cycles.ravel()).task, strict=True))
+    inputs, targets = (np.concatenate(part) for part in zip(*one_step_training_set(cycles.ravel()).task, strict=True))
     inputs, targets = np.resize(inputs, (5000, INPUTS)), np.resize(targets, (5000, 1))
     task = Task(Pairs(inputs[:3500], targets[:3500]), Pairs(inputs[3500:], targets[3500:]))
     print(f"\nSearch on 5,000 samples, {NODES} nodes, {WOLVES} wolves, {ITERATIONS} iterations (CPU seconds)")

@@ -19,15 +19,15 @@ from scipy.signal import lfilter
 from sklearn.ensemble import IsolationForest
 from sklearn.metrics import precision_recall_curve, precision_recall_fscore_support
 
-from groundwatch_models.block import Block, Bools, Floats
-from groundwatch_models.cleaning.conditioner import Conditioner
-from groundwatch_models.cleaning.history import prepare_history
-from groundwatch_models.cleaning.settings import CleaningSettings
-from groundwatch_models.detector import Context, Phase
-from groundwatch_models.forecast.informer.detector import Informer
-from groundwatch_models.forecast.informer.settings import InformerSettings
-from groundwatch_models.plain import Plain
-from groundwatch_models.samples import Samples
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.protocol import Context, Phase
+from groundwatch_models.detectors.informer.detector import Informer
+from groundwatch_models.detectors.informer.settings import InformerSettings
+from groundwatch_models.telemetry.block import Block, Bools, Floats
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry.cleaning.history import prepare_history
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.samples import Samples
 
 TARGET_F1 = 0.88
 ANOMALIES = 16

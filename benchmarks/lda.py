@@ -12,18 +12,18 @@ import numpy as np
 from sklearn.decomposition import PCA
 
 from benchmarks.lda_system import FAULTS, Run, nominal, simulate
-from groundwatch.alarms.settings import AlarmSettings
+from groundwatch.config.alarms import AlarmSettings
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
-from groundwatch_models import plain
-from groundwatch_models.block import Block, Bools, Floats
-from groundwatch_models.cleaning.conditioner import Conditioner
-from groundwatch_models.cleaning.history import prepare_history
-from groundwatch_models.cleaning.settings import CleaningSettings
-from groundwatch_models.detector import Context, Finding, Phase
-from groundwatch_models.lda.detector import DynamicLda
-from groundwatch_models.lda.paper import judge_window
-from groundwatch_models.lda.settings import LdaSettings
-from groundwatch_models.samples import DAY_SECONDS, Samples
+from groundwatch_models.base import serialization
+from groundwatch_models.detection.protocol import Context, Finding, Phase
+from groundwatch_models.detectors.lda.detector import DynamicLda
+from groundwatch_models.detectors.lda.paper import judge_window
+from groundwatch_models.detectors.lda.settings import LdaSettings
+from groundwatch_models.telemetry.block import Block, Bools, Floats
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry.cleaning.history import prepare_history
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.samples import DAY_SECONDS, Samples
 
 TABLE_2 = {"f1": (88.66, 4.95), "f2": (99.47, 4.86), "f3": (99.96, 5.07)}
 _WINDOW, _STEP = 300, 100
@@ -123,7 +123,7 @@ def measure_cost() -> None:
         peer_cost = 1e6 * (time.process_time() - began) / len(live)
         print(
             f"{width:3} channels: {costs[0]:.2f} µs a frame in blocks of 4,000 (PCA {peer_cost:.2f}), "
-            f"{costs[1]:.0f} µs one by one; state {len(plain.dumps('state', 1, detector.save())) / 1000:.0f} kB"
+            f"{costs[1]:.0f} µs one by one; state {len(serialization.dumps('state', 1, detector.save())) / 1000:.0f} kB"
         )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from groundwatch_models.block import Block, Floats
+from groundwatch_models.telemetry.block import Block, Floats
 
 CHANNELS = tuple(f"x{number}" for number in range(1, 9))
 MIXING = np.array(

@@ -18,10 +18,10 @@ import numpy as np
 import polars as pl
 
 import groundwatch.ingest.tables.table  # noqa: F401  The reader imports this on first use.
-from groundwatch.ingest.files import read_files
-from groundwatch.ingest.frames import encode_frames
-from groundwatch.ingest.messages import decode_messages
-from groundwatch.ingest.settings import InputSettings
+from groundwatch.config.input import InputSettings
+from groundwatch.ingest.files.reader import read_files
+from groundwatch.ingest.messages.decoding import decode_messages
+from groundwatch.ingest.messages.frames import encode_frames
 
 CHANNELS = 43
 _REPEATS = 3

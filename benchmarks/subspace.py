@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 from sklearn.cluster import DBSCAN
 
-from groundwatch_models.block import Block, Bools, Floats
-from groundwatch_models.cleaning.history import prepare_history
-from groundwatch_models.cleaning.settings import CleaningSettings
-from groundwatch_models.detector import Context, Phase
-from groundwatch_models.plain import dumps
-from groundwatch_models.rules import ChannelRule
-from groundwatch_models.samples import Samples
-from groundwatch_models.subspace.detector import Subspace
-from groundwatch_models.subspace.online import StrayPoints
-from groundwatch_models.subspace.settings import SubspaceSettings
+from groundwatch_models.base.serialization import dumps
+from groundwatch_models.detection.protocol import Context, Phase
+from groundwatch_models.detectors.subspace.detector import Subspace
+from groundwatch_models.detectors.subspace.online import StrayPoints
+from groundwatch_models.detectors.subspace.settings import SubspaceSettings
+from groundwatch_models.telemetry.block import Block, Bools, Floats
+from groundwatch_models.telemetry.cleaning.history import prepare_history
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.rules import ChannelRule
+from groundwatch_models.telemetry.samples import Samples
 
 PASS = 100
 PASSES = 6000

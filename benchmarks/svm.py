@@ -14,11 +14,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from groundwatch_models.block import Floats, Ints
 from groundwatch_models.classify import ApsoSvmClassifier
-from groundwatch_models.classify.entropy import multiscale_entropy, sample_entropy
-from groundwatch_models.classify.features import FREQUENCY_FEATURES, TIME_FEATURES, time_frequency_features
-from groundwatch_models.classify.selection import select_features
+from groundwatch_models.detectors.svm.entropy import multiscale_entropy, sample_entropy
+from groundwatch_models.detectors.svm.features import FREQUENCY_FEATURES, TIME_FEATURES, time_frequency_features
+from groundwatch_models.detectors.svm.selection import select_features
+from groundwatch_models.telemetry.block import Floats, Ints
 
 LENGTH = 10_000
 STABLE_LARGE, STABLE_SMALL, LARGE_TO_SMALL, IRREGULAR, SUDDEN = range(5)

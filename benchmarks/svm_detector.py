@@ -9,15 +9,15 @@ from time import process_time
 
 import numpy as np
 
-from groundwatch_models.block import Block, Floats
-from groundwatch_models.classify.detector import Svm
-from groundwatch_models.cleaning.conditioner import Conditioner
-from groundwatch_models.cleaning.history import prepare_history
-from groundwatch_models.cleaning.settings import CleaningSettings
-from groundwatch_models.detector import Context, Example, Finding, Phase
-from groundwatch_models.plain import dumps
-from groundwatch_models.rules import ChannelRule
-from groundwatch_models.shape.detector import Shape
+from groundwatch_models.base.serialization import dumps
+from groundwatch_models.detection.protocol import Context, Example, Finding, Phase
+from groundwatch_models.detectors.shape.detector import Shape
+from groundwatch_models.detectors.svm.detector import Svm
+from groundwatch_models.telemetry.block import Block, Floats
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry.cleaning.history import prepare_history
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.rules import ChannelRule
 
 RANDOM = np.random.default_rng(2024)
 HISTORY = 30_000

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from groundwatch_models.block import Block, text_code
+from groundwatch_models.telemetry.block import Block, text_code
 
 START = 1_700_000_000.0
 

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.detection import cases
-from groundwatch_models.scoring import Score
+from groundwatch.replay.scoring import Score
 
 QUICK = ("--detectors", "limits,stale,subspace,shape,stuck,uncommanded,lda")
 

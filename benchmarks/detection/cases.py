@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.detection.harness import DATA, latest, replay
-from groundwatch.config import Config
-from groundwatch.ingest.files import read_files
+from groundwatch.config.root import Config
+from groundwatch.ingest.files.reader import read_files
+from groundwatch.replay.scoring import Score, Span, score_alarms, touch
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
-from groundwatch_models.block import Block
-from groundwatch_models.registry import DETECTORS
-from groundwatch_models.samples import DAY_SECONDS
-from groundwatch_models.scoring import Score, Span, score_alarms, touch
+from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.telemetry.block import Block
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 Figures = dict[str, Any]
 

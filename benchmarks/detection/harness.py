@@ -10,14 +10,14 @@ from pathlib import Path
 import polars as pl
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.evaluation import Story, read_stories
-from groundwatch.history import parquet
-from groundwatch_models.block import Block
+from groundwatch.replay.evaluation import AlarmEvents, read_alarms
+from groundwatch.store.history import parquet
+from groundwatch_models.telemetry.block import Block
 
 DATA = Path(os.environ.get("GROUNDWATCH_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 
 
-def replay(live: Path | Block, history: Path | Block, *options: str | Path, config: str = "") -> list[Story]:
+def replay(live: Path | Block, history: Path | Block, *options: str | Path, config: str = "") -> list[AlarmEvents]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "config.toml").write_text(config)
@@ -27,10 +27,10 @@ def replay(live: Path | Block, history: Path | Block, *options: str | Path, conf
         done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
         if done.returncode or "failed" in done.stderr:
             raise SystemExit(done.stderr)
-        return read_stories(folder / "alarms.jsonl")
+        return read_alarms(folder / "alarms.jsonl")
 
 
-def latest(stories: Sequence[Story]) -> list[AlarmEvent]:
+def latest(stories: Sequence[AlarmEvents]) -> list[AlarmEvent]:
     return [story.events[-1] for story in stories]
 
 

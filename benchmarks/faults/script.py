@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from groundwatch.alarms.event import AlarmEvent, State
-from groundwatch.config import Config, load_config
-from groundwatch.ingest.frames import encode_frames
-from groundwatch.ingest.messages import decode_messages
-from groundwatch.monitor.fleet import Fleet
+from groundwatch.config.root import Config, load_config
+from groundwatch.ingest.messages.decoding import decode_messages
+from groundwatch.ingest.messages.frames import encode_frames
+from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.records import Action, Activation, End, Record, Telemetry
+from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
-from groundwatch.training.store import ModelStore
 from tests.telemetry import change, orbit
 
 WIDE = "SAT-WIDE"
@@ -54,7 +55,7 @@ class Script:
         self._config = config
         self._random = np.random.default_rng(seed)
         store = ModelStore(data_dir, config.training.sister_of)
-        self._fleet = Fleet(config, store)
+        self._monitor = Monitor(spacecraft, config, partial(store.load, spacecraft))
         self._apply(Activation(spacecraft, store.live(spacecraft) or ""))
 
     def episodes(self) -> Iterator[Iterator[bytes]]:
@@ -85,7 +86,7 @@ class Script:
         # The service may release these frames before the action or after it, so they must not matter.
         if len(self.events) > before:
             return []
-        recovered = [alarm.id for alarm in self._fleet.alarms(self.spacecraft) if alarm.state is State.RECOVERED]
+        recovered = [alarm.id for alarm in self._monitor.alarms() if alarm.state is State.RECOVERED]
         for alarm in recovered:
             self._apply(Action(self.spacecraft, alarm, "ack", 0.0, OPERATOR))
         return recovered
@@ -94,10 +95,10 @@ class Script:
         self._apply(End(self.spacecraft))
 
     def state_bytes(self) -> int:
-        return len(self._fleet.save(self.spacecraft))
+        return len(self._monitor.save())
 
     def _apply(self, record: Record) -> None:
-        outcome = self._fleet.apply(record)
+        outcome = self._monitor.apply(record)
         self.events += outcome.events
         self.accepted += outcome.frames["accepted"]
 

@@ -13,7 +13,7 @@ from typing import Any
 from benchmarks.faults.deployments import Embedded, OnKafka
 from benchmarks.faults.script import WIDE, Script, comparable, prepare
 from benchmarks.faults.stations import post_and_act, produce
-from groundwatch.history.archive import Archive
+from groundwatch.store.history.archive import Archive
 
 _FLEET = ("SAT-0", "SAT-1", "SAT-2", "SAT-3", "SAT-4", WIDE)
 _POSTED_ON_KAFKA = ("SAT-0", "SAT-3")

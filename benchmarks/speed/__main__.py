@@ -33,7 +33,7 @@ def main() -> None:
     if unknown := [row for row in arguments.rows if row not in ROWS]:
         parser.error(f"unknown row {unknown[0]!r}; the choices are {', '.join(ROWS)}")
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    table = Table("Measure", "Figure", "Must", "Aim", "Reaches", "From", box=box.MARKDOWN)
+    table = Table("Measure", "Figure", "From", box=box.MARKDOWN)
     started, load = time.monotonic(), os.getloadavg()[0]
     try:
         with tempfile.TemporaryDirectory() as scratch:

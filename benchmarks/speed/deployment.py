@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.speed.inputs import Inputs
 from benchmarks.speed.station import PROBE_RULE, Station
-from groundwatch_models.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from tests.integration.servers import Broker, Service, eventually
 
 _PREFIX = "bench."

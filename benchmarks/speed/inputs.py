@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.speed.telemetry import SPACECRAFT, Flight
-from groundwatch.training.store import ModelStore
-from groundwatch_models.registry import DETECTORS
+from groundwatch.store.models.versions import ModelStore
+from groundwatch_models.detectors.registry import DETECTORS
 
 GROUNDWATCH = [sys.executable, "-m", "groundwatch"]
 REAL_TIME = "limits,subspace,lda"

@@ -25,12 +25,12 @@ class Run(NamedTuple):
 
 
 def real_time(inputs: Inputs) -> Iterator[Figure]:
-    yield _beside_river(inputs, f"Replay, {REAL_TIME}, frozen", REAL_TIME, False, 5, 10)
-    yield _beside_river(inputs, f"Replay, {REAL_TIME}, training on", REAL_TIME, True, 5, 10)
+    yield _beside_river(inputs, f"Replay, {REAL_TIME}, frozen", REAL_TIME, False)
+    yield _beside_river(inputs, f"Replay, {REAL_TIME}, training on", REAL_TIME, True)
 
 
 def every_detector(inputs: Inputs) -> Iterator[Figure]:
-    yield _beside_river(inputs, "Replay, every detector, frozen", EVERY, False, 1, 3)
+    yield _beside_river(inputs, "Replay, every detector, frozen", EVERY, False)
 
 
 def memory(inputs: Inputs) -> Iterator[Figure]:
@@ -38,15 +38,15 @@ def memory(inputs: Inputs) -> Iterator[Figure]:
     for words, case in (cases | {"every detector, frozen": (EVERY, False)}).items():
         small, large = (_replay(inputs, frames, *case).megabytes for frames in (FRAMES // 10, FRAMES))
         basis = f"{small:,.0f} MB, then {large:,.0f} MB"
-        yield Figure(f"Peak memory at 10 times the frames, {words}", large / small, "times", 1.2, 1.2, basis)
+        yield Figure(f"Peak memory at 10 times the frames, {words}", large / small, "times", basis)
 
 
-def _beside_river(inputs: Inputs, measure: str, detectors: str, trains: bool, must: float, aim: float) -> Figure:
+def _beside_river(inputs: Inputs, measure: str, detectors: str, trains: bool) -> Figure:
     # The shorter file goes first, and compiles whichever kernels are not on the disk yet.
     _replay(inputs, FRAMES // 10, detectors, trains)
     run, peer = _replay(inputs, FRAMES, detectors, trains), _river_seconds(inputs)
     basis = f"{run.seconds:.1f} s, {run.alarms} alarms{f', retrains: {run.retrains}' * trains}; river {peer:.1f} s"
-    return Figure(measure, peer / run.seconds, "times", must, aim, basis, more_is_better=True)
+    return Figure(measure, peer / run.seconds, "times", basis)
 
 
 @cache

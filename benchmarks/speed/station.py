@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.producer.message_accumulator import BatchBuilder
 
 from benchmarks.speed.telemetry import Flight
-from groundwatch.ingest.frames import encode_frames
+from groundwatch.ingest.messages.frames import encode_frames
 
 PROBE_RULE = "[channels.Probe]\nwarning = [0, 1]\n"
 _BATCH_BYTES = 900_000

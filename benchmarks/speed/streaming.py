@@ -10,7 +10,7 @@ from benchmarks.speed.deployment import Deployment, deployed
 from benchmarks.speed.figure import Figure
 from benchmarks.speed.inputs import REAL_TIME, Inputs, say
 from benchmarks.speed.usage import cpu_seconds
-from groundwatch_models.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 
 _SPACECRAFT = 10
 _FLOOD_FRAMES = 30_000
@@ -27,7 +27,7 @@ def stream(inputs: Inputs) -> Iterator[Figure]:
         service.await_frames(deployment.station.sent)
         peer = _faust_rate(deployment)
         basis = f"{rate:,.0f} frames/s; Faust {peer:,.0f}"
-        yield Figure(f"Kafka end to end, {REAL_TIME}", rate / peer, "times", 3, 5, basis, more_is_better=True)
+        yield Figure(f"Kafka end to end, {REAL_TIME}", rate / peer, "times", basis)
 
         yield _latency("Frame to alarm at half load, p99", deployment.station.probe(rate / 2, _PROBE_SECONDS), "")
         trainer = int(deployment.serve("trainer").await_output(r"runs as process (\d+)")[1])
@@ -47,4 +47,4 @@ def _faust_rate(deployment: Deployment) -> float:
 
 def _latency(measure: str, delays: list[float], note: str) -> Figure:
     median, p99 = np.quantile((np.array(delays) - CleaningSettings().reorder_wait_seconds) * 1000, [0.5, 0.99])
-    return Figure(measure, p99, "ms", 1000, 200, f"median {median:,.0f} ms of {len(delays)} alarms{note}")
+    return Figure(measure, p99, "ms", f"median {median:,.0f} ms of {len(delays)} alarms{note}")

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
-from groundwatch_models.block import Block
+from groundwatch_models.telemetry.block import Block
 
 SPACECRAFT = "SAT"
 _FRAMES_AT_ONCE = 50_000

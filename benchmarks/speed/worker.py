@@ -10,10 +10,10 @@ from benchmarks.speed.figure import Figure
 from benchmarks.speed.inputs import EVERY, HISTORY_FRAMES, Inputs, say
 from benchmarks.speed.telemetry import SPACECRAFT
 from benchmarks.speed.usage import cpu_seconds, peak_megabytes
-from groundwatch.config import Config
-from groundwatch.monitor.fleet import Fleet
+from groundwatch.config.root import Config
+from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.records import Activation, Telemetry
-from groundwatch.training.store import ModelStore
+from groundwatch.store.models.versions import ModelStore
 
 _SPACECRAFT = 100
 _CHANNELS = 200
@@ -49,17 +49,18 @@ def large_fleet(inputs: Inputs) -> Iterator[Figure]:
             peak = max(peak, peak_megabytes(worker.process.pid))
             time.sleep(0.01)
     measure = f"Worker of {_SPACECRAFT} spacecraft × {_CHANNELS} channels, every detector"
-    yield Figure(measure, peak / 1000, "GB", 4, 1, f"peak over {station.sent:,} frames")
+    yield Figure(measure, peak / 1000, "GB", f"peak over {station.sent:,} frames")
     yield from costs
     yield from _stored(inputs)
 
 
 def _stored(inputs: Inputs) -> Iterator[Figure]:
     data_dir = inputs.model(EVERY, _CHANNELS)
-    fleet = Fleet(Config(), store := ModelStore(data_dir))
-    fleet.apply(Activation(SPACECRAFT, store.live(SPACECRAFT)))
-    fleet.apply(Telemetry(SPACECRAFT, inputs.flight(_CHANNELS).next(5000)))
-    yield Figure("One such spacecraft: its checkpoint", len(fleet.save(SPACECRAFT)) / 1e6, "MB")
+    store = ModelStore(data_dir)
+    monitor = Monitor(SPACECRAFT, Config(), partial(store.load, SPACECRAFT))
+    monitor.apply(Activation(SPACECRAFT, store.live(SPACECRAFT)))
+    monitor.apply(Telemetry(SPACECRAFT, inputs.flight(_CHANNELS).next(5000)))
+    yield Figure("One such spacecraft: its checkpoint", len(monitor.save()) / 1e6, "MB")
     yield Figure("Its model version", _bytes(data_dir / "models") / 1e6, "MB")
     yield Figure("Its history, a frame", _bytes(data_dir / "history") / HISTORY_FRAMES, "bytes")
     if seconds := inputs.training_seconds.get((EVERY, _CHANNELS)):

@@ -10,8 +10,8 @@ from importlib.metadata import distribution
 import jsonschema
 import yaml
 
-from groundwatch.config import Config, load_config
-from groundwatch.demo.configuration import configuration
+from groundwatch.cli.demo.scenario import configuration
+from groundwatch.config.root import Config, load_config
 from tests.deploy.dashboards import DEPLOY
 
 ROOT = DEPLOY.parent

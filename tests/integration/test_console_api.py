@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from groundwatch.cli.app import app
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 from tests.integration.servers import eventually, volts
 from tests.telemetry import orbit, write_csv
 

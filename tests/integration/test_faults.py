@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.faults.deployments import Embedded, OnKafka
 from benchmarks.faults.trial import run_trial
-from groundwatch.stream.kafka.cluster import MESSAGE_BYTES
+from groundwatch.log.kafka.cluster import MESSAGE_BYTES
 
 pytestmark = pytest.mark.timeout(900)
 

@@ -10,15 +10,15 @@ import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import InvalidProducerEpoch, ProducerFenced
 
+from groundwatch.config.service import KafkaSettings
+from groundwatch.log.entries import Entry, encode_entry
+from groundwatch.log.kafka.checkpoints import CheckpointTopic
+from groundwatch.log.kafka.cluster import Cluster, partition_of
+from groundwatch.log.kafka.publisher import ENTRY_HEADER
+from groundwatch.log.kafka.topics import prepare_topics
+from groundwatch.log.shard import Checkpoint
 from groundwatch.monitor.records import Telemetry
-from groundwatch.stream.entries import Entry, encode_entry
-from groundwatch.stream.kafka.checkpoints import CheckpointTopic
-from groundwatch.stream.kafka.cluster import Cluster, partition_of
-from groundwatch.stream.kafka.publisher import ENTRY_HEADER
-from groundwatch.stream.kafka.topics import prepare_topics
-from groundwatch.stream.settings import KafkaSettings
-from groundwatch.stream.shard import Checkpoint
-from groundwatch_models.block import Block
+from groundwatch_models.telemetry.block import Block
 from tests.integration.servers import distinct, eventually, free_ports, volts
 from tests.telemetry import START
 

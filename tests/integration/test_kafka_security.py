@@ -6,9 +6,9 @@ import json
 import pytest
 from aiokafka.errors import KafkaError
 
-from groundwatch.stream.kafka.cluster import Cluster
-from groundwatch.stream.kafka.topics import prepare_raw_topic
-from groundwatch.stream.settings import KafkaSettings
+from groundwatch.config.service import KafkaSettings
+from groundwatch.log.kafka.cluster import Cluster
+from groundwatch.log.kafka.topics import prepare_raw_topic
 from tests.integration.servers import PASSWORD, USER, eventually, volts
 
 

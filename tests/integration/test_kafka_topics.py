@@ -5,10 +5,10 @@ import asyncio
 import pytest
 from aiokafka.admin import NewPartitions, NewTopic
 
-from groundwatch.stream.kafka.cluster import ALARMS, BLOCKS, CHECKPOINTS, RAW, REJECTED, STATUS, Cluster
-from groundwatch.stream.kafka.topics import Layout, prepare_topics
-from groundwatch.stream.settings import KafkaSettings
-from groundwatch_models.errors import GroundwatchError
+from groundwatch.config.service import KafkaSettings
+from groundwatch.log.kafka.cluster import ALARMS, BLOCKS, CHECKPOINTS, RAW, REJECTED, STATUS, Cluster
+from groundwatch.log.kafka.topics import Layout, prepare_topics
+from groundwatch_models.base.errors import GroundwatchError
 
 COMPACT = {"cleanup.policy": "compact"}
 BY_HAND = {RAW: (2, {}), BLOCKS: (3, {}), REJECTED: (1, {}), ALARMS: (1, {}), CHECKPOINTS: (3, COMPACT)}

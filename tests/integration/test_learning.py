@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from groundwatch.history.archive import Archive
-from groundwatch.ingest.frames import encode_frames
-from groundwatch.training.store import ModelStore
+from groundwatch.ingest.messages.frames import encode_frames
+from groundwatch.store.history.archive import Archive
+from groundwatch.store.models.versions import ModelStore
 from tests.integration.servers import eventually
 from tests.telemetry import orbit
 

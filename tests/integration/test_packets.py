@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from groundwatch.config import load_config
-from groundwatch.history.archive import Archive
-from groundwatch.ingest.files import read_files
-from groundwatch_models.block import Block, take_columns
+from groundwatch.config.root import load_config
+from groundwatch.ingest.files.reader import read_files
+from groundwatch.store.history.archive import Archive
+from groundwatch_models.telemetry.block import Block, take_columns
 from tests.integration.servers import groundwatch
 
 PACKET_BYTES = 71

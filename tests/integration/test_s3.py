@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from groundwatch.storage import Folder
-from groundwatch_models.errors import GroundwatchError
+from groundwatch.store.folder import Folder
+from groundwatch_models.base.errors import GroundwatchError
 
 
 @pytest.mark.parametrize("where", ["disk", "s3"])

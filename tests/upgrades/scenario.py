@@ -9,7 +9,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from groundwatch.ingest.frames import encode_frames
+from groundwatch.ingest.messages.frames import encode_frames
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
 from tests.integration.servers import Service, eventually, groundwatch
 from tests.telemetry import change, write_csv

@@ -5,7 +5,7 @@ import tarfile
 
 import pytest
 
-from groundwatch.history.archive import Archive
+from groundwatch.store.history.archive import Archive
 from tests.integration.servers import Service, eventually
 from tests.upgrades.scenario import FIXTURES
 

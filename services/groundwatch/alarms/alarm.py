@@ -2,38 +2,39 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 
 import msgspec
 
-from groundwatch.alarms.clue import Clue, Standing
 from groundwatch.alarms.event import AlarmEvent, EventKind, OperatorAction, State
+from groundwatch.alarms.finding import Standing, TrackedFinding
 from groundwatch.alarms.pattern import Extent, Pattern
-from groundwatch.alarms.verdict import Mark, Verdict
-from groundwatch.storage import readable_part
-from groundwatch.timestamps import to_datetime
-from groundwatch_models.block import stable_hash
-from groundwatch_models.detector import Nature
-from groundwatch_models.rules import ChannelRule, Severity
+from groundwatch.alarms.verdict import Verdict
+from groundwatch.formats.timescales import to_datetime
+from groundwatch.store.folder import readable_part
+from groundwatch.store.history.ranges import AlarmRange
+from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.telemetry import RuleOf
+from groundwatch_models.telemetry.block import stable_hash
+from groundwatch_models.telemetry.rules import Severity
 
 _PLAINNESS = (Nature.FACT, Nature.LEVEL, Nature.RELATION, Nature.BEHAVIOUR)
 _FINDINGS_SHOWN = 8
 _CLOSED_FINDINGS_KEPT = 32
 
 
-def name_alarm(spacecraft: str, first: Clue, frame: int) -> str:
+def name_alarm(spacecraft: str, first: TrackedFinding, frame: int) -> str:
     """The frame's number tells two alarms apart where a clock has stepped back, or a dismissal was undone."""
     digest = stable_hash(f"{spacecraft} {first.key} {first.start!r} {frame}") % 2**32
     return f"{readable_part(spacecraft)}-{to_datetime(first.start):%Y%m%dT%H%M%S}-{digest:08x}"
 
 
-def _plainest(ranked: list[Clue]) -> Clue:
+def _plainest(ranked: list[TrackedFinding]) -> TrackedFinding:
     """Of the findings on the first channel, the one that is easiest to act on."""
-    same = [clue for clue in ranked if clue.lead == ranked[0].lead]
-    return min(same, key=lambda clue: (clue.is_support, _PLAINNESS.index(clue.nature)))
+    same = [finding for finding in ranked if finding.lead == ranked[0].lead]
+    return min(same, key=lambda finding: (finding.is_support, _PLAINNESS.index(finding.nature)))
 
 
-class Step(msgspec.Struct):
+class ActionRecord(msgspec.Struct):
     """An operator's action."""
 
     action: str
@@ -44,6 +45,8 @@ class Step(msgspec.Struct):
 
 
 class Alarm(msgspec.Struct):
+    """Some fields have another name in checkpoints."""
+
     id: str
     start: float
     last: float
@@ -51,7 +54,7 @@ class Alarm(msgspec.Struct):
     severity: Severity = Severity.WATCH
     state: State = State.RINGING
     seq: int = 0
-    clues: dict[str, Clue] = {}
+    findings: dict[str, TrackedFinding] = msgspec.field(default={}, name="clues")
     patterns: dict[str, Pattern] = {}
     """By channel."""
     widened_frame: int = 0
@@ -61,94 +64,98 @@ class Alarm(msgspec.Struct):
     quiet_since: int | None = None
     """The frame at which the last open finding closed."""
     is_over: bool = False
-    is_noted: bool = False
+    is_range_recorded: bool = msgspec.field(default=False, name="is_noted")
     """Whether training has been told its present range and channels."""
     flaps: int = 0
     shelved_until: float | None = None
-    steps: list[Step] = []
+    actions: list[ActionRecord] = msgspec.field(default=[], name="steps")
     told: list[str] = []
     """The channels and detectors of the latest event."""
 
-    def add(self, clue: Clue, frame: int) -> None:
+    def add(self, finding: TrackedFinding, frame: int) -> None:
         """An alarm keeps each test's finding at its strongest."""
-        if all(clue.lead != other.lead for other in self.clues.values()):
-            self.widened_frame, self.is_noted = frame, False
-        if (known := self.clues.get(clue.key)) and known.strength > clue.strength and known.lead == clue.lead:
-            clue.strength, clue.summary, clue.evidence = known.strength, known.summary, known.evidence
-        self.clues[clue.key] = clue
-        self.last = max(self.last, clue.last)
+        if all(finding.lead != other.lead for other in self.findings.values()):
+            self.widened_frame, self.is_range_recorded = frame, False
+        if (
+            (known := self.findings.get(finding.key))
+            and known.strength > finding.strength
+            and known.lead == finding.lead
+        ):
+            finding.take_evidence(known)
+        self.findings[finding.key] = finding
+        self.last = max(self.last, finding.last)
 
     def extents(self) -> dict[str, dict[str, Extent]]:
         """By channel and detector."""
         extents: dict[str, dict[str, Extent]] = {}
-        for clue in self.clues.values():
-            for name in clue.channels:
-                extent = extents.setdefault(name, {}).setdefault(clue.detector, Extent(0.0, 0))
+        for finding in self.findings.values():
+            for name in finding.channels:
+                extent = extents.setdefault(name, {}).setdefault(finding.detector, Extent(0.0, 0))
                 extent.strength, extent.frames = (
-                    max(extent.strength, clue.strength),
-                    max(extent.frames, clue.open_frames),
+                    max(extent.strength, finding.strength),
+                    max(extent.frames, finding.open_frames),
                 )
         return extents
 
-    def ranked_clues(self) -> list[Clue]:
+    def ranked_findings(self) -> list[TrackedFinding]:
         """The user's own limits first; then by the evidence against the channel, which adds up over detectors."""
         votes: defaultdict[str, dict[str, float]] = defaultdict(dict)
-        for clue in self.clues.values():
-            vote = math.log2(1 + clue.strength) / (4 if clue.is_support else 1)
-            votes[clue.lead][clue.detector] = max(votes[clue.lead].get(clue.detector, 0.0), vote)
+        for finding in self.findings.values():
+            vote = math.log2(1 + finding.strength) / (4 if finding.is_support else 1)
+            votes[finding.lead][finding.detector] = max(votes[finding.lead].get(finding.detector, 0.0), vote)
         blame = {channel: sum(by_detector.values()) for channel, by_detector in votes.items()}
         return sorted(
-            self.clues.values(),
-            key=lambda c: (-c.severity.rank if c.severity else 1, -blame[c.lead], c.is_support, -c.strength),
+            self.findings.values(),
+            key=lambda f: (-f.severity.rank if f.severity else 1, -blame[f.lead], f.is_support, -f.strength),
         )
 
     def channels(self) -> list[str]:
         """Each finding's first channel comes before any that only took part."""
-        clues = self.ranked_clues()
-        leads = [clue.lead for clue in clues]
-        return list(dict.fromkeys([*leads, *(name for clue in clues for name in clue.channels)]))
+        findings = self.ranked_findings()
+        leads = [finding.lead for finding in findings]
+        return list(dict.fromkeys([*leads, *(name for finding in findings for name in finding.channels)]))
 
     def detectors(self) -> list[str]:
-        return list(dict.fromkeys(clue.detector for clue in self.ranked_clues()))
+        return list(dict.fromkeys(f.detector for f in self.ranked_findings()))
 
-    def standing(self, standing: Standing) -> list[Clue]:
-        return [clue for clue in self.clues.values() if clue.standing is standing]
+    def standing(self, standing: Standing) -> list[TrackedFinding]:
+        return [finding for finding in self.findings.values() if finding.standing is standing]
 
-    def mark(self, verdict: Verdict | None) -> Mark:
+    def range(self, verdict: Verdict | None) -> AlarmRange:
         lasts = not self.is_over or bool(self.standing(Standing.SETTLED))
         end = None if lasts else max(self.last, self.learnable_from or self.last)
         judgement, fault = (verdict.judgement, verdict.fault) if verdict else (None, None)
-        return Mark(self.id, self.channels(), self.start, end, judgement, fault)
+        return AlarmRange(self.id, self.channels(), self.start, end, judgement, fault)
 
     def summary(self) -> str:
-        clues = self.ranked_clues()
-        others = len({clue.lead for clue in clues}) - 1
-        summary = _plainest(clues).summary + (f" (and {others} more channel{'s' * (others > 1)})" if others else "")
+        findings = self.ranked_findings()
+        others = len({finding.lead for finding in findings}) - 1
+        summary = _plainest(findings).summary + (f" (and {others} more channel{'s' * (others > 1)})" if others else "")
         has_settled = self.is_over and self.standing(Standing.SETTLED)
         return f"{summary}; this is now taken as its new normal" if has_settled else summary
 
-    def forget_weak_clues(self) -> None:
-        closed = [clue for clue in self.ranked_clues() if clue.standing is Standing.CLOSED]
-        weak = {id(clue) for clue in closed[_CLOSED_FINDINGS_KEPT:]}
-        self.clues = {key: clue for key, clue in self.clues.items() if id(clue) not in weak}
+    def forget_weak_findings(self) -> None:
+        closed = [finding for finding in self.ranked_findings() if finding.standing is Standing.CLOSED]
+        weak = {id(finding) for finding in closed[_CLOSED_FINDINGS_KEPT:]}
+        self.findings = {key: finding for key, finding in self.findings.items() if id(finding) not in weak}
 
-    def _shown_clues(self) -> list[Clue]:
+    def _shown_findings(self) -> list[TrackedFinding]:
         """The best finding of each detector on each channel comes before any second one."""
-        ranked = self.ranked_clues()
-        firsts = {(clue.lead, clue.detector): clue.key for clue in reversed(ranked)}.values()
-        return sorted(ranked, key=lambda clue: clue.key not in firsts)[:_FINDINGS_SHOWN]
+        ranked = self.ranked_findings()
+        firsts = {(finding.lead, finding.detector): finding.key for finding in reversed(ranked)}.values()
+        return sorted(ranked, key=lambda f: f.key not in firsts)[:_FINDINGS_SHOWN]
 
-    def event(self, kind: EventKind, spacecraft: str, time: float, rule: Callable[[str], ChannelRule]) -> AlarmEvent:
+    def event(self, kind: EventKind, spacecraft: str, time: float, rule: RuleOf) -> AlarmEvent:
         channels = self.channels()
         findings = [
             {
-                "detector": clue.detector,
-                "channels": clue.channels,
-                "strength": round(clue.strength, 3),
-                "summary": clue.summary,
-                **clue.evidence,
+                "detector": finding.detector,
+                "channels": finding.channels,
+                "strength": round(finding.strength, 3),
+                "summary": finding.summary,
+                **finding.evidence,
             }
-            for clue in self._shown_clues()
+            for finding in self._shown_findings()
         ]
         return AlarmEvent(
             schema=1,
@@ -169,6 +176,6 @@ class Alarm(msgspec.Struct):
             shelved_until=None if self.shelved_until is None else to_datetime(self.shelved_until),
             actions=[
                 OperatorAction(action=s.action, time=to_datetime(s.time), who=s.who, why=s.why, fault=s.fault)
-                for s in self.steps
+                for s in self.actions
             ],
         )

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from groundwatch_models.rules import Severity
+from groundwatch_models.telemetry.rules import Severity
 
 
 class EventKind(StrEnum):

@@ -6,11 +6,8 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from groundwatch_models.block import TEXT_FLOOR, Block, Floats
-from groundwatch_models.channel import Channel
-from groundwatch_models.responses import RESPONSE_FRAMES, trigger_rows
-from groundwatch_models.rules import Kind
-from groundwatch_models.samples import Samples
+from groundwatch_models.telemetry import TEXT_FLOOR, Block, Channel, Floats, Kind, Samples
+from groundwatch_models.telemetry.responses import RESPONSE_FRAMES, trigger_rows
 
 LOOKBACK_FRAMES = 384
 _MOST_STATES = 8
@@ -59,7 +56,7 @@ class Pattern(msgspec.Struct):
 
 
 @dataclass(frozen=True)
-class Trace:
+class RecentFrames:
     """The frames in hand and those just before them, for looking back from any row."""
 
     tail: Block

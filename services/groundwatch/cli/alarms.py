@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from groundwatch.cli.client import AsJson, Client, Host, Port, Refused, Url, print_json
-from groundwatch_models.errors import GroundwatchError
+from groundwatch.cli.client.api import AsJson, Client, Host, Port, Refused, Url, print_json
+from groundwatch_models.base.errors import GroundwatchError
 
 app = typer.Typer(help="List a running service's alarms, and act on them.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -32,7 +32,7 @@ def list_alarms(
     as_json: AsJson = False,
 ) -> None:
     """List alarms, the earliest first."""
-    from groundwatch.cli.tables import counted, print_table, show_time, some_of
+    from groundwatch.cli.output.tables import counted, print_table, show_time, some_of
 
     states, severities = (re.findall(r"[^,\s]+", text or "") for text in (state, severity))
     client = Client(url, host, port)
@@ -51,18 +51,21 @@ def list_alarms(
     return print(counted(len(rows), "alarm"))
 
 
-@app.command()
-def ack(
-    ids: Ids,
-    who: Who = None,
-    why: Why = None,
-    url: Url = None,
-    host: Host = None,
-    port: Port = None,
-    as_json: AsJson = False,
-) -> None:
-    """Acknowledge alarms. They stop paging unless they get worse."""
-    _act(Client(url, host, port), "ack", ids, as_json, who=who, why=why)
+def _add_action(verb: str, purpose: str) -> None:
+    @app.command(verb, help=purpose)
+    def act(
+        ids: Ids,
+        who: Who = None,
+        why: Why = None,
+        url: Url = None,
+        host: Host = None,
+        port: Port = None,
+        as_json: AsJson = False,
+    ) -> None:
+        _act(Client(url, host, port), verb, ids, as_json, who=who, why=why)
+
+
+_add_action("ack", "Acknowledge alarms. They stop paging unless they get worse.")
 
 
 @app.command()
@@ -84,32 +87,8 @@ def shelve(
     _act(Client(url, host, port), "shelve", ids, as_json, who=who, why=why, seconds=seconds)
 
 
-@app.command()
-def unshelve(
-    ids: Ids,
-    who: Who = None,
-    why: Why = None,
-    url: Url = None,
-    host: Host = None,
-    port: Port = None,
-    as_json: AsJson = False,
-) -> None:
-    """End a shelving early."""
-    _act(Client(url, host, port), "unshelve", ids, as_json, who=who, why=why)
-
-
-@app.command()
-def dismiss(
-    ids: Ids,
-    who: Who = None,
-    why: Why = None,
-    url: Url = None,
-    host: Host = None,
-    port: Port = None,
-    as_json: AsJson = False,
-) -> None:
-    """Call alarms nominal, so that their pattern does not ring again."""
-    _act(Client(url, host, port), "dismiss", ids, as_json, who=who, why=why)
+_add_action("unshelve", "End a shelving early.")
+_add_action("dismiss", "Call alarms nominal, so that their pattern does not ring again.")
 
 
 @app.command()
@@ -132,7 +111,7 @@ def verdicts(
     spacecraft: OfSpacecraft = None, url: Url = None, host: Host = None, port: Port = None, as_json: AsJson = False
 ) -> None:
     """List the dismissals and confirmations in force."""
-    from groundwatch.cli.tables import counted, print_table, show_time, some_of
+    from groundwatch.cli.output.tables import counted, print_table, show_time, some_of
 
     found = Client(url, host, port).get("verdicts", spacecraft=spacecraft)
     if as_json:
@@ -160,7 +139,7 @@ def undo(ids: Ids, url: Url = None, host: Host = None, port: Port = None, as_jso
 
 def _act(client: Client, verb: str, ids: list[str], as_json: bool, **body: Any) -> None:
     """One alarm that refuses does not keep the action from the others."""
-    from groundwatch.cli.terminal import printable, say
+    from groundwatch.cli.output.terminal import printable, say
 
     refusals = []
     for alarm_id in dict.fromkeys(ids):

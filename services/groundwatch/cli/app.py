@@ -5,11 +5,13 @@ import gc
 import io
 import os
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
-from groundwatch.cli import alarms, convert, demo, evaluate, models, replay, send, serve, train
-from groundwatch_models.errors import GroundwatchError
+from groundwatch.cli import alarms, convert, demo_command, evaluate, models, replay, send, serve, train
+from groundwatch_models.base.errors import GroundwatchError
 
 app = typer.Typer(
     help="Watch spacecraft telemetry, and raise few alarms, early, each saying which channels and why.",
@@ -18,10 +20,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, serve.serve, train.train, replay.replay, send.send, convert.convert, evaluate.evaluate):
+for command in (
+    demo_command.demo,
+    serve.serve,
+    train.train,
+    replay.replay,
+    send.send,
+    convert.convert,
+    evaluate.evaluate,
+):
     app.command()(command)
 app.add_typer(alarms.app, name="alarms")
 app.add_typer(models.app, name="models")
+
+
+@app.callback(invoke_without_command=True)
+def _options(show_version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
+    if show_version:
+        print("groundwatch", version("groundwatch"))
+        raise typer.Exit
 
 
 def main() -> None:

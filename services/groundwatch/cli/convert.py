@@ -19,9 +19,9 @@ def convert(
     xtce: Xtce = None,
 ) -> None:
     """Print the frames as read, one JSON line each, in file order, before cleaning."""
-    from groundwatch.config import load_config
-    from groundwatch.ingest.files import read_files
-    from groundwatch.ingest.frames import encode_frames
+    from groundwatch.config.root import load_config
+    from groundwatch.ingest.files.reader import read_files
+    from groundwatch.ingest.messages.frames import encode_frames
 
     config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
     for name, block in read_files(files, config.input, spacecraft=spacecraft, interleaved=True):

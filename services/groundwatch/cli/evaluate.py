@@ -11,14 +11,14 @@ import typer
 
 from groundwatch.cli.options import ConfigFile, Spacecraft
 from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 if TYPE_CHECKING:
-    from groundwatch.config import Config
-    from groundwatch.evaluation import Story
-    from groundwatch.ingest.labels import Label
-    from groundwatch_models.block import Floats
-    from groundwatch_models.scoring import Span
+    from groundwatch.config.root import Config
+    from groundwatch.ingest.files.labels import Label
+    from groundwatch.replay.evaluation import AlarmEvents
+    from groundwatch.replay.scoring import Span
+    from groundwatch_models.telemetry import Floats
 
 
 def evaluate(
@@ -45,22 +45,22 @@ def evaluate(
     xtce: Xtce = None,
 ) -> None:
     """Score alarm events against labelled ranges."""
-    from groundwatch.cli.terminal import say
-    from groundwatch.config import load_config
-    from groundwatch.evaluation import evaluate_alarms, read_stories
-    from groundwatch.ingest.labels import read_labels
+    from groundwatch.cli.output.terminal import say
+    from groundwatch.config.root import load_config
+    from groundwatch.ingest.files.labels import read_labels
+    from groundwatch.replay.evaluation import evaluate_alarms, read_alarms
 
     config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
-    stories, ranges = read_stories(alarms), read_labels(labels, config.input)
+    histories, ranges = read_alarms(alarms), read_labels(labels, config.input)
     if telemetry and (start or end):
         raise GroundwatchError("give either --telemetry, or --start and --end")
     if telemetry:
         watched = _frame_times(telemetry, config, spacecraft)
     else:
-        watched = _period(stories, ranges, config, spacecraft, start, end)
-    if strangers := sorted({story.events[-1].spacecraft for story in stories} - set(watched)):
+        watched = _period(histories, ranges, config, spacecraft, start, end)
+    if strangers := sorted({alarm.events[-1].spacecraft for alarm in histories} - set(watched)):
         say(f"alarms of {', '.join(strangers)} are not scored; only those of {', '.join(watched)} are")
-    figures = evaluate_alarms(stories, ranges, watched)
+    figures = evaluate_alarms(histories, ranges, watched)
     if as_json:
         print(json.dumps(figures))
     else:
@@ -70,9 +70,9 @@ def evaluate(
 def _frame_times(files: list[Path], config: "Config", spacecraft: str | None) -> dict[str, "Span | Floats"]:
     import numpy as np
 
-    from groundwatch.ingest.files import read_files
-    from groundwatch_models.block import Block
-    from groundwatch_models.cleaning.history import order_history
+    from groundwatch.ingest.files.reader import read_files
+    from groundwatch_models.telemetry import Block
+    from groundwatch_models.telemetry.cleaning.history import order_history
 
     times = defaultdict(list)
     for name, block in read_files(files, config.input, spacecraft=spacecraft):
@@ -82,17 +82,17 @@ def _frame_times(files: list[Path], config: "Config", spacecraft: str | None) ->
 
 
 def _period(
-    stories: list["Story"],
+    histories: list["AlarmEvents"],
     labels: list["Label"],
     config: "Config",
     spacecraft: str | None,
     start: str | None,
     end: str | None,
 ) -> dict[str, "Span | Floats"]:
-    from groundwatch.cli.terminal import say
-    from groundwatch.ingest.tables.times import parse_times
+    from groundwatch.cli.output.terminal import say
+    from groundwatch.ingest.time.column import parse_times
 
-    edges = [edge for story in stories for edge in story.span if math.isfinite(edge)]
+    edges = [edge for alarm in histories for edge in alarm.span if math.isfinite(edge)]
     edges += [edge for label in labels for edge in (label.start, label.end)]
     first = float(parse_times([start], config.input)[0]) if start else min(edges, default=0.0)
     last = float(parse_times([end], config.input)[0]) if end else max(edges, default=first)
@@ -100,7 +100,7 @@ def _period(
         raise GroundwatchError("--end is before --start")
     if not (start and end):
         say("nominal time is counted only between the first and last label or alarm; give --telemetry to count it all")
-    names = {story.events[-1].spacecraft for story in stories} | {label.spacecraft or "" for label in labels}
+    names = {alarm.events[-1].spacecraft for alarm in histories} | {label.spacecraft or "" for label in labels}
     return dict.fromkeys([spacecraft] if spacecraft else sorted(names - {""}) or [""], (first, last))
 
 
@@ -108,8 +108,8 @@ def _print_table(rows: dict[str, dict[str, Any]]) -> None:
     from rich import box
     from rich.table import Table
 
-    from groundwatch.cli.terminal import output_console, printable
-    from groundwatch_models.channel import show_duration
+    from groundwatch.cli.output.terminal import output_console, printable
+    from groundwatch_models.telemetry.channel import show_duration
 
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
         "F0.5": ("f05", "{:.3f}".format),

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from groundwatch.cli.client import AsJson, Client, Host, Port, Refused, Unreachable, Url, print_json
+from groundwatch.cli.client.api import AsJson, Client, Host, Port, Refused, Unreachable, Url, print_json
 from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 app = typer.Typer(help="Show model versions, and roll them back.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -44,9 +44,9 @@ class _Served:
 
 class _Stored:
     def __init__(self, data_dir: Path, config_file: Path | None) -> None:
-        from groundwatch.config import load_config
-        from groundwatch.storage import is_remote
-        from groundwatch.training.store import ModelStore
+        from groundwatch.config.root import load_config
+        from groundwatch.store.folder import is_remote
+        from groundwatch.store.models.versions import ModelStore
 
         if not is_remote(data_dir) and not data_dir.is_dir():
             raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
@@ -78,7 +78,7 @@ def list_models(
     as_json: AsJson = False,
 ) -> None:
     """Show the versions, their figures, and the channels that each detector covers."""
-    from groundwatch.cli.model_tables import print_summary
+    from groundwatch.cli.output.model_tables import print_summary
 
     summaries = _source(data_dir, config_file, url, host, port).summaries(_one_name(name, spacecraft))
     if as_json:
@@ -105,7 +105,7 @@ def rollback(
     as_json: AsJson = False,
 ) -> None:
     """Put the version from before the last training live again."""
-    from groundwatch.cli.terminal import printable
+    from groundwatch.cli.output.terminal import printable
 
     source = _source(data_dir, config_file, url, host, port)
     names = [summary["spacecraft"] for summary in source.summaries(_one_name(name, spacecraft)) if summary["live"]]

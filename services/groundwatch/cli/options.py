@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from groundwatch.config import Config
+    from groundwatch.config.root import Config
 
 DEFAULT_DATA_DIR = Path("groundwatch-data")
 
@@ -33,6 +33,5 @@ Like = Annotated[
 def with_sister(config: "Config", like: str | None) -> "Config":
     if like is None:
         return config
-    return config.with_changes(
-        training=config.training.model_dump() | {"sisters": {"*": like} | config.training.sisters}
-    )
+    sisters = {"*": like} | config.training.sisters
+    return config.with_changes(training=config.training.model_dump() | {"sisters": sisters})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from groundwatch.config import Config
+    from groundwatch.config.root import Config
 
 TimeColumn = Annotated[
     str | None,
@@ -37,21 +37,14 @@ def with_reading(
     spacecraft: str | None = None,
 ) -> "Config":
     """The configuration with the options laid over it, and the dictionary's alarm ranges laid under it."""
-    options = {
-        "time_column": time_column,
-        "time_format": time_format,
-        "zone": zone,
-        "epoch": epoch,
-        "xtce": xtce,
-        "spacecraft": spacecraft,
-    }
-    if given := {name: value for name, value in options.items() if value is not None}:
+    options = {"time_column": time_column, "time_format": time_format, "zone": zone, "epoch": epoch, "xtce": xtce}
+    if given := {name: value for name, value in (options | {"spacecraft": spacecraft}).items() if value is not None}:
         config = config.with_changes(input=config.input.model_dump(exclude_unset=True) | given)
     return _with_alarm_ranges(config) if config.input.xtce else config
 
 
 def _with_alarm_ranges(config: "Config") -> "Config":
-    from groundwatch.cli.terminal import say
+    from groundwatch.cli.output.terminal import say
     from groundwatch.ingest.errors import listed
     from groundwatch.ingest.packets.dictionary import load_dictionary
 

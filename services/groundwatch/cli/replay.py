@@ -11,13 +11,13 @@ import typer
 from groundwatch.cli.options import ConfigFile, Detectors, Files, Like, Spacecraft, with_sister
 from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
 from groundwatch.cli.train import Labels, train_from_files
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 if TYPE_CHECKING:
     from groundwatch.alarms.event import AlarmEvent
-    from groundwatch.config import Config
+    from groundwatch.config.root import Config
     from groundwatch.monitor.outcome import Outcome
-    from groundwatch.replaying import Start
+    from groundwatch.replay.runner import Start
 
 
 def replay(
@@ -46,12 +46,11 @@ def replay(
     xtce: Xtce = None,
 ) -> None:
     """Run the monitor over files, and print a table of alarms."""
-    from groundwatch.cli.terminal import alarm_table, output_console, say
-    from groundwatch.config import load_config
-    from groundwatch.ingest.ahead import read_ahead
-    from groundwatch.ingest.files import read_files
-    from groundwatch.replaying import replay_blocks
-    from groundwatch.report.page import with_report
+    from groundwatch.cli.output.terminal import alarm_table, output_console, say
+    from groundwatch.config.root import load_config
+    from groundwatch.ingest.files.reader import read_ahead, read_files
+    from groundwatch.replay.report.page import with_report
+    from groundwatch.replay.runner import replay_blocks
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
     config = with_sister(config, like)
@@ -75,7 +74,7 @@ def replay(
 
 def _check_paths(inputs: list[Path], data_dir: Path | None, outputs: list[Path | None]) -> None:
     """Before the wait for training, and before any output file is emptied."""
-    from groundwatch.storage import is_remote
+    from groundwatch.store.folder import is_remote
 
     if data_dir and not is_remote(data_dir) and not data_dir.is_dir():
         raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
@@ -92,16 +91,16 @@ def _starts(
     files: list[Path], labels: Path | None, data_dir: Path | None, config: "Config", spacecraft: str | None
 ) -> Callable[[str], "Start"]:
     """A spacecraft starts from its own training, else from the data directory, else from its sister's training."""
-    from groundwatch.cli.terminal import say
-    from groundwatch.history.archive import Archive
-    from groundwatch.history.sampling import thin, training_frames
-    from groundwatch.replaying import Start
-    from groundwatch.training.store import ModelStore
-    from groundwatch_models.registry import DETECTORS
+    from groundwatch.cli.output.terminal import say
+    from groundwatch.replay.runner import Start
+    from groundwatch.store.history.archive import Archive
+    from groundwatch.store.history.sampling import thin, training_frames
+    from groundwatch.store.models.versions import ModelStore
+    from groundwatch_models.detectors.registry import DETECTORS
 
     trained = {
-        model.spacecraft: Start(model, thin(history, training_frames(len(model.channels))), marks)
-        for model, history, marks in (train_from_files(files, labels, config, spacecraft) if files else ())
+        model.spacecraft: Start(model, thin(history, training_frames(len(model.channels))), ranges)
+        for model, history, ranges in (train_from_files(files, labels, config, spacecraft) if files else ())
     }
     store = ModelStore(data_dir, config.training.sister_of) if data_dir else None
 
@@ -112,7 +111,7 @@ def _starts(
             model, archive = store.load(name, version), Archive(store.location, name)
             if not config.training.enabled:
                 return Start(model)
-            return Start(model, archive.sample(training_frames(len(model.channels))), archive.marks())
+            return Start(model, archive.sample(training_frames(len(model.channels))), archive.ranges())
         sister = config.training.sister_of(name) or (next(iter(trained)) if len(trained) == 1 else None)
         if sister in trained:
             say(f"{name}: starting from the model of {sister}")
@@ -127,7 +126,7 @@ def _starts(
 
 def _follow(outcomes: Iterable[tuple[str, "Outcome"]], out: TextIO | None) -> list["AlarmEvent"]:
     """Writes the events, says what cleaning did, and returns the latest event of each alarm."""
-    from groundwatch.cli.terminal import say
+    from groundwatch.cli.output.terminal import say
 
     latest, failed = {}, set()
     frames: defaultdict[str, Counter[str]] = defaultdict(Counter)

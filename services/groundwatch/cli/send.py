@@ -9,7 +9,7 @@ import typer
 
 from groundwatch.cli.options import ConfigFile, Files, Spacecraft
 from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 
 def send(
@@ -29,10 +29,10 @@ def send(
     """Feed telemetry files to a running service."""
     import logging
 
-    from groundwatch.cli.terminal import printable
-    from groundwatch.config import load_config
-    from groundwatch.ingest.files import read_files
-    from groundwatch.stream.sender import send_blocks
+    from groundwatch.cli.client.sender import send_blocks
+    from groundwatch.cli.output.terminal import printable
+    from groundwatch.config.root import load_config
+    from groundwatch.ingest.files.reader import read_files
 
     if speed is not None and not speed > 0:
         raise GroundwatchError(f"--speed must be above 0, not {speed}")

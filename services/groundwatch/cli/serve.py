@@ -12,12 +12,12 @@ import typer
 
 from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Like, Spacecraft, with_sister
 from groundwatch.cli.reading import Xtce, with_reading
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 if TYPE_CHECKING:
-    from groundwatch.config import Config
-    from groundwatch.stream.backend import Driver
-    from groundwatch.stream.settings import Role
+    from groundwatch.config.root import Config
+    from groundwatch.config.service import ServiceRole
+    from groundwatch.log.backend import Driver
 
 
 def serve(
@@ -46,12 +46,12 @@ def serve(
     like: Like = None,
 ) -> None:
     """Monitor live telemetry, and serve its alarms."""
-    from groundwatch.config import load_config
-    from groundwatch.stream.logs import log_to_stderr
-    from groundwatch.stream.service import Service
-    from groundwatch.stream.settings import Role
-    from groundwatch.stream.training import TrainerRole
-    from groundwatch.stream.udp import UdpIntake, bind_udp
+    from groundwatch.config.root import load_config
+    from groundwatch.config.service import ServiceRole
+    from groundwatch.service.logging_setup import log_to_stderr
+    from groundwatch.service.process import Service
+    from groundwatch.service.trainer_supervisor import TrainerSupervisor
+    from groundwatch.service.udp import UdpIntake, bind_udp
     from groundwatch.web.app import create_app
     from groundwatch.web.server import listen, run_service, url_of
     from groundwatch.web.tokens import Tokens
@@ -59,7 +59,7 @@ def serve(
     config = with_sister(load_config(config_file, detectors=detectors), like)
     config = with_reading(config, xtce=xtce, spacecraft=spacecraft)
     chosen = _parse_roles(roles)
-    if udp is not None and Role.INTAKE not in chosen:
+    if udp is not None and ServiceRole.INTAKE not in chosen:
         raise GroundwatchError("--udp needs the role intake")
     if udp is None and udp_from:
         raise GroundwatchError("--udp-from needs --udp")
@@ -75,11 +75,11 @@ def serve(
     async def run() -> None:
         datagrams = None if udp is None else bind_udp(host, udp, udp_from or [])
         with listen(host, port, has_token=bool(tokens.act)) as listener:
-            driver = None if chosen == {Role.TRAINER} else _open_driver(config, data_dir, kafka, chosen)
-            trainer = TrainerRole(config, data_dir) if Role.TRAINER in chosen else None
+            driver = None if chosen == {ServiceRole.TRAINER} else _open_driver(config, data_dir, kafka, chosen)
+            trainer = TrainerSupervisor(config, data_dir) if ServiceRole.TRAINER in chosen else None
             udp_intake = UdpIntake(datagrams, udp_from or [], driver) if datagrams and driver else None
             backend = Service(driver, trainer, udp_intake)
-            app = create_app(backend, config, data_dir, tokens, api=Role.WEB in chosen)
+            app = create_app(backend, config, data_dir, tokens, api=ServiceRole.WEB in chosen)
             # Intake makes several objects a frame, and each full collection would walk all that was imported.
             gc.freeze()
             announce(f"groundwatch is listening on {url_of(listener)}")
@@ -92,27 +92,27 @@ def serve(
     asyncio.run(run())
 
 
-def _parse_roles(text: str) -> set["Role"]:
-    from groundwatch.stream.settings import Role
+def _parse_roles(text: str) -> set["ServiceRole"]:
+    from groundwatch.config.service import ServiceRole
 
     try:
-        return {Role(name.strip()) for name in text.split(",")}
+        return {ServiceRole(name.strip()) for name in text.split(",")}
     except ValueError:
-        raise GroundwatchError(f"--roles {text!r}: the choices are {', '.join(Role)}") from None
+        raise GroundwatchError(f"--roles {text!r}: the choices are {', '.join(ServiceRole)}") from None
 
 
-def _open_driver(config: "Config", data_dir: Path, kafka: str | None, roles: set["Role"]) -> "Driver":
-    from groundwatch.storage import is_remote
-    from groundwatch.stream.settings import Role
+def _open_driver(config: "Config", data_dir: Path, kafka: str | None, roles: set["ServiceRole"]) -> "Driver":
+    from groundwatch.config.service import ServiceRole
+    from groundwatch.store.folder import is_remote
 
     if kafka is not None:
-        from groundwatch.stream.kafka.driver import KafkaDriver
+        from groundwatch.log.kafka.driver import KafkaDriver
 
         return KafkaDriver(config, data_dir, kafka.removeprefix("kafka://"), roles)
-    if not roles >= {Role.INTAKE, Role.MONITOR, Role.WEB}:
+    if not roles >= {ServiceRole.INTAKE, ServiceRole.MONITOR, ServiceRole.WEB}:
         raise GroundwatchError("--roles: without --kafka, intake, monitor and web run in one process")
     if is_remote(data_dir):
         raise GroundwatchError("--data-dir: without --kafka the log is in the data directory, which must be on a disk")
-    from groundwatch.stream.embedded.driver import EmbeddedDriver
+    from groundwatch.log.embedded.driver import EmbeddedDriver
 
     return EmbeddedDriver(config, data_dir)

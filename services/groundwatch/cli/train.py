@@ -11,14 +11,14 @@ import typer
 
 from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Files, Spacecraft
 from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 if TYPE_CHECKING:
-    from groundwatch.alarms.verdict import Mark
-    from groundwatch.config import Config
-    from groundwatch.ingest.labels import Label
-    from groundwatch.training.version import ModelVersion
-    from groundwatch_models.block import Block
+    from groundwatch.config.root import Config
+    from groundwatch.ingest.files.labels import Label
+    from groundwatch.store.history.ranges import AlarmRange
+    from groundwatch.store.models.version import ModelVersion
+    from groundwatch_models.telemetry import Block
 
 Labels = Annotated[
     Path | None,
@@ -40,18 +40,17 @@ def train(
     xtce: Xtce = None,
 ) -> None:
     """Learn from nominal history, and store a model version."""
-    from groundwatch.cli.terminal import printable
-    from groundwatch.config import load_config
-    from groundwatch.history.archive import Archive
-    from groundwatch.training.schedule import Progress
-    from groundwatch.training.store import ModelStore
+    from groundwatch.cli.output.terminal import printable
+    from groundwatch.config.root import load_config
+    from groundwatch.store.history.archive import Archive
+    from groundwatch.store.models.versions import ModelStore, Progress
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
     store = ModelStore(data_dir)
-    for model, history, marks in train_from_files(files, labels, config, spacecraft):
+    for model, history, ranges in train_from_files(files, labels, config, spacecraft):
         name, live = model.spacecraft, store.live(model.spacecraft)
         archive = Archive(data_dir, name)
-        archive.add_marks(marks)
+        archive.add_ranges(ranges)
         archive.append(history)
         if model.version != live:
             store.save(replace(model, previous=live))
@@ -62,16 +61,19 @@ def train(
 
 def train_from_files(
     files: Sequence[Path], labels: Path | None, config: "Config", spacecraft: str | None
-) -> Iterator[tuple["ModelVersion", "Block", list["Mark"]]]:
+) -> Iterator[tuple["ModelVersion", "Block", list["AlarmRange"]]]:
     """For each spacecraft in the files: its model version, its history in time order, and its labelled ranges."""
-    from groundwatch.cli.terminal import say
-    from groundwatch.ingest.files import read_files
-    from groundwatch.ingest.labels import read_labels
+    from groundwatch.cli.output.terminal import say
+    from groundwatch.ingest.files.labels import read_labels
+    from groundwatch.ingest.files.reader import read_files
     from groundwatch.training.fit import train_model
-    from groundwatch_models.block import Block
-    from groundwatch_models.cleaning.history import order_history
+    from groundwatch_models.telemetry import Block
+    from groundwatch_models.telemetry.cleaning.history import order_history
 
-    ranges = read_labels(labels, config.input) if labels else []
+    def show_progress(name: str, detector: str) -> None:
+        say(f"{name}: training {detector} ({config.detectors.index(detector) + 1} of {len(config.detectors)})")
+
+    labelled = read_labels(labels, config.input) if labels else []
     blocks = defaultdict(list)
     for name, block in read_files(files, config.input, spacecraft=spacecraft):
         blocks[name].append(block)
@@ -80,35 +82,29 @@ def train_from_files(
     for name in list(blocks):
         read = sum(map(len, blocks[name]))
         history = order_history(Block.concatenate(blocks.pop(name)))
-        marks = _marks([label for label in ranges if label.spacecraft in (None, name)], history)
-        if labels and not marks:
+        ranges = _ranges([label for label in labelled if label.spacecraft in (None, name)], history)
+        if labels and not ranges:
             say(f"{labels}: no label falls in the history of {name}")
-        model = train_model(name, history, config, marks=marks, progress=partial(_show_progress, name, config))
+        model = train_model(name, history, config, ranges=ranges, progress=partial(show_progress, name))
         channels = f"{len(model.channels):,} channel{'s' * (len(model.channels) != 1)}"
         say(f"{name}: learned {channels} from {model.frames:,} of {read:,} frames")
         for detector, reason in model.waiting.items():
             say(f"{name}: {detector} is not ready: {reason}")
         if unlearned := model.validation.get("svm", {}).get("unlearned_faults"):
             say(f"{name}: svm cannot tell these labelled faults from nominal, or does not watch them: {unlearned}")
-        yield model, history, marks
+        yield model, history, ranges
 
 
-def _show_progress(spacecraft: str, config: "Config", detector: str) -> None:
-    from groundwatch.cli.terminal import say
+def _ranges(labels: list["Label"], history: "Block") -> list["AlarmRange"]:
+    from groundwatch.store.history.ranges import AlarmRange, Judgement
+    from groundwatch_models.telemetry.block import stable_hash
 
-    say(f"{spacecraft}: training {detector} ({config.detectors.index(detector) + 1} of {len(config.detectors)})")
-
-
-def _marks(labels: list["Label"], history: "Block") -> list["Mark"]:
-    from groundwatch.alarms.verdict import Judgement, Mark
-    from groundwatch_models.block import stable_hash
-
-    marks = []
+    ranges = []
     for label in labels:
         if unknown := [name for name in label.channels if name not in history.channels]:
             raise GroundwatchError(f"a label names the channel {unknown[0]!r}, which the history lacks")
         if label.start <= history.times[-1] and label.end >= history.times[0]:
             name = f"label-{stable_hash(repr((label.start, label.end, label.channels))):016x}"
             judgement: Judgement = "nominal" if label.is_nominal else "fault"
-            marks.append(Mark(name, list(label.channels), label.start, label.end, judgement, label.fault))
-    return marks
+            ranges.append(AlarmRange(name, list(label.channels), label.start, label.end, judgement, label.fault))
+    return ranges

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import InputError
 from groundwatch.ingest.packing import Row, check_name, check_spacecraft, pack, past_limits
-from groundwatch.ingest.settings import InputSettings
-from groundwatch_models.block import Block, Ints
+from groundwatch_models.telemetry import Block, Ints
 
 
 class Rejected(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groundwatch.ingest.units import base_unit, conversion, is_unit
-from groundwatch_models.block import TEXT_FLOOR, Floats, stable_hash
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Floats, stable_hash
 
 QUANTITY = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(.*)", re.DOTALL)
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")

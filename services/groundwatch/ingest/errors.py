@@ -1,6 +1,6 @@
 """What reading can refuse."""
 
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 
 class InputError(GroundwatchError):

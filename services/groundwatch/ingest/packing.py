@@ -4,15 +4,16 @@ import math
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import read_cell
 from groundwatch.ingest.errors import InputError, LimitError, quoted
-from groundwatch.ingest.settings import InputSettings
-from groundwatch_models.block import TEXT_FLOOR, Block, text_code
+from groundwatch_models.telemetry import Ints
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, text_code
 
 Values = dict[str, Any]
 _is_text = str.__instancecheck__
@@ -162,3 +163,17 @@ def _numbers(
     huge = np.flatnonzero(np.abs(numbers) >= TEXT_FLOOR)
     numbers[huge[~np.fromiter(map(_is_text, map(cells.__getitem__, huge.tolist())), bool, len(huge))]] = np.nan
     return numbers, texts
+
+
+UNNAMED = "unnamed"
+"""The spacecraft of a file that names none, when the user does not either."""
+
+
+def runs_by_spacecraft(which: Ints, interleaved: bool) -> Iterator[tuple[int, slice | Ints]]:
+    """Each spacecraft's index with its rows: all at once, or with `interleaved` each run of neighbours."""
+    if not len(which):
+        return
+    order = None if interleaved or which.min() == which.max() else np.argsort(which, kind="stable")
+    ordered = which if order is None else which[order]
+    for start, end in pairwise([0, *(np.flatnonzero(np.diff(ordered)) + 1).tolist(), len(which)]):
+        yield int(ordered[start]), slice(start, end) if order is None else order[start:end]

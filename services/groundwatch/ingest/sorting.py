@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.packing import check_channels
-from groundwatch.ingest.settings import InputSettings
-from groundwatch_models.block import TEXT_FLOOR, Block, Bools, Floats, Ints
+from groundwatch_models.telemetry import TEXT_FLOOR, Block, Bools, Floats, Ints
 
 _READING = np.dtype([("time", "f8"), ("value", "f8"), ("channel", "i4"), ("stored", "?")])
 _STRIDE = 256
@@ -20,7 +20,7 @@ WINDOW_READINGS = 1 << 18
 _BLOCK_VALUES = 1 << 20
 
 
-class Readings(NamedTuple):
+class TimedValues(NamedTuple):
     """Single values in any order, each with its time and the index of its channel."""
 
     times: Floats
@@ -32,7 +32,7 @@ class Readings(NamedTuple):
     units: Mapping[str, str]
 
     @classmethod
-    def of(cls, block: Block) -> "Readings":
+    def of(cls, block: Block) -> "TimedValues":
         width = len(block.channels)
         stored = np.zeros(len(block), bool) if block.stored is None else block.stored
         times, columns = np.repeat(block.times, width), np.tile(np.arange(width), len(block))
@@ -46,7 +46,7 @@ class _Run:
 
     offset: int
     length: int
-    marks: Floats
+    index_times: Floats
     """The time of every `_STRIDE`th reading."""
     done: int = 0
 
@@ -62,7 +62,7 @@ class TimeSorter:
         self._texts: dict[float, str] = {}
         self._units: dict[str, str] = {}
 
-    def add(self, readings: Readings) -> None:
+    def add(self, readings: TimedValues) -> None:
         known = np.array([self._channels.setdefault(name, len(self._channels)) for name in readings.channels])
         check_channels(len(self._channels), self._settings)
         self._texts |= readings.texts
@@ -77,16 +77,16 @@ class TimeSorter:
         self._file.write(run.tobytes())
 
     def blocks(self) -> Iterator[Block]:
-        marks = np.sort(np.concatenate([np.empty(0), *(run.marks for run in self._runs)]))
+        index_times = np.sort(np.concatenate([np.empty(0), *(run.index_times for run in self._runs)]))
         step = max(WINDOW_READINGS // _STRIDE, 1)
-        for end in [*np.unique(marks[step::step]).tolist(), np.inf]:
+        for end in [*np.unique(index_times[step::step]).tolist(), np.inf]:
             window = np.concatenate([np.empty(0, _READING), *(self._take(run, end) for run in self._runs)])
             if len(window):
                 yield from self._frames(window)
 
     def _take(self, run: _Run, end: float) -> NDArray[Any]:
         """The run's next readings, up to the time `end`."""
-        bound = min(int(np.searchsorted(run.marks, end)) * _STRIDE, run.length)
+        bound = min(int(np.searchsorted(run.index_times, end)) * _STRIDE, run.length)
         self._file.seek(run.offset + run.done * _READING.itemsize)
         readings = np.frombuffer(self._file.read(max(bound - run.done, 0) * _READING.itemsize), _READING)
         readings = readings[: np.searchsorted(readings["time"], end)]

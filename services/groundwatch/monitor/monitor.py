@@ -3,21 +3,21 @@
 from collections import Counter
 from collections.abc import Callable
 
-from groundwatch.alarms.alarm import Step
-from groundwatch.alarms.book import AlarmBook
+from groundwatch.alarms.alarm import ActionRecord
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.alarms.pattern import LOOKBACK_FRAMES, Trace
-from groundwatch.config import Config
+from groundwatch.alarms.pattern import LOOKBACK_FRAMES, RecentFrames
+from groundwatch.alarms.tracker import AlarmTracker
+from groundwatch.config.root import Config
+from groundwatch.monitor.detector_set import DetectorSet
 from groundwatch.monitor.outcome import Failure, Outcome, Status
-from groundwatch.monitor.panel import Panel
 from groundwatch.monitor.readings import Readings
 from groundwatch.monitor.records import Action, Activation, End, Record, Resume, Telemetry, Tick
 from groundwatch.monitor.units import in_known_units
-from groundwatch.training.version import ModelVersion
-from groundwatch_models import plain
-from groundwatch_models.block import Block
-from groundwatch_models.cleaning.sequencer import Sequenced, Sequencer
-from groundwatch_models.errors import GroundwatchError
+from groundwatch.store.models.version import ModelVersion
+from groundwatch_models.base import serialization
+from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
 
 STATE_FORMAT = 1
 
@@ -34,9 +34,9 @@ class Monitor:
         self._config = config
         self._load = load
         self._sequencer = Sequencer(config.cleaning)
-        self._book = AlarmBook(spacecraft, config.alarms, config.rule, config.detectors)
-        self._panel = Panel(config, None)
-        self._panel.start()
+        self._tracker = AlarmTracker(spacecraft, config.alarms, config.rule, config.detectors)
+        self._running = DetectorSet(config, None)
+        self._running.start()
         self._tail = Block.empty()
         """The latest frames: they warm the detectors of the next model version, and show what led to a finding."""
         self._readings = Readings(config.metrics.channels)
@@ -63,8 +63,8 @@ class Monitor:
                 self._activate(record.version, outcome)
             elif isinstance(record, Action):
                 self._watch(released, outcome)
-                step = Step(record.verb, record.time, record.who, record.why, record.fault)
-                outcome.events += self._book.act(record.alarm, step, record.seconds)
+                action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault)
+                outcome.events += self._tracker.act(record.alarm, action, record.seconds)
             else:
                 released.append(self._sequencer.end())
         return self._finish(released, outcome)
@@ -79,25 +79,25 @@ class Monitor:
         return self._finish([Sequenced(block, Counter())], Outcome())
 
     def alarms(self) -> list[AlarmEvent]:
-        return self._book.alarms()
+        return self._tracker.alarms()
 
     def status(self) -> Status:
-        moments = [moment for moment in (self._sequencer.next_tick(), self._book.next_tick()) if moment is not None]
+        moments = [moment for moment in (self._sequencer.next_tick(), self._tracker.next_tick()) if moment is not None]
         return Status(
             self._spacecraft,
             self._last_frame,
             self._last_received,
             self._version,
-            self._panel.readiness(self._frames_under_model),
+            self._running.readiness(self._frames_under_model),
             min(moments, default=None),
-            self._book.verdicts(),
-            self._book.scores(),
+            self._tracker.verdicts(),
+            self._tracker.scores(),
             self._readings.numbers(),
         )
 
     @property
     def _version(self) -> str | None:
-        return self._panel.model.version if self._panel.model else None
+        return self._running.model.version if self._running.model else None
 
     @property
     def _last_frame(self) -> float | None:
@@ -111,22 +111,22 @@ class Monitor:
 
     def _finish(self, released: list[Sequenced], outcome: Outcome) -> Outcome:
         self._watch(released, outcome)
-        outcome.marks = self._book.take_marks()
-        outcome.failures += self._panel.failures
-        self._panel.failures = []
+        outcome.ranges = self._tracker.take_ranges()
+        outcome.failures += self._running.failures
+        self._running.failures = []
         return outcome
 
     def _tick(self, now: float, released: list[Sequenced], outcome: Outcome) -> None:
         due = self._sequencer.next_tick()
         if now and due is not None and due <= now:
             released.append(self._sequencer.tick(now))
-        if (due := self._book.next_tick()) is not None and due <= now:
+        if (due := self._tracker.next_tick()) is not None and due <= now:
             self._watch(released, outcome)
-            outcome.events += self._book.tick(now)
+            outcome.events += self._tracker.tick(now)
 
     def _watch(self, released: list[Sequenced], outcome: Outcome) -> None:
         """Empties `released`."""
-        block, panel = Block.concatenate([sequenced.block for sequenced in released]), self._panel
+        block, detectors = Block.concatenate([sequenced.block for sequenced in released]), self._running
         for sequenced in released:
             outcome.frames += sequenced.outcomes
         released.clear()
@@ -135,14 +135,14 @@ class Monitor:
         rows = max(_SLICE_VALUES // max(len(block.channels), 1), 2048)
         for first in range(0, len(block), rows):
             piece = block[first : first + rows]
-            samples = panel.conditioner.process(piece)
-            outcome.values.update(wild=panel.conditioner.wild, filled=panel.conditioner.filled)
+            samples = detectors.conditioner.process(piece)
+            outcome.values.update(wild=detectors.conditioner.wild, filled=detectors.conditioner.filled)
             outcome.passes += int(samples.pass_start.sum())
-            failed = len(panel.failures)
-            findings = panel.detect(samples)
-            for failure in panel.failures[failed:]:
-                self._book.disown(failure.source, self._last_frame or 0.0)
-            outcome.events += self._book.observe(Trace(self._tail, samples, panel.channels), findings)
+            failed = len(detectors.failures)
+            findings = detectors.detect(samples)
+            for failure in detectors.failures[failed:]:
+                self._tracker.orphan_findings(failure.source, self._last_frame or 0.0)
+            outcome.events += self._tracker.observe(RecentFrames(self._tail, samples, detectors.channels), findings)
             self._tail = Block.concatenate([self._tail, piece[-LOOKBACK_FRAMES:]])[-LOOKBACK_FRAMES:].compact()
         self._readings.take(block)
         self._frames_under_model += len(block)
@@ -152,47 +152,49 @@ class Monitor:
         if version == self._version:
             return
         try:
-            panel = Panel(self._config, self._load(version, self._panel.model))
+            detectors = DetectorSet(self._config, self._load(version, self._running.model))
         except GroundwatchError as error:
             outcome.failures.append(Failure("model", error))
             return
-        if not (panel.model and self._panel.model and panel.model.generation == self._panel.model.generation):
+        if not (
+            detectors.model and self._running.model and detectors.model.generation == self._running.model.generation
+        ):
             self._frames_under_model = 0
-        for name, still_open in panel.take_over(self._panel, self._tail).items():
-            self._book.disown(name, self._last_frame or 0.0)
-            self._book.adopt(name, still_open)
-        outcome.failures += self._panel.failures
-        self._panel, outcome.activated = panel, panel.model
-        self._units |= {channel.name: channel.unit for channel in panel.channels.values() if channel.unit}
+        for name, still_open in detectors.take_over(self._running, self._tail).items():
+            self._tracker.orphan_findings(name, self._last_frame or 0.0)
+            self._tracker.adopt_findings(name, still_open)
+        outcome.failures += self._running.failures
+        self._running, outcome.activated = detectors, detectors.model
+        self._units |= {channel.name: channel.unit for channel in detectors.channels.values() if channel.unit}
 
     def save(self) -> bytes:
         state = {
             "version": self._version,
             "sequencer": self._sequencer.save(),
-            "panel": self._panel.save(),
-            "book": self._book.save(),
+            "panel": self._running.save(),
+            "book": self._tracker.save(),
             "tail": self._tail.to_plain(),
             "last_received": self._last_received,
             "units": self._units,
             "frames_under_model": self._frames_under_model,
         }
-        return plain.dumps("checkpoint", STATE_FORMAT, state)
+        return serialization.dumps("checkpoint", STATE_FORMAT, state)
 
     def restore(self, stored: bytes) -> None:
-        state = plain.loads("checkpoint", STATE_FORMAT, stored)
+        state = serialization.loads("checkpoint", STATE_FORMAT, stored)
         self._sequencer.restore(state["sequencer"])
-        self._book.restore(state["book"])
+        self._tracker.restore(state["book"])
         self._tail = Block.from_plain(state["tail"])
         self._readings.take(self._tail)
         self._last_received = state["last_received"]
         self._units = state["units"]
         self._frames_under_model = state["frames_under_model"]
         try:
-            self._panel = Panel(self._config, self._load(state["version"], None) if state["version"] else None)
+            self._running = DetectorSet(self._config, self._load(state["version"], None) if state["version"] else None)
         except GroundwatchError as error:
             # Limits and the open alarms must outlive a damaged model.
-            self._panel.failures.append(Failure("model", error))
-        self._panel.start()
-        if not self._panel.restore(state["panel"]):
+            self._running.failures.append(Failure("model", error))
+        self._running.start()
+        if not self._running.restore(state["panel"]):
             for name in state["panel"]["detectors"]:
-                self._book.disown(name, self._last_frame or 0.0)
+                self._tracker.orphan_findings(name, self._last_frame or 0.0)

@@ -4,9 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.alarms.verdict import Mark, Verdict
-from groundwatch.training.version import ModelVersion
-from groundwatch_models.block import Block
+from groundwatch.alarms.verdict import Verdict
+from groundwatch.store.history.ranges import AlarmRange
+from groundwatch.store.models.version import ModelVersion
+from groundwatch_models.telemetry import Block
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class Outcome:
     """How many passes began."""
     monitored: Block = field(default_factory=Block.empty)
     """The frames that reached the detectors, in order, with their values as received."""
-    marks: list[Mark] = field(default_factory=list)
-    """The ranges of the alarms that changed. A later mark of an alarm replaces the earlier."""
+    ranges: list[AlarmRange] = field(default_factory=list)
+    """The ranges of the alarms that changed. A later range of an alarm replaces the earlier."""
     activated: ModelVersion | None = None
     """The model version that went live."""
     failures: list[Failure] = field(default_factory=list)

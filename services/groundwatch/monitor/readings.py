@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from groundwatch_models.block import TEXT_FLOOR, Block
+from groundwatch_models.telemetry import TEXT_FLOOR, Block
 
 MOST_EXPORTED_CHANNELS = 100
 

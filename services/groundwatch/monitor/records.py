@@ -3,9 +3,9 @@
 from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
-from groundwatch_models import plain
-from groundwatch_models.block import Block
-from groundwatch_models.errors import FormatError
+from groundwatch_models.base import serialization
+from groundwatch_models.base.errors import FormatError
+from groundwatch_models.telemetry import Block
 
 RECORD_FORMAT = 1
 
@@ -77,11 +77,11 @@ def encode_record(record: Record) -> bytes:
     data = {field.name: getattr(record, field.name) for field in fields(record)}
     if isinstance(record, Telemetry):
         data["block"] = record.block.to_plain()
-    return plain.dumps("log record", RECORD_FORMAT, {"type": type(record).__name__, "fields": data})
+    return serialization.dumps("log record", RECORD_FORMAT, {"type": type(record).__name__, "fields": data})
 
 
 def decode_record(stored: bytes) -> Record:
-    record = plain.loads("log record", RECORD_FORMAT, stored)
+    record = serialization.loads("log record", RECORD_FORMAT, stored)
     try:
         data = record["fields"]
         if "block" in data:

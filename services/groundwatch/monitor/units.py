@@ -8,8 +8,8 @@ import numpy as np
 from groundwatch.ingest.cells import rescaled
 from groundwatch.ingest.units import conversion
 from groundwatch.monitor.outcome import Failure
-from groundwatch_models.block import Block
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.telemetry import Block
 
 
 def in_known_units(block: Block, known: Mapping[str, str]) -> tuple[Block, list[Failure]]:

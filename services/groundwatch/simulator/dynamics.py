@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from groundwatch_models.block import Floats, stable_hash
-from groundwatch_models.kernel import kernel
+from groundwatch_models.base.kernel import kernel
+from groundwatch_models.telemetry.block import Floats, stable_hash
 
 
 class Dynamics:

@@ -8,7 +8,7 @@ from groundwatch.simulator.dynamics import Dynamics
 from groundwatch.simulator.orbit import Geometry
 from groundwatch.simulator.physics import Truth
 from groundwatch.simulator.sensors import Sensor, ammeter, thermometer
-from groundwatch_models.block import Floats
+from groundwatch_models.telemetry import Floats
 
 Response = Callable[[Truth, Geometry, Dynamics], Floats]
 

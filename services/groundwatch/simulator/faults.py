@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from groundwatch_models.block import Floats
+from groundwatch_models.telemetry import Floats
 
 
 class FaultKind(Enum):

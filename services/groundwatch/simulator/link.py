@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groundwatch_models.block import Block
+from groundwatch_models.telemetry import Block
 
 _SECOND_STATION_FRAMES = 12
 _WILD_TIMES = (0.0, 4_070_908_800.0)  # 1970 and 2099

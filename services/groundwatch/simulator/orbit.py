@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groundwatch_models.block import Bools, Floats
+from groundwatch_models.telemetry import Bools, Floats
 
 _EARTH_RADIUS_KM = 6378.137
 _EARTH_MU = 398_600.4418

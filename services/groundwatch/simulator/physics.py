@@ -5,7 +5,7 @@ import numpy as np
 from groundwatch.simulator.dynamics import Dynamics
 from groundwatch.simulator.faults import FaultKind
 from groundwatch.simulator.orbit import Geometry
-from groundwatch_models.block import Floats
+from groundwatch_models.telemetry import Floats
 
 Truth = dict[str, Floats]
 """By channel name. A text state is its position in the sensor's `states`. Lower-case entries have no sensor."""

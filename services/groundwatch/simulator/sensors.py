@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from groundwatch_models.rules import Role
+from groundwatch_models.telemetry import Role
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from groundwatch.simulator.faults import Fault, fault_levels
 from groundwatch.simulator.orbit import Orbit
 from groundwatch.simulator.physics import true_state
 from groundwatch.simulator.sensors import SENSORS
-from groundwatch_models.block import Block, Floats, stable_hash, text_code
+from groundwatch_models.telemetry.block import Block, Floats, stable_hash, text_code
 
 DEFAULT_START = 1_767_225_600.0  # 2026-01-01T00:00:00Z
 _SETTLING_SECONDS = 4 * 3600

@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.config import Config
+from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.records import Activation, End, Telemetry
-from groundwatch.training.version import ModelVersion
-from groundwatch_models.block import TEXT_FLOOR, Block
-from groundwatch_models.plain import Plain
-from groundwatch_models.registry import DETECTORS
-from groundwatch_models.rules import Kind, Role
-from groundwatch_models.samples import DAY_SECONDS
+from groundwatch.store.models.version import ModelVersion
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.telemetry import TEXT_FLOOR, Block, Kind, Role
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 _PROBES = 8
 _PROBE_RANGES = 1.5
@@ -47,16 +46,15 @@ def judge(
     allowed = max(theirs.false_alarms, math.floor(config.alarms.false_alarms_per_day * days) + tolerance)
     lost = [name for name in learners if current and name in current.models and name not in candidate.models]
     refusal = None
-    if failed := [name for name, reason in candidate.waiting.items() if name in lost and reason.startswith("failed")]:
+    if failed := [name for name, reason in candidate.waiting.items() if name in lost and reason.has_failed]:
         refusal = f"{failed[0]} {candidate.waiting[failed[0]]}"
     elif not any(name in candidate.models for name in learners):
         refusal = "no detector is ready"
     elif ours.false_alarms > allowed:
         refusal = f"it raised {ours.false_alarms} on held-out history, where {allowed} false alarms are allowed"
     elif ours.probes_found < _PROBES_KEPT * theirs.probes_found:
-        refusal = (
-            f"it found {ours.probes_found} of {len(probes)} inserted steps, and the live model {theirs.probes_found}"
-        )
+        found = f"{ours.probes_found} of {len(probes)} inserted steps"
+        refusal = f"it found {found}, and the live model {theirs.probes_found}"
     figures = {"frames": len(held_out), "probes": len(probes), "candidate": vars(ours)}
     return Decision(refusal, figures | ({"live": vars(theirs)} if current else {}))
 

@@ -4,35 +4,35 @@ import math
 from dataclasses import replace
 from typing import Protocol
 
-from groundwatch.alarms.verdict import Mark
-from groundwatch.config import Config
-from groundwatch.history.sampling import training_frames
-from groundwatch.training import schedule
+from groundwatch.config.root import Config
+from groundwatch.store.history.ranges import AlarmRange
+from groundwatch.store.history.sampling import training_frames
+from groundwatch.store.models.version import ModelVersion
+from groundwatch.store.models.versions import Progress
 from groundwatch.training.fit import cluster_passes, clustering_detectors, train_model
 from groundwatch.training.gate import judge
 from groundwatch.training.nominal import without_faults
-from groundwatch.training.schedule import Progress
-from groundwatch.training.version import ModelVersion
-from groundwatch_models.block import Block
-from groundwatch_models.cleaning.history import order_history
-from groundwatch_models.errors import GroundwatchError
-from groundwatch_models.registry import DETECTORS
+from groundwatch.training.schedule import HELD_OUT_SHARE, MOST_HELD_OUT_FRAMES, Schedule
+from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry.cleaning.history import order_history
 
 _MOST_CLUSTERED_FRAMES = 8192
 
 
-class History(Protocol):
+class TrainingHistory(Protocol):
     def latest(self) -> float | None: ...
 
     def count_after(self, after: float) -> int: ...
 
     def sample(self, limit: int, after: float = -math.inf) -> Block: ...
 
-    def marks(self) -> list[Mark]: ...
+    def ranges(self) -> list[AlarmRange]: ...
 
 
 class Jobs:
-    def __init__(self, spacecraft: str, config: Config, history: History, progress: Progress) -> None:
+    def __init__(self, spacecraft: str, config: Config, history: TrainingHistory, progress: Progress) -> None:
         self._spacecraft = spacecraft
         self._config = config
         self._history = history
@@ -52,37 +52,37 @@ class Jobs:
             for until in (progress.trained_until, progress.clustered_until or progress.trained_until)
         )
         progress.trained_until = None if progress.trained_until is None else trained_until
-        frames = self._history.count_after(trained_until)
-        if schedule.is_retrain_due(model, progress, self._config.training, frames, latest - trained_until):
+        schedule = Schedule(model, progress, self._config)
+        if schedule.is_retrain_due(self._history.count_after(trained_until), latest - trained_until):
             progress.trained_until = latest
             return self._retrain(model)
-        pass_ended |= latest - clustered_until >= schedule.LONGEST_PASS_SECONDS
+        fresh = self._history.count_after(clustered_until), latest - clustered_until
         if (
             own
-            and pass_ended
-            and self._history.count_after(clustered_until) >= schedule.frames_to_cluster(own)
+            and schedule.is_clustering_due(*fresh, pass_ended=pass_ended)
             and clustering_detectors(own, self._config)
         ):
             progress.clustered_until = latest
             recent = self._history.sample(_MOST_CLUSTERED_FRAMES, clustered_until)
-            return cluster_passes(own, recent, self._history.marks(), self._config) if len(recent) else None
+            return cluster_passes(own, recent, self._history.ranges(), self._config) if len(recent) else None
         return None
 
     def _retrain(self, current: ModelVersion | None) -> ModelVersion | None:
         width = len(current.channels) if current else len(self._history.sample(64).channels)
-        block, marks = order_history(self._history.sample(training_frames(width))), self._history.marks()
-        split = len(block) - max(min(int(len(block) * schedule.HELD_OUT_SHARE), schedule.MOST_HELD_OUT_FRAMES), 1)
+        block, ranges = order_history(self._history.sample(training_frames(width))), self._history.ranges()
+        split = len(block) - max(min(int(len(block) * HELD_OUT_SHARE), MOST_HELD_OUT_FRAMES), 1)
         try:
-            candidate = train_model(self._spacecraft, block[:split], self._config, marks=marks, previous=current)
+            candidate = train_model(self._spacecraft, block[:split], self._config, ranges=ranges, previous=current)
         except GroundwatchError as error:
             self._refuse("failed", str(error))
             return None
-        held_out = without_faults(block[split:], marks)
+        held_out = without_faults(block[split:], ranges)
         starts_detectors = current is None or not set(candidate.models) <= set(current.models)
-        decision = judge(
-            candidate, current, held_out, self._config, tolerance=self.progress.refusals * starts_detectors
-        )
-        alarmed = {name for mark in marks if mark.end is None and mark.judgement != "nominal" for name in mark.channels}
+        tolerance = self.progress.refusals * starts_detectors
+        decision = judge(candidate, current, held_out, self._config, tolerance=tolerance)
+        alarmed = {
+            name for span in ranges if span.end is None and span.judgement != "nominal" for name in span.channels
+        }
         lost = sorted(alarmed & set(current.channels) - set(candidate.channels)) if current else []
         if refusal := f"{lost[0]} has been in alarm throughout the history" if lost else decision.refusal:
             self._refuse("refused", refusal)

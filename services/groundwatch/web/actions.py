@@ -9,11 +9,11 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.alarms.lifecycle import allows
-from groundwatch.alarms.verdict import Judgement
+from groundwatch.formats.timescales import to_datetime
+from groundwatch.log.backend import Backend
+from groundwatch.log.view import FleetView
 from groundwatch.monitor.records import Action, Verb
-from groundwatch.stream.backend import Backend
-from groundwatch.stream.view import FleetView
-from groundwatch.timestamps import to_datetime
+from groundwatch.store.history.ranges import Judgement
 from groundwatch.web.alarms import find_alarm
 from groundwatch.web.bodies import documented, read_json
 from groundwatch.web.paging import Paging

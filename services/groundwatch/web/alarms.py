@@ -7,10 +7,10 @@ from fastapi import APIRouter, Header, HTTPException, Query, Response
 from fastapi.responses import StreamingResponse
 
 from groundwatch.alarms.event import AlarmEvent, State
-from groundwatch.stream.backend import Backend
-from groundwatch.stream.view import AlarmFilter, FleetView, Order
+from groundwatch.log.backend import Backend
+from groundwatch.log.view import AlarmFilter, FleetView, Order
 from groundwatch.web.paging import Paging
-from groundwatch_models.rules import Severity
+from groundwatch_models.telemetry.rules import Severity
 
 _HEARTBEAT_SECONDS = 15.0
 _GROUPS = {"open": [state for state in State if not state.is_final], "all": list(State)}

@@ -9,9 +9,9 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel
 
-from groundwatch.config import Config
-from groundwatch.stream.backend import Backend, Unavailable
-from groundwatch.training.store import ModelStore
+from groundwatch.config.root import Config
+from groundwatch.log.backend import Backend, Unavailable
+from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.access import Access
 from groundwatch.web.actions import action_routes
 from groundwatch.web.alarms import alarm_routes
@@ -20,11 +20,11 @@ from groundwatch.web.fleet import fleet_routes
 from groundwatch.web.frames import frame_routes
 from groundwatch.web.headers import SafeHeaders
 from groundwatch.web.history import history_routes, plot_routes
-from groundwatch.web.library import Library
+from groundwatch.web.history_reader import HistoryReader
 from groundwatch.web.metrics.route import metrics_routes
 from groundwatch.web.models import model_routes
 from groundwatch.web.tokens import Tokens
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 
 class Problem(BaseModel):
@@ -71,7 +71,7 @@ def create_app(backend: Backend, config: Config, data_dir: Path | str, tokens: T
 
 
 def _add_api(app: FastAPI, backend: Backend, config: Config, store: ModelStore) -> None:
-    library = Library(store, config)
+    library = HistoryReader(store, config)
     # This only tells OpenAPI of the token, which `Access` has checked already.
     bearer = Depends(HTTPBearer(auto_error=False))
     for routes in (

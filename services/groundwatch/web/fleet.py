@@ -6,11 +6,11 @@ from fastapi import APIRouter, Response
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from groundwatch.alarms.event import State
+from groundwatch.formats.timescales import to_datetime
+from groundwatch.log.backend import Backend
 from groundwatch.monitor.outcome import Status
-from groundwatch.stream.backend import Backend
-from groundwatch.timestamps import to_datetime
 from groundwatch.web.paging import Paging
-from groundwatch_models.rules import Severity
+from groundwatch_models.telemetry.rules import Severity
 
 
 class AlarmHeadline(BaseModel):

@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
-from groundwatch.ingest.frames import Frame
-from groundwatch.stream.backend import Backend, Unavailable
+from groundwatch.ingest.messages.frames import Frame
+from groundwatch.log.backend import Backend, Unavailable
 from groundwatch.web.bodies import documented, read_body
 
 _MAX_WAITING_BYTES = 128 << 20

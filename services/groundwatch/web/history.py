@@ -8,10 +8,10 @@ from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, HTTPException, Query
 
-from groundwatch.plots.alarm import AlarmPlots
-from groundwatch.stream.backend import Backend
+from groundwatch.log.backend import Backend
 from groundwatch.web.alarms import find_alarm
-from groundwatch.web.library import ChannelEntry, History, Library
+from groundwatch.web.history_reader import ChannelEntry, History, HistoryReader
+from groundwatch.web.plots.alarm import AlarmPlots
 
 _READERS = ThreadPoolExecutor(2, "history")
 """Few, since plots share the processor with the monitors."""
@@ -19,7 +19,7 @@ _READERS = ThreadPoolExecutor(2, "history")
 _Result = TypeVar("_Result")
 
 
-def history_routes(backend: Backend, library: Library) -> APIRouter:
+def history_routes(backend: Backend, library: HistoryReader) -> APIRouter:
     router = APIRouter()
 
     async def check(spacecraft: str) -> None:
@@ -52,7 +52,7 @@ def history_routes(backend: Backend, library: Library) -> APIRouter:
     return router
 
 
-def plot_routes(backend: Backend, library: Library) -> APIRouter:
+def plot_routes(backend: Backend, library: HistoryReader) -> APIRouter:
     """For the console alone, so their shape is free to change with it."""
     router = APIRouter(include_in_schema=False)
 

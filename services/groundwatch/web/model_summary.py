@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
-from groundwatch.timestamps import to_datetime
-from groundwatch.training.store import Manifest, ModelStore
-from groundwatch_models.errors import GroundwatchError
-from groundwatch_models.registry import DETECTORS
+from groundwatch.formats.timescales import to_datetime
+from groundwatch.store.models.versions import Manifest, ModelStore
+from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.detectors.registry import DETECTORS
 
 
 class _Documented(BaseModel):

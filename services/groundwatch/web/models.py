@@ -5,12 +5,12 @@ import asyncio
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from groundwatch.stream.backend import Backend
-from groundwatch.training.store import ModelStore
+from groundwatch.log.backend import Backend
+from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.bodies import documented, read_json
 from groundwatch.web.model_summary import ModelSummary, summarise
 from groundwatch.web.paging import Paging
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 
 class RollbackBody(BaseModel):

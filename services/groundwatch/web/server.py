@@ -13,8 +13,8 @@ from contextlib import contextmanager
 import uvicorn
 from starlette.types import ASGIApp
 
-from groundwatch.stream.backend import Backend
-from groundwatch_models.errors import GroundwatchError
+from groundwatch.log.backend import Backend
+from groundwatch_models.base.errors import GroundwatchError
 
 _REQUEST_GRACE_SECONDS = 2
 _EXIT_SECONDS = 9.0

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal
 
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 Right = Literal["act", "read"]
 

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from groundwatch.alarms.alarm import Step
-from groundwatch.alarms.book import AlarmBook
-from groundwatch.alarms.pattern import Trace
-from groundwatch.config import Config
-from groundwatch_models.block import Block
-from groundwatch_models.detector import Finding, Nature, Phase
-from groundwatch_models.samples import Samples
+from groundwatch.alarms.alarm import ActionRecord
+from groundwatch.alarms.pattern import RecentFrames
+from groundwatch.alarms.tracker import AlarmTracker
+from groundwatch.config.root import Config
+from groundwatch_models.detection.protocol import Finding, Nature, Phase
+from groundwatch_models.telemetry.block import Block
+from groundwatch_models.telemetry.samples import Samples
 
 CONFIG = Config()
 
 
 class Desk:
     def __init__(self, config=CONFIG, settled_in=100):
-        self.book = AlarmBook("SAT", config.alarms, config.rule, config.detectors)
+        self.tracker = AlarmTracker("SAT", config.alarms, config.rule, config.detectors)
         self.events = []
         self.now = 0.0
         self.wait(settled_in)
@@ -23,7 +23,7 @@ class Desk:
     def wait(self, frames, findings=()):
         nothing = np.empty((frames, 0))
         samples = Samples(self.now + np.arange(frames), np.zeros(frames, bool), (), nothing, nothing, nothing, {})
-        self.events += self.book.observe(Trace(Block.empty(), samples, {}), findings)
+        self.events += self.tracker.observe(RecentFrames(Block.empty(), samples, {}), findings)
         self.now += frames
 
     def open(self, *channels, key="", detector="subspace", nature=Nature.RELATION, **fields):
@@ -36,7 +36,7 @@ class Desk:
         self.wait(1, [(detector, Finding(Phase.CLOSED, key + channel, 0, self.now - 1, self.now - 1))])
 
     def act(self, verb):
-        self.events += self.book.act(self.events[0].id, Step(verb, self.now, None, None))
+        self.events += self.tracker.act(self.events[0].id, ActionRecord(verb, self.now, None, None))
 
     def alarms(self):
         return list({event.id: event for event in self.events}.values())

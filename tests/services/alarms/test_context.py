@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from groundwatch.alarms.pattern import Trace
-from groundwatch.config import Config
-from groundwatch.replaying import Start, replay_blocks
+from groundwatch.alarms.pattern import RecentFrames
+from groundwatch.config.root import Config
+from groundwatch.replay.runner import Start, replay_blocks
 from groundwatch.training.fit import train_model
-from groundwatch_models.block import Block
-from groundwatch_models.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry.block import Block
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from tests.telemetry import change, orbit
 
 CONFIG = Config(
@@ -65,8 +65,8 @@ def test_a_command_of_an_earlier_pass_excuses_nothing():
     channels = train_model("SAT", burns(orbit(9000), [700, 3333]), CONFIG).channels
 
     def is_excused(block):
-        trace = Trace(Block.empty(), Conditioner(channels, CONFIG.cleaning).process(block), channels)
-        return trace.is_response("heat", 1070, block.times[1050])
+        recent_frames = RecentFrames(Block.empty(), Conditioner(channels, CONFIG.cleaning).process(block), channels)
+        return recent_frames.is_response("heat", 1070, block.times[1050])
 
     assert not is_excused(live)
     live.times[1020:] -= 9000

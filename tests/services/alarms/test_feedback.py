@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from groundwatch.config import Config
+from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.records import Action, Activation, Telemetry
 from groundwatch.training.fit import train_model
@@ -29,13 +29,13 @@ def model():
 
 class Watch:
     def __init__(self, model):
-        self.model, self.frames, self.marks = model, 6000, {}
+        self.model, self.frames, self.ranges = model, 6000, {}
         self.monitor = Monitor("SAT", CONFIG, lambda *_: model)
         self.monitor.apply(Activation("SAT", model.version))
 
     def apply(self, record):
         outcome = self.monitor.apply(record)
-        self.marks |= {mark.alarm: mark for mark in outcome.marks}
+        self.ranges |= {mark.alarm: mark for mark in outcome.ranges}
         state, self.monitor = self.monitor.save(), Monitor("SAT", CONFIG, lambda *_: self.model)
         self.monitor.restore(state)
         return outcome.events
@@ -97,9 +97,9 @@ def test_a_limit_always_rings(model):
 def test_undoing_a_dismissal_makes_the_pattern_ring_and_keeps_it_out_of_training(model):
     watch = Watch(model)
     (alarm,) = watch.round(bump(15), dismiss_at=ROUND_FRAMES)
-    assert watch.marks[alarm.id].judgement == "nominal"
+    assert watch.ranges[alarm.id].judgement == "nominal"
     watch.act(alarm, "undo")
-    assert watch.monitor.status().verdicts == [] and watch.marks[alarm.id].judgement is None
+    assert watch.monitor.status().verdicts == [] and watch.ranges[alarm.id].judgement is None
     assert len(watch.round(bump(15))) == 1
 
 
@@ -108,6 +108,6 @@ def test_confirming_acknowledges_and_labels_the_range(model):
     (alarm,) = watch.round(bump(15))
     events = watch.act(alarm, "confirm", fault="heater on", who="Ada")
     assert [event.event for event in events] == ["acknowledged", "cleared"]
-    assert (watch.marks[alarm.id].judgement, watch.marks[alarm.id].fault) == ("fault", "heater on")
+    assert (watch.ranges[alarm.id].judgement, watch.ranges[alarm.id].fault) == ("fault", "heater on")
     assert [(v.alarm, v.who) for v in watch.monitor.status().verdicts] == [(alarm.id, "Ada")]
     assert len(watch.round(bump(15))) == 1

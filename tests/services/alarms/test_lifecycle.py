@@ -3,7 +3,7 @@
 from itertools import product
 
 from groundwatch.alarms.event import State
-from groundwatch_models.rules import Severity
+from groundwatch_models.telemetry.rules import Severity
 from tests.services.alarms.desk import Desk
 
 INPUTS = ("offend", "worsen", "calm", "ack", "shelve", "unshelve", "expire", "dismiss")
@@ -22,7 +22,7 @@ def play(inputs):
             desk.close("v", key="critical")
             desk.wait(70)
         elif step == "expire":
-            desk.events += desk.book.tick(1e9)
+            desk.events += desk.tracker.tick(1e9)
         else:
             desk.act(step)
     return [event for event in desk.events if event.id == desk.events[0].id]

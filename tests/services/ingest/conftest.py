@@ -3,9 +3,9 @@ from dataclasses import dataclass
 
 import pytest
 
-from groundwatch.ingest.files import read_files
-from groundwatch.ingest.frames import encode_frames
-from groundwatch.ingest.settings import InputSettings
+from groundwatch.config.input import InputSettings
+from groundwatch.ingest.files.reader import read_files
+from groundwatch.ingest.messages.frames import encode_frames
 
 
 @dataclass

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.packing import Row, pack
-from groundwatch.ingest.settings import InputSettings
-from groundwatch_models.block import text_code
+from groundwatch_models.telemetry.block import text_code
 
 
 @pytest.mark.parametrize(("last", "read"), [(4.0, 4.0), ("stray", text_code("stray")), (None, np.nan), (1e308, np.nan)])

@@ -14,16 +14,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from groundwatch.config import load_config
-from groundwatch.ingest import text
-from groundwatch.ingest.files import read_files
-from groundwatch.ingest.frames import encode_frames
-from groundwatch.ingest.messages import decode_messages
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.tables.rows import read_rows
-from groundwatch.ingest.tables.times import parse_times
-from groundwatch_models.block import Block, take_columns
-from groundwatch_models.errors import GroundwatchError
+from groundwatch.config.input import InputSettings
+from groundwatch.config.root import load_config
+from groundwatch.ingest.files.reader import read_files
+from groundwatch.ingest.files.small_tables import read_rows
+from groundwatch.ingest.messages.decoding import decode_messages
+from groundwatch.ingest.messages.frames import encode_frames
+from groundwatch.ingest.sources import text
+from groundwatch.ingest.time.column import parse_times
+from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.telemetry.block import Block, take_columns
 
 ROUNDS = 150
 START = datetime(2024, 3, 14, 23, 59, 30, tzinfo=UTC)

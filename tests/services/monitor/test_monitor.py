@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import pytest
 
-from groundwatch.config import Config
-from groundwatch.monitor.fleet import Fleet
+from groundwatch.config.root import Config
 from groundwatch.monitor.records import Action, Activation, End, Telemetry, Tick, decode_record, encode_record
+from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
-from groundwatch.training.store import ModelStore
-from groundwatch_models.stale import Stale
+from groundwatch_models.detectors.stale.detector import Stale
+from tests.monitors import monitor_of
 from tests.telemetry import change, cut, orbit
 
 CONFIG = Config(detectors=("limits", "stale", "subspace", "lda"), channels={"voltage": {"warning": (7, 9)}})
@@ -32,14 +32,14 @@ def faulty():
 
 
 def events_of(store, records, *, restart=False, config=CONFIG):
-    fleet, events = Fleet(config, store), []
+    monitor, events = monitor_of("SAT", config, store), []
     for record in records:
-        outcome = fleet.apply(decode_record(encode_record(record)))
+        outcome = monitor.apply(decode_record(encode_record(record)))
         assert not outcome.failures
         events += outcome.events
         if restart:
-            state, fleet = fleet.save("SAT"), Fleet(config, store)
-            fleet.restore("SAT", state)
+            state, monitor = monitor.save(), monitor_of("SAT", config, store)
+            monitor.restore(state)
     return events
 
 
@@ -56,7 +56,7 @@ def test_each_incident_is_one_alarm_whatever_the_cuts_and_restarts(store, versio
 
 def test_detectors_in_threads_give_the_same_events(store, versions, monkeypatch):
     events = events_of(store, log(versions[0], [faulty()]))
-    monkeypatch.setattr("groundwatch.monitor.panel._THREADED_VALUES", 0)
+    monkeypatch.setattr("groundwatch.monitor.detector_set._THREADED_VALUES", 0)
     assert events_of(store, log(versions[0], cut(faulty(), 1, pieces=50))) == events
 
 
@@ -69,7 +69,7 @@ def test_records_applied_together_give_what_they_give_one_by_one(store, versions
     records.insert(70, Activation("SAT", versions[1]))
     events = events_of(store, records)
     assert {"shelved", "unshelved"} <= {event.event for event in events}
-    assert Fleet(CONFIG, store).apply(*records).events == events
+    assert monitor_of("SAT", CONFIG, store).apply(*records).events == events
 
 
 @pytest.mark.parametrize("swap_at", [300, 750])
@@ -83,47 +83,47 @@ def test_a_new_model_neither_raises_nor_ends_an_alarm(store, versions, swap_at):
 
 
 def test_a_damaged_version_is_refused_by_name_and_the_old_one_goes_on(store, versions):
-    fleet = Fleet(CONFIG, store)
-    fleet.apply(Activation("SAT", versions[0]))
-    (failure,) = fleet.apply(Activation("SAT", "absent")).failures
+    monitor = monitor_of("SAT", CONFIG, store)
+    monitor.apply(Activation("SAT", versions[0]))
+    (failure,) = monitor.apply(Activation("SAT", "absent")).failures
     assert "absent.json" in str(failure.error)
-    assert fleet.status("SAT").model_version == versions[0]
+    assert monitor.status().model_version == versions[0]
 
 
 def test_limits_work_with_no_model_and_beside_a_failing_detector(store, monkeypatch):
     monkeypatch.setattr(Stale, "process", lambda *_: 1 / 0)
-    fleet = Fleet(CONFIG, store)
-    outcome = fleet.apply(Telemetry("SAT", faulty()))
+    monitor = monitor_of("SAT", CONFIG, store)
+    outcome = monitor.apply(Telemetry("SAT", faulty()))
     assert [failure.source for failure in outcome.failures] == ["stale"]
     assert outcome.events[0].detectors == ["limits"]
-    readiness = fleet.status("SAT").detectors
+    readiness = monitor.status().detectors
     assert readiness["limits"] is None and "division" in readiness["stale"] and readiness["lda"]
 
 
 def test_ticks_release_frames_and_end_a_shelving(store):
-    fleet = Fleet(CONFIG, store)
-    assert not fleet.apply(Telemetry("SAT", faulty()[490:510], received=100)).events
-    (raised,) = fleet.apply(Tick("SAT", fleet.status("SAT").next_tick)).events
-    fleet.apply(Action("SAT", raised.id, "shelve", 200, who="night shift", seconds=60))
-    assert fleet.status("SAT").next_tick == 260
-    (unshelved,) = fleet.apply(Tick("SAT", 261)).events
+    monitor = monitor_of("SAT", CONFIG, store)
+    assert not monitor.apply(Telemetry("SAT", faulty()[490:510], received=100)).events
+    (raised,) = monitor.apply(Tick("SAT", monitor.status().next_tick)).events
+    monitor.apply(Action("SAT", raised.id, "shelve", 200, who="night shift", seconds=60))
+    assert monitor.status().next_tick == 260
+    (unshelved,) = monitor.apply(Tick("SAT", 261)).events
     assert (unshelved.state, unshelved.actions[0].who) == ("ringing", "night shift")
 
 
 def test_an_alarm_recovers_if_its_limit_is_removed_between_runs(store):
-    before, after = Fleet(CONFIG, store), Fleet(CONFIG.with_changes(channels={}), store)
+    before, after = monitor_of("SAT", CONFIG, store), monitor_of("SAT", CONFIG.with_changes(channels={}), store)
     assert before.apply(Telemetry("SAT", faulty()[:700])).events
-    after.restore("SAT", before.save("SAT"))
+    after.restore(before.save())
     assert [event.event for event in after.apply(Telemetry("SAT", faulty()[700:])).events] == ["recovered"]
 
 
 def test_a_channel_that_changes_its_unit_is_converted_or_reported(store):
-    def outcome(fleet, first, unit, scale):
+    def outcome(monitor, first, unit, scale):
         block = change(orbit(300, first=first), "voltage", slice(None), lambda volts: volts * scale)
-        return fleet.apply(Telemetry("SAT", replace(block, units={"voltage": unit})))
+        return monitor.apply(Telemetry("SAT", replace(block, units={"voltage": unit})))
 
-    fleet = Fleet(CONFIG, store)
-    outcome(fleet, 0, "V", 1)
-    converted = outcome(fleet, 300, "mV", 1000)
+    monitor = monitor_of("SAT", CONFIG, store)
+    outcome(monitor, 0, "V", 1)
+    converted = outcome(monitor, 300, "mV", 1000)
     assert not converted.events and not converted.failures
-    assert "was in V and now comes in A" in str(outcome(fleet, 600, "A", 1).failures[0].error)
+    assert "was in V and now comes in A" in str(outcome(monitor, 600, "A", 1).failures[0].error)

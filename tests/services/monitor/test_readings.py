@@ -1,10 +1,10 @@
 import numpy as np
 
-from groundwatch.config import Config
+from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.readings import Readings
 from groundwatch.monitor.records import End, Telemetry
-from groundwatch_models.block import Block, text_code
+from groundwatch_models.telemetry.block import Block, text_code
 
 NAN = np.nan
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from groundwatch.config import Config
+from groundwatch.config.root import Config
 from groundwatch.simulator.sensors import channel_rules
 from groundwatch.simulator.spacecraft import DEFAULT_START as START
 from groundwatch.simulator.spacecraft import SimulatedSpacecraft
-from groundwatch_models.block import TEXT_FLOOR, Block
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block
 
 DAY = 86_400
 

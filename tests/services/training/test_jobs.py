@@ -3,19 +3,18 @@ import sys
 import numpy as np
 import pytest
 
-from groundwatch.alarms.verdict import Mark
-from groundwatch.config import Config
-from groundwatch.history.archive import Archive
-from groundwatch.history.reservoir import Reservoir
+from groundwatch.config.root import Config
 from groundwatch.monitor.records import Action
-from groundwatch.replaying import Replay, Start
+from groundwatch.replay.runner import Replay, Start
+from groundwatch.store.history.archive import Archive
+from groundwatch.store.history.memory import MemoryHistory
+from groundwatch.store.history.ranges import AlarmRange
+from groundwatch.store.models.versions import ModelStore, Progress
 from groundwatch.training.fit import train_model
 from groundwatch.training.jobs import Jobs
-from groundwatch.training.schedule import Progress
-from groundwatch.training.store import ModelStore
-from groundwatch.training.worker import Trainer
-from groundwatch_models.block import Block
-from groundwatch_models.errors import GroundwatchError
+from groundwatch.training.trainer import Trainer
+from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.telemetry.block import Block
 from tests.telemetry import change, cut, orbit
 
 CONFIG = Config(detectors=("limits", "stale", "subspace", "shape"))
@@ -56,7 +55,7 @@ def test_a_candidate_that_has_learned_garbage_is_refused():
     history = orbit(2000)
     garbage = orbit(2500, first=2000, seed=1)
     garbage.values[:1600, :4] += np.random.default_rng(0).normal(0, 100, (1600, 4))
-    reservoir = Reservoir(history)
+    reservoir = MemoryHistory(history)
     reservoir.append(garbage)
     jobs = Jobs("SAT", CONFIG, reservoir, Progress())
     assert jobs.run_due(train_model("SAT", history, CONFIG), pass_ended=False) is None
@@ -65,19 +64,19 @@ def test_a_candidate_that_has_learned_garbage_is_refused():
 
 def test_labelled_faults_become_examples_until_they_are_undone():
     history = change(orbit(2000), "heat", slice(500, 600), 90.0)
-    mark = Mark("a", [], history.times[500], history.times[599], "fault", "hot")
-    model = train_model("SAT", history, CONFIG, marks=[mark])
+    mark = AlarmRange("a", [], history.times[500], history.times[599], "fault", "hot")
+    model = train_model("SAT", history, CONFIG, ranges=[mark])
     (example,) = model.notes.data["examples"]
     assert (example["fault"], example["channel"], len(example["values"])) == ("hot", "heat", 100)
     assert model.channels["heat"].high < 30
     later = orbit(500, first=5000)
     assert len(train_model("SAT", later, CONFIG, previous=model).notes.data["examples"]) == 1
-    undone = Mark("a", [], mark.start, mark.end)
-    assert train_model("SAT", later, CONFIG, marks=[undone], previous=model).notes.data["examples"] == []
+    undone = AlarmRange("a", [], mark.start, mark.end)
+    assert train_model("SAT", later, CONFIG, ranges=[undone], previous=model).notes.data["examples"] == []
 
 
 def test_the_trainer_retrains_clusters_and_respects_a_rollback(tmp_path, monkeypatch):
-    monkeypatch.setattr("groundwatch.training.worker._PASS_END_SECONDS", 0)
+    monkeypatch.setattr("groundwatch.training.trainer._PASS_END_SECONDS", 0)
     archive, store, trainer = Archive(tmp_path, "SAT"), ModelStore(tmp_path), Trainer(CONFIG, tmp_path)
 
     def live_after(first, frames):

@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager
 
 import httpx
 
-from groundwatch.config import Config
-from groundwatch.stream.embedded.driver import EmbeddedDriver
+from groundwatch.config.root import Config
+from groundwatch.log.embedded.driver import EmbeddedDriver
 from groundwatch.web.app import create_app
 from groundwatch.web.tokens import Tokens
 

@@ -3,7 +3,7 @@
 import pytest
 
 from groundwatch.web.tokens import COOKIE_SECONDS, Tokens
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 from tests.services.web.serving import frames, serving
 
 pytestmark = pytest.mark.anyio

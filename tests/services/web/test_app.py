@@ -7,7 +7,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from groundwatch.web.server import listen
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 from tests.services.web.serving import frames, raise_alarm, serving
 
 pytestmark = pytest.mark.anyio

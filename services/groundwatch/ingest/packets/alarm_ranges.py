@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from groundwatch.ingest.errors import InputError, quoted
-from groundwatch_models.rules import Severity
+from groundwatch_models.telemetry.rules import Severity
 
 Limits = dict[str, tuple[float, float]]
 """The nominal range by the name of a severity."""

@@ -11,13 +11,13 @@ from lxml import etree
 from space_packet_parser import SpacePacket
 from space_packet_parser.xtce.definitions import XtcePacketDefinition
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import Cell, read_cell
 from groundwatch.ingest.errors import InputError, quoted
 from groundwatch.ingest.packets.alarm_ranges import Limits, alarm_ranges
 from groundwatch.ingest.packets.entries import corrected_entries
 from groundwatch.ingest.packets.xml import read_xml
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.sources import blamed_on
+from groundwatch.ingest.sources.discovery import blamed_on
 
 HEADER_BITS = 48
 

@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
+from groundwatch.config.input import MIB
+from groundwatch.formats.timescales import parse_epoch
 from groundwatch.ingest.batch import Batch
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packets.dictionary import Dictionary
 from groundwatch.ingest.packets.framing import IDLE_APID, LONGEST_PACKET, Cut, Framer
 from groundwatch.ingest.packets.reader import PacketReader
-from groundwatch.ingest.settings import MIB
-from groundwatch.ingest.sources import Source
-from groundwatch.ingest.timescales import parse_epoch
-from groundwatch_models.block import Block
+from groundwatch.ingest.sources.discovery import Source
+from groundwatch_models.telemetry import Block
 
 _BATCH_PACKETS = 1_000
 _LONGEST_PREFIX = 16

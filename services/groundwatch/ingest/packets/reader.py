@@ -3,14 +3,14 @@
 from fractions import Fraction
 from typing import Any
 
+from groundwatch.config.input import InputSettings
+from groundwatch.formats.timescales import parse_epoch, parse_tick
 from groundwatch.ingest.batch import Batch
-from groundwatch.ingest.clock import EARLIEST, LATEST
 from groundwatch.ingest.errors import InputError, quoted
 from groundwatch.ingest.packets.dictionary import load_dictionary
 from groundwatch.ingest.packets.framing import Cut, Framer
 from groundwatch.ingest.packing import Row, check_frames
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.timescales import parse_epoch, parse_tick
+from groundwatch.ingest.time.clock import EARLIEST, LATEST
 
 _COUNTS = 1 << 14
 _STRAGGLERS = 64

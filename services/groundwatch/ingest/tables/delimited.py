@@ -10,12 +10,12 @@ from itertools import chain, islice
 import numpy as np
 import polars as pl
 
-from groundwatch.ingest.encodings import marked_encoding
+from groundwatch.formats.encodings import marked_encoding
 from groundwatch.ingest.notes import Notes
-from groundwatch.ingest.sources import Source
-from groundwatch.ingest.tables.grid import COMMENT, Body, Chunk, TextRow, chunks_of_rows, take_head
+from groundwatch.ingest.sources.discovery import Source
+from groundwatch.ingest.sources.text import count_byte, line_chunks
 from groundwatch.ingest.tables.names import time_rank
-from groundwatch.ingest.text import count_byte, line_chunks
+from groundwatch.ingest.tables.raw import COMMENT, Body, Chunk, TextRow, chunks_of_rows, take_head
 
 # In order of preference: a comma is the likeliest to be part of a cell.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
@@ -24,7 +24,7 @@ _CHUNKS_AHEAD = 2
 _SEP_LINE = re.compile(r'"?sep=([\t -/:-@|])"?[\t,;]*', re.IGNORECASE)
 
 
-class DelimitedGrid:
+class DelimitedTable:
     has_names = False
 
     def __init__(self, source: Source) -> None:

@@ -5,13 +5,13 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import read_cell, tidy
-from groundwatch.ingest.clock import NUMERIC, TIME_OF_DAY
 from groundwatch.ingest.errors import NoTelemetry
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.tables.grid import COMMENT, TextRow
 from groundwatch.ingest.tables.names import plain, time_rank
-from groundwatch.ingest.tables.times import is_calendar, is_time
+from groundwatch.ingest.tables.raw import COMMENT, TextRow
+from groundwatch.ingest.time.clock import NUMERIC, TIME_OF_DAY
+from groundwatch.ingest.time.column import is_calendar, is_time
 from groundwatch.ingest.units import is_unit
 
 SAMPLE_ROWS = 1_000

@@ -3,18 +3,18 @@
 import numpy as np
 import polars as pl
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import rescaled, tidy
 from groundwatch.ingest.errors import quoted
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_name
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.sorting import Readings
-from groundwatch.ingest.tables.grid import Chunk
+from groundwatch.ingest.sorting import TimedValues
 from groundwatch.ingest.tables.header import SAMPLE_ROWS, Header
 from groundwatch.ingest.tables.names import CHANNEL, UNIT, VALUE, plain
+from groundwatch.ingest.tables.raw import Chunk
 from groundwatch.ingest.tables.values import ODD_CELLS, ValueReader, are_measurements, mostly_numbers
 from groundwatch.ingest.units import conversion, split_header
-from groundwatch_models.block import TEXT_FLOOR, Bools, Floats, Ints
+from groundwatch_models.telemetry import TEXT_FLOOR, Bools, Floats, Ints
 
 
 def long_columns(header: Header, columns: list[int]) -> list[int]:
@@ -42,7 +42,7 @@ class LongColumns:
             f"long form, {quoted(header.names[self._channel])} naming each {quoted(name)}, sorted by time"
         ]
 
-    def readings(self, spacecraft: str, chunk: Chunk, times: Floats, stored: Bools | None, notes: Notes) -> Readings:
+    def readings(self, spacecraft: str, chunk: Chunk, times: Floats, stored: Bools | None, notes: Notes) -> TimedValues:
         texts: dict[float, str] = {}
         cells = chunk.cells.to_series(self._value)
         values = self._reader.read(cells, chunk.lines, texts, notes)
@@ -79,7 +79,7 @@ class LongColumns:
                     )
         keep = columns >= 0
         flags = np.zeros(len(times), bool) if stored is None else stored
-        return Readings(times[keep], columns[keep], values[keep], flags[keep], tuple(channels), texts, units)
+        return TimedValues(times[keep], columns[keep], values[keep], flags[keep], tuple(channels), texts, units)
 
     def _odd_rows(self, name: str, rows: Ints, values: Floats) -> Ints:
         """The rows that hold text, if the channel's first values show it to be a measurement."""

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from fnmatch import fnmatchcase
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import QUANTITY, Cell, read_cell
 from groundwatch.ingest.errors import InputError, quoted
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.tables.grid import Chunk
 from groundwatch.ingest.tables.header import Header
+from groundwatch.ingest.tables.raw import Chunk
 
 _LEADING_NUMBER = re.compile(r"([+−-]?)([0-9](?:[0-9.,]|['’ \xa0\u202f](?=[0-9]{3}))*+)(?![-/:])(.*)", re.DOTALL)
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")

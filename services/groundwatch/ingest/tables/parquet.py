@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import listed
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_channels
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.tables.grid import CHUNK_CELLS, HEAD_ROWS, Body, Chunk, TextRow, take_head
+from groundwatch.ingest.tables.raw import CHUNK_CELLS, HEAD_ROWS, Body, Chunk, TextRow, take_head
 from groundwatch.ingest.tables.workbook import refusing_damage
 
 
-class ParquetGrid:
+class ParquetTable:
     delimiter = ""
     has_names = True
 

@@ -8,30 +8,29 @@ from contextlib import ExitStack
 import numpy as np
 import polars as pl
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import read_cell, tidy
-from groundwatch.ingest.clock import TIME_OF_DAY
 from groundwatch.ingest.errors import InputError, NoTelemetry, listed, quoted
 from groundwatch.ingest.notes import Notes
-from groundwatch.ingest.packing import check_name, check_spacecraft
-from groundwatch.ingest.runs import UNNAMED, runs_by_spacecraft
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.sorting import Readings, TimeSorter
-from groundwatch.ingest.tables.grid import Body, Chunk, Grid
+from groundwatch.ingest.packing import UNNAMED, check_name, check_spacecraft, runs_by_spacecraft
+from groundwatch.ingest.sorting import TimedValues, TimeSorter
 from groundwatch.ingest.tables.header import Header, find_header
 from groundwatch.ingest.tables.long import LongColumns, long_columns
 from groundwatch.ingest.tables.names import SPACECRAFT, cosmos_time, plain
 from groundwatch.ingest.tables.notation import decimal_marks
+from groundwatch.ingest.tables.raw import Body, Chunk, RawTable
 from groundwatch.ingest.tables.time_columns import mostly
-from groundwatch.ingest.tables.times import UNREADABLE, is_calendar
 from groundwatch.ingest.tables.timing import Timing
 from groundwatch.ingest.tables.wide import WideColumns
-from groundwatch_models.block import Block, Bools, Floats
+from groundwatch.ingest.time.clock import TIME_OF_DAY
+from groundwatch.ingest.time.column import UNREADABLE, is_calendar
+from groundwatch_models.telemetry import Block, Bools, Floats
 
 _YES, _NO = {"yes", "y", "t", "stored", "playback"}, {"", "no", "n", "f", "realtime", "live"}
 
 
 class Table:
-    def __init__(self, grid: Grid, settings: InputSettings) -> None:
+    def __init__(self, grid: RawTable, settings: InputSettings) -> None:
         self._grid, self._settings = grid, settings
         self._header = header = find_header(grid.head, settings, grid.has_names)
         # Yamcs writes no monitoring cell for a parameter that is absent, so the cells after it shift.
@@ -76,7 +75,7 @@ class Table:
                     if isinstance(self._columns, LongColumns):
                         sorters[name].add(self._columns.readings(name, chunk, times, stored, notes))
                     elif self._timing.newest_first:
-                        sorters[name].add(Readings.of(self._columns.block(chunk, times, stored, notes)))
+                        sorters[name].add(TimedValues.of(self._columns.block(chunk, times, stored, notes)))
                     else:
                         yield name, self._columns.block(chunk, times, stored, notes)
             for name, sorter in sorters.items():

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from groundwatch.ingest.clock import NUMERIC, TIME_OF_DAY
+from groundwatch.config.input import InputSettings
+from groundwatch.formats.timescales import DAY_COUNTS
 from groundwatch.ingest.errors import InputError, NoTelemetry, quoted
-from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.tables.header import Header
 from groundwatch.ingest.tables.names import cosmos_time, plain, time_rank
-from groundwatch.ingest.tables.times import is_calendar, is_time
-from groundwatch.ingest.timescales import DAY_COUNTS
+from groundwatch.ingest.time.clock import NUMERIC, TIME_OF_DAY
+from groundwatch.ingest.time.column import is_calendar, is_time
 from groundwatch.ingest.units import split_header
 
 _NUMERIC_DATE = re.compile(r"[34][0-9]{4}(\.0*)?|(19|20)[0-9]{6}")

@@ -7,16 +7,16 @@ from contextlib import suppress
 import numpy as np
 import polars as pl
 
-from groundwatch.ingest.clock import MAGNITUDES, NUMERIC, TIME_OF_DAY
+from groundwatch.config.input import InputSettings
+from groundwatch.formats.timescales import parse_zone
 from groundwatch.ingest.errors import quoted
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.tables.grid import Chunk
 from groundwatch.ingest.tables.header import Header
 from groundwatch.ingest.tables.names import time_count
+from groundwatch.ingest.tables.raw import Chunk
 from groundwatch.ingest.tables.time_columns import find_time_columns, mostly
-from groundwatch.ingest.tables.times import SPREADSHEET_DAYS, UNREADABLE, TimeReader, is_calendar, settled
-from groundwatch.ingest.timescales import parse_zone
-from groundwatch_models.block import Ints
+from groundwatch.ingest.time.clock import MAGNITUDES, NUMERIC, TIME_OF_DAY
+from groundwatch.ingest.time.column import SPREADSHEET_DAYS, UNREADABLE, TimeReader, is_calendar, settled
+from groundwatch_models.telemetry import Ints
 
 _FORMATS = {"dmy": "day first", "mdy": "month first", "excel": "spreadsheet dates", "mjd": "MJD", "jd": "Julian dates"}
 

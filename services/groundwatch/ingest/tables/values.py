@@ -7,13 +7,13 @@ from collections import Counter
 import numpy as np
 import polars as pl
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import QUANTITY, Cell, read_cell, scaled
 from groundwatch.ingest.errors import quoted
 from groundwatch.ingest.notes import Notes
-from groundwatch.ingest.settings import InputSettings
 from groundwatch.ingest.tables.notation import MISSING, trailing_unit, with_decimal_point
 from groundwatch.ingest.units import conversion, is_unit, same_scale
-from groundwatch_models.block import TEXT_FLOOR, Floats, Ints, text_code
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Floats, Ints, text_code
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
 _GRAFANA_POWERS = {"K": 3, "Mil": 6, "Bil": 9, "Tri": 12}

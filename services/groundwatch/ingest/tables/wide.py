@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
+from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import listed, quoted
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_channels, check_name
-from groundwatch.ingest.settings import InputSettings
-from groundwatch.ingest.tables.grid import Chunk
 from groundwatch.ingest.tables.header import Header
 from groundwatch.ingest.tables.notation import hex_columns
+from groundwatch.ingest.tables.raw import Chunk
 from groundwatch.ingest.tables.values import ValueReader, finite
 from groundwatch.ingest.units import split_header
-from groundwatch_models.block import Block, Bools, Floats
+from groundwatch_models.telemetry import Block, Bools, Floats
 
 
 class WideColumns:

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
+from groundwatch.config.input import MIB, InputSettings
 from groundwatch.ingest.errors import InputError, LimitError
-from groundwatch.ingest.settings import MIB, InputSettings
-from groundwatch.ingest.sources import check_unpacked
-from groundwatch.ingest.tables.grid import TextRow
+from groundwatch.ingest.sources.discovery import check_unpacked
+from groundwatch.ingest.tables.raw import TextRow
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,7})([0-9]{1,10})["'][^<>]*(?<!/)>""")
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from groundwatch.alarms.event import AlarmEvent, State
-from groundwatch.stream.view import FleetView
+from groundwatch.log.view import FleetView
 from groundwatch.web.metrics.statuses import gauge
-from groundwatch_models.rules import Severity
+from groundwatch_models.telemetry.rules import Severity
 
 NO_SUBSYSTEM = "other"
 

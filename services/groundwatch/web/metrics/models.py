@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 from prometheus_client.core import CounterMetricFamily, Metric
 
 from groundwatch.monitor.outcome import Status
-from groundwatch.training.schedule import Progress
-from groundwatch.training.store import ModelStore
+from groundwatch.store.models.versions import ModelStore, Progress
 from groundwatch.web.metrics.statuses import gauge
-from groundwatch_models.errors import GroundwatchError
+from groundwatch_models.base.errors import GroundwatchError
 
 _FRESH_SECONDS = 30.0
 _PATIENCE_SECONDS = 0.5

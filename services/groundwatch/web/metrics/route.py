@@ -13,15 +13,15 @@ from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from prometheus_client.registry import Collector
 
-from groundwatch.config import Config
+from groundwatch.config.root import Config
+from groundwatch.log.backend import Backend
+from groundwatch.log.meters import METERS
 from groundwatch.monitor.outcome import Status
-from groundwatch.stream.backend import Backend
-from groundwatch.stream.meters import METERS
-from groundwatch.training.store import ModelStore
+from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.metrics.alarms import OpenAlarms, alarm_metrics
+from groundwatch.web.metrics.counts import count_metrics
 from groundwatch.web.metrics.models import ModelFigures, model_metrics
 from groundwatch.web.metrics.statuses import status_metrics
-from groundwatch.web.metrics.tallies import tally_metrics
 
 MOST_DETAILED_SPACECRAFT = 500
 """The others get their alarms, their last contact and the totals that are not zero."""
@@ -45,11 +45,11 @@ def metrics_routes(backend: Backend, config: Config, store: ModelStore) -> APIRo
     @router.get("/metrics")
     async def metrics() -> Response:
         """Prometheus text."""
-        health, tallies = backend.health(), dict(backend.tallies())
+        health, frame_counts = backend.health(), dict(backend.frame_counts())
         is_ready = not (health.hung or health.unready)
         ready = GaugeMetricFamily("groundwatch_ready", "1 if /readyz answers 200.", is_ready)
         parts: list[Iterable[Metric]] = [[build, ready], process.collect(), METERS.collect()]
-        parts.append(tally_metrics(tallies, config.detectors, len(tallies) <= MOST_DETAILED_SPACECRAFT + 1))
+        parts.append(count_metrics(frame_counts, config.detectors, len(frame_counts) <= MOST_DETAILED_SPACECRAFT + 1))
         if backend.view.is_current:
             statuses = {name: status for name, status in backend.view.statuses.items() if name}
             detailed = _latest_heard(statuses)

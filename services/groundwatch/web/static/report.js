@@ -1,9 +1,9 @@
 // The report of a replay, from the data that the page holds.
 
 import { fill, h, notice, section, table } from "./dom.js";
-import { channelFigures, contributionSection, findingSection, scatterSection } from "./evidence.js";
+import { channelFigures, contributionSection, findingSection, scatterSection } from "./charts/evidence.js";
 import { counted, lasted, moment, severityBadge, someOf } from "./format.js";
-import { timelineChart } from "./timeline.js";
+import { timelineChart } from "./charts/timeline.js";
 
 const OUTCOME_WORDS = {
   accepted: "frames reached the detectors",

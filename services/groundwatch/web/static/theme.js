@@ -1,6 +1,6 @@
 // Light, dark, or as the system says.
 
-import { redrawCharts } from "./chart.js";
+import { redrawCharts } from "./charts/chart.js";
 
 const THEMES = ["auto", "light", "dark"];
 

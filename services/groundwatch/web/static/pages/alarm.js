@@ -2,9 +2,9 @@
 
 import { act, actionButtons } from "../actions.js";
 import { explain, get, getPage } from "../api.js";
-import { loadPlotly } from "../chart.js";
+import { loadPlotly } from "../charts/chart.js";
 import { fill, h, notice, section, whenChanged } from "../dom.js";
-import { channelFigures, contributionSection, findingSection, scatterSection } from "../evidence.js";
+import { channelFigures, contributionSection, findingSection, scatterSection } from "../charts/evidence.js";
 import { capital, counted, lasted, moment, severityBadge, someOf, stateLabel } from "../format.js";
 import { link, loading } from "../widgets.js";
 

@@ -1,10 +1,10 @@
 // Any channel's history.
 
 import { get } from "../api.js";
-import { TimeAxis } from "../axis.js";
+import { TimeAxis } from "../charts/axis.js";
 import { fill, h, notice, whenChanged } from "../dom.js";
 import { counted, toSeconds, utc } from "../format.js";
-import { seriesChart } from "../series.js";
+import { seriesChart } from "../charts/series.js";
 import { link, loading, menu, noSpacecraft, spacecraftOptions } from "../widgets.js";
 
 const SPANS = { "1 hour": 3600, "1 day": 86400, "1 week": 604800, "30 days": 2592000, "1 year": 31536000 };

@@ -1,0 +1,1 @@
+"""Errors, settings, stored data and compiled loops."""

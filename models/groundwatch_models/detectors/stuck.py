@@ -1,0 +1,165 @@
+"""Finds a measurement that has stopped moving."""
+
+import math
+
+import numpy as np
+
+from groundwatch_models.base.errors import NotReady
+from groundwatch_models.base.kernel import kernel
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
+from groundwatch_models.telemetry import Channel, Floats, Kind, Samples
+
+_LEAST_SAMPLES = 200
+_LEAST_RUNS = 50
+_LEAST_LEVELS = 8
+_LEAST_RUN_SAMPLES = 12
+_LEAST_COARSE_RUN_SAMPLES = 48
+"""A sensor that often repeats itself is coarse, and stands for long whenever its signal is calm."""
+_RESTING_VALUES = 2
+_RESTING_FACTOR = 4
+_RESTING_SHARE = 0.03
+"""A resting value may be off by this share of the range, as a sensor's zero drifts."""
+
+_VALUE, _RUN, _START, _LAST, _IS_STUCK = range(5)
+
+
+class Stuck:
+    """Counts equal values in a row, against the longest such run in the history.
+
+    A channel may rest for long at a few values, such as a solar current at 0. Those get their own limits, so that
+    they do not excuse a sensor that sticks anywhere else.
+    """
+
+    @staticmethod
+    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
+        names, skipped, resting, longest, nearness, waits = [], {}, [], [], [], []
+        # Where the budget allows for several false alarms in a history, its very longest runs need not be excused.
+        spare = int(context.false_alarms_per_day * history.days / max(len(context.targets()), 1) / 2)
+        for channel in context.targets():
+            values = history.raw_of([channel.name])[:, 0]
+            values = values[~np.isnan(values)]
+            starts = np.flatnonzero(np.r_[True, np.diff(values) != 0])
+            runs = np.diff(starts, append=len(values))
+            if channel.kind is Kind.CONSTANT:
+                skipped[channel.name] = "constant in the history"
+            elif len(values) < _LEAST_SAMPLES:
+                waits.append(NotReady(have=len(values), need=_LEAST_SAMPLES))
+                skipped[channel.name] = str(waits[-1])
+            elif len(starts) < _LEAST_RUNS or runs.max() > len(values) / 5 or not _really_moves(channel, values):
+                skipped[channel.name] = "it changes too rarely to say how long it may stand"
+            else:
+                names.append(channel.name)
+                levels, limits = longest_runs(
+                    values[starts], np.minimum(runs, np.sort(runs)[-1 - min(spare, len(runs) // 1000)])
+                )
+                resting.append(levels)
+                longest.append(limits)
+                nearness.append(_RESTING_SHARE * (channel.high - channel.low) * (channel.kind is Kind.CONTINUOUS))
+        if not names:
+            raise waits[0] if waits else NotReady("no channel changes often enough")
+        return {
+            "channels": names,
+            "skipped": skipped,
+            "resting": np.array(resting),
+            "longest": np.array(longest),
+            "nearness": np.array(nearness),
+            "days": history.days,
+        }
+
+    def __init__(self, model: Plain, context: Context) -> None:
+        self._model = model
+        self._targets = {channel.name for channel in context.targets()}
+        self._channels = [context.channels[name] for name in model["channels"]]
+        histories = len(self._channels) / (context.false_alarms_per_day * model["days"])
+        least = np.where(model["longest"][:, :1] > 2, _LEAST_COARSE_RUN_SAMPLES, _LEAST_RUN_SAMPLES)
+        self._limits = np.maximum(model["longest"] * (2 + math.log(max(histories, 1.0)) / 4), least)
+        self._state = np.zeros((len(self._channels), 5))
+
+    def coverage(self) -> Coverage:
+        return Coverage([name for name in self._model["channels"] if name in self._targets], self._model["skipped"])
+
+    def process(self, samples: Samples) -> list[Finding]:
+        raw = np.ascontiguousarray(samples.raw_of(self._model["channels"]))
+        findings = []
+        for row, column, place, value, run, start, last in _scan(
+            samples.times.copy(), raw, self._model["resting"], self._model["nearness"], self._limits, self._state
+        ):
+            name, unit = self._channels[column].name, self._channels[column].unit
+            if name not in self._targets:
+                continue
+            start = min(start, last)
+            if place < 0:
+                findings.append(Finding(Phase.CLOSED, name, row, start, last))
+                continue
+            usual = int(self._model["longest"][column, place])
+            shown = samples.texts.get(value) or f"{value:.6g} {unit}".rstrip()
+            summary = f"{name} has stood at exactly {shown} for {run:.0f} samples; it used to change within {usual}"
+            evidence = {"run_samples": int(run), "usual_samples": usual}
+            strength = run / self._limits[column, place]
+            findings.append(
+                Finding(Phase.OPENED, name, row, start, last, (name,), strength, summary, evidence, nature=Nature.FACT)
+            )
+        return findings
+
+    def save(self) -> Plain:
+        return {"state": self._state}
+
+    def restore(self, state: Plain) -> None:
+        self._state = state["state"].copy()
+
+
+def _really_moves(channel: Channel, values: Floats) -> bool:
+    """Either a measurement of many levels, or a switch. A reading that flickers in its last digit is neither."""
+    levels = len(np.unique(values))
+    is_switch = levels <= _RESTING_VALUES + 1 and channel.high - channel.low > max(-channel.low, channel.high) / 2
+    return is_switch or (levels >= _LEAST_LEVELS and channel.kind is not Kind.STATE)
+
+
+def longest_runs(levels: Floats, runs: Floats) -> tuple[Floats, Floats]:
+    """The values with the longest runs, and those runs, followed by the longest run at any other value.
+
+    A value whose run does not stand far above the others' is not set apart.
+
+    >>> longest_runs(np.array([0.0, 1, 0, 2, 3, 4, 5]), np.array([50, 2, 90, 7, 3, 4, 1]))
+    (array([0., 2.]), array([90.,  7.,  7.]))
+    """
+    order = np.argsort(-runs, kind="stable")
+    _, firsts = np.unique(levels[order], return_index=True)
+    best = order[np.sort(firsts)[: _RESTING_VALUES + 1]]
+    if len(firsts) <= _RESTING_VALUES + 1:
+        best = best[np.minimum(np.arange(_RESTING_VALUES + 1), len(best) - 1)]
+        return levels[best[:-1]], runs[best].astype(np.float64)
+    longest = runs[best].astype(np.float64)
+    apart = max(
+        (place for place in range(1, len(best)) if longest[place - 1] >= _RESTING_FACTOR * longest[place]), default=0
+    )
+    longest[apart:] = longest[apart]
+    return levels[best[:-1]], longest
+
+
+@kernel
+def _scan(
+    times: Floats, raw: Floats, resting: Floats, nearness: Floats, limits: Floats, state: Floats
+) -> list[tuple[int, int, int, float, float, float, float]]:
+    changes = []
+    for row in range(raw.shape[0]):
+        for column in range(raw.shape[1]):
+            value = raw[row, column]
+            if np.isnan(value):
+                continue
+            if value != state[column, _VALUE] or not state[column, _RUN]:
+                if state[column, _IS_STUCK]:
+                    changes.append((row, column, -1, value, 0.0, state[column, _START], state[column, _LAST]))
+                state[column, _VALUE], state[column, _START] = value, times[row]
+                state[column, _RUN] = state[column, _IS_STUCK] = 0
+            state[column, _RUN] += 1
+            state[column, _LAST] = times[row]
+            if state[column, _RUN] > _LEAST_RUN_SAMPLES and not state[column, _IS_STUCK]:
+                place = 0
+                while place < _RESTING_VALUES and abs(resting[column, place] - value) > nearness[column]:
+                    place += 1
+                if state[column, _RUN] > limits[column, place]:
+                    state[column, _IS_STUCK] = 1
+                    changes.append((row, column, place, value, state[column, _RUN], state[column, _START], times[row]))
+    return changes

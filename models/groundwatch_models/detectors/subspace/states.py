@@ -1,0 +1,121 @@
+"""States and constants that take a value never seen before."""
+
+import numpy as np
+
+from groundwatch_models.base.kernel import kernel
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.episodes import Edge, Episodes
+from groundwatch_models.detection.protocol import Finding, Nature, Phase
+from groundwatch_models.telemetry import TEXT_FLOOR, Floats, Ints, Kind, Samples
+from groundwatch_models.telemetry.channel import Channel, show_number
+
+_STRENGTH = 3.0
+"""A new value has no size, so all count the same."""
+_CLEAR_AFTER = 8
+_STEADY_SAMPLES = 100
+"""Leaving a new value that has stood this long for yet another is news again, and is reported as a worsening."""
+_LATE_DISCOVERIES = 2
+_READING_SHARE = 0.05
+_READING_STEPS = 3.5
+_LISTED = 5
+
+
+def keeps_changing(raw: Floats) -> bool:
+    """Whether new values were still turning up after the first third of the history."""
+    seen = raw[np.isfinite(raw)]
+    firsts = np.unique(seen, return_index=True)[1]
+    return int((firsts > len(seen) / 3).sum()) >= _LATE_DISCOVERIES
+
+
+def tolerance(channel: Channel) -> float:
+    """How far from a known value still counts as that value. A code is exact; a reading may move a little."""
+    codes = channel.state_codes
+    has_scale = bool(channel.unit) or any(code % 1 for code in codes)
+    if channel.kind is Kind.STATE or channel.is_text or (channel.kind is Kind.CONSTANT and not has_scale):
+        return 0.0
+    return max(_READING_SHARE * max(map(abs, codes)), _READING_STEPS * channel.resolution)
+
+
+class NewStates:
+    """Watches channels for values that their history lacks. One sample is enough."""
+
+    @staticmethod
+    def fit(channels: list[Channel]) -> Plain:
+        return {
+            "channels": [channel.name for channel in channels],
+            "codes": np.array([code for channel in channels for code in channel.state_codes], np.float64),
+            "bounds": np.cumsum([0, *(len(channel.states) for channel in channels)]),
+            "tolerances": np.array([tolerance(channel) for channel in channels], np.float64),
+        }
+
+    def __init__(self, model: Plain, channels: list[Channel]) -> None:
+        self._model = model
+        self._channels = channels
+        self.episodes = Episodes(len(channels), raise_after=1, clear_after=_CLEAR_AFTER)
+        self._stays = np.zeros((len(channels), 3))
+        """The new value, how long it has stood, and its strength."""
+
+    def save(self) -> Plain:
+        return {"episodes": self.episodes.save(), "stays": self._stays}
+
+    def restore(self, state: Plain) -> None:
+        self.episodes.restore(state["episodes"])
+        self._stays = state["stays"].copy()
+
+    def process(self, samples: Samples) -> list[Finding]:
+        if not self._channels:
+            return []
+        raw = np.require(samples.raw_of(self._model["channels"]), np.float64, ["C", "W"])
+        strengths = np.empty_like(raw)
+        _compare(raw, self._model["codes"], self._model["bounds"], self._model["tolerances"], self._stays, strengths)
+        edges = self.episodes.update(samples.times, strengths)
+        return [self._finding(edge, float(raw[edge.step, edge.test]), samples) for edge in edges]
+
+    def _finding(self, edge: Edge, code: float, samples: Samples) -> Finding:
+        channel = self._channels[edge.test]
+        head = (edge.phase, f"state:{channel.name}", edge.step, edge.start, edge.last, (channel.name,), edge.strength)
+        if edge.phase is Phase.CLOSED:
+            return Finding(*head)
+        value = samples.texts.get(code, "an unknown text") if code >= TEXT_FLOOR else code
+        start, end = self._model["bounds"][edge.test : edge.test + 2]
+        states = list(channel.states) if channel.is_text else self._model["codes"][start:end].tolist()
+        known = [_show(state, channel) for state in states]
+        if len(known) > _LISTED:
+            before = f"that is none of the {len(known)} values it has had"
+        else:
+            before = "it has only ever been " + " or ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
+        evidence: Plain = {"value": value, "states": states, "contributions": {channel.name: 1.0}}
+        if len(known) == 1:
+            evidence["expected"] = states[0]
+        if not channel.is_text:
+            evidence |= {"low": min(states), "high": max(states)}
+        summary = f"{channel.name} is {_show(value, channel)}; {before}"
+        numbers = (code, states[0]) if len(known) == 1 and max(code, *channel.state_codes, 0) < TEXT_FLOOR else ()
+        return Finding(*head, summary, evidence, None, Nature.LEVEL, *numbers)
+
+
+def _show(state: float | str, channel: Channel) -> str:
+    return f'"{state}"' if isinstance(state, str) else f"{show_number(state)} {channel.unit}".rstrip()
+
+
+@kernel
+def _compare(raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, stays: Floats, strengths: Floats) -> None:
+    for row in range(raw.shape[0]):
+        for test in range(raw.shape[1]):
+            value = raw[row, test]
+            strength = _STRENGTH if value == value else np.nan
+            for state in range(bounds[test], bounds[test + 1]):
+                if abs(value - codes[state]) <= tolerances[test]:
+                    strength = 0.0
+                    break
+            if strength == 0:
+                stays[test, 1] = 0
+            elif strength > 0:
+                if not stays[test, 1]:
+                    stays[test, 0], stays[test, 2] = value, _STRENGTH
+                elif abs(value - stays[test, 0]) > tolerances[test]:
+                    stays[test, 2] *= 2.01 if stays[test, 1] >= _STEADY_SAMPLES and stays[test, 2] < 1e6 else 1.0
+                    stays[test, 0], stays[test, 1] = value, 0
+                stays[test, 1] += 1
+                strength = stays[test, 2]
+            strengths[row, test] = strength

@@ -1,0 +1,1 @@
+"""Names faults with support vector machines. Scoring does without scikit-learn, which is slow to import."""

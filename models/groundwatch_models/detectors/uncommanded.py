@@ -1,0 +1,128 @@
+"""Finds a channel that moves as it only ever did on command, when no command was given."""
+
+import numpy as np
+
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.episodes import Edge, Episodes
+from groundwatch_models.detection.protocol import Context, Coverage, Finding, Phase
+from groundwatch_models.telemetry import Bools, Floats, Samples
+from groundwatch_models.telemetry.responses import HORIZONS, RESPONSE_FRAMES, trigger_rows
+
+_MARGIN = 1.3
+"""Over the largest move that the history shows without a command."""
+_LEAST_CONTRAST = 1.25
+_MOST_COMMANDED_SHARE = 0.5
+_COMMAND_LAG_FRAMES = 4
+"""A command's flag may reach the ground a little after its effect."""
+_MEMORY_FRAMES = 2 * RESPONSE_FRAMES + _COMMAND_LAG_FRAMES
+
+
+class Uncommanded:
+    """The other detectors have seen these moves in the history, and so take them for nominal wherever they come."""
+
+    @staticmethod
+    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
+        inputs = {channel.name for channel in context.inputs()}
+        tests, skipped = [], {}
+        for channel in context.targets():
+            triggers = sorted({response.trigger for response in channel.responses} & inputs)
+            skipped[channel.name] = "no command or context channel stands out as the cause of its moves"
+            if not triggers:
+                continue
+            values = history.filled_of([channel.name])[:, 0]
+            given = np.zeros(len(history), bool)
+            for raw in history.raw_of(triggers).T:
+                given[trigger_rows(raw, is_command=True)] = True
+            candidates = []
+            for horizon in HORIZONS.tolist():
+                moves = np.nan_to_num(_moves(values, history.pass_start, horizon))
+                commanded = _any_within(given, RESPONSE_FRAMES + horizon + _COMMAND_LAG_FRAMES)
+                if commanded.mean() < _MOST_COMMANDED_SHARE:
+                    limit = _MARGIN * max(moves[~commanded].max(), channel.resolution)
+                    # The weaker half of the responses decides: one coincidence proves no cause.
+                    responses = np.sort(np.maximum.reduceat(moves, np.flatnonzero(np.diff(commanded, prepend=0) > 0)))
+                    if len(responses) > 1:
+                        candidates.append((responses[(len(responses) - 1) // 2] / limit, horizon, limit))
+            contrast, horizon, limit = max(candidates, default=(0, 0, 0))
+            if contrast >= _LEAST_CONTRAST:
+                tests.append({"channel": channel.name, "triggers": triggers, "horizon": horizon, "limit": limit})
+                del skipped[channel.name]
+        return {"tests": tests, "skipped": skipped}
+
+    def __init__(self, model: Plain, context: Context) -> None:
+        self._model = model
+        self._context = context
+        self._targets = {channel.name for channel in context.targets()}
+        self._names = [test["channel"] for test in model["tests"]]
+        self._triggers = sorted({name for test in model["tests"] for name in test["triggers"]})
+        self._episodes = Episodes(len(self._names), raise_after=1, clear_after=32)
+        # The first frame starts the record: a command may have been given just before it.
+        self._last_triggers = np.full(len(self._triggers), np.nan)
+        self._given = np.ones((_MEMORY_FRAMES, len(self._triggers)), bool)
+        self._values = np.full((_MEMORY_FRAMES, len(self._names)), np.nan)
+        self._pass_start = np.ones(_MEMORY_FRAMES, bool)
+
+    def coverage(self) -> Coverage:
+        return Coverage([name for name in self._names if name in self._targets], self._model["skipped"])
+
+    def process(self, samples: Samples) -> list[Finding]:
+        if not self._names or not len(samples):
+            return []
+        values = np.concatenate([self._values, samples.filled_of(self._names)])
+        pass_start = np.concatenate([self._pass_start, samples.pass_start])
+        given = np.concatenate([self._given, self._changes(samples)])
+        self._values, self._pass_start = values[-_MEMORY_FRAMES:].copy(), pass_start[-_MEMORY_FRAMES:].copy()
+        self._given = given[-_MEMORY_FRAMES:].copy()
+        strengths = np.empty((len(samples), len(self._names)))
+        for column, test in enumerate(self._model["tests"]):
+            moves = np.roll(_moves(values[:, column], pass_start, test["horizon"]), _COMMAND_LAG_FRAMES)
+            own = given[:, [self._triggers.index(name) for name in test["triggers"]]].any(axis=1) | pass_start
+            commanded = _any_within(own, RESPONSE_FRAMES + test["horizon"] + _COMMAND_LAG_FRAMES)
+            strengths[:, column] = np.where(commanded, 0.0, np.minimum(moves / test["limit"], 1e6))[_MEMORY_FRAMES:]
+        edges = self._episodes.update(samples.times, strengths)
+        return [self._describe(edge) for edge in edges if self._names[edge.test] in self._targets]
+
+    def _changes(self, samples: Samples) -> Bools:
+        """Where each trigger takes a new value, or appears after being absent."""
+        raw = np.vstack([self._last_triggers, samples.raw_of(self._triggers)])
+        self._last_triggers = raw[-1].copy()
+        return (raw[1:] != raw[:-1]) & ~np.isnan(raw[1:])
+
+    def _describe(self, edge: Edge) -> Finding:
+        test = self._model["tests"][edge.test]
+        channel = self._context.channels[test["channel"]]
+        moment = (edge.phase, channel.name, edge.step, edge.start, edge.last, (channel.name,), edge.strength)
+        if edge.phase is Phase.CLOSED:
+            return Finding(*moment)
+        move = edge.strength * test["limit"]
+        summary = (
+            f"{channel.label} moved by {channel.show(move)} within {test['horizon']} frames; "
+            f"it has only done so after {' or '.join(test['triggers'][:3])}, which has not changed"
+        )
+        return Finding(*moment, summary, {"move": move, "usual_move": test["limit"] / _MARGIN})
+
+    def save(self) -> Plain:
+        return {
+            "episodes": self._episodes.save(),
+            "memory": [self._last_triggers, self._given, self._values, self._pass_start],
+        }
+
+    def restore(self, state: Plain) -> None:
+        self._episodes.restore(state["episodes"])
+        self._last_triggers, self._given, self._values, self._pass_start = state["memory"]
+
+
+def _moves(values: Floats, pass_start: Bools, horizon: int) -> Floats:
+    """The size of the change over the last `horizon` frames; NaN across the start of a pass."""
+    moves = np.full(len(values), np.nan)
+    moves[horizon:] = np.abs(values[horizon:] - values[:-horizon])
+    return np.where(_any_within(pass_start, horizon), np.nan, moves)
+
+
+def _any_within(flags: Bools, frames: int) -> Bools:
+    """
+    >>> _any_within(np.array([False, True, False, False]), 2).tolist()
+    [False, True, True, False]
+    """
+    rows = np.arange(len(flags))
+    return rows - np.maximum.accumulate(np.where(flags, rows, -frames)) < frames

@@ -1,1 +1,0 @@
-"""Detectors that compare a channel with its forecast."""

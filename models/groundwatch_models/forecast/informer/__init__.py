@@ -1,1 +1,0 @@
-"""The `informer` detector. Only `attention`, `network` and `descent` import torch, and only training imports them."""

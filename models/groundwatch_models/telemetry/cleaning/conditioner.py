@@ -1,0 +1,135 @@
+"""Turns ordered frames into samples: passes, wild points, counters' rates, text states and short gaps."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from groundwatch_models.base.kernel import kernel
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Bools, Floats, Ints, take_columns
+from groundwatch_models.telemetry.channel import Channel
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.rules import Kind
+from groundwatch_models.telemetry.samples import Samples
+
+_ISOLATION_SAMPLES = 50
+"""A second wild point this soon after another is not isolated: it may be the fault itself."""
+_PASS_GAP_STEPS = 10
+
+_DIRECTION, _LOW, _HIGH, _WILD_STEP, _CADENCE = range(5)
+_GOOD, _GOOD_TIME, _SINCE_WILD, _COUNT, _COUNT_TIME, _WAS_RESET = range(6)
+
+
+def pass_gap_seconds(cadence_seconds: float, settings: CleaningSettings) -> float:
+    return max(settings.pass_gap_seconds, _PASS_GAP_STEPS * cadence_seconds)
+
+
+class Conditioner:
+    """Causal, and blind to where blocks were cut. A channel that the history lacks passes through as it is."""
+
+    def __init__(self, channels: Mapping[str, Channel], settings: CleaningSettings) -> None:
+        self._names = tuple(channels)
+        self._learned = frozenset(channels)
+        self._profile = np.array(
+            [[c.direction, c.low, c.high, c.wild_step, c.cadence_seconds] for c in channels.values()], np.float64
+        ).reshape(-1, 5)
+        codes = [channel.state_codes if channel.is_text else [] for channel in channels.values()]
+        self._codes = np.array([code for states in codes for code in states], np.float64)
+        self._code_bounds = np.cumsum([0, *map(len, codes)], dtype=np.int64)
+        cadences = [c.cadence_seconds for c in channels.values() if c.cadence_seconds > 0 and c.kind != Kind.COUNTER]
+        self._pass_gap = pass_gap_seconds(min(cadences, default=0.0), settings)
+        self._hold_steps = settings.fill_samples + 0.5
+        self._state = np.tile([np.nan, -np.inf, _ISOLATION_SAMPLES, np.nan, np.nan, 0.0], (len(channels), 1))
+        self._last_time = -np.inf
+        self.wild = self.filled = 0
+        """How many values the last block had removed, and held over a gap."""
+
+    def process(self, block: Block) -> Samples:
+        times = np.ascontiguousarray(block.times)
+        steps = np.diff(times, prepend=self._last_time)
+        pass_start = (steps > self._pass_gap) | (steps < 0)
+        if len(times):
+            self._last_time = float(times[-1])
+        channels = self._names + tuple(name for name in block.channels if name not in self._learned)
+        raw = np.require(take_columns(block.values, block.channels, channels), np.float64, ["C", "W"])
+        values, filled = np.empty_like(raw), np.empty_like(raw)
+        self.wild, self.filled = _condition(
+            np.require(times, requirements="W"),
+            pass_start,
+            raw,
+            self._profile,
+            self._codes,
+            self._code_bounds,
+            self._hold_steps,
+            self._state,
+            values,
+            filled,
+        )
+        return Samples(times, pass_start, channels, raw, values, filled, block.texts)
+
+    def save(self) -> Plain:
+        return {"state": self._state, "last_time": self._last_time}
+
+    def restore(self, state: Plain) -> None:
+        self._state = state["state"].copy()
+        self._last_time = state["last_time"]
+
+
+@kernel
+def _condition(
+    times: Floats,
+    pass_start: Bools,
+    raw: Floats,
+    profile: Floats,
+    codes: Floats,
+    code_bounds: Ints,
+    hold_steps: float,
+    state: Floats,
+    values: Floats,
+    filled: Floats,
+) -> tuple[int, int]:
+    wild_count = filled_count = 0
+    learned = profile.shape[0]
+    for row in range(raw.shape[0]):
+        time = times[row]
+        if pass_start[row]:
+            for column in range(learned):
+                state[column, _GOOD_TIME] = -np.inf
+                state[column, _COUNT] = np.nan
+        for column in range(learned):
+            value = raw[row, column]
+            first, end = code_bounds[column], code_bounds[column + 1]
+            if first < end and not np.isnan(value):
+                position = first
+                while position < end and codes[position] != value:
+                    position += 1
+                value = position - first
+            elif value >= TEXT_FLOOR:
+                value = np.nan
+            elif profile[column, _DIRECTION] and not np.isnan(value):
+                step, seconds = value - state[column, _COUNT], time - state[column, _COUNT_TIME]
+                is_reset = step * profile[column, _DIRECTION] < 0
+                # The step after a reset is not trusted either: one corrupt count looks like a reset and a leap.
+                has_rate = seconds > 0 and not is_reset and not state[column, _WAS_RESET]
+                state[column, _COUNT], state[column, _COUNT_TIME], state[column, _WAS_RESET] = value, time, is_reset
+                value = step / seconds if has_rate and abs(step / seconds) < TEXT_FLOOR else np.nan
+            if not np.isnan(value):
+                state[column, _SINCE_WILD] += 1
+                is_outside = value < profile[column, _LOW] or value > profile[column, _HIGH]
+                if is_outside and abs(value - state[column, _GOOD]) > profile[column, _WILD_STEP]:
+                    if state[column, _SINCE_WILD] > _ISOLATION_SAMPLES:
+                        value = np.nan
+                        wild_count += 1
+                    state[column, _SINCE_WILD] = 0
+            values[row, column] = value
+            if np.isnan(value):
+                age = time - state[column, _GOOD_TIME]
+                if age <= hold_steps * profile[column, _CADENCE]:
+                    value = state[column, _GOOD]
+                    filled_count += age >= profile[column, _CADENCE]
+            else:
+                state[column, _GOOD], state[column, _GOOD_TIME] = value, time
+            filled[row, column] = value
+        for column in range(learned, raw.shape[1]):
+            values[row, column] = filled[row, column] = raw[row, column] if raw[row, column] < TEXT_FLOOR else np.nan
+    return wild_count, filled_count

@@ -1,0 +1,25 @@
+"""Settings of the cleaning steps."""
+
+from pydantic import Field
+
+from groundwatch_models.base.settings import Settings
+
+FAR_SECONDS = 366 * 86_400.0
+"""No break in contact or playback is believed to span more than this."""
+
+
+class CleaningSettings(Settings):
+    """How frames are put in order and tidied."""
+
+    reorder_frames: int = Field(128, ge=0, le=100_000)
+    """A frame waits for stragglers until this many newer frames have come."""
+    reorder_wait_seconds: float = Field(3.0, ge=0)
+    """In the service, a frame also waits no longer than this by the wall clock."""
+    clock_tolerance_seconds: float = Field(900.0, gt=0)
+    """A frame further than this from the newest one is believed only if the frames after it agree."""
+    clock_step_frames: int = Field(16, ge=2, le=1000)
+    """A clock step is followed after this many frames in a row; 32 times as many if they could be a playback."""
+    pass_gap_seconds: float = Field(600.0, gt=0)
+    """A silence ends the pass if it is longer than this, and than ten usual steps between frames."""
+    fill_samples: int = Field(3, ge=0)
+    """A channel's last value is held over at most this many missing samples."""

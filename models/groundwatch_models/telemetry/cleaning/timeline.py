@@ -1,0 +1,255 @@
+"""Decides, from their times alone, which frames to believe and in which order to release them."""
+
+from bisect import insort
+from collections import Counter
+from enum import StrEnum
+from math import inf
+from typing import NamedTuple
+
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.telemetry.cleaning.settings import FAR_SECONDS, CleaningSettings
+
+_WITNESSES = 2
+"""Later frames that must agree before a leap ahead is believed."""
+_LONE_FRAME_WAITS = 3
+"""A leap that nothing confirms or refutes is believed after this many reordering waits."""
+_PLAYBACK_FACTOR = 32
+
+
+class FrameOutcome(StrEnum):
+    ACCEPTED = "accepted"
+    DUPLICATE = "duplicate"
+    LATE = "late"
+    WILD_CLOCK = "wild_clock"
+    STORED = "stored"
+
+
+class Arrival(NamedTuple):
+    time: float
+    row: int
+    received: float
+
+
+class Timeline:
+    """Frames wait in one of three lists; `released` and `outcomes` collect the results for the caller to take.
+
+    - `held`: believed, in time order, waiting for stragglers.
+    - `ahead`: after a break in contact, or with a wild clock; the next frames tell which.
+    - `astray`: an unbroken run behind the timeline or far ahead of it: late frames, a playback, or a clock step.
+    """
+
+    def __init__(self, settings: CleaningSettings) -> None:
+        self._settings = settings
+        self._held: list[Arrival] = []
+        self._ahead: list[Arrival] = []
+        self._astray: list[Arrival] = []
+        self._astray_counted = 0
+        self._head: float | None = None
+        self._floor = -inf
+        self._head_before_leap = -inf
+        self._since_leap = 0
+        self._since_doubt = 0
+        self.released: list[int] = []
+        self.outcomes: Counter[str] = Counter()
+
+    def continues_at(self, time: float) -> bool:
+        """Whether frames that run steadily on from `time` may go through `advance`."""
+        if self._head is None or self._ahead or self._astray:
+            return False
+        return 0 < time - self._head <= self._settings.clock_tolerance_seconds
+
+    def advance(self, times: list[float], first_row: int, count: int, received: float) -> range:
+        """As `add` on `count` steady frames, of which `times` are the last, or at least `reorder_frames` + 1.
+
+        Returns the rows that are released at once, after those in `released`.
+        """
+        skipped = count - len(times)
+        if skipped:
+            self._release(len(self._held))
+        rows = range(first_row + skipped, first_row + count)
+        self._held += [Arrival(time, row, received) for time, row in zip(times, rows, strict=True)]
+        self._head = times[-1]
+        self._since_leap += count
+        self.outcomes[FrameOutcome.ACCEPTED] += count
+        return range(first_row, first_row + skipped)
+
+    def release_excess(self) -> None:
+        self._release(len(self._held) - self._settings.reorder_frames)
+
+    def add(self, frame: Arrival) -> None:
+        if self._head is None:
+            self._ahead.append(frame)
+            if len(self._ahead) > _WITNESSES:
+                self._anchor()
+            return
+        tolerance, offset = self._settings.clock_tolerance_seconds, frame.time - self._head
+        if frame.time < self._floor and self._refutes_leap(frame):
+            self._restart(frame.time)
+            self._admit(frame)
+        elif abs(offset) > FAR_SECONDS or frame.time < self._floor:
+            self._add_astray(frame)
+        elif offset > tolerance:
+            self._drop_astray()
+            self._add_ahead(frame)
+        elif offset < 0 and self._astray_is_running() and 0 <= frame.time - self._astray[-1].time <= tolerance:
+            # The run has caught up with frames that we already hold, so it was a small step back.
+            self._astray.append(frame)
+            self._follow_astray()
+        else:
+            self._drop_astray()
+            self._admit(frame)
+            self._since_doubt += 1
+            if self._since_doubt >= self._settings.clock_step_frames:
+                self._drop_ahead()
+
+    def tick(self, now: float) -> None:
+        wait = self._settings.reorder_wait_seconds
+        if self._ahead and self._ahead[0].received + _LONE_FRAME_WAITS * wait <= now:
+            self._settle_ahead()
+        due = [place for place, frame in enumerate(self._held, 1) if frame.received + wait <= now]
+        self._release(max(due, default=0))
+        if self._astray and self._astray[-1].received + wait <= now:
+            self._count_astray()
+
+    def resume(self, now: float) -> None:
+        """Start every wait again."""
+        for frames in (self._held, self._ahead):
+            frames[:] = [frame._replace(received=max(frame.received, now)) for frame in frames]
+
+    def next_tick(self) -> float | None:
+        wait = self._settings.reorder_wait_seconds
+        moments = [frame.received + wait for frame in self._held]
+        moments += [frame.received + _LONE_FRAME_WAITS * wait for frame in self._ahead[:1]]
+        moments += [frame.received + wait for frame in self._astray[self._astray_counted :][-1:]]
+        return min(moments, default=None)
+
+    def end(self) -> None:
+        self._settle_ahead()
+        if self._astray_is_running():
+            self._follow_astray()
+        self._drop_astray()
+        self._release(len(self._held))
+
+    def renumber(self) -> list[int]:
+        """The rows that still wait, in arrival order. From now on they are known as 0, 1, 2…"""
+        rows = sorted(frame.row for frames in (self._held, self._ahead, self._astray) for frame in frames)
+        if rows and rows[-1] != len(rows) - 1:
+            place = {row: index for index, row in enumerate(rows)}
+            for frames in (self._held, self._ahead, self._astray):
+                frames[:] = [Arrival(time, place[row], received) for time, row, received in frames]
+        return rows
+
+    def _admit(self, frame: Arrival, *, counted: bool = False) -> None:
+        insort(self._held, frame)
+        self._head = frame.time if self._head is None else max(self._head, frame.time)
+        self._since_leap += 1
+        self.outcomes[FrameOutcome.ACCEPTED] += not counted
+        self.release_excess()
+
+    def _release(self, count: int) -> None:
+        if count > 0:
+            self._floor = self._held[count - 1].time
+            self.released += [frame.row for frame in self._held[:count]]
+            del self._held[:count]
+
+    def _anchor(self) -> None:
+        """Start from the median of the first frames, so that one wild clock among them does no harm."""
+        first, self._ahead = self._ahead, []
+        self._head = sorted(first)[len(first) // 2].time
+        for frame in first:
+            self.add(frame)
+
+    def _add_ahead(self, frame: Arrival) -> None:
+        if not self._ahead:
+            self._since_doubt = 0
+        self._ahead.append(frame)
+        tolerance = self._settings.clock_tolerance_seconds
+        confirmed = [
+            doubtful.time
+            for place, doubtful in enumerate(self._ahead)
+            if sum(later.time >= doubtful.time - tolerance for later in self._ahead[place + 1 :]) >= _WITNESSES
+        ]
+        if confirmed:
+            self._leap(max(confirmed) + tolerance)
+        elif len(self._ahead) > self._settings.clock_step_frames:
+            self._leap(inf)
+
+    def _leap(self, up_to: float) -> None:
+        self._head_before_leap = -inf if self._head is None else self._head
+        self._since_leap = self._since_doubt = 0
+        for frame in sorted(self._ahead):
+            if frame.time <= up_to:
+                self._ahead.remove(frame)
+                self._admit(frame)
+
+    def _settle_ahead(self) -> None:
+        """No more evidence is coming: believe the leap, unless the old timeline went on after it."""
+        if self._head is None and self._ahead:
+            self._anchor()
+        if self._since_doubt > _WITNESSES:
+            self._drop_ahead()
+        elif self._ahead:
+            self._leap(inf)
+
+    def _drop_ahead(self) -> None:
+        self.outcomes[FrameOutcome.WILD_CLOCK] += len(self._ahead)
+        self._ahead.clear()
+
+    def _refutes_leap(self, frame: Arrival) -> bool:
+        is_recent = self._since_leap < self._settings.clock_step_frames
+        return is_recent and 0 < frame.time - self._head_before_leap <= self._settings.clock_tolerance_seconds
+
+    def _add_astray(self, frame: Arrival) -> None:
+        settings = self._settings
+        if self._astray and not -settings.clock_tolerance_seconds <= frame.time - self._astray[-1].time <= FAR_SECONDS:
+            self._drop_astray()
+        self._astray.append(frame)
+        first = self._astray[0]
+        is_full = len(self._astray) >= _PLAYBACK_FACTOR * settings.clock_step_frames
+        # A playback comes much faster than it was recorded; a stepped clock keeps pace with ours.
+        keeps_pace = frame.received - first.received >= (frame.time - first.time) / 2
+        if self._astray_is_running() and (is_full or keeps_pace or self._is_far(first)):
+            self._follow_astray()
+        elif is_full:
+            self._drop_astray()
+
+    def _is_far(self, frame: Arrival) -> bool:
+        return self._head is not None and abs(frame.time - self._head) > FAR_SECONDS
+
+    def _astray_is_running(self) -> bool:
+        return len(self._astray) >= self._settings.clock_step_frames and self._astray[-1].time > self._astray[0].time
+
+    def _follow_astray(self) -> None:
+        run, counted = self._astray, self._astray_counted
+        self._astray, self._astray_counted = [], 0
+        self._restart(run[0].time)
+        for frame in sorted(run):
+            self._admit(frame, counted=counted > 0 and frame.row <= run[counted - 1].row)
+
+    def _restart(self, time: float) -> None:
+        self._drop_ahead()
+        self._drop_astray()
+        self._release(len(self._held))
+        self._head, self._floor, self._head_before_leap = time, -inf, -inf
+
+    def _count_astray(self) -> None:
+        for frame in self._astray[self._astray_counted :]:
+            self.outcomes[FrameOutcome.WILD_CLOCK if self._is_far(frame) else FrameOutcome.LATE] += 1
+        self._astray_counted = len(self._astray)
+
+    def _drop_astray(self) -> None:
+        if self._astray:
+            self._count_astray()
+            self._astray, self._astray_counted = [], 0
+
+    def save(self) -> Plain:
+        return {
+            "waiting": [self._held, self._ahead, self._astray],
+            "times": [self._head, self._floor, self._head_before_leap],
+            "counts": [self._astray_counted, self._since_leap, self._since_doubt],
+        }
+
+    def restore(self, state: Plain) -> None:
+        self._held, self._ahead, self._astray = ([Arrival(*frame) for frame in frames] for frames in state["waiting"])
+        self._head, self._floor, self._head_before_leap = state["times"]
+        self._astray_counted, self._since_leap, self._since_doubt = state["counts"]

@@ -1,0 +1,61 @@
+"""Cleaned telemetry, as detectors see it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from groundwatch_models.telemetry.block import Bools, Floats, take_columns
+
+DAY_SECONDS = 86_400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Frames in time order, without duplicates. The three matrices share their rows and columns.
+
+    Columns differ from block to block, so detectors ask for theirs by name; an absent channel reads as NaN.
+    The matrices are shared between detectors: do not write to them.
+    """
+
+    times: Floats
+    """Never decreasing within a pass. When a clock step is followed, a new pass may start at an earlier time."""
+    pass_start: Bools
+    """True on the first frame after a break in contact."""
+    channels: tuple[str, ...]
+    raw: Floats
+    """As received, with text as its code."""
+    values: Floats
+    """Fit for maths: wild points are NaN, a counter is its rate a second, a text state is a small whole number."""
+    filled: Floats
+    """`values`, with the last value held over short gaps inside a pass."""
+    texts: Mapping[float, str]
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> "Samples":
+        return replace(
+            self,
+            times=self.times[rows],
+            pass_start=self.pass_start[rows],
+            raw=self.raw[rows],
+            values=self.values[rows],
+            filled=self.filled[rows],
+        )
+
+    def raw_of(self, channels: Sequence[str]) -> Floats:
+        return take_columns(self.raw, self.channels, channels)
+
+    def values_of(self, channels: Sequence[str]) -> Floats:
+        return take_columns(self.values, self.channels, channels)
+
+    def filled_of(self, channels: Sequence[str]) -> Floats:
+        return take_columns(self.filled, self.channels, channels)
+
+    @property
+    def days(self) -> float:
+        """Calendar days covered, the time between passes included."""
+        return max(float(np.clip(np.diff(self.times), 0, 7 * DAY_SECONDS).sum()), 1.0) / DAY_SECONDS

@@ -1,0 +1,66 @@
+"""What happens in the demo: three satellites, a nominal week, then sixteen hours with five faults."""
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from groundwatch.simulator.faults import Fault, FaultKind
+from groundwatch.simulator.link import through_dirty_link
+from groundwatch.simulator.sensors import SENSORS, channel_rules
+from groundwatch.simulator.spacecraft import SimulatedSpacecraft
+from groundwatch_models.telemetry import Block
+
+HISTORY_SECONDS = 7 * 86_400
+LIVE_SECONDS = 16 * 3600 + 8 * 60
+"""Ends as a run of passes begins, so that frames go on arriving once the demo is in real time."""
+
+# For each satellite: the faults, from and until which hour of the live part.
+_FAULT_PLAN = (
+    ((FaultKind.UNSEEN_STATE, 1.5, 4), (FaultKind.CELL_DRIFT, 9, 14)),
+    ((FaultKind.SOLAR_STRING, 3, 7), (FaultKind.STUCK_HEATER, 10, 14)),
+    ((FaultKind.WHEEL_FRICTION, 5, 10),),
+)
+
+
+class Scenario:
+    """The telemetry is the same on every run, whatever the date and the numbers in the satellites' names."""
+
+    def __init__(self, live_start: float, first_number: int = 1) -> None:
+        self.live_start = live_start
+        self.live_end = live_start + LIVE_SECONDS
+        self.first_number = first_number
+        self.faults: list[Fault] = []
+        self.satellites: dict[str, SimulatedSpacecraft] = {}
+        self._link = np.random.default_rng(0)
+        for index, plan in enumerate(_FAULT_PLAN):
+            name, simulated = f"DEMO-{first_number + index}", f"DEMO-{1 + index}"
+            faults = [Fault(simulated, kind, live_start + 3600 * on, live_start + 3600 * off) for kind, on, off in plan]
+            self.satellites[name] = SimulatedSpacecraft(simulated, start=live_start - HISTORY_SECONDS, faults=faults)
+            self.faults += [replace(fault, spacecraft=name) for fault in faults]
+
+    def receive_until(self, end: float) -> dict[str, Block]:
+        """What reaches the ground from the last call to `end`, from each satellite that was heard."""
+        flown = {name: satellite.fly_until(end) for name, satellite in self.satellites.items()}
+        return {name: through_dirty_link(block, self._link) for name, block in flown.items() if len(block)}
+
+
+def next_free_number(taken: Iterable[str]) -> int:
+    """The live part is dated in the past, which a monitor that has seen an earlier demo would take for a playback.
+
+    >>> next_free_number([]), next_free_number(["LS2", "DEMO-3", "DEMO-1"])
+    (1, 4)
+    """
+    numbers = (int(found[1]) for name in taken if (found := re.fullmatch(r"DEMO-([0-9]{1,9})", name)))
+    return 1 + max(numbers, default=0)
+
+
+def configuration() -> str:
+    """The satellites' subsystems, roles and limits, as TOML."""
+    tables = (
+        f"[channels.{json.dumps(name)}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in rule.items())
+        for name, rule in channel_rules(SENSORS).items()
+    )
+    return "\n".join(tables)

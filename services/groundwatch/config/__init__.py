@@ -1,0 +1,1 @@
+"""The configuration, with a module for each of its sections."""

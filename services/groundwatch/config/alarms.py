@@ -1,0 +1,14 @@
+"""Settings of the alarm layer."""
+
+from pydantic import Field
+
+from groundwatch_models.base.settings import Settings
+
+
+class AlarmSettings(Settings):
+    """How findings become alarms."""
+
+    false_alarms_per_day: float = Field(0.1, gt=0, le=1000)
+    """The budget of false alarms for one spacecraft, shared by all its channels and detectors."""
+    shelve_seconds: float = Field(8 * 3600.0, gt=0)
+    """How long a shelved alarm stays quiet, where the operator does not say."""

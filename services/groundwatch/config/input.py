@@ -1,0 +1,109 @@
+"""How files and messages are read."""
+
+from pathlib import Path
+
+from pydantic import Field, field_validator
+
+from groundwatch.formats.timescales import COUNTS, parse_epoch, parse_tick, parse_zone
+from groundwatch_models.base.settings import Settings
+
+MIB = 1 << 20
+
+
+class InputSettings(Settings):
+    """How files and messages are read."""
+
+    spacecraft: str | None = None
+    """The spacecraft of files, frames and packets that name none."""
+    time_column: str | None = None
+    """The column that holds the time: its name, or its position from 1. `Date+Time` joins two; `none` numbers
+    the rows."""
+    time_format: str | None = None
+    """A strftime pattern; `dmy` or `mdy`; or what numbers count: `s`, `ms`, `us`, `ns`, `min`, `h`, `days`,
+    `excel`, `mjd`, `jd`."""
+    zone: str = "UTC"
+    """The zone of times that state none: a name such as `Europe/Paris`, or an offset such as `+02:00`."""
+    epoch: str | None = None
+    """What numeric times count from: an ISO 8601 time, or `unix`, `gps`, `ccsds`, `j2000`."""
+    encoding: str | None = None
+    """The code page of text files that are not Unicode. Without it, it is guessed, with a warning."""
+    decimal: str | None = Field(None, pattern=r"^[.,]$")
+    """The decimal mark of tables, where their cells do not settle it."""
+    hex_columns: tuple[str, ...] | None = None
+    """Globs of the columns that hold hexadecimal without `0x`. Without it, the first rows settle that."""
+
+    spacecraft_key: str = "spacecraft"
+    """The dotted path of the spacecraft in a JSON frame."""
+    time_key: str = "time"
+    """The dotted path of the time in a JSON frame."""
+    values_key: str = "values"
+    """The dotted path of the values in a JSON frame; `.` takes all its other keys."""
+
+    xtce: Path | None = None
+    """The XTCE dictionary of CCSDS space packets."""
+    packet_time: dict[str, str] = Field(default_factory=dict)
+    """The packet fields that add up to the time since `epoch`, each with what it counts: `days`, `s`, `ms`, `us`,
+    `ns`, or a fraction of a second such as `1/65536`."""
+
+    max_message_bytes: int = Field(32 * MIB, ge=1)
+    """The largest message."""
+    max_message_values: int = Field(4_000_000, ge=1)
+    """Values in one JSON message, counted as its commas and line ends."""
+    max_message_frames: int = Field(250_000, ge=1)
+    """Frames or packets in one message."""
+    max_line_bytes: int = Field(8 * MIB, ge=1)
+    """The longest line of a file."""
+    max_unpacked_bytes: int = Field(64 * 1024 * MIB, ge=1)
+    """The most that a gzip or zip archive may unpack to."""
+    max_unpack_ratio: int = Field(300, ge=1)
+    """How many times its own size an archive may unpack to, once past 64 MiB."""
+    max_document_bytes: int = Field(512 * MIB, ge=1)
+    """The most that a workbook or an XTCE dictionary may unpack to; these are held in memory."""
+    max_nesting: int = Field(32, ge=2, le=200)
+    """How deep JSON objects and arrays may nest."""
+    max_name_length: int = Field(256, ge=1)
+    """Characters in the name of a spacecraft, channel or unit."""
+    max_channels: int = Field(10_000, ge=1)
+    """Channels of one spacecraft, in one file or in the service."""
+    max_spacecraft: int = Field(20_000, ge=1)
+    """Spacecraft, in one file or in the service."""
+    max_states: int = Field(100_000, ge=1)
+    """Distinct text states in one column of a file, or of one spacecraft in one batch of messages."""
+    max_block_values: int = Field(32_000_000, ge=1_000_000)
+    """Frames times channels in one batch of messages, or in one sheet."""
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        parse_zone(zone)
+        return zone
+
+    @field_validator("epoch", mode="before")
+    @classmethod
+    def _known_epoch(cls, epoch: object) -> str | None:
+        if epoch is not None:
+            parse_epoch(str(epoch))
+        return None if epoch is None else str(epoch)
+
+    @field_validator("time_format")
+    @classmethod
+    def _known_format(cls, name: str | None) -> str | None:
+        if name is not None and "%" not in name and name not in (names := ("dmy", "mdy", *COUNTS)):
+            raise ValueError(f"give a strftime pattern such as %d/%m/%Y %H:%M, or one of {', '.join(names)}")
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"unknown encoding {encoding!r}; write it like cp1251 or shift_jis") from None
+        return encoding
+
+    @field_validator("packet_time")
+    @classmethod
+    def _known_ticks(cls, fields: dict[str, str]) -> dict[str, str]:
+        for tick in fields.values():
+            parse_tick(tick)
+        return fields

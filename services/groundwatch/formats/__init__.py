@@ -1,0 +1,1 @@
+"""How text and times are written."""

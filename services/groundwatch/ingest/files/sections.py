@@ -1,0 +1,121 @@
+"""Tells what kind of file a source is, and gives each of its tables or streams a reader."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from groundwatch.formats.encodings import is_text
+from groundwatch.ingest.errors import InputError, NoTelemetry
+from groundwatch.ingest.files.json_files import read_json
+from groundwatch.ingest.files.json_records import is_json
+from groundwatch.ingest.notes import Notes, Report
+from groundwatch.ingest.sources.discovery import Source, blamed_on
+from groundwatch.ingest.sources.text import text_pieces
+from groundwatch_models.telemetry import Block
+
+if TYPE_CHECKING:
+    from groundwatch.ingest.tables.raw import RawTable
+
+Blocks = Iterator[tuple[str, Block]]
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook: save it as plain xlsx",
+    b"BZh9": "packed with bzip2: unpack it first",
+    b"\xfd7zXZ": "packed with xz: unpack it first",
+    b"\x28\xb5\x2f\xfd": "packed with zstd: unpack it first",
+    b"7z\xbc\xaf": "a 7z archive: unpack it first",
+    b"\x89HDF": "an HDF5 file: save it as CSV or Parquet",
+    b"<?xml": "XML, not telemetry: a dictionary goes after --xtce",
+}
+
+
+@dataclass(frozen=True)
+class FileSection:
+    """A file, or one sheet of a workbook."""
+
+    name: str
+    stem: str
+    found: bool
+    """True if the user did not name it by itself."""
+    read: Callable[[Notes, bool], Blocks]
+
+    def blocks(self, report: Report, interleaved: bool) -> Generator[tuple[str, Block], None, None]:
+        notes, frames = Notes(self.name, report), 0
+        with blamed_on(self.name):
+            try:
+                for name, block in self.read(notes, interleaved):
+                    frames += len(block)
+                    yield name, block
+                if not frames:
+                    troubles = notes.drain()
+                    raise (
+                        InputError(f"no frame can be read: {troubles[0]}") if troubles else NoTelemetry("has no frames")
+                    )
+            finally:
+                for sentence in notes.drain():
+                    notes.say(sentence)
+
+
+def find_parts(source: Source, scratch: ExitStack) -> list[FileSection]:
+    part = partial(FileSection, source.name, source.stem, source.found)
+    with blamed_on(source.name):
+        start = source.start()
+        if start.startswith(b"PK\x03\x04"):
+            return _sheets(source, scratch)
+        if start.startswith(b"PAR1") and not is_text(start[:16]):
+            from groundwatch.ingest.tables.parquet import ParquetTable
+
+            return [part(partial(_read_table, partial(ParquetTable, source.on_disk(scratch), source.settings), source))]
+        for magic, what in _OTHER_FORMATS.items():
+            if start.startswith(magic):
+                raise InputError(f"is {what}")
+        return [part(partial(_read_text if is_text(start) else _read_binary, source))]
+
+
+def _sheets(source: Source, scratch: ExitStack) -> list[FileSection]:
+    from groundwatch.ingest.tables.raw import RowTable
+    from groundwatch.ingest.tables.workbook import sheet_names, sheet_rows
+
+    path = source.on_disk(scratch)
+
+    def grid(sheet: str) -> RowTable:
+        rows = sheet_rows(path, sheet)
+        return RowTable("sheet", lambda: rows, source.settings)
+
+    names = sheet_names(path, source.settings)
+    if not names:
+        raise InputError("the workbook has no sheets")
+    return [
+        FileSection(
+            f"{source.name}, sheet {name!r}",
+            name if len(names) > 1 else source.stem,
+            source.found or len(names) > 1,
+            partial(_read_table, partial(grid, name), source),
+        )
+        for name in names
+    ]
+
+
+def _read_text(source: Source, notes: Notes, interleaved: bool) -> Blocks:
+    if is_json(next(text_pieces(source, Notes("", lambda _: None)), b"")[: 1 << 16]):
+        return read_json(source, notes, interleaved)
+    from groundwatch.ingest.tables.delimited import DelimitedTable
+
+    return _read_table(partial(DelimitedTable, source), source, notes, interleaved)
+
+
+def _read_binary(source: Source, notes: Notes, interleaved: bool) -> Blocks:
+    if not source.settings.xtce:
+        raise NoTelemetry("is not text: for CCSDS packets, give their dictionary with --xtce")
+    from groundwatch.ingest.packets.files import read_packets
+
+    return read_packets(source, notes)
+
+
+def _read_table(grid: "Callable[[], RawTable]", source: Source, notes: Notes, interleaved: bool) -> Blocks:
+    from groundwatch.ingest.tables.table import Table
+
+    table = Table(grid(), source.settings)
+    notes.say(table.description)
+    return table.blocks(notes, interleaved)

@@ -1,0 +1,1 @@
+"""Messages of JSON frames or packets to blocks."""

@@ -1,0 +1,60 @@
+"""The frame as JSON: its published model, and its writer."""
+
+from itertools import compress
+from typing import Any
+
+import msgspec
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from groundwatch_models.telemetry import TEXT_FLOOR, Block
+
+
+class Frame(BaseModel):
+    """The values of some channels of one spacecraft at one time."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    spacecraft: str = Field(min_length=1)
+    time: str | float
+    """ISO 8601 (UTC if it states no zone), or Unix seconds."""
+    values: dict[str, float | bool | str | dict[str, Any] | list[Any] | None]
+    """By channel: a number, a boolean, a text state or null. Objects and arrays flatten to `a.b` and `a[0]`."""
+    units: dict[str, str] | None = None
+    """The unit of each channel that has one."""
+    packet: str | int | None = None
+    """The kind of packet that carried the values."""
+    station: str | int | None = None
+    """The station that received them."""
+    stored: bool | None = False
+    """True for a playback of recorded data."""
+
+
+def encode_frames(spacecraft: str, block: Block) -> list[bytes]:
+    """One JSON frame for each row, from which `decode_messages` gives the same bits back."""
+    present = ~np.isnan(block.values)
+    cells = block.values.astype(object)
+    is_text = block.values >= TEXT_FLOOR
+    cells[is_text] = np.array(list(map(block.texts.__getitem__, block.values[is_text].tolist())), dtype=object)
+    stored = np.zeros(len(block), bool) if block.stored is None else block.stored
+    encode = msgspec.json.Encoder().encode
+    frames = []
+    layout: list[bool] | None = None
+    for time, row, has, is_stored in zip(_iso(block), cells.tolist(), present.tolist(), stored.tolist(), strict=True):
+        if has != layout:
+            layout, names = has, list(compress(block.channels, has))
+            units = {name: block.units[name] for name in names if name in block.units}
+            encoded_units = msgspec.Raw(encode(units))
+        values = dict(zip(names, compress(row, has), strict=True))
+        frame: dict[str, Any] = {"spacecraft": spacecraft, "time": time, "values": values}
+        if units:
+            frame["units"] = encoded_units
+        if is_stored:
+            frame["stored"] = True
+        frames.append(encode(frame))
+    return frames
+
+
+def _iso(block: Block) -> list[str]:
+    moments = np.rint(block.times * 1e6).astype(np.int64).astype("datetime64[us]")
+    return [text.removesuffix(".000000") + "Z" for text in np.datetime_as_string(moments).tolist()]

@@ -1,0 +1,1 @@
+"""The bytes and the text behind a path."""

@@ -1,0 +1,1 @@
+"""Reads times, one by one or a column at once."""

@@ -1,0 +1,88 @@
+"""Keeps a view of the whole fleet from the alarm and status topics, whichever workers own the spacecraft."""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Sequence
+
+import msgspec
+from aiokafka import ConsumerRecord, TopicPartition
+
+from groundwatch.alarms.event import AlarmEvent
+from groundwatch.log.kafka.cluster import ALARMS, FETCH_WAIT_MS, STATUS, Cluster
+from groundwatch.log.kafka.publisher import Message
+from groundwatch.log.kafka.topics import LAYOUT_KEY
+from groundwatch.log.serial_executor import ProgressTimer
+from groundwatch.log.view import ALARM_TABLES, FleetView, index_event
+from groundwatch.monitor.outcome import Status
+
+STATUS_SCHEMA = 1
+
+logger = logging.getLogger(__name__)
+
+
+def alarm_message(event: AlarmEvent) -> Message:
+    return Message(ALARMS, event.model_dump_json().encode(), event.id.encode())
+
+
+def status_message(status: Status, position: int) -> Message:
+    value = msgspec.json.encode({"schema": STATUS_SCHEMA, "position": position} | msgspec.to_builtins(status))
+    return Message(STATUS, value, status.spacecraft.encode(), partition=0)
+
+
+class _Stamp(msgspec.Struct):
+    position: int = 0
+    """In the log. A worker that wakes from a freeze may still publish an older status."""
+
+
+class Follower:
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        # An empty name gives a private database that spills to a temporary file, so memory stays flat.
+        self._database = sqlite3.connect("")
+        self._database.executescript(ALARM_TABLES)
+        self.view = FleetView(self._database)
+        self.view.is_current = False
+        self.unready: str | None = "reading the alarms"
+        self.progress = ProgressTimer("reader of the alarms")
+        self._positions: dict[str, int] = {}
+
+    async def run(self, stop: asyncio.Event) -> None:
+        self.progress.beat()
+        alarms, status = (TopicPartition(self._cluster.name(topic), 0) for topic in (ALARMS, STATUS))
+        async with self._cluster.consumer() as consumer:
+            consumer.assign([alarms, status])
+            ends = await consumer.end_offsets([alarms, status])
+            while not stop.is_set():
+                if self.unready and all([await consumer.position(topic) >= end for topic, end in ends.items()]):
+                    self.unready, self.view.is_current = None, True
+                batches = await consumer.getmany(timeout_ms=FETCH_WAIT_MS, max_records=500)
+                self._index(batches.get(alarms, []))
+                self._update(batches.get(status, []))
+                self.progress.beat()
+                await asyncio.sleep(0)
+
+    def _index(self, messages: Sequence[ConsumerRecord]) -> None:
+        with self._database:
+            for message in messages:
+                try:
+                    # The offset gives an event the same cursor in every web process.
+                    index_event(self._database, AlarmEvent.model_validate_json(message.value), message.offset + 1)
+                except (ValueError, OverflowError):
+                    logger.warning("skipped offset %d of %s: not an alarm event", message.offset, message.topic)
+        if messages:
+            self.view.grew()
+
+    def _update(self, messages: Sequence[ConsumerRecord]) -> None:
+        for message in messages:
+            if message.key == LAYOUT_KEY:
+                continue
+            try:
+                status = msgspec.json.decode(message.value or b"", type=Status)
+                position = msgspec.json.decode(message.value, type=_Stamp).position
+            except ValueError:
+                logger.warning("skipped offset %d of %s: not a status", message.offset, message.topic)
+                continue
+            if position >= self._positions.get(status.spacecraft, 0):
+                self._positions[status.spacecraft] = position
+                self.view.update([status])

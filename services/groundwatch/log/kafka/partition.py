@@ -1,0 +1,88 @@
+"""One partition of the log, while this worker owns it."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from groundwatch.log.counts import FrameCounts
+from groundwatch.log.kafka.checkpoints import CheckpointTopic
+from groundwatch.log.kafka.follower import alarm_message, status_message
+from groundwatch.log.kafka.publisher import Publisher
+from groundwatch.log.serial_executor import SerialExecutor
+from groundwatch.log.shard import Checkpoint, Shard
+from groundwatch.monitor.outcome import Status
+
+_STATUS_SECONDS = 0.25
+
+logger = logging.getLogger(__name__)
+
+
+class Delivery(NamedTuple):
+    offset: int
+    entry: bytes | None
+    """None for a message that groundwatch did not write."""
+
+
+class OwnedPartition:
+    def __init__(
+        self, shard: Shard, checkpoints: CheckpointTopic, end: int, executor: SerialExecutor, publisher: Publisher
+    ) -> None:
+        self.shard = shard
+        self.checkpoints = checkpoints
+        self.has_skipped = False
+        """Whether the consumer has passed over the next entry, as Faust can in a rebalance."""
+        self._waited_at: int | None = None
+        self._replay_until = end
+        self._executor = executor
+        self._publisher = publisher
+        self._checkpointed = shard.position
+        self._unpublished: dict[str, Status] = {status.spacecraft: status for status in shard.statuses()}
+        self._next_statuses = 0.0
+
+    @property
+    def replaying(self) -> bool:
+        """Whether the last owner may have been further on, so that totals and statuses would seem to go back."""
+        return self.shard.position < self._replay_until
+
+    def is_stalled(self, end: int) -> bool:
+        """Whether the entry that was waiting at the last call has still not been delivered."""
+        before, self._waited_at = self._waited_at, self.shard.position if self.shard.position < end else None
+        return before == self.shard.position
+
+    def frame_counts(self) -> Mapping[str, FrameCounts]:
+        return {} if self.replaying else self.shard.frame_counts()
+
+    async def apply(self, deliveries: Sequence[Delivery]) -> None:
+        """Takes exactly the next offsets, whatever the consumer repeats or leaves out, and publishes their events."""
+        position, entries = self.shard.position, []
+        for offset, entry in deliveries:
+            if offset >= position:
+                self.has_skipped = offset > position
+            if offset == position:
+                position += 1
+                if entry is None:
+                    logger.warning("skipped offset %d of the log: groundwatch did not write it", offset)
+                else:
+                    entries.append(entry)
+        if position > self.shard.position:
+            applied = await self._executor.run(self.shard.apply, entries, position)
+            self._unpublished.update((status.spacecraft, status) for status in applied.statuses)
+            await (await self._publisher.send(map(alarm_message, applied.events))).durable()
+
+    async def publish_statuses(self) -> None:
+        if self._unpublished and not self.replaying and time.monotonic() >= self._next_statuses:
+            statuses, self._unpublished = self._unpublished, {}
+            self._next_statuses = time.monotonic() + _STATUS_SECONDS
+            messages = [status_message(status, self.shard.position) for status in statuses.values()]
+            await (await self._publisher.send(messages)).durable()
+
+    async def checkpoint(self) -> Checkpoint | None:
+        """What was saved, if anything."""
+        if self.shard.position == self._checkpointed:
+            return None
+        if checkpoint := await self._executor.run(self.shard.checkpoint):
+            await self.checkpoints.write(checkpoint)
+            self.shard.saved()
+            self._checkpointed = checkpoint.position
+        return checkpoint

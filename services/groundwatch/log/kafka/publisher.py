@@ -1,0 +1,127 @@
+"""Writes to the log on Kafka. Everything that this process appends goes through one queue, in order."""
+
+import asyncio
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from aiokafka import AIOKafkaProducer
+
+from groundwatch.ingest.messages.frames import encode_frames
+from groundwatch.log.backend import Receipt
+from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Refusal, encode_entry, log_time
+from groundwatch.log.intake import Intake, ReceivedMessages
+from groundwatch.log.kafka.cluster import BLOCKS, MESSAGE_BYTES, REJECTED, Cluster, partition_of
+from groundwatch.log.serial_executor import SerialExecutor
+from groundwatch.monitor.records import Activation, Record, Resume, Telemetry
+
+ENTRY_HEADER = ("groundwatch", b"entry")
+"""Tells our entries from whatever else is sent to the blocks topic by mistake."""
+
+_REASON_BYTES = 2000
+
+
+class Message(NamedTuple):
+    topic: str
+    value: bytes
+    key: bytes | None = None
+    partition: int | None = None
+    headers: Sequence[tuple[str, bytes]] = ()
+
+
+@dataclass
+class Sending:
+    deliveries: list["asyncio.Future[Any]"] = field(default_factory=list)
+    receipt: Receipt = field(default_factory=lambda: Receipt(0, []))
+
+    async def durable(self) -> Receipt:
+        if self.deliveries:
+            # Unlike `gather`, `wait` leaves the producer's own futures alone if the caller gives up.
+            await asyncio.wait(self.deliveries)
+        if errors := [error for delivery in self.deliveries if (error := delivery.exception())]:
+            raise errors[0]
+        return self.receipt
+
+
+class Publisher:
+    def __init__(self, cluster: Cluster, producer: AIOKafkaProducer, partitions: int, intake: Intake) -> None:
+        self.executor = SerialExecutor("intake")
+        self._cluster = cluster
+        self._producer = producer
+        self._partitions = partitions
+        self._intake = intake
+        self._turn = asyncio.Lock()
+        self.was_interrupted = True
+        """Whether frames could not come for a while, which must not count against the wait for stragglers."""
+
+    async def append(self, items: Sequence[ReceivedMessages | Record]) -> Sending:
+        """Returns once all is queued behind what was appended before."""
+        async with self._turn:
+            try:
+                messages, receipt = await self.executor.run(self._encode, items)
+                if self.was_interrupted and not all(isinstance(item, Activation) for item in items):
+                    self.was_interrupted = False
+                    messages = self._resumptions() + messages
+                sending = await self.send(messages)
+            except BaseException:
+                self._intake.forget()
+                raise
+        return replace(sending, receipt=receipt)
+
+    async def send(self, messages: Iterable[Message]) -> Sending:
+        sending = Sending()
+        for topic, value, key, partition, headers in messages:
+            name = self._cluster.name(topic)
+            sending.deliveries.append(await self._producer.send(name, value, key, partition, headers=list(headers)))
+        return sending
+
+    def _resumptions(self) -> list[Message]:
+        value = encode_entry(Entry(Resume(EVERY_SPACECRAFT, log_time(time.time()))))
+        return [Message(BLOCKS, value, None, partition, [ENTRY_HEADER]) for partition in range(self._partitions)]
+
+    def _encode(self, items: Sequence[ReceivedMessages | Record]) -> tuple[list[Message], Receipt]:
+        messages: list[Message] = []
+        receipt = Receipt(0, [])
+        for item in items:
+            if not isinstance(item, ReceivedMessages):
+                messages += self._fit(Entry(item))
+                continue
+            packed = self._intake.pack(item)
+            receipt = Receipt(receipt.accepted + packed.accepted, receipt.rejected + packed.rejected)
+            for entry in packed.entries:
+                messages += self._fit(entry)
+            for frame in packed.rejected:
+                place = f"{item.source.partition}/{item.source.offsets[frame.message]}" if item.source else "http"
+                messages.append(_rejection(frame.content, frame.reason, frame.spacecraft, f"{place}/{frame.position}"))
+        return messages, receipt
+
+    def _fit(self, entry: Entry) -> Iterator[Message]:
+        """The entry in as many messages as it needs."""
+        record, origin = entry.record, entry.origin
+        # The values alone say when encoding is not worth trying.
+        too_large = isinstance(record, Telemetry) and record.block.values.nbytes > MESSAGE_BYTES
+        if not too_large and len(value := encode_entry(entry)) <= MESSAGE_BYTES:
+            partition = partition_of(entry.spacecraft, self._partitions)
+            yield Message(BLOCKS, value, entry.spacecraft.encode(), partition, [ENTRY_HEADER])
+        elif isinstance(record, Telemetry) and len(record.block) == 1:
+            (content,) = encode_frames(record.spacecraft, record.block)
+            yield _rejection(content, f"the frame needs over {MESSAGE_BYTES} bytes in the log", record.spacecraft, "")
+            yield from self._fit(Entry(Refusal(record.spacecraft, 1), origin))
+        elif isinstance(record, Telemetry | Refusal):
+            count = len(record.block) if isinstance(record, Telemetry) else record.count
+            for rows in (slice(0, count // 2), slice(count // 2, count)):
+                half = (
+                    replace(record, block=record.block[rows].compact())
+                    if isinstance(record, Telemetry)
+                    else replace(record, count=rows.stop - rows.start)
+                )
+                yield from self._fit(Entry(half, origin and replace(origin, serials=origin.serials[rows])))
+        else:
+            raise ValueError(f"a {type(record).__name__} is too large for the log")
+
+
+def _rejection(content: bytes, reason: str, spacecraft: str | None, origin: str) -> Message:
+    headers = {"reason": reason, "spacecraft": spacecraft, "origin": origin}
+    encoded = [(name, text.encode(errors="replace")[:_REASON_BYTES]) for name, text in headers.items() if text]
+    return Message(REJECTED, content[:MESSAGE_BYTES], headers=encoded)

@@ -1,0 +1,135 @@
+"""The intake role: moves the raw topic into the log.
+
+Ticks travel through the raw topic too, as empty messages with a header. So one reaches the log only after every
+frame that the broker received before it, however far behind intake is.
+"""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+
+import msgspec
+import numpy as np
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError
+
+from groundwatch.log.entries import CLOCK_STEP, log_time
+from groundwatch.log.intake import RawPosition, ReceivedMessages
+from groundwatch.log.kafka.cluster import FETCH_WAIT_MS, RAW, Cluster
+from groundwatch.log.kafka.publisher import Message, Publisher
+from groundwatch.log.meters import LAG
+from groundwatch.log.serial_executor import ProgressTimer
+from groundwatch.monitor.records import Tick
+
+_TICK_HEADER = "groundwatch-tick"
+_TICKS_PER_MESSAGE = 500
+_LOG_APPEND_TIME = 1
+_BATCH_MESSAGES = 10_000
+_COMMIT_SECONDS = 1.0
+_NEW_PARTITIONS_MS = 10_000
+
+logger = logging.getLogger(__name__)
+
+
+def tick_messages(raw_partitions: Mapping[str, int]) -> Iterator[Message]:
+    """Asks for a tick for each spacecraft, behind its own frames."""
+    by_partition = defaultdict(list)
+    for spacecraft, partition in raw_partitions.items():
+        by_partition[partition].append(spacecraft)
+    for partition, names in by_partition.items():
+        for first in range(0, len(names), _TICKS_PER_MESSAGE):
+            header = msgspec.json.encode(names[first : first + _TICKS_PER_MESSAGE])
+            yield Message(RAW, b"[]", partition=partition, headers=[(_TICK_HEADER, header)])
+
+
+def _ticked(message: ConsumerRecord) -> tuple[str, ...] | None:
+    for name, value in message.headers:
+        if name == _TICK_HEADER and message.value == b"[]":
+            try:
+                return msgspec.json.decode(value or b"", type=tuple[str, ...])
+            except ValueError:
+                return None
+    return None
+
+
+def split_raw(messages: Sequence[ConsumerRecord], now: float) -> Iterator[ReceivedMessages | Tick]:
+    """Cuts one partition's messages at each step of the broker's clock, and at each tick."""
+
+    def kind(message: ConsumerRecord) -> tuple[float, tuple[str, ...] | None]:
+        # A producer's own timestamp could be anything, so on a topic that keeps those, ours must do.
+        received = message.timestamp / 1000 if message.timestamp_type == _LOG_APPEND_TIME else now
+        return log_time(received), _ticked(message) if message.headers else None
+
+    for (received, ticked), group in groupby(messages, kind):
+        if ticked is not None:
+            yield from (Tick(spacecraft, received) for spacecraft in ticked)
+            continue
+        run = list(group)
+        offsets = np.array([message.offset for message in run])
+        timestamps = np.array([message.timestamp for message in run]) / 1000
+        source, arrivals = (
+            RawPosition(run[0].partition, offsets, timestamps),
+            timestamps.clip(received, received + CLOCK_STEP),
+        )
+        yield ReceivedMessages([message.value or b"" for message in run], received, source, arrivals.tolist())
+
+
+def _waiting(consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> int:
+    """The messages behind those just fetched."""
+    owned = consumer.assignment() & batches.keys()
+    return sum(max((consumer.highwater(part) or 0) - batches[part][-1].offset - 1, 0) for part in owned)
+
+
+class RawIntake:
+    def __init__(self, cluster: Cluster, publisher: Publisher) -> None:
+        self._cluster = cluster
+        self._publisher = publisher
+        self._durable: dict[TopicPartition, int] = {}
+        self.unready: str | None = "intake is joining its consumer group"
+        self.progress = ProgressTimer("intake")
+        self.progress.beat()
+
+    async def run(self, stop: asyncio.Event) -> None:
+        consumer = self._cluster.consumer(
+            group_id=self._cluster.name("groundwatch-intake"),
+            group_instance_id=self._cluster.settings.instance_id,
+            session_timeout_ms=self._cluster.settings.session_seconds * 1000,
+            heartbeat_interval_ms=1000,
+            metadata_max_age_ms=_NEW_PARTITIONS_MS,
+        )
+        try:
+            await consumer.start()
+            consumer.subscribe([self._cluster.name(RAW)])
+            self.unready = None
+            next_commit = 0.0
+            while not stop.is_set():
+                batches = await consumer.getmany(timeout_ms=FETCH_WAIT_MS, max_records=_BATCH_MESSAGES)
+                LAG.labels("intake").set(_waiting(consumer, batches))
+                await self._forward(batches)
+                self.progress.beat()
+                if time.monotonic() >= next_commit:
+                    await self._commit(consumer)
+                    next_commit = time.monotonic() + _COMMIT_SECONDS
+            await self._commit(consumer)
+        finally:
+            await consumer.stop()
+
+    async def _forward(self, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> None:
+        now = time.time()
+        if items := [item for messages in batches.values() for item in split_raw(messages, now)]:
+            # Nothing later is sent until this is durable: the monitors would take a late retry for a repeat.
+            await (await self._publisher.append(items)).durable()
+        self._durable.update({partition: messages[-1].offset + 1 for partition, messages in batches.items()})
+
+    async def _commit(self, consumer: AIOKafkaConsumer) -> None:
+        owned = consumer.assignment()
+        offsets = {partition: offset for partition, offset in self._durable.items() if partition in owned}
+        self._durable.clear()
+        try:
+            if offsets:
+                await consumer.commit(offsets)
+        except (CommitFailedError, IllegalStateError):
+            logger.info("the raw topic is changing hands, so some frames will be sent again and dropped")

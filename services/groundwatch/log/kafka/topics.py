@@ -1,0 +1,135 @@
+"""Creates the topics that are missing, and checks those that somebody else made."""
+
+import asyncio
+import logging
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import TopicAlreadyExistsError, UnknownTopicOrPartitionError, for_code
+
+from groundwatch.log.kafka.cluster import ALARMS, BLOCKS, CHECKPOINTS, RAW, REJECTED, STATUS, Cluster
+from groundwatch_models.base import serialization
+from groundwatch_models.base.errors import GroundwatchError
+
+LAYOUT_FORMAT = 1
+LAYOUT_KEY = b"\xfflayout"
+"""In the status topic. It is not UTF-8, so no spacecraft has this key."""
+
+_COMPACTED = {
+    "cleanup.policy": "compact",
+    "segment.ms": "600000",
+    "segment.bytes": str(32 << 20),
+    "min.cleanable.dirty.ratio": "0.1",
+}
+_DELETED = {"cleanup.policy": "delete"}
+_TOPIC_CONFIGS = {
+    # The broker's clock says when a frame was received, so a backlog in intake changes no result.
+    RAW: _DELETED | {"message.timestamp.type": "LogAppendTime"},
+    BLOCKS: _DELETED,
+    REJECTED: _DELETED,
+    ALARMS: _DELETED | {"retention.ms": "-1"},
+    CHECKPOINTS: _COMPACTED,
+    STATUS: _COMPACTED,
+}
+_WITHOUT = {
+    "message.timestamp.type": "a backlog in intake can shorten the wait for stragglers",
+    "retention.ms": "old alarms vanish from the API, open ones too",
+}
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Layout:
+    raw_partitions: int
+    partitions: int
+    """Those of the log that are in use."""
+
+
+async def prepare_topics(cluster: Cluster) -> Layout:
+    async with cluster.admin() as admin:
+        counts = await _ensure(cluster, admin, _TOPIC_CONFIGS)
+        await _check_settings(cluster, admin)
+    for topic in (ALARMS, STATUS):
+        if counts[topic] != 1:
+            raise GroundwatchError(f"{cluster.name(topic)} must have one partition, and has {counts[topic]}")
+    return Layout(counts[RAW], await _partitions_in_use(cluster, counts))
+
+
+async def prepare_raw_topic(cluster: Cluster) -> int:
+    """Its number of partitions. A sender needs no right to any other topic."""
+    async with cluster.admin() as admin:
+        return (await _ensure(cluster, admin, [RAW]))[RAW]
+
+
+async def _ensure(cluster: Cluster, admin: AIOKafkaAdminClient, topics: Collection[str]) -> dict[str, int]:
+    existing = set(await admin.list_topics())
+    if missing := [topic for topic in topics if cluster.name(topic) not in existing]:
+        await _create(cluster, admin, missing)
+    # A new topic takes a moment to reach the brokers.
+    for _ in range(50):
+        described = await admin.describe_topics([cluster.name(topic) for topic in topics])
+        counts = {found["topic"]: len(found["partitions"]) for found in described if not found["error_code"]}
+        if len(counts) == len(topics):
+            return {topic: counts[cluster.name(topic)] for topic in topics}
+        await asyncio.sleep(0.1)
+    raise UnknownTopicOrPartitionError
+
+
+async def _create(cluster: Cluster, admin: AIOKafkaAdminClient, topics: list[str]) -> None:
+    settings = cluster.settings
+    partitions = {RAW: settings.raw_partitions, BLOCKS: settings.partitions, CHECKPOINTS: settings.partitions}
+    replicas = settings.replicas or min(3, len((await admin.describe_cluster())["brokers"]))
+    in_sync = {"min.insync.replicas": "2"} if replicas >= 3 else {}
+    new = [
+        NewTopic(cluster.name(topic), partitions.get(topic, 1), replicas, topic_configs=_TOPIC_CONFIGS[topic] | in_sync)
+        for topic in topics
+    ]
+    for name, code, *message in (await admin.create_topics(new)).topic_errors:
+        if code and code != TopicAlreadyExistsError.errno:
+            error = for_code(code)(*message)
+            raise error if error.retriable else GroundwatchError(f"cannot create the topic {name}: {error}")
+
+
+async def _check_settings(cluster: Cluster, admin: AIOKafkaAdminClient) -> None:
+    """A topic whose settings we may not read comes back with none, and passes."""
+    wanted = {cluster.name(topic): config for topic, config in _TOPIC_CONFIGS.items()}
+    for response in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in wanted]):
+        for _code, _message, _type, name, entries in response.resources:
+            for key, value, *_ in entries:
+                if (right := wanted[name].get(key, value)) == value:
+                    continue
+                if key == "cleanup.policy":
+                    raise GroundwatchError(f"{name} would lose data with {key}={value}: set it to {right}")
+                if key in _WITHOUT:
+                    logger.warning("%s has %s=%s, so %s: set it to %s", name, key, value, _WITHOUT[key], right)
+
+
+async def _partitions_in_use(cluster: Cluster, counts: dict[str, int]) -> int:
+    """The count at the first start holds for good: another would part spacecraft from their state."""
+    in_use = await _recorded_partitions(cluster)
+    if in_use is None:
+        in_use = min(counts[BLOCKS], counts[CHECKPOINTS])
+        async with cluster.producer() as producer:
+            layout = serialization.dumps("layout", LAYOUT_FORMAT, {"partitions": in_use})
+            await producer.send_and_wait(cluster.name(STATUS), layout, LAYOUT_KEY, 0)
+    for topic in (BLOCKS, CHECKPOINTS):
+        if counts[topic] < in_use:
+            raise GroundwatchError(
+                f"{cluster.name(topic)} had {in_use} partitions and now has {counts[topic]}, so it was made anew "
+                "and state is lost: start under another kafka.prefix"
+            )
+    asked = cluster.settings.partitions if "partitions" in cluster.settings.model_fields_set else in_use
+    if {asked, counts[BLOCKS]} != {in_use}:
+        logger.warning("the log keeps to its first %d partitions; for more, start under another kafka.prefix", in_use)
+    return in_use
+
+
+async def _recorded_partitions(cluster: Cluster) -> int | None:
+    async with cluster.read_to_end(STATUS, 0) as messages:
+        async for message in messages:
+            if message.key == LAYOUT_KEY:
+                return serialization.loads("layout", LAYOUT_FORMAT, message.value or b"")["partitions"]
+    return None

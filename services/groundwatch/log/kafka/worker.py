@@ -1,0 +1,235 @@
+"""The monitor role: runs the monitors of the partitions that its consumer group gives it."""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from dataclasses import replace
+
+from aiokafka.errors import InvalidProducerEpoch, ProducerFenced
+
+from groundwatch.config.root import Config
+from groundwatch.log.checkpoint_schedule import CheckpointSchedule
+from groundwatch.log.counts import FrameCounts
+from groundwatch.log.entries import CLOCK_STEP
+from groundwatch.log.kafka.agent import LogAgent
+from groundwatch.log.kafka.checkpoints import CheckpointTopic
+from groundwatch.log.kafka.cluster import Cluster, partition_of
+from groundwatch.log.kafka.offsets import LogOffsets
+from groundwatch.log.kafka.partition import Delivery, OwnedPartition
+from groundwatch.log.kafka.publisher import Publisher
+from groundwatch.log.kafka.raw import tick_messages
+from groundwatch.log.kafka.topics import Layout
+from groundwatch.log.meters import LAG
+from groundwatch.log.serial_executor import ProgressTimer, SerialExecutor, pause
+from groundwatch.log.shard import MODEL_POLL_SECONDS, Shard
+from groundwatch.store.models.versions import ModelStore
+
+_INBOX_BYTES = 2 << 20
+_STALL_SECONDS = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(
+        self, config: Config, store: ModelStore, cluster: Cluster, publisher: Publisher, layout: Layout
+    ) -> None:
+        self.executor = SerialExecutor("monitor")
+        self.progress = ProgressTimer("monitor")
+        self.progress.beat()
+        self._config = config
+        self._store = store
+        self._cluster = cluster
+        self._publisher = publisher
+        self._layout = layout
+        self._offsets = LogOffsets(cluster)
+        self._checkpoint_schedule = CheckpointSchedule(config.service.checkpoint_seconds)
+        self._unsaved: list[int] = []
+        self._saves_states = False
+        self._stalled: set[int] = set()
+        self._next_stall_check = 0.0
+        self._is_ending = False
+        self._owned: dict[int, OwnedPartition] = {}
+        self._rebalancing = True
+        self._failure: BaseException | None = None
+        # Applying, checkpointing and handing over exclude each other.
+        self._turn = asyncio.Lock()
+        self._inbox: dict[int, list[Delivery]] = defaultdict(list)
+        self._inbox_bytes = 0
+        self._delivered = asyncio.Event()
+        self._emptied = asyncio.Event()
+
+    @property
+    def unready(self) -> str | None:
+        if self._rebalancing:
+            return "the monitors are being spread over the workers"
+        for owned in self._owned.values():
+            if trouble := owned.shard.history.trouble or (owned.replaying and "replaying the log"):
+                return trouble
+        return None
+
+    @property
+    def _waits_for_history(self) -> bool:
+        return any(owned.shard.history.is_full for owned in self._owned.values())
+
+    def frame_counts(self) -> dict[str, FrameCounts]:
+        totals: dict[str, FrameCounts] = defaultdict(FrameCounts)
+        if (nameless := self._owned.get(partition_of("", self._layout.partitions))) and not nameless.replaying:
+            totals[""] = FrameCounts()
+        for owned in self._owned.values():
+            for spacecraft, counts in owned.frame_counts().items():
+                totals[spacecraft] += counts
+        return totals
+
+    async def run(self, stop: asyncio.Event) -> None:
+        agent = LogAgent(self._cluster, deliver=self._deliver, revoked=self._revoked, assigned=self._assigned)
+        async with self._offsets.consumer:
+            starting = asyncio.create_task(agent.start())
+            try:
+                await self._work(agent, starting, stop)
+                async with self._turn:
+                    await agent.commit(await self._checkpoint(list(self._owned)))
+            finally:
+                # After a failure the states may be ahead of their events, so nothing more is saved.
+                self._rebalancing = self._is_ending = True
+                await self._release()
+                starting.cancel()
+                await agent.stop()
+                await self._release()
+
+    async def _work(self, agent: LogAgent, starting: "asyncio.Task[None]", stop: asyncio.Event) -> None:
+        next_poll = 0.0
+        while not stop.is_set():
+            await pause(self._delivered, CLOCK_STEP / 2)
+            if starting.done():
+                starting.result()
+            agent.check()
+            async with self._turn:
+                if self._failure:
+                    raise self._failure
+                try:
+                    await self._apply_inbox()
+                    await self._ask_for_ticks()
+                    if time.monotonic() >= next_poll:
+                        await self._announce_models()
+                        await self._keep_delivering(agent)
+                        next_poll = time.monotonic() + MODEL_POLL_SECONDS
+                    await agent.commit(await self._save_when_due())
+                except BaseException:
+                    await self._release()
+                    raise
+            if not (self._rebalancing or self._stalled):
+                self.progress.beat()
+
+    async def _deliver(self, partition: int, delivery: Delivery) -> None:
+        while self._inbox_bytes >= _INBOX_BYTES:
+            self._emptied.clear()
+            await self._emptied.wait()
+        self._inbox[partition].append(delivery)
+        self._inbox_bytes += len(delivery.entry or b"") + 100
+        self._delivered.set()
+
+    async def _apply_inbox(self) -> None:
+        self._delivered.clear()
+        if self._waits_for_history:
+            return
+        inbox, self._inbox, self._inbox_bytes = self._inbox, defaultdict(list), 0
+        self._emptied.set()
+        for partition, owned in self._owned.items():
+            await owned.apply(inbox[partition])
+            await owned.publish_statuses()
+
+    async def _ask_for_ticks(self) -> None:
+        now, due = time.time(), {}
+        for owned in self._owned.values():
+            if not owned.replaying:
+                due.update(owned.shard.ticks_due(now))
+        # A raw partition may be newer than our start, or gone with its topic.
+        due = {spacecraft: raw if raw < self._layout.raw_partitions else 0 for spacecraft, raw in due.items()}
+        await (await self._publisher.send(tick_messages(due))).durable()
+
+    async def _announce_models(self) -> None:
+        for owned in self._owned.values():
+            if not owned.replaying and (activations := await self.executor.run(owned.shard.activations_due)):
+                await (await self._publisher.append(activations)).durable()
+
+    async def _keep_delivering(self, agent: LogAgent) -> None:
+        if self._rebalancing or self._waits_for_history:
+            self._stalled = set()
+            return
+        behind = {number for number, owned in self._owned.items() if owned.has_skipped}
+        if time.monotonic() >= self._next_stall_check:
+            ends = await self._offsets.ends(self._owned)
+            LAG.labels("monitor").set(sum(max(end - self._owned[n].shard.position, 0) for n, end in ends.items()))
+            self._stalled = {number for number, end in ends.items() if self._owned[number].is_stalled(end)}
+            self._next_stall_check = time.monotonic() + _STALL_SECONDS
+            behind |= self._stalled
+        for number in behind:
+            owned = self._owned[number]
+            owned.shard.position = await self._offsets.next_message(number, owned.shard.position)
+            owned.has_skipped = False
+            await agent.seek({number: owned.shard.position})
+
+    async def _save_when_due(self) -> dict[int, int]:
+        """One partition in a turn, so that entries are applied in between."""
+        if not self._unsaved and self._checkpoint_schedule.is_due():
+            self._unsaved, self._saves_states = list(self._owned), self._checkpoint_schedule.affordable
+        if not self._unsaved or (number := self._unsaved.pop()) not in self._owned:
+            return {}
+        if self._saves_states:
+            return await self._checkpoint([number])
+        await self.executor.run(self._owned[number].shard.history.flush)
+        return {}
+
+    async def _checkpoint(self, partitions: list[int]) -> dict[int, int]:
+        """The positions that were saved."""
+        positions = {}
+        for number in partitions:
+            if (owned := self._owned.get(number)) and (checkpoint := await owned.checkpoint()):
+                self._checkpoint_schedule.spend(checkpoint)
+                positions[number] = checkpoint.position
+        return positions
+
+    async def _revoked(self) -> None:
+        self._rebalancing = True
+        async with self._turn:
+            try:
+                await self._checkpoint(list(self._owned))
+            except (ProducerFenced, InvalidProducerEpoch):
+                logger.warning("another worker took over before the last checkpoint, and replays what it lacks")
+            except Exception as error:
+                self._failure = error
+            await self._release()
+
+    async def _assigned(self, assigned: set[int]) -> None:
+        if self._is_ending:
+            return
+        partitions = [partition for partition in assigned if partition < self._layout.partitions]
+        async with self._turn:
+            await self._release()
+            self._stalled = set()
+            taken = await asyncio.gather(*map(self._take_over, partitions), return_exceptions=True)
+            for partition, result in zip(partitions, taken, strict=True):
+                if isinstance(result, OwnedPartition):
+                    self._owned[partition] = result
+                else:
+                    self._failure = result
+            self._rebalancing = bool(self._failure)
+        logger.info("monitoring %d of the log's %d partitions", len(self._owned), self._layout.partitions)
+
+    async def _take_over(self, partition: int) -> OwnedPartition:
+        checkpoints = CheckpointTopic(self._cluster, partition)
+        try:
+            checkpoint = await checkpoints.take_over()
+            position, end = await self._offsets.span(partition, checkpoint.position)
+            shard = await self.executor.run(Shard, self._config, self._store, replace(checkpoint, position=position))
+        except BaseException:
+            await checkpoints.close()
+            raise
+        self.progress.beat()
+        return OwnedPartition(shard, checkpoints, end, self.executor, self._publisher)
+
+    async def _release(self) -> None:
+        released, self._owned = self._owned, {}
+        await asyncio.gather(*(owned.checkpoints.close() for owned in released.values()), return_exceptions=True)

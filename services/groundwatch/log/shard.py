@@ -1,0 +1,214 @@
+"""The monitors of one ordered log: all spacecraft when embedded, those of one partition on Kafka."""
+
+import logging
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from groundwatch.alarms.event import AlarmEvent
+from groundwatch.config.root import Config
+from groundwatch.log.activations import Activations
+from groundwatch.log.counts import FAILED, REJECTED, FrameCounts
+from groundwatch.log.deduplicator import Deduplicator
+from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Gaps, Refusal, decode_entry, log_time
+from groundwatch.log.history_writer import HistoryWriter
+from groundwatch.log.meters import LATENCY
+from groundwatch.log.name_limits import NameLimits
+from groundwatch.log.sinks import FailureLog, HistorySink
+from groundwatch.monitor.monitor import Monitor
+from groundwatch.monitor.outcome import Failure, Outcome, Status
+from groundwatch.monitor.records import Action, Activation, Record, Resume, Telemetry, Tick
+from groundwatch.store.models.versions import ModelStore
+from groundwatch_models.base import serialization
+from groundwatch_models.telemetry import Block
+
+CHECKPOINT_FORMAT = 1
+MODEL_POLL_SECONDS = 0.5
+
+_TICK_RETRY_SECONDS = 0.5
+_MOST_REFUSED_NAMES = 1000
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    position: int = 0
+    """That of the first entry not yet applied."""
+    states: Mapping[str, bytes] = field(default_factory=dict)
+    """By spacecraft: all of them when read, only those that changed when written."""
+
+
+@dataclass
+class Applied:
+    events: list[AlarmEvent] = field(default_factory=list)
+    statuses: list[Status] = field(default_factory=list)
+    """Of the spacecraft that the entries touched."""
+
+
+class Shard:
+    """Belongs to one thread. Others may use `position`, `statuses`, `frame_counts`, `ticks_due`, `history`."""
+
+    def __init__(self, config: Config, store: ModelStore, checkpoint: Checkpoint) -> None:
+        self.position = checkpoint.position
+        self._new_monitor = lambda spacecraft: Monitor(spacecraft, config, partial(store.load, spacecraft))
+        self._monitors: dict[str, Monitor] = {}
+        self.history = HistorySink(HistoryWriter(store.location))
+        self.name_limits = NameLimits(config.input)
+        self._failures = FailureLog()
+        self._past_limits: set[str] = set()
+        self._merges = config.cleaning.reorder_wait_seconds > 0
+        self._counts: dict[str, FrameCounts] = {}
+        self._deduplicators: defaultdict[str, Deduplicator] = defaultdict(Deduplicator)
+        self._statuses: dict[str, Status] = {}
+        self._unsaved: set[str] = set()
+        self._ticks_asked: dict[str, tuple[float, float]] = {}
+        self._activations = Activations(store)
+        for spacecraft, stored in checkpoint.states.items():
+            state = serialization.loads("checkpoint", CHECKPOINT_FORMAT, stored)
+            self._counts[spacecraft] = FrameCounts.from_plain(state["ledger"])
+            self._deduplicators[spacecraft] = Deduplicator(state["ledger"]["marks"], state["ledger"]["raw"])
+            if state["channels"] is not None:
+                self.name_limits.extend({spacecraft: state["channels"]})
+            if state["monitor"] is not None:
+                self._monitors[spacecraft] = self._new_monitor(spacecraft)
+                self._monitors[spacecraft].restore(state["monitor"])
+                self._statuses[spacecraft] = self._monitors[spacecraft].status()
+
+    def apply(self, entries: Sequence[bytes], position: int) -> Applied:
+        """Applies the next entries of the log, which end before `position`."""
+        records: dict[str, list[Record]] = defaultdict(list)
+        for entry in map(decode_entry, entries):
+            for record in self._admit(entry):
+                self._unsaved.add(record.spacecraft)
+                records[record.spacecraft].append(record)
+        applied = Applied()
+        for spacecraft, own in records.items():
+            for run in _runs(_merged(own) if self._merges else own):
+                applied.events += self._apply(run).events
+            if spacecraft in self._monitors:
+                self._statuses[spacecraft] = self._monitors[spacecraft].status()
+                applied.statuses.append(self._statuses[spacecraft])
+        self.position = position
+        return applied
+
+    def _admit(self, entry: Entry) -> Iterator[Record]:
+        name, record = entry.spacecraft, entry.record
+        if isinstance(record, Resume) and name == EVERY_SPACECRAFT:
+            yield from (Resume(spacecraft, record.time) for spacecraft in self.name_limits.channels)
+            return
+        if isinstance(record, Tick | Resume | Action) and name not in self._counts:
+            return
+        if isinstance(record, Refusal) and len(self._counts) >= _MOST_REFUSED_NAMES:
+            # Garbage must not mint metric labels without end.
+            name = name if name in self._counts else ""
+        self._unsaved.add(name)
+        self._counts.setdefault(name, FrameCounts())
+        seen = self._deduplicators[name]
+        if isinstance(record, Refusal):
+            self._counts[name] += FrameCounts(Counter({REJECTED: record.count - seen.repeats("refusal", entry.origin)}))
+        elif isinstance(record, Gaps):
+            if not seen.repeats("gaps", entry.origin):
+                self._counts[name] += FrameCounts(gaps=Counter(record.missing))
+        elif isinstance(record, Telemetry):
+            seen.raw_partition = entry.origin.partition if entry.origin else seen.raw_partition
+            new = replace(record, block=record.block[seen.repeats("telemetry", entry.origin) :])
+            if len(new.block) and (admitted := self._within_limits(new)):
+                yield admitted
+        else:
+            yield record
+
+    def _within_limits(self, record: Telemetry) -> Telemetry | None:
+        """Intake refuses these frames first, but one that has just started does not know all that came before."""
+        rows, reason = self.name_limits.admit(record.spacecraft, record.block)
+        if not len(rows):
+            return record
+        if record.spacecraft not in self._past_limits:
+            self._past_limits.add(record.spacecraft)
+            logger.error("frames of %r are rejected: %s", record.spacecraft, reason)
+        self._counts[record.spacecraft] += FrameCounts(Counter({REJECTED: len(rows)}))
+        kept = np.delete(np.arange(len(record.block)), rows)
+        return replace(record, block=record.block[kept].compact()) if len(kept) else None
+
+    def _apply(self, records: list[Record]) -> Outcome:
+        """Every outcome of the service passes through here."""
+        spacecraft, telemetry = records[0].spacecraft, [record for record in records if isinstance(record, Telemetry)]
+        try:
+            if spacecraft not in self._monitors:
+                self._monitors[spacecraft] = self._new_monitor(spacecraft)
+            outcome = self._monitors[spacecraft].apply(*records)
+        except MemoryError:
+            raise
+        except Exception as error:
+            # The record would come again after a restart, so stopping would blind the whole fleet for good.
+            frames = +Counter({FAILED: sum(len(record.block) for record in telemetry)})
+            outcome = Outcome(frames=frames, failures=[Failure("monitor", error)])
+        for record in telemetry:
+            LATENCY.observe(max(time.time() - record.received, 0.0))
+        self._counts[spacecraft] = self._counts[spacecraft].with_outcome(outcome)
+        self._failures.take(spacecraft, outcome)
+        self.history.take(spacecraft, outcome)
+        return outcome
+
+    def checkpoint(self) -> Checkpoint | None:
+        """The states that changed since the last call that `saved` followed; None while history cannot be written."""
+        if not self.history.flush():
+            return None
+        return Checkpoint(self.position, {spacecraft: self._state(spacecraft) for spacecraft in self._unsaved})
+
+    def saved(self) -> None:
+        self._unsaved.clear()
+
+    def _state(self, spacecraft: str) -> bytes:
+        monitor = self._monitors[spacecraft].save() if spacecraft in self._statuses else None
+        channels = list(self.name_limits.channels[spacecraft]) if spacecraft in self.name_limits.channels else None
+        seen = self._deduplicators[spacecraft]
+        totals = self._counts[spacecraft].to_plain() | {"marks": seen.highest, "raw": seen.raw_partition}
+        state = {"ledger": totals, "channels": channels, "monitor": monitor}
+        return serialization.dumps("checkpoint", CHECKPOINT_FORMAT, state)
+
+    def activations_due(self) -> list[Activation]:
+        """For the spacecraft that send no frames just now. Intake puts an activation before the others' frames."""
+        return [
+            due for name, status in self._statuses.items() for due in self._activations.due(name, status.model_version)
+        ]
+
+    def ticks_due(self, now: float) -> dict[str, int]:
+        """The spacecraft that need a tick and have none on its way, each with its raw partition."""
+        due = {}
+        for status in self.statuses():
+            if status.next_tick is None or status.next_tick > log_time(now):
+                continue
+            asked_for, asked_at = self._ticks_asked.get(status.spacecraft, (None, now))
+            if asked_for != status.next_tick or now - asked_at >= _TICK_RETRY_SECONDS:
+                self._ticks_asked[status.spacecraft] = status.next_tick, now
+                due[status.spacecraft] = self._deduplicators[status.spacecraft].raw_partition
+        return due
+
+    def statuses(self) -> list[Status]:
+        return list(self._statuses.values())
+
+    def frame_counts(self) -> dict[str, FrameCounts]:
+        return self._counts.copy()
+
+
+def _runs(records: Iterable[Record]) -> Iterator[list[Record]]:
+    """Adjacent telemetry and ticks go together, so that a worker gets cheaper as it falls behind."""
+    for together, group in groupby(records, lambda record: isinstance(record, Telemetry | Tick)):
+        run = list(group)
+        yield from [run] if together else ([record] for record in run)
+
+
+def _merged(records: list[Record]) -> Iterator[Record]:
+    """Joins adjacent telemetry of the same wall time: no wait can have ended between its parts."""
+    for received, run in groupby(records, lambda record: record.received if isinstance(record, Telemetry) else None):
+        if received is None:
+            yield from run
+        else:
+            blocks = [record.block for record in run if isinstance(record, Telemetry)]
+            yield Telemetry(records[0].spacecraft, Block.concatenate(blocks), received)

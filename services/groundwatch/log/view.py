@@ -1,0 +1,151 @@
+"""What the web shows: the fleet's alarms with their events, and each spacecraft's status."""
+
+import asyncio
+import sqlite3
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from groundwatch.alarms.event import AlarmEvent, State
+from groundwatch.log.serial_executor import pause
+from groundwatch.monitor.outcome import Status
+from groundwatch_models.telemetry.rules import Severity
+
+ALARM_TABLES = """
+CREATE TABLE events (cursor INTEGER PRIMARY KEY, id TEXT NOT NULL, seq INTEGER NOT NULL, json TEXT NOT NULL,
+                     UNIQUE (id, seq));
+CREATE TABLE alarms (id TEXT PRIMARY KEY, seq INTEGER NOT NULL, cursor INTEGER NOT NULL, spacecraft TEXT NOT NULL,
+                     state TEXT NOT NULL, severity TEXT NOT NULL, start REAL NOT NULL, final INTEGER NOT NULL,
+                     channels TEXT NOT NULL);
+CREATE INDEX alarms_by_start ON alarms (final, start);
+"""
+
+Order = Literal["start", "newest", "urgency"]
+
+_BY_URGENCY = (State.RINGING, State.RECOVERED, State.ACKNOWLEDGED, State.SHELVED, State.SHELVED_RECOVERED)
+_URGENCY = (
+    f"CASE state {' '.join(f'WHEN {state.value!r} THEN {rank}' for rank, state in enumerate(_BY_URGENCY))} ELSE 9 END,"
+    f" CASE severity {' '.join(f'WHEN {level.value!r} THEN {level.rank}' for level in Severity)} END DESC"
+)
+_ORDERS: dict[Order, str] = {"start": "start, id", "newest": "start DESC, id", "urgency": f"{_URGENCY}, start DESC, id"}
+
+
+@dataclass(frozen=True)
+class AlarmFilter:
+    """What is left empty matches every alarm."""
+
+    states: Collection[State] = ()
+    severities: Collection[Severity] = ()
+    spacecraft: str | None = None
+    channel: str | None = None
+    """Part of a channel's name, in any case."""
+
+    def to_sql(self) -> tuple[str, list[str]]:
+        terms = ["1"]
+        parameters: list[str] = []
+        for column, values in (("state", set(self.states)), ("severity", set(self.severities))):
+            if values:
+                terms.append(f"{column} IN ({', '.join('?' * len(values))})")
+                parameters += map(str, values)
+        if self.spacecraft:
+            terms.append("spacecraft = ?")
+            parameters.append(self.spacecraft)
+        if self.channel:
+            terms.append("instr(channels, ?)")
+            parameters.append(self.channel.casefold())
+        return " AND ".join(terms), parameters
+
+
+def index_event(database: sqlite3.Connection, event: AlarmEvent, cursor: int | None = None) -> None:
+    """Adds an event under the given cursor, or the next one. A repeat changes nothing."""
+    added = database.execute(
+        "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)", (cursor, event.id, event.seq, event.model_dump_json())
+    )
+    if added.rowcount:
+        database.execute(
+            "INSERT INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET"
+            " (seq, cursor, state, severity, start, final, channels) = (excluded.seq, excluded.cursor,"
+            " excluded.state, excluded.severity, excluded.start, excluded.final, excluded.channels)"
+            " WHERE excluded.seq > seq",
+            (
+                *(event.id, event.seq, added.lastrowid, event.spacecraft),
+                *(event.state.value, event.severity.value, event.start.timestamp(), event.state.is_final),
+                "\n".join(event.channels).casefold(),
+            ),
+        )
+
+
+class FleetView:
+    """Reads `ALARM_TABLES`. For use on the event loop only."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self.statuses: dict[str, Status] = {}
+        self.is_closing = False
+        self.is_current = True
+        """False while it is still reading past events, and may show alarms that have since been dealt with."""
+        self._database = database
+        self._grown = asyncio.Event()
+
+    def alarms(self, *, include_final: bool = False) -> list[AlarmEvent]:
+        """Each alarm's latest event, the earliest start first."""
+        where = "" if include_final else "WHERE final = 0"
+        return self._events(f"SELECT json FROM alarms JOIN events USING (cursor) {where} ORDER BY start, alarms.id")
+
+    def count(self, wanted: AlarmFilter) -> int:
+        where, parameters = wanted.to_sql()
+        return self._database.execute(f"SELECT count(*) FROM alarms WHERE {where}", parameters).fetchone()[0]
+
+    def page(self, wanted: AlarmFilter, order: Order, limit: int | None = None, offset: int = 0) -> list[str]:
+        """The latest events of the matching alarms as JSON, which is not parsed only to be written again."""
+        where, parameters = wanted.to_sql()
+        query = f"SELECT cursor FROM alarms WHERE {where} ORDER BY {_ORDERS[order]} LIMIT ? OFFSET ?"
+        cursors = self._database.execute(query, [*parameters, limit or -1, offset]).fetchall()
+        return [self._database.execute("SELECT json FROM events WHERE cursor = ?", c).fetchone()[0] for c in cursors]
+
+    def open_counts(self) -> list[tuple[str, State, int]]:
+        """How many open alarms each spacecraft has in each state."""
+        query = "SELECT spacecraft, state, count(*) FROM alarms WHERE final = 0 GROUP BY spacecraft, state"
+        return [(spacecraft, State(state), count) for spacecraft, state, count in self._database.execute(query)]
+
+    def most_urgent(self) -> dict[str, AlarmEvent]:
+        """The open alarm of each spacecraft that an operator should see first."""
+        place = f"row_number() OVER (PARTITION BY spacecraft ORDER BY {_ORDERS['urgency']})"
+        ranked = f"SELECT cursor, {place} AS place FROM alarms WHERE final = 0"
+        events = self._events(f"SELECT json FROM ({ranked}) CROSS JOIN events USING (cursor) WHERE place = 1")
+        return {event.spacecraft: event for event in events}
+
+    def alarm(self, alarm_id: str) -> AlarmEvent | None:
+        found = self._events("SELECT json FROM alarms JOIN events USING (cursor) WHERE alarms.id = ?", alarm_id)
+        return found[0] if found else None
+
+    def history(self, alarm_id: str) -> list[AlarmEvent]:
+        return self._events("SELECT json FROM events WHERE id = ? ORDER BY seq", alarm_id)
+
+    def cursor(self) -> int:
+        """That of the newest event; 0 if there is none. Cursors rise, survive restarts, and may skip numbers."""
+        return self._database.execute("SELECT coalesce(max(cursor), 0) FROM events").fetchone()[0]
+
+    async def events_after(self, cursor: int, *, wait: float = 0.0, limit: int = 1000) -> list[tuple[int, AlarmEvent]]:
+        """The next events with their cursors. If there are none yet, waits up to `wait` seconds for one."""
+        if self.cursor() <= cursor:
+            await pause(self._grown, wait)
+        rows = self._database.execute(
+            "SELECT cursor, json FROM events WHERE cursor > ? ORDER BY cursor LIMIT ?", (cursor, limit)
+        )
+        return [(found, AlarmEvent.model_validate_json(text)) for found, text in rows]
+
+    def grew(self) -> None:
+        """Wakes those who wait for events."""
+        self._grown.set()
+        self._grown = asyncio.Event()
+
+    def close(self) -> None:
+        """Tells those who follow the events that the service is stopping."""
+        self.is_closing = True
+        self.grew()
+
+    def update(self, statuses: Iterable[Status]) -> None:
+        self.statuses.update((status.spacecraft, status) for status in statuses)
+
+    def _events(self, query: str, *parameters: str) -> list[AlarmEvent]:
+        return [AlarmEvent.model_validate_json(text) for (text,) in self._database.execute(query, parameters)]

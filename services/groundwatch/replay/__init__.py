@@ -1,0 +1,1 @@
+"""Runs the monitor over files, and scores and reports its alarms."""

@@ -1,0 +1,118 @@
+"""Drives the monitors and the offline jobs from blocks at hand, with no log and no wall clock."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from groundwatch.config.root import Config
+from groundwatch.monitor.monitor import Monitor
+from groundwatch.monitor.outcome import Outcome
+from groundwatch.monitor.records import Activation, End, Record, Telemetry
+from groundwatch.store.history.memory import MemoryHistory
+from groundwatch.store.history.ranges import AlarmRange
+from groundwatch.store.models.version import ModelVersion
+from groundwatch.store.models.versions import Progress
+from groundwatch.training.jobs import Jobs
+from groundwatch.training.schedule import Schedule
+from groundwatch_models.telemetry import Block
+
+_LOOKAHEAD_FRAMES = 32_768
+
+
+@dataclass(frozen=True)
+class Start:
+    """What is known about a spacecraft before its first frame."""
+
+    model: ModelVersion | None = None
+    history: Block = field(default_factory=Block.empty)
+    ranges: list[AlarmRange] = field(default_factory=list)
+
+
+class Replay:
+    """One spacecraft. Offline jobs run between two frames that depend on the frames before them alone.
+
+    So they are placed among the frames in their final order: placed by arrival, a later frame would decide which model
+    judges the earlier ones that still wait for stragglers.
+    """
+
+    def __init__(self, spacecraft: str, config: Config, start: Start, report: Callable[[str], None]) -> None:
+        self.model = start.model
+        self.monitor = Monitor(spacecraft, config, lambda *_: self._loaded())
+        self._spacecraft = spacecraft
+        self._config = config
+        self._report = report
+        self._history = MemoryHistory(start.history, start.ranges) if config.training.enabled else None
+        self._jobs = Jobs(spacecraft, config, self._history, Progress()) if self._history else None
+        self._frames_since_check = self._frames_since_training = 0
+        self._checked_at: float | None = None
+        self._last_time = np.nan
+
+    def begin(self) -> Iterator[Outcome]:
+        if self.model:
+            yield self.apply(Activation(self._spacecraft, self.model.version))
+
+    def feed(self, block: Block) -> Iterator[Outcome]:
+        return self._watch(*self.monitor.sequence(Telemetry(self._spacecraft, block)))
+
+    def end(self) -> Iterator[Outcome]:
+        return self._watch(*self.monitor.sequence(End(self._spacecraft)))
+
+    def _watch(self, block: Block, counts: Outcome) -> Iterator[Outcome]:
+        yield counts
+        while len(block):
+            ahead = block[:_LOOKAHEAD_FRAMES]
+            row, pass_ended = self._next_check(ahead, self._jobs) if self._jobs else (len(ahead), False)
+            if row:
+                yield self._keep(self.monitor.watch(block[:row]))
+                self._frames_since_check += row
+                self._frames_since_training += row
+                self._last_time = block.times[row - 1]
+            block = block[row:]
+            if row < len(ahead) and self._jobs:
+                self._frames_since_check, self._checked_at = 0, block.times[0]
+                yield from self._run_jobs(self._jobs, pass_ended)
+
+    def _next_check(self, block: Block, jobs: Jobs) -> tuple[int, bool]:
+        self._checked_at = block.times[0] if self._checked_at is None else self._checked_at
+        since = self._last_time, self._checked_at, self._frames_since_check, self._frames_since_training
+        return Schedule(self.model, jobs.progress, self._config).next_check(block.times, *since)
+
+    def _run_jobs(self, jobs: Jobs, pass_ended: bool) -> Iterator[Outcome]:
+        attempts = sum(jobs.progress.outcomes.values())
+        model = jobs.run_due(self.model, pass_ended=pass_ended)
+        if sum(jobs.progress.outcomes.values()) > attempts:
+            self._frames_since_training = 0
+            self._report(f"{self._spacecraft}: retrained; {jobs.progress.last_outcome}")
+        if model:
+            self.model = model
+            yield from self.begin()
+
+    def apply(self, record: Record) -> Outcome:
+        return self._keep(self.monitor.apply(record))
+
+    def _keep(self, outcome: Outcome) -> Outcome:
+        if self._history:
+            self._history.append(outcome.monitored)
+            self._history.add_ranges(outcome.ranges)
+        return outcome
+
+    def _loaded(self) -> ModelVersion:
+        assert self.model
+        return self.model
+
+
+def replay_blocks(
+    blocks: Iterable[tuple[str, Block]],
+    config: Config,
+    start_of: Callable[[str], Start],
+    report: Callable[[str], None] = lambda _line: None,
+) -> Iterator[tuple[str, Outcome]]:
+    replays: dict[str, Replay] = {}
+    for spacecraft, block in blocks:
+        if spacecraft not in replays:
+            replays[spacecraft] = Replay(spacecraft, config, start_of(spacecraft), report)
+            yield from ((spacecraft, outcome) for outcome in replays[spacecraft].begin())
+        yield from ((spacecraft, outcome) for outcome in replays[spacecraft].feed(block))
+    for spacecraft, replay in replays.items():
+        yield from ((spacecraft, outcome) for outcome in replay.end())

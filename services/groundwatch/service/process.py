@@ -1,0 +1,72 @@
+"""One process of the service: a driver, if it has any role on the log, and the jobs that run beside it."""
+
+import asyncio
+import logging
+import sqlite3
+from collections.abc import Mapping
+
+from groundwatch.log.backend import Backend, Health, Receipt, Unavailable
+from groundwatch.log.counts import FrameCounts
+from groundwatch.log.view import ALARM_TABLES, FleetView
+from groundwatch.monitor.records import Action
+from groundwatch.service.trainer_supervisor import TrainerSupervisor
+from groundwatch.service.udp import UdpIntake
+
+_STOP_SECONDS = 6.0
+"""With the two that requests get, and the exit itself, this stays under ten."""
+
+logger = logging.getLogger(__name__)
+
+
+class Service:
+    def __init__(self, driver: Backend | None, trainer: TrainerSupervisor | None, udp: UdpIntake | None) -> None:
+        self._driver = driver
+        self._trainer = trainer
+        self._udp = udp
+        self.view = driver.view if driver else _empty_view()
+
+    async def submit_frames(self, body: bytes) -> Receipt:
+        return await self._log().submit_frames(body)
+
+    async def submit(self, record: Action) -> None:
+        await self._log().submit(record)
+
+    def _log(self) -> Backend:
+        if not self._driver:
+            raise Unavailable("this process only trains")
+        return self._driver
+
+    def frame_counts(self) -> Mapping[str, FrameCounts]:
+        return self._driver.frame_counts() if self._driver else {}
+
+    def health(self) -> Health:
+        # A trainer in trouble is no reason to turn telemetry away.
+        return next(part.health() for part in (self._driver, self._trainer) if part)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        try:
+            async with asyncio.TaskGroup() as group:
+                datagrams_taken = asyncio.Event()
+                tasks = [group.create_task(self._take_datagrams(stop, datagrams_taken))]
+                tasks += [group.create_task(self._driver.run(datagrams_taken))] if self._driver else []
+                tasks += [group.create_task(self._trainer.run(stop))] if self._trainer else []
+                await stop.wait()
+                _, late = await asyncio.wait(tasks, timeout=_STOP_SECONDS)
+                if late:
+                    logger.warning("stopping before all is saved, so the next start replays the log")
+                for task in late:
+                    task.cancel()
+        except ExceptionGroup as failures:
+            raise failures.exceptions[0] from None
+
+    async def _take_datagrams(self, stop: asyncio.Event, taken: asyncio.Event) -> None:
+        await (self._udp.run(stop) if self._udp else stop.wait())
+        taken.set()
+
+
+def _empty_view() -> FleetView:
+    database = sqlite3.connect(":memory:")
+    database.executescript(ALARM_TABLES)
+    view = FleetView(database)
+    view.is_current = False
+    return view

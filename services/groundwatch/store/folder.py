@@ -1,0 +1,171 @@
+"""The folder in which models and history are kept: on a disk, or in S3."""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from groundwatch_models.base.errors import FormatError, GroundwatchError
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.telemetry.block import stable_hash
+
+# A `Path` folds the two slashes of a URL into one.
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9]+):/+(.*)", re.DOTALL)
+_S3_CLIENT = {"connect_timeout": 3, "read_timeout": 20, "retries": {"total_max_attempts": 2}}
+
+
+def readable_part(name: str) -> str:
+    """The start of a name, in the letters that are safe in a path or a URL."""
+    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:32] or "x"
+
+
+def slug(name: str) -> str:
+    """A name as it may stand in a path or a URL. Names that differ, if only in case, get different slugs.
+
+    >>> slug("../LS 2")[:5], slug("a") == slug("A").lower()
+    ('LS_2-', False)
+    """
+    return f"{readable_part(name)}-{stable_hash(name) >> 16:012x}"
+
+
+def is_remote(location: Path | str) -> bool:
+    """
+    >>> is_remote(Path("s3://bucket/fleet")), is_remote("C:/fleet")
+    (True, False)
+    """
+    return bool(_URL.fullmatch(str(location)))
+
+
+class Folder:
+    """Whole files by relative name. A reader sees a file complete or not at all, even after a crash.
+
+    Failures are `OSError`; a `ConnectionError` if S3 cannot be reached or does not let us in.
+    """
+
+    def __init__(self, location: Path | str) -> None:
+        url = _URL.fullmatch(str(location))
+        if url and url[1].lower() != "s3":
+            raise GroundwatchError(f"a data directory is a folder or s3://BUCKET/PATH, not {url[1]}://")
+        self._files = _Bucket(url[2].rstrip("/")) if url else _Disk(Path(location))
+        self.describe, self.exists = self._files.describe, self._files.exists
+        self.write, self.delete = self._files.write, self._files.delete
+
+    def read(self, name: str) -> bytes | None:
+        try:
+            return self._files.read(name)
+        except FileNotFoundError:
+            return None
+
+    def read_json(self, name: str, kind: str, newest_format: int, *keys: str) -> Plain | None:
+        """These keys, or else all, of a file that `write_json` made; None if there is none."""
+        if (stored := self.read(name)) is None:
+            return None
+        try:
+            data = json.loads(stored)
+            if data["format"] > newest_format:
+                raise FormatError(
+                    f"{self.describe(name)}: the {kind} has format {data['format']}, "
+                    f"but this groundwatch knows up to {newest_format}: upgrade"
+                )
+            return {key: data[key] for key in keys or data}
+        except (ValueError, KeyError, TypeError) as error:
+            raise FormatError(f"{self.describe(name)}: the {kind} is damaged: {error!r}") from error
+
+    def write_json(self, name: str, format_version: int, data: Plain) -> None:
+        self.write(name, json.dumps({"format": format_version, **data}, indent=1).encode())
+
+    def names(self, folder: str) -> list[str]:
+        """What is directly inside a folder, sorted."""
+        try:
+            return sorted(name for name in self._files.names(folder) if not name.startswith("."))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+
+class _Disk:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    def describe(self, name: str) -> str:
+        return str(self._root / name)
+
+    def read(self, name: str) -> bytes:
+        return (self._root / name).read_bytes()
+
+    def exists(self, name: str) -> bool:
+        return (self._root / name).exists()
+
+    def names(self, folder: str) -> list[str]:
+        return [entry.name for entry in (self._root / folder).iterdir()]
+
+    def write(self, name: str, content: bytes) -> None:
+        path = self._root / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = path.with_name(f".{uuid.uuid4().hex}.part")
+        try:
+            with unfinished.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            unfinished.replace(path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+        if os.name == "posix":
+            parent = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(parent)
+            finally:
+                os.close(parent)
+
+    def delete(self, name: str) -> None:
+        (self._root / name).unlink(missing_ok=True)
+
+
+class _Bucket:
+    """The endpoint and the credentials come from the usual `AWS_*` variables and files."""
+
+    def __init__(self, root: str) -> None:
+        self._root = root
+        try:
+            import fsspec
+
+            self._s3 = fsspec.filesystem("s3", use_listings_cache=False, config_kwargs=_S3_CLIENT)
+        except ImportError:
+            raise GroundwatchError(f"s3://{root} needs an extra: pip install 'groundwatch[s3]'") from None
+
+    def describe(self, name: str) -> str:
+        return f"s3://{self._root}/{name}"
+
+    def read(self, name: str) -> bytes:
+        with self._reaching(name) as path:
+            return self._s3.cat_file(path)
+
+    def exists(self, name: str) -> bool:
+        with self._reaching(name) as path:
+            return self._s3.exists(path)
+
+    def names(self, folder: str) -> list[str]:
+        with self._reaching(folder) as path:
+            found = (key.rpartition("/") for key in self._s3.ls(path, detail=False))
+            return [name for parent, _, name in found if name and f"s3://{parent}" == path.rstrip("/")]
+
+    def write(self, name: str, content: bytes) -> None:
+        with self._reaching(name) as path:
+            self._s3.pipe_file(path, content)
+
+    def delete(self, name: str) -> None:
+        with suppress(FileNotFoundError), self._reaching(name) as path:
+            self._s3.rm_file(path)
+
+    @contextmanager
+    def _reaching(self, name: str) -> Iterator[str]:
+        try:
+            yield self.describe(name)
+        except FileNotFoundError as error:
+            raise FileNotFoundError(f"{self.describe(name)}: {error}") from error
+        except Exception as error:
+            # botocore, aiohttp and fsspec each have errors of their own.
+            raise ConnectionError(f"s3://{self._root}: {str(error) or type(error).__name__}") from error

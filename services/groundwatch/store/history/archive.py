@@ -1,0 +1,200 @@
+"""The history of each spacecraft in the data directory.
+
+    history/<spacecraft>/about.json                          its name, and the time of the latest frame written
+    history/<spacecraft>/<day>/<first>_<last>_<frames>_<digest>.parquet   times in Unix microseconds
+    history/<spacecraft>/marks/<alarm>.json                  the range of an alarm, and the verdict on it
+
+After a crash the same frames may be written twice, so every reader drops duplicates.
+"""
+
+import logging
+import math
+from collections.abc import Collection, Iterable, Iterator
+from hashlib import sha256
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from groundwatch.formats.timescales import to_datetime
+from groundwatch.store.folder import Folder, slug
+from groundwatch.store.history import parquet
+from groundwatch.store.history.parquet import HISTORY_FORMAT
+from groundwatch.store.history.ranges import AlarmRange
+from groundwatch.store.history.sampling import choose_stretches
+from groundwatch_models.base.errors import FormatError
+from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry.cleaning.history import sort_frames
+from groundwatch_models.telemetry.samples import DAY_SECONDS
+
+_SMALL_FILE_FRAMES = 10_000
+_FILES_TO_MERGE = 16
+_READ_ATTEMPTS = 3
+
+logger = logging.getLogger(__name__)
+
+
+class Piece(NamedTuple):
+    first: float
+    last: float
+    frames: int
+    name: str
+
+
+def archived_spacecraft(data_dir: Path | str) -> list[str]:
+    folder = Folder(data_dir)
+    names = []
+    for home in folder.names("history"):
+        try:
+            about = folder.read_json(f"history/{home}/about.json", "history", HISTORY_FORMAT, "spacecraft")
+            names += [about["spacecraft"]] if about else []
+        except FormatError as error:
+            logger.error("%s", error)
+    return sorted(names)
+
+
+class Archive:
+    """One spacecraft's history. The monitor appends, the trainer tidies, and anyone may read."""
+
+    def __init__(self, data_dir: Path | str, spacecraft: str) -> None:
+        self._folder = Folder(data_dir)
+        self._spacecraft = spacecraft
+        self._home = f"history/{slug(spacecraft)}"
+
+    def append(self, block: Block) -> None:
+        if not len(block):
+            return
+        self.latest()  # Refuses a newer format before anything is written.
+        days = block.times // DAY_SECONDS
+        for day in np.unique(days):
+            self._write(block[days == day])
+        about = {"spacecraft": self._spacecraft, "latest": float(block.times[-1])}
+        self._folder.write_json(f"{self._home}/about.json", HISTORY_FORMAT, about)
+
+    def add_ranges(self, ranges: Iterable[AlarmRange]) -> None:
+        for span in ranges:
+            self._folder.write_json(f"{self._home}/marks/{span.alarm}.json", HISTORY_FORMAT, msgspec.to_builtins(span))
+
+    def latest(self) -> float | None:
+        about = self._folder.read_json(f"{self._home}/about.json", "history", HISTORY_FORMAT, "latest")
+        return about["latest"] if about else None
+
+    def ranges(self) -> list[AlarmRange]:
+        names = (f"{self._home}/marks/{name}" for name in self._folder.names(f"{self._home}/marks"))
+        found = (
+            self._folder.read_json(name, "history", HISTORY_FORMAT, *AlarmRange.__struct_fields__) for name in names
+        )
+        return [AlarmRange(**fields) for fields in found if fields]
+
+    def count_after(self, after: float) -> int:
+        """Estimated from the names of the files."""
+        return round(
+            sum(
+                piece.frames * (1 if piece.first > after else (piece.last - after) / (piece.last - piece.first))
+                for piece in self._pieces(after, self._horizon())
+                if piece.last > after
+            )
+        )
+
+    def sample(self, limit: int, after: float = -math.inf) -> Block:
+        """About `limit` frames at most, as `choose_stretches` picks them."""
+        pieces = self._pieces(after, self._horizon())
+        stretches = choose_stretches(sum(piece.frames for piece in pieces), limit)
+        blocks, offset = [], 0
+        for piece in pieces:
+            within = [(first - offset, end - offset) for first, end in stretches]
+            if rows := [slice(max(first, 0), end) for first, end in within if end > 0 and first < piece.frames]:
+                block = self._read(piece, None) or Block.empty()
+                blocks += [block[stretch].compact() for stretch in rows]
+            offset += piece.frames
+        block = sort_frames(Block.concatenate(blocks))
+        return block[block.times > after]
+
+    def read_days(self, start: float, end: float, channels: Collection[str] | None = None) -> Iterator[Block]:
+        """The frames from `start` to `end`, both included, in time order, a day at a time."""
+        for day in self._days(start, end):
+            for _ in range(_READ_ATTEMPTS):
+                blocks = [self._read(p, channels) for p in self._pieces_of(day) if p.last >= start and p.first <= end]
+                # A file vanishes when the trainer merges it into another.
+                if None not in blocks:
+                    break
+            block = sort_frames(Block.concatenate([block for block in blocks if block]))
+            if len(block := block[(block.times >= start) & (block.times <= end)]):
+                yield block
+
+    def tidy(self, retention_days: float, keep_frames: int) -> None:
+        """Merges small files, and deletes the days beyond the retention, as long as `keep_frames` remain."""
+        latest = self.latest()
+        if latest is None:
+            return
+        pieces = self._pieces(-math.inf, self._horizon())
+        remaining = sum(piece.frames for piece in pieces)
+        for day, of_day in groupby(pieces, lambda piece: piece.first // DAY_SECONDS):
+            files = list(of_day)
+            frames, day_end = sum(piece.frames for piece in files), (day + 1) * DAY_SECONDS
+            if day_end <= latest - retention_days * DAY_SECONDS and remaining - frames >= keep_frames:
+                remaining -= frames
+                self._delete_day(files, day_end)
+                continue
+            small = [piece for piece in files if piece.frames < _SMALL_FILE_FRAMES]
+            if len(small) >= (2 if day_end <= latest else _FILES_TO_MERGE):
+                self._merge(small)
+
+    def _delete_day(self, files: list[Piece], day_end: float) -> None:
+        for piece in files:
+            self._folder.delete(piece.name)
+        for span in self.ranges():
+            if span.end is not None and span.end < day_end and not span.judgement:
+                self._folder.delete(f"{self._home}/marks/{span.alarm}.json")
+
+    def _merge(self, pieces: list[Piece]) -> None:
+        blocks, merged = [], []
+        for piece in pieces:
+            if block := self._read(piece, None):
+                blocks.append(block)
+                merged.append(piece.name)
+            if len(merged) > 1 and (piece is pieces[-1] or sum(map(len, blocks)) >= _SMALL_FILE_FRAMES):
+                name = self._write(Block.concatenate(blocks))
+                for old in set(merged) - {name}:
+                    self._folder.delete(old)
+                blocks, merged = [], []
+
+    def _horizon(self) -> float:
+        """Frames beyond this were written before the clock stepped back, and are not the latest."""
+        latest = self.latest()
+        return -math.inf if latest is None else latest + DAY_SECONDS
+
+    def _write(self, block: Block) -> str:
+        block = sort_frames(block).compact()
+        content, (first, last) = parquet.encode(block), block.times[[0, -1]]
+        stem = f"{round(first * 1e6)}_{round(last * 1e6)}_{len(block)}_{sha256(content).hexdigest()[:8]}"
+        name = f"{self._home}/{to_datetime(first).date()}/{stem}.parquet"
+        self._folder.write(name, content)
+        return name
+
+    def _read(self, piece: Piece, channels: Collection[str] | None) -> Block | None:
+        """None if the file has gone. A damaged one is named in the log, left alone, and reads as empty."""
+        stored = self._folder.read(piece.name)
+        try:
+            return None if stored is None else parquet.decode(stored, channels)
+        except FormatError as error:
+            logger.error("%s: %s", self._folder.describe(piece.name), error)
+            return Block.empty()
+
+    def _days(self, start: float, end: float) -> list[str]:
+        first, last = (str(to_datetime(min(max(time, -6e10), 25e10)).date()) for time in (start, end))
+        return [day for day in self._folder.names(self._home) if first <= day <= last]
+
+    def _pieces(self, start: float, end: float) -> list[Piece]:
+        pieces = (piece for day in self._days(start, end) for piece in self._pieces_of(day))
+        return [piece for piece in pieces if piece.last >= start and piece.first <= end]
+
+    def _pieces_of(self, day: str) -> list[Piece]:
+        pieces = []
+        for name in self._folder.names(f"{self._home}/{day}"):
+            if name.endswith(".parquet") and name.count("_") == 3:
+                first, last, frames, _ = name.split("_")
+                pieces.append(Piece(int(first) / 1e6, int(last) / 1e6, int(frames), f"{self._home}/{day}/{name}"))
+        return sorted(pieces)

@@ -1,0 +1,18 @@
+"""What training may conclude from each alarm."""
+
+from typing import Literal
+
+import msgspec
+
+Judgement = Literal["nominal", "fault"]
+
+
+class AlarmRange(msgspec.Struct, frozen=True):
+    """The range of one alarm. Training leaves it out, unless an operator has called it nominal."""
+
+    alarm: str
+    channels: list[str]
+    start: float
+    end: float | None
+    judgement: Judgement | None = None
+    fault: str | None = None

@@ -1,0 +1,34 @@
+"""Chooses which frames of a long history to learn from."""
+
+import numpy as np
+
+from groundwatch_models.telemetry import Block
+
+_OLDER_STRETCHES = 16
+_MOST_VALUES = 8_000_000
+_MOST_FRAMES = 150_000
+_LEAST_FRAMES = 8000
+
+
+def training_frames(channels: int) -> int:
+    """How many frames a retrain reads at most, so that its time and memory are bounded."""
+    return min(max(_MOST_VALUES // max(channels, 1), _LEAST_FRAMES), _MOST_FRAMES)
+
+
+def choose_stretches(total: int, limit: int) -> list[tuple[int, int]]:
+    """At most `limit` rows: half are the latest, half are spread over the rest, so that rare modes are not forgotten.
+
+    >>> choose_stretches(10, 64), choose_stretches(1000, 64)[:2], choose_stretches(1000, 64)[-1]
+    ([(0, 10)], [(0, 2), (60, 62)], (968, 1000))
+    """
+    if total <= limit:
+        return [(0, total)]
+    older, length = total - limit // 2, limit // (2 * _OLDER_STRETCHES)
+    starts = (older * place // _OLDER_STRETCHES for place in range(_OLDER_STRETCHES))
+    return [*((start, start + length) for start in starts), (older, total)]
+
+
+def thin(block: Block, limit: int) -> Block:
+    if len(block) <= limit:
+        return block
+    return block[np.concatenate([np.arange(*stretch) for stretch in choose_stretches(len(block), limit)])]

@@ -1,0 +1,80 @@
+"""A model version: all that the detectors have learned about one spacecraft."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import sha256
+from typing import Literal
+
+from groundwatch.formats.timescales import to_datetime
+from groundwatch_models.base import serialization
+from groundwatch_models.base.errors import NotReady
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.telemetry import Channel
+
+MODEL_FORMAT = 1
+
+Origin = Literal["train", "retrain", "clustering"]
+"""The `train` command, the trainer's schedule, or the clustering after a pass."""
+
+
+@dataclass(frozen=True, eq=False)
+class ModelPart:
+    """Plain data that is stored under its digest, so that versions share what a retrain left alone."""
+
+    data: Plain
+    digest: str
+
+    @classmethod
+    def of(cls, data: Plain) -> "ModelPart":
+        # Through its stored form, so that a fresh model behaves exactly as a loaded one.
+        return cls.decode(serialization.dumps("model", MODEL_FORMAT, data))
+
+    @classmethod
+    def decode(cls, stored: bytes) -> "ModelPart":
+        return cls(serialization.loads("model", MODEL_FORMAT, stored), sha256(stored).hexdigest()[:32])
+
+    def encode(self) -> bytes:
+        return serialization.dumps("model", MODEL_FORMAT, self.data)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelVersion:
+    spacecraft: str
+    profile: ModelPart
+    """Under `channels`, what the history says about each."""
+    models: dict[str, ModelPart]
+    """By detector."""
+    notes: ModelPart
+    """What no monitor needs: each detector's `coverage`, and the labelled `examples`."""
+    waiting: dict[str, NotReady]
+    """Why each other detector has no model."""
+    start: float
+    end: float
+    frames: int
+    seed: int
+    validation: Plain = field(default_factory=dict)
+    """Figures by detector, and under `gate` those by which it went live."""
+    origin: Origin = "train"
+    clustered_from: str | None = None
+    """For a clustering, the trained version that it carries on."""
+    previous: str | None = None
+    """The version that was live before this one's training. A rollback returns to it."""
+
+    @cached_property
+    def version(self) -> str:
+        """The end of the training range and a digest of the content: the same training gives the same name."""
+        content = [self.profile.digest, *(f"{name}={part.digest}" for name, part in sorted(self.models.items()))]
+        return f"{to_datetime(self.end):%Y%m%dT%H%M%S}-{sha256(' '.join(content).encode()).hexdigest()[:8]}"
+
+    @property
+    def generation(self) -> str:
+        """Versions of one generation differ only in their clusters, so running state fits them all."""
+        return self.clustered_from or self.version
+
+    @cached_property
+    def channels(self) -> dict[str, Channel]:
+        return {channel["name"]: Channel.from_plain(channel) for channel in self.profile.data["channels"]}
+
+    @property
+    def parts(self) -> list[ModelPart]:
+        return [self.profile, self.notes, *self.models.values()]

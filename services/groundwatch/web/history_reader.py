@@ -1,0 +1,89 @@
+"""Reads channels, their history and alarms' plots from the data directory."""
+
+import logging
+import math
+from functools import lru_cache
+
+from pydantic import BaseModel, Field
+
+from groundwatch.alarms.event import AlarmEvent
+from groundwatch.config.root import Config
+from groundwatch.store.history.archive import Archive
+from groundwatch.store.models.version import ModelVersion
+from groundwatch.store.models.versions import ModelStore
+from groundwatch.web.plots.alarm import AlarmPlots, Limit, limits_of, plot_alarm
+from groundwatch.web.plots.excerpt import Excerpt, Reading, Series
+from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.telemetry import Kind, Role
+from groundwatch_models.telemetry.samples import DAY_SECONDS
+
+_FRAMES_FOR_NAMES = 256
+
+logger = logging.getLogger(__name__)
+
+
+class ChannelEntry(BaseModel):
+    name: str
+    unit: str
+    kind: Kind | None = Field(description="Null if the live model does not know the channel.")
+    role: Role
+    subsystem: str | None
+
+
+class History(Series):
+    passes: list[tuple[float, float]] = Field(description="The first and last time of each stretch of contact.")
+    limits: list[Limit]
+
+
+class HistoryReader:
+    """Its methods block."""
+
+    def __init__(self, store: ModelStore, config: Config) -> None:
+        self._store = store
+        self._config = config
+        self._load = lru_cache(maxsize=4)(store.load)
+
+    def archive(self, spacecraft: str) -> Archive:
+        return Archive(self._store.location, spacecraft)
+
+    def channels(self, spacecraft: str) -> list[ChannelEntry]:
+        model, frames = self._model(spacecraft), self.archive(spacecraft).sample(_FRAMES_FOR_NAMES)
+        learned = model.channels if model else {}
+        return [
+            ChannelEntry(
+                name=name,
+                unit=learned[name].unit if name in learned else frames.units.get(name, ""),
+                kind=learned[name].kind if name in learned else None,
+                role=self._config.rule(name).role,
+                subsystem=self._config.rule(name).subsystem,
+            )
+            for name in sorted({*learned, *frames.channels}, key=str.casefold)
+        ]
+
+    def history(
+        self, spacecraft: str, channel: str, start: float | None, end: float | None, points: int
+    ) -> History | None:
+        """None if the spacecraft has no such channel."""
+        archive, gap = self.archive(spacecraft), self._config.cleaning.pass_gap_seconds
+        if end is None:
+            end = math.inf if start is not None else archive.latest() or 0.0
+        excerpt = Excerpt({channel: Reading(None, as_rate=False, gap_seconds=gap)}, points, gap)
+        series = excerpt.read(archive, end - DAY_SECONDS if start is None else start, end).series(channel)
+        if not series.times and all(entry.name != channel for entry in self.channels(spacecraft)):
+            return None
+        return History(**dict(series), passes=excerpt.passes.spans, limits=limits_of(channel, self._config))
+
+    def plots(self, alarm: AlarmEvent) -> AlarmPlots:
+        model = self._model(alarm.spacecraft, before=alarm.start.timestamp())
+        return plot_alarm(alarm, self.archive(alarm.spacecraft), model, self._config)
+
+    def _model(self, spacecraft: str, before: float = math.inf) -> ModelVersion | None:
+        """The live version; or if that has learned from later telemetry, the newest that has not."""
+        try:
+            version = self._store.live(spacecraft)
+            if version and self._store.manifest(spacecraft, version).end > before:
+                version = next((m.version for m in self._store.manifests(spacecraft) if m.end <= before), version)
+            return self._load(spacecraft, version) if version else None
+        except GroundwatchError as error:
+            logger.warning("plotting without a model: %s", error)
+            return None

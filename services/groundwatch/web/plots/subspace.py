@@ -1,0 +1,75 @@
+"""Sets an alarm's samples against the cells that the subspace detector knows as nominal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import BaseModel
+
+from groundwatch.store.models.version import ModelVersion
+from groundwatch.web.plots.excerpt import Excerpt
+from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.telemetry import Floats
+
+_MOST_CELLS = 4000
+
+
+class Scatter(BaseModel):
+    x: str
+    y: str
+    points: list[tuple[float, float, float]]
+    """Time, x and y."""
+    cell_size: tuple[float, float] | None
+    cells: list[tuple[float, float]]
+    """The centres of the nominal cells, seen along any other channel of the subspace."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A column for each channel, the blamed one first."""
+
+    size: Floats
+    centres: Floats
+
+
+def nominal_cells(model: ModelVersion | None, channels: Sequence[str]) -> Cells | None:
+    """None unless the model has a subspace of exactly these channels."""
+    if not model or "subspace" not in model.models:
+        return None
+    cells = DETECTORS["subspace"].load().nominal_cells(model.models["subspace"].data, channels)  # type: ignore[attr-defined]
+    if not cells or set(cells["channels"]) != set(channels) or not cells["centres"]:
+        return None
+    order = [cells["channels"].index(name) for name in channels]
+    return Cells(np.array(cells["size"])[order], np.array(cells["centres"])[:_MOST_CELLS, order])
+
+
+def scatters(excerpt: Excerpt, channels: Sequence[str], cells: Cells | None) -> list[Scatter]:
+    """The first channel against each of the others."""
+    values, found = excerpt.together(channels), []
+    for other in range(1, len(channels)):
+        points = np.column_stack([excerpt.kept.times, values[:, [other, 0]]])
+        if len(points := points[~np.isnan(points).any(axis=1)]):
+            found.append(
+                Scatter(
+                    x=channels[other],
+                    y=channels[0],
+                    points=points.tolist(),
+                    cell_size=(cells.size[other], cells.size[0]) if cells else None,
+                    cells=np.unique(cells.centres[:, [other, 0]], axis=0).tolist() if cells else [],
+                )
+            )
+    return found
+
+
+def usual_band(excerpt: Excerpt, channels: Sequence[str], cells: Cells) -> tuple[Floats, Floats, Floats]:
+    """Times, and the range that the first channel has had while the others were in or beside their cells of then."""
+    values = excerpt.together(channels)
+    rows = excerpt.kept.rows_of(excerpt.channels.index(channels[0]))
+    is_near = np.ones((len(rows), len(cells.centres)), bool)
+    for other in range(1, len(channels)):
+        is_near &= np.abs(values[rows, other, None] - cells.centres[:, other]) <= cells.size[other]
+    levels, half = np.broadcast_to(cells.centres[:, 0], is_near.shape), cells.size[0] / 2
+    low = levels.min(axis=1, where=is_near, initial=np.inf) - half
+    high = levels.max(axis=1, where=is_near, initial=-np.inf) + half
+    known = is_near.any(axis=1)
+    return excerpt.kept.times[rows], np.where(known, low, np.nan), np.where(known, high, np.nan)

@@ -1,0 +1,32 @@
+import numpy as np
+
+from groundwatch_models.detection.protocol import Context
+from groundwatch_models.detectors.stale.detector import Stale
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from tests.telemetry import block_of
+
+
+def moments(cells, times=None):
+    times = np.arange(len(cells)) if times is None else times
+    samples = Conditioner({}, CleaningSettings()).process(block_of(times, beat=np.ones(len(cells)), v=cells))
+    return [(f.key, f.phase.name, f.row, f.start, f.last) for f in Stale({}, Context()).process(samples)]
+
+
+def test_a_channel_that_stops_is_found_and_recovers():
+    assert moments([1] * 50 + [None] * 40 + [1]) == [("v", "OPENED", 70, 50, 70), ("v", "CLOSED", 90, 50, 89)]
+
+
+def test_the_end_of_a_pass_is_no_alarm():
+    assert moments([1] * 100, np.arange(100) + 9000 * (np.arange(100) // 25)) == []
+
+
+def test_a_slow_channel_is_judged_by_its_own_pace():
+    slow = ([1] + [None] * 29) * 25
+    assert moments(slow + [None] * 100) == []
+    assert [moment[:3] for moment in moments(slow + [None] * 200)] == [("v", "OPENED", 720 + 151)]
+
+
+def test_one_outage_does_not_blunt_the_test_but_a_habit_is_learned():
+    phases = [moment[1] for moment in moments(([1] * 50 + [None] * 40) * 4)]
+    assert phases == ["OPENED", "CLOSED"] * 2

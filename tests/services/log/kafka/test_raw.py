@@ -1,0 +1,31 @@
+from types import SimpleNamespace
+
+from groundwatch.log.kafka.raw import split_raw, tick_messages
+from groundwatch.monitor.records import Tick
+
+
+def message(offset, milliseconds, value=b"frame", headers=(), timestamp_type=1):
+    return SimpleNamespace(
+        partition=0, offset=offset, timestamp=milliseconds, timestamp_type=timestamp_type, value=value, headers=headers
+    )
+
+
+def test_frames_and_ticks_keep_their_order_and_take_the_brokers_clock():
+    (tick,) = tick_messages({"A": 0, "B": 0})
+    messages = [message(0, 1000), message(1, 1060), message(2, 1070), message(3, 5010, tick.value, tick.headers)]
+    first, second, *ticks, last = split_raw([*messages, message(4, 5020, None)], now=999.0)
+    assert (first.source.offsets.tolist(), first.received) == ([0, 1], 1.0)
+    assert (second.source.offsets.tolist(), second.received) == ([2], 1.0625)
+    assert ticks == [Tick("A", 5.0), Tick("B", 5.0)]
+    assert (last.messages, last.received) == ([b""], 5.0)
+
+
+def test_a_producers_own_timestamp_is_not_believed():
+    (frames,) = split_raw([message(0, 1000, timestamp_type=0), message(1, 10**13, timestamp_type=0)], now=999.0)
+    assert frames.received == 999.0
+
+
+def test_a_tick_header_cannot_swallow_frames():
+    (tick,) = tick_messages({"A": 0})
+    (frames,) = split_raw([message(0, 1000, b"frame", tick.headers)], now=0.0)
+    assert frames.messages == [b"frame"]

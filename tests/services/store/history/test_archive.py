@@ -1,0 +1,94 @@
+import io
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+
+from groundwatch.store.history import parquet
+from groundwatch.store.history.archive import Archive, archived_spacecraft
+from groundwatch.store.history.memory import MemoryHistory
+from groundwatch.store.history.ranges import AlarmRange
+from groundwatch_models.base.errors import FormatError
+from groundwatch_models.telemetry.block import Block
+from tests.telemetry import START, block_of, cut, orbit
+
+
+def everything(archive):
+    return Block.concatenate(list(archive.read_days(-np.inf, np.inf)))
+
+
+def test_parquet_keeps_odd_names_text_and_mixed_columns():
+    block = block_of(START + np.array([0, 0.000001]), **{"time": [1, 2], "*": ["on", None], "^a$": [1.5, "n/a"]})
+    again = parquet.decode(parquet.encode(block))
+    assert (again.channels, again.texts) == (block.channels, block.texts)
+    assert_array_equal(again.values, block.values)
+    assert_array_equal(again.times, block.times)
+    assert parquet.decode(parquet.encode(block), {"*"}).channels == ("*",)
+
+
+def test_other_tools_read_the_files():
+    table = pl.read_parquet(io.BytesIO(parquet.encode(orbit(3))))
+    assert table["mode"].to_list() == ["shade", "sun", "sun"] and table["time"].dtype == pl.Datetime("us", "UTC")
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(parquet, "HISTORY_FORMAT", 2)
+        stored = parquet.encode(orbit(3))
+    with pytest.raises(FormatError, match="format 2"):
+        parquet.decode(stored)
+
+
+def test_frames_written_twice_and_merged_come_back_once(tmp_path):
+    archive, block = Archive(tmp_path, "../SAT"), orbit(20_000)
+    for piece in [*cut(block, 1, pieces=30), block[19_000:]]:
+        archive.append(piece)
+    before = len(list(tmp_path.rglob("*.parquet")))
+    archive.tidy(retention_days=90, keep_frames=0)
+    assert len(list(tmp_path.rglob("*.parquet"))) < before / 2
+    assert_array_equal(everything(archive).values, block.values)
+    assert archived_spacecraft(tmp_path) == ["../SAT"]
+
+
+def test_retention_spares_what_training_needs_and_operators_verdicts(tmp_path):
+    archive, block = Archive(tmp_path, "SAT"), orbit(240, step_seconds=3600)
+    archive.append(block)
+    archive.add_ranges(
+        [AlarmRange("a", ["heat"], START, START + 1), AlarmRange("b", ["heat"], START, START + 1, "fault")]
+    )
+    archive.tidy(retention_days=1, keep_frames=100)
+    assert 100 <= len(everything(archive)) < 124
+    archive.tidy(retention_days=1, keep_frames=0)
+    assert 24 <= len(everything(archive)) <= 48
+    assert [mark.alarm for mark in archive.ranges()] == ["b"]
+
+
+def test_a_sample_has_the_latest_frames_and_some_of_every_age(tmp_path):
+    archive, block = Archive(tmp_path, "SAT"), orbit(20_000)
+    archive.append(block)
+    sample = archive.sample(3200)
+    assert len(sample) == 3200 and sample.times[0] == block.times[0]
+    assert_array_equal(sample.times[-1600:], block.times[-1600:])
+    assert archive.count_after(block.times[-501]) == 500
+
+
+def test_a_damaged_file_is_named_and_the_rest_is_read(tmp_path, caplog):
+    archive = Archive(tmp_path, "SAT")
+    archive.append(orbit(10))
+    (damaged,) = tmp_path.rglob("*.parquet")
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    archive.append(orbit(10, first=10))
+    assert len(everything(archive)) == 10 and damaged.name in caplog.text
+
+
+def test_the_reservoir_is_bounded_and_blind_to_cuts():
+    block = Block(START + np.arange(600_000.0), np.ones((600_000, 1)), ("a",))
+    samples = []
+    for pieces in ([block], cut(block, 3)):
+        reservoir = MemoryHistory(Block.empty())
+        for piece in pieces:
+            reservoir.append(piece)
+        samples.append(reservoir.sample(10**6).times)
+    assert len(samples[0]) < 225_000
+    assert_array_equal(*samples)

@@ -1,0 +1,115 @@
+import math
+
+import numpy as np
+import pytest
+
+from groundwatch.alarms.event import AlarmEvent
+from groundwatch.config.root import Config
+from groundwatch.store.history.archive import Archive
+from groundwatch.training.fit import train_model
+from groundwatch.web.plots.alarm import contributions, plot_alarm
+from groundwatch_models.telemetry.block import Block, text_code
+
+T0 = 1_000_000_000.0
+CONFIG = Config.model_validate({"detectors": ["subspace"], "channels": {"a": {"warning": [-math.inf, 50]}}})
+
+
+def finding(channels=("a",), detector="subspace", summary="", strength=1.0, **evidence):
+    return {"detector": detector, "channels": list(channels), "strength": strength, "summary": summary, **evidence}
+
+
+def plotted(folder, times, columns, start, end, *findings, model=None, texts=None):
+    archive = Archive(folder, "S")
+    archive.append(Block(T0 + times, np.column_stack(list(columns.values())), tuple(columns), texts or {}))
+    fields = {"id": "x", "seq": 1, "event": "raised", "spacecraft": "S", "severity": "watch", "summary": ""}
+    alarm = AlarmEvent(
+        **fields,
+        channels=findings[0]["channels"],
+        detectors=[],
+        start=T0 + start,
+        end=end and T0 + end,
+        time=T0 + start,
+        evidence={"findings": list(findings)},
+    )
+    return plot_alarm(alarm, archive, model, CONFIG)
+
+
+def test_an_alarm_at_the_start_of_a_pass_is_shown_with_earlier_passes(tmp_path):
+    times = np.concatenate([day * 86_400 + np.arange(100.0) for day in range(8)])
+    start = 5 * 86_400
+    plots = plotted(tmp_path, times, {"a": times}, start, start + 9, finding(value=1, low=0, high=2))
+    assert [(first - T0) // 86_400 for first, _ in plots.passes] == [2, 3, 4, 5]
+    (plot,) = plots.channels
+    assert [(limit.severity, limit.value) for limit in plot.limits] == [("warning", 50)]
+    assert [(e.kind, e.low, e.high) for e in plot.expectations] == [("range", [0, 0], [2, 2])]
+
+
+def test_a_lasting_alarm_runs_to_the_latest_frame_and_keeps_its_spike(tmp_path):
+    times, values = np.arange(50_000.0), np.zeros(50_000)
+    values[41_234] = 7
+    plots = plotted(tmp_path, times, {"a": values}, 30_000, None, finding(detector="shape", value=7, expected=0))
+    (plot,) = plots.channels
+    assert (plots.end, plot.thinned, max(plot.values)) == (T0 + 49_999, True, 7)
+    assert [(e.kind, e.times, e.expected) for e in plot.expectations] == [("moment", [T0 + 41_234], [0])]
+
+
+def test_a_counter_is_shown_as_its_rate_unless_it_broke_a_limit(tmp_path):
+    times, counts = np.arange(6.0) * 2, {"a": np.array([10.0, 14, 20, 0, 2, 4])}
+    (rate,) = plotted(tmp_path, times, counts, 2, 4, finding(summary="The rate of a is 3 /s")).channels
+    assert (rate.values, rate.unit, rate.limits) == ([2, 3, 1, 1], "/s", [])
+    (count,) = plotted(tmp_path, times, counts, 2, 4, finding(detector="limits", value=20, low=0, high=15)).channels
+    assert (count.values, count.broken_limits, count.expectations) == (counts["a"].tolist(), [15], [])
+
+
+def test_text_is_shown_by_name(tmp_path):
+    codes = np.array([text_code("safe"), text_code("<armed>"), 3.0])
+    texts = {text_code(text): text for text in ("safe", "<armed>")}
+    evidence = finding(value="<armed>", expected="safe")
+    (plot,) = plotted(tmp_path, np.arange(3.0), {"a": codes}, 1, 2, evidence, texts=texts).channels
+    assert [plot.states[int(value)] for value in plot.values] == ["safe", "<armed>", "3"]
+
+
+def test_a_forecast_is_passed_on(tmp_path):
+    curves = {"times": [T0, T0 + 1], "expected": [1, 2], "low": [0, 1], "high": [2, 3]}
+    evidence = finding(detector="elm", value=9, expected=1, low=0, high=2, forecast=curves)
+    (plot,) = plotted(tmp_path, np.arange(3.0), {"a": np.ones(3)}, 1, 2, evidence).channels
+    assert [e.model_dump(include=set(curves)) for e in plot.expectations] == [curves]
+
+
+def test_a_broken_relation_has_a_band_that_follows_the_partner(tmp_path):
+    times = np.arange(4000.0)
+    b = np.sin(times / 30)
+    a = 2 * b + np.random.default_rng(0).normal(0, 0.02, 4000)
+    model = train_model("S", Block(T0 - 9000 + times, np.column_stack([a, b]), ("a", "b")), CONFIG)
+    evidence = finding(value=0, expected=1, low=0.9, high=1.1, subspace=["b", "a"], partners=["b"])
+    plots = plotted(tmp_path, times, {"a": np.where(times < 2000, a, -a), "b": b}, 2000, 2020, evidence, model=model)
+    band = plots.channels[0].expectations[0]
+    truth = 2 * np.sin((np.array(band.times) - T0) / 30)
+    assert (band.kind, band.given) == ("relation", ["b"])
+    assert np.all((band.low <= truth) & (truth <= band.high))
+    assert np.max(np.subtract(band.high, band.low)) < 1.5
+    (scatter,) = plots.scatters
+    assert (scatter.x, scatter.y) == ("b", "a")
+    assert max(abs(y - 2 * x) for x, y in scatter.cells) < 0.5
+
+
+def test_partners_imply_a_line_only_if_they_explained_the_channel_before(tmp_path):
+    times = np.arange(300.0)
+    b, noise = np.sin(times / 9), np.random.default_rng(0).normal(size=300)
+    columns = {"a": 3 * b + 1 + (times >= 200), "b": b, "noise": noise}
+    for partner, expected in (("b", [pytest.approx(3 * b + 1)]), ("noise", [])):
+        evidence = finding(("a", partner), "lda", value=2, expected=1, partners=[partner])
+        own, other = plotted(tmp_path, times, columns, 200, None, evidence).channels
+        assert [expectation.expected for expectation in own.expectations] == expected
+        assert (own.is_blamed, other.channel, other.is_blamed) == (True, partner, False)
+
+
+def test_an_alarm_whose_history_is_gone_has_empty_plots(tmp_path):
+    evidence = finding(value=1, expected=0, subspace=["a", "b"], partners=["b"])
+    plots = plotted(tmp_path, np.arange(3.0), {"a": np.ones(3)}, -9e6, -9e6 + 1, evidence)
+    assert (plots.passes, plots.channels[0].values, plots.scatters) == ([], [], [])
+
+
+def test_contributions_weigh_findings_by_the_log_of_their_strength():
+    findings = [finding("ab", strength=7, contributions={"a": 2 / 3, "b": 1 / 3}), finding("b", strength=3)]
+    assert dict(contributions("abc", findings)) == pytest.approx({"a": 2 / 5, "b": 3 / 5})

@@ -7,7 +7,7 @@ from groundwatch.replay.scoring import Score
 
 QUICK = ("--detectors", "limits,stale,subspace,shape,stuck,uncommanded,lda")
 
-pytestmark = pytest.mark.usefixtures("real_data")
+pytestmark = [pytest.mark.usefixtures("real_data"), pytest.mark.slow]
 
 
 def test_smap_msl_series_of_each_kind():

@@ -1,8 +1,10 @@
 """The wheel, unpacked away from the checkout."""
 
 import os
+import pkgutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -55,3 +57,25 @@ def test_help_imports_nothing_heavy(unpacked, command):
     assert done.stdout.startswith("Usage:")
     assert Path(source).is_relative_to(unpacked)
     assert not HEAVY.intersection(modules)
+
+
+def test_the_version_is_the_distributions():
+    done = subprocess.run([sys.executable, "-m", "groundwatch", "--version"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, f"groundwatch {version('groundwatch')}\n")
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "groundwatch_models.classify:ApsoSvmClassifier",
+        "groundwatch_models.classify.features:time_frequency_features",
+        "groundwatch_models.classify.entropy:multiscale_entropy",
+        *(f"groundwatch_models.detector:{name}" for name in ("Detector", "Finding", "Context", "Coverage", "Phase")),
+        "groundwatch.simulator.faults:Fault",
+        "groundwatch.simulator.spacecraft:SimulatedSpacecraft",
+        "groundwatch.simulator.sensors:channel_rules",
+        "groundwatch.simulator.link:through_dirty_link",
+    ],
+)
+def test_what_the_docs_have_offered_keeps_its_import_path(path):
+    assert pkgutil.resolve_name(path).__name__ == path.partition(":")[2]

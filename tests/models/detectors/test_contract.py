@@ -115,6 +115,7 @@ def test_findings_are_well_formed(name):
     check_form(reference(name), eventful().times)
 
 
+@pytest.mark.slow
 def test_training_is_deterministic(name):
     assert fit(name, orbit(HISTORY_FRAMES))[0] == trained(name)[0]
 

@@ -2,6 +2,8 @@
 
 from itertools import product
 
+import pytest
+
 from groundwatch.alarms.event import State
 from groundwatch_models.telemetry.rules import Severity
 from tests.services.alarms.desk import Desk
@@ -28,6 +30,7 @@ def play(inputs):
     return [event for event in desk.events if event.id == desk.events[0].id]
 
 
+@pytest.mark.slow
 def test_every_short_sequence_keeps_the_rules():
     for inputs in product(INPUTS, repeat=4):
         events = play(inputs)

@@ -28,6 +28,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_replay_gives_the_same_from_a_data_directory_and_changes_nothing(folder):
     assert groundwatch("train", "history.csv", "--data-dir", "data", *QUICK, cwd=folder).returncode == 0
     before = snapshot(folder)

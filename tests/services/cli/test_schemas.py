@@ -1,10 +1,14 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import jsonschema
+import numpy as np
 import pytest
 
 from groundwatch.cli.schemas import schemas
+from groundwatch.ingest.messages.frames import encode_frames
+from tests.telemetry import block_of
 
 PUBLISHED = Path(__file__).resolve().parents[3] / "docs" / "schemas"
 
@@ -14,8 +18,9 @@ def test_the_published_schema_is_current(name):
     assert (PUBLISHED / name).read_text(encoding="utf-8") == schemas()[name], "run `make schemas`"
 
 
-def test_frames_as_written_fit_the_schema(read):
+def test_frames_as_written_fit_the_schema():
     schema = json.loads(schemas()["frame.json"])
-    jsonschema.validate(read("time,v [V],mode,stored\n0,1.5,on,true\n").frames[0], schema)
+    block = replace(block_of([0], v=[1.5], mode=["on"]), units={"v": "V"}, stored=np.ones(1, bool))
+    jsonschema.validate(json.loads(encode_frames("SAT", block)[0]), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"spacecraft": "A", "values": {}}, schema)

@@ -60,6 +60,7 @@ def packed(content, container):
 
 @settings(max_examples=300)
 @given(ROWS, st.sampled_from(list(TIMES)), DELIMITERS, ENCODINGS, LINE_ENDS, st.randoms(use_true_random=True))
+@pytest.mark.slow
 def test_one_table_in_many_forms(read, rows, time_form, delimiter, encoding, line_end, chance):
     def coin():
         return chance.random() < 0.4

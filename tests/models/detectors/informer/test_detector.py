@@ -68,6 +68,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_a_lasting_change_of_shape_is_one_finding_that_recovers(shape):
     findings = detect(trained(), live(7000, SHAPES[shape], slice(3000, 6000)))
     assert phases(findings) == [Phase.OPENED, Phase.CLOSED]
@@ -147,6 +148,7 @@ def commanded(frames, seed, *, obeyed=True, sent=True):
     )
 
 
+@pytest.mark.slow
 def test_a_change_is_expected_after_its_command_and_only_then():
     training = train(commanded(8000, 0))
     assert detect(training, commanded(3000, 1)) == []
@@ -196,5 +198,5 @@ def test_a_model_of_another_format_is_refused():
 
 
 def test_scoring_needs_no_torch():
-    code = "import sys, groundwatch_models.forecast.informer.detector; sys.exit('torch' in sys.modules)"
+    code = "import sys, groundwatch_models.detectors.informer.detector; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -176,10 +176,11 @@ def test_a_short_history_says_what_it_lacks():
 
 
 def test_scoring_imports_no_heavy_library():
-    code = "import sys, groundwatch_models.lda.detector; print({'sklearn', 'scipy.stats'} & {*sys.modules})"
+    code = "import sys, groundwatch_models.detectors.lda.detector; print({'sklearn', 'scipy.stats'} & {*sys.modules})"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_the_dead_panel_of_raavana_is_blamed_first(real_data, tmp_path):
     birds = real_data / "birds"
     events = replay(birds / "RAAVANA.xlsx", birds / "NEPALISAT.xlsx", tmp_path)

@@ -171,7 +171,9 @@ def test_a_short_history_says_how_much_is_missing():
 
 
 def test_scoring_imports_no_slow_library():
-    code = "import sys, groundwatch_models.subspace.detector; print({'sklearn', 'scipy.stats'} & set(sys.modules))"
+    code = (
+        "import sys, groundwatch_models.detectors.subspace.detector; print({'sklearn', 'scipy.stats'} & {*sys.modules})"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -38,5 +38,5 @@ def test_a_wrong_parameter_is_named(wrong):
 
 
 def test_the_detector_imports_without_scikit_learn():
-    code = "import sys, groundwatch_models.classify.detector; sys.exit('sklearn' in sys.modules)"
+    code = "import sys, groundwatch_models.detectors.svm.detector; sys.exit('sklearn' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

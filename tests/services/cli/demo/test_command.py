@@ -87,6 +87,7 @@ def frames_counted(url, headers=None):
     return sum(map(float, re.findall(r"^groundwatch_frames_total\S+ (\S+)", text, re.MULTILINE)))
 
 
+@pytest.mark.slow
 def test_without_a_terminal_it_finds_the_faults_and_leaves_nothing(demo, folder):
     running = demo("--port", 0, GROUNDWATCH_TOKEN="secret")
     output = running.read()
@@ -98,6 +99,7 @@ def test_without_a_terminal_it_finds_the_faults_and_leaves_nothing(demo, folder)
     assert "Found 5 of 5 faults" in output
 
 
+@pytest.mark.slow
 def test_on_a_terminal_it_feeds_on_until_ctrl_c(demo, folder):
     running = demo("--port", 0, terminal=True)
     url = running.read(r"The service is at (http://\S+)/ ")[1]
@@ -110,6 +112,7 @@ def test_on_a_terminal_it_feeds_on_until_ctrl_c(demo, folder):
     assert list(folder.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_sigterm_while_it_trains_leaves_nothing(demo, folder):
     running = demo("--port", 0)
     running.read("learning")
@@ -121,6 +124,7 @@ def test_sigterm_while_it_trains_leaves_nothing(demo, folder):
     assert list(folder.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_it_feeds_a_running_service_and_carries_on_after_a_restart(demo, tmp_path):
     data = tmp_path / "data"
     service = Service(["--data-dir", data], tmp_path / "service.log")
@@ -158,6 +162,7 @@ def test_a_wrong_call_gets_one_line(demo, folder, arguments, cause):
     assert list(folder.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_only_the_default_port_gives_way(monkeypatch, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken, ExitStack() as cleanup:
         port, arguments = taken.getsockname()[1], [f"--data-dir={tmp_path}"]

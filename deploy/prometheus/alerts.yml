@@ -136,6 +136,19 @@ groups:
           summary: "{{ $labels.detector }} has failed on {{ $labels.spacecraft }}"
           description: The service's log has the error.
 
+      # The hour lets slow packets come.
+      - alert: GroundwatchRuleUnmatched
+        expr: group by (rule, nearest) (groundwatch_unmatched_rule_info)
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            The rule for "{{ $labels.rule }}" matches no channel
+            {{- with $labels.nearest }}; did you mean "{{ . }}"?{{ end }}
+          description: Its limits and settings do nothing. Check its name under [channels] in the configuration.
+          console: "{{ $externalLabels.console }}/#/"
+
       - alert: GroundwatchTrainingFailing
         expr: |
           max by (spacecraft) (groundwatch_model_candidates_total{outcome="failed"})

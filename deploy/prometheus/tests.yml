@@ -218,3 +218,28 @@ tests:
         exp_alerts:
           - exp_labels: {spacecraft: A, severity: warning}
             exp_annotations: {summary: "Training has failed for A, so its model is not being renewed"}
+
+  - name: a rule that matches no channel pages once from two processes, and not for a slow packet
+    interval: 1m
+    external_labels: {console: "http://console"}
+    input_series:
+      - {series: 'groundwatch_unmatched_rule_info{instance="a", rule="bus volts", nearest="Bus Volts"}', values: 1x70 stale}
+      - {series: 'groundwatch_unmatched_rule_info{instance="b", rule="bus volts", nearest="Bus Volts"}', values: 1x70 stale}
+      - {series: 'groundwatch_unmatched_rule_info{instance="a", rule="Gyro*"}', values: 1x70 stale}
+      - {series: 'groundwatch_unmatched_rule_info{instance="a", rule="Slow"}', values: 1x45 stale}
+    alert_rule_test:
+      - {eval_time: 44m, alertname: GroundwatchRuleUnmatched}
+      - eval_time: 61m
+        alertname: GroundwatchRuleUnmatched
+        exp_alerts:
+          - exp_labels: {rule: bus volts, nearest: Bus Volts, severity: warning}
+            exp_annotations:
+              summary: The rule for "bus volts" matches no channel; did you mean "Bus Volts"?
+              description: &check Its limits and settings do nothing. Check its name under [channels] in the configuration.
+              console: http://console/#/
+          - exp_labels: {rule: Gyro*, severity: warning}
+            exp_annotations:
+              summary: The rule for "Gyro*" matches no channel
+              description: *check
+              console: http://console/#/
+      - {eval_time: 72m, alertname: GroundwatchRuleUnmatched}

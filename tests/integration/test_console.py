@@ -217,3 +217,19 @@ def test_the_report_stands_alone(page, tmp_path):
     page.locator("td a").click()
     expect(page.locator("article h1")).to_contain_text(f"{ODD_SPACECRAFT} · </script><b>V</b>")
     expect(page.locator("article .chart .scatterlayer .trace").first).to_be_attached()
+
+
+def test_the_fleet_page_shows_an_unmatched_rule_as_text_until_its_channel_comes(page, serve, limited):
+    service = serve(*limited, env={"GROUNDWATCH_CHANNELS": json.dumps({ODD_TEXT: {}})}).ready()
+
+    def send(second, channel):
+        frame = {"spacecraft": "A", "time": 1_700_000_000 + second, "values": {"Volts": 4, channel: 1}}
+        service.post([json.dumps(frame).encode()])
+
+    send(0, ODD_TEXT.upper())
+    page.goto(service.url)
+    caution = page.locator(".caution")
+    expect(caution).to_contain_text("1 rule matches no channel")
+    expect(caution.locator("code")).to_have_text([ODD_TEXT, ODD_TEXT.upper()])
+    send(1, ODD_TEXT)
+    expect(caution).to_be_hidden()

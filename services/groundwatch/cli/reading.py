@@ -55,4 +55,4 @@ def _with_alarm_ranges(config: "Config") -> "Config":
     rules = {
         name: limits | config.rule(name).model_dump(exclude_unset=True) for name, limits in dictionary.limits.items()
     }
-    return config.with_changes(channels=config.channels | rules)
+    return config.with_dictionary_rules(rules)

@@ -47,6 +47,7 @@ def replay(
 ) -> None:
     """Run the monitor over files, and print a table of alarms."""
     from groundwatch.cli.output.terminal import alarm_table, output_console, say
+    from groundwatch.cli.unmatched_rules import RuleReport
     from groundwatch.config.root import load_config
     from groundwatch.ingest.files.reader import read_ahead, read_files
     from groundwatch.replay.report.page import with_report
@@ -64,7 +65,7 @@ def replay(
         report.open("w", encoding="utf-8") if report else nullcontext() as page,
     ):
         start_of = _starts(train or [], labels, data_dir, config, spacecraft)
-        blocks = read_ahead(read_files(files, config.input, spacecraft=spacecraft))
+        blocks = RuleReport(config).after(read_ahead(read_files(files, config.input, spacecraft=spacecraft)))
         outcomes = replay_blocks(blocks, config, start_of, say)
         latest = _follow(with_report(outcomes, page, config, files) if page else outcomes, out)
     if latest:

@@ -78,7 +78,7 @@ def serve(
             driver = None if chosen == {ServiceRole.TRAINER} else _open_driver(config, data_dir, kafka, chosen)
             trainer = TrainerSupervisor(config, data_dir) if ServiceRole.TRAINER in chosen else None
             udp_intake = UdpIntake(datagrams, udp_from or [], driver) if datagrams and driver else None
-            backend = Service(driver, trainer, udp_intake)
+            backend = Service(config, driver, trainer, udp_intake)
             app = create_app(backend, config, data_dir, tokens, api=ServiceRole.WEB in chosen)
             # Intake makes several objects a frame, and each full collection would walk all that was imported.
             gc.freeze()

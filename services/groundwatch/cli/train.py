@@ -41,22 +41,25 @@ def train(
 ) -> None:
     """Learn from nominal history, and store a model version."""
     from groundwatch.cli.output.terminal import printable
+    from groundwatch.cli.unmatched_rules import RuleReport
     from groundwatch.config.root import load_config
     from groundwatch.store.history.archive import Archive
     from groundwatch.store.models.versions import ModelStore, Progress
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
-    store = ModelStore(data_dir)
+    store, rules = ModelStore(data_dir), RuleReport(config)
     for model, history, ranges in train_from_files(files, labels, config, spacecraft):
         name, live = model.spacecraft, store.live(model.spacecraft)
         archive = Archive(data_dir, name)
         archive.add_ranges(ranges)
         archive.append(history)
+        rules.take(history)
         if model.version != live:
             store.save(replace(model, previous=live))
             store.activate(name, model.version)
             store.save_progress(name, Progress(outcomes=store.progress(name).outcomes))
         print(printable(f"{name}: model version {model.version} is live in {data_dir}"))
+    rules.say()
 
 
 def train_from_files(

@@ -12,13 +12,14 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, PrivateAttr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from groundwatch.config.alarms import AlarmSettings
 from groundwatch.config.input import InputSettings
 from groundwatch.config.service import KafkaSettings, MetricsSettings, ServiceSettings
 from groundwatch.config.training import TrainingSettings
+from groundwatch.config.unmatched_rules import is_glob
 from groundwatch.formats.encodings import guess_code_page, marked_as_utf8, marked_encoding
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.base.settings import Settings
@@ -60,6 +61,8 @@ class Config(Settings):
     kafka: KafkaSettings = KafkaSettings()
     metrics: MetricsSettings = MetricsSettings()
 
+    _dictionary_rules: frozenset[str] = PrivateAttr(frozenset())
+
     @field_validator("detectors", mode="before")
     @classmethod
     def _known_detectors(cls, names: Any) -> Any:
@@ -76,7 +79,7 @@ class Config(Settings):
     def rule(self) -> RuleOf:
         """The merged rule of a channel, by its name."""
         rules = self.channels
-        globs = {glob: rule for glob, rule in rules.items() if any(sign in glob for sign in "*?[")}
+        globs = {glob: rule for glob, rule in rules.items() if is_glob(glob)}
 
         @lru_cache(maxsize=65_536)
         def merged(name: str) -> ChannelRule:
@@ -87,6 +90,11 @@ class Config(Settings):
             return ChannelRule(**fields)
 
         return merged
+
+    @property
+    def own_rules(self) -> tuple[str, ...]:
+        """The keys of `channels` that the user wrote."""
+        return tuple(rule for rule in self.channels if rule not in self._dictionary_rules)
 
     @cached_property
     def detection_digest(self) -> str:
@@ -102,7 +110,15 @@ class Config(Settings):
 
     def with_changes(self, **sections: Any) -> "Config":
         """A validated copy. Unlike `model_copy`, it does not carry the cached rules over."""
-        return _validate({name: getattr(self, name) for name in Config.model_fields} | sections, "configuration")
+        changed = _validate({name: getattr(self, name) for name in Config.model_fields} | sections, "configuration")
+        changed._dictionary_rules = self._dictionary_rules
+        return changed
+
+    def with_dictionary_rules(self, rules: Mapping[str, Any]) -> "Config":
+        """A copy with these rules too, which do not count among `own_rules`."""
+        changed = self.with_changes(channels={**self.channels, **rules})
+        changed._dictionary_rules |= rules.keys() - self.channels.keys()
+        return changed
 
 
 class _Environment(BaseSettings, Config):

@@ -19,6 +19,7 @@ from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Gaps, Refusal, deco
 from groundwatch.log.history_writer import HistoryWriter
 from groundwatch.log.meters import LATENCY
 from groundwatch.log.name_limits import NameLimits
+from groundwatch.log.rule_check import RuleCheck
 from groundwatch.log.sinks import FailureLog, HistorySink
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import Failure, Outcome, Status
@@ -60,6 +61,7 @@ class Shard:
         self._monitors: dict[str, Monitor] = {}
         self.history = HistorySink(HistoryWriter(store.location))
         self.name_limits = NameLimits(config.input)
+        self._rule_check = RuleCheck(config)
         self._failures = FailureLog()
         self._past_limits: set[str] = set()
         self._merges = config.cleaning.reorder_wait_seconds > 0
@@ -78,7 +80,7 @@ class Shard:
             if state["monitor"] is not None:
                 self._monitors[spacecraft] = self._new_monitor(spacecraft)
                 self._monitors[spacecraft].restore(state["monitor"])
-                self._statuses[spacecraft] = self._monitors[spacecraft].status()
+                self._statuses[spacecraft] = self._status(spacecraft)
 
     def apply(self, entries: Sequence[bytes], position: int) -> Applied:
         """Applies the next entries of the log, which end before `position`."""
@@ -92,10 +94,14 @@ class Shard:
             for run in _runs(_merged(own) if self._merges else own):
                 applied.events += self._apply(run).events
             if spacecraft in self._monitors:
-                self._statuses[spacecraft] = self._monitors[spacecraft].status()
+                self._statuses[spacecraft] = self._status(spacecraft)
                 applied.statuses.append(self._statuses[spacecraft])
         self.position = position
         return applied
+
+    def _status(self, spacecraft: str) -> Status:
+        matches = self._rule_check.of_spacecraft(spacecraft, self.name_limits.channels.get(spacecraft, ()))
+        return replace(self._monitors[spacecraft].status(), rule_matches=matches)
 
     def _admit(self, entry: Entry) -> Iterator[Record]:
         name, record = entry.spacecraft, entry.record

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.alarms.verdict import Verdict
+from groundwatch.config.unmatched_rules import RuleMatches
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.telemetry import Block
@@ -55,3 +56,5 @@ class Status:
     """The strength of each detector's strongest open finding, if it has one."""
     readings: dict[str, float] = field(default_factory=dict)
     """The latest values of the channels in `metrics.channels`."""
+    rule_matches: RuleMatches = field(default_factory=RuleMatches)
+    """Filled in by the shard, which knows the spacecraft's channels."""

@@ -5,10 +5,12 @@ import logging
 import sqlite3
 from collections.abc import Mapping
 
+from groundwatch.config.root import Config
 from groundwatch.log.backend import Backend, Health, Receipt, Unavailable
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.view import ALARM_TABLES, FleetView
 from groundwatch.monitor.records import Action
+from groundwatch.service.rule_log import RuleLog
 from groundwatch.service.trainer_supervisor import TrainerSupervisor
 from groundwatch.service.udp import UdpIntake
 
@@ -19,11 +21,14 @@ logger = logging.getLogger(__name__)
 
 
 class Service:
-    def __init__(self, driver: Backend | None, trainer: TrainerSupervisor | None, udp: UdpIntake | None) -> None:
+    def __init__(
+        self, config: Config, driver: Backend | None, trainer: TrainerSupervisor | None, udp: UdpIntake | None
+    ) -> None:
         self._driver = driver
         self._trainer = trainer
         self._udp = udp
         self.view = driver.view if driver else _empty_view()
+        self._rule_log = RuleLog(config, self.view)
 
     async def submit_frames(self, body: bytes) -> Receipt:
         return await self._log().submit_frames(body)
@@ -50,6 +55,7 @@ class Service:
                 tasks = [group.create_task(self._take_datagrams(stop, datagrams_taken))]
                 tasks += [group.create_task(self._driver.run(datagrams_taken))] if self._driver else []
                 tasks += [group.create_task(self._trainer.run(stop))] if self._trainer else []
+                tasks += [group.create_task(self._rule_log.run(stop))]
                 await stop.wait()
                 _, late = await asyncio.wait(tasks, timeout=_STOP_SECONDS)
                 if late:

@@ -76,7 +76,7 @@ def _add_api(app: FastAPI, backend: Backend, config: Config, store: ModelStore) 
     bearer = Depends(HTTPBearer(auto_error=False))
     for routes in (
         frame_routes(backend, config.input.max_message_bytes),
-        fleet_routes(backend),
+        fleet_routes(backend, config),
         alarm_routes(backend),
         action_routes(backend),
         history_routes(backend, library),

@@ -1,4 +1,4 @@
-"""The route that sums up each spacecraft."""
+"""The routes that sum up each spacecraft, and the rules that fit none of them."""
 
 from collections import defaultdict
 
@@ -6,8 +6,10 @@ from fastapi import APIRouter, Response
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from groundwatch.alarms.event import State
+from groundwatch.config.root import Config
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.log.backend import Backend
+from groundwatch.log.rule_check import RuleCheck
 from groundwatch.monitor.outcome import Status
 from groundwatch.web.paging import Paging
 from groundwatch_models.telemetry.rules import Severity
@@ -40,8 +42,17 @@ class FleetEntry(BaseModel):
     """The first of its open alarms in the order `urgency`."""
 
 
-def fleet_routes(backend: Backend) -> APIRouter:
-    router = APIRouter()
+class UnmatchedRuleEntry(BaseModel):
+    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
+
+    rule: str
+    """The name or glob, as the configuration has it."""
+    nearest: str | None
+    """The channel that it may have meant; null if none is near."""
+
+
+def fleet_routes(backend: Backend, config: Config) -> APIRouter:
+    router, rule_check = APIRouter(), RuleCheck(config)
 
     @router.get("/fleet")
     async def list_fleet(page: Paging, response: Response) -> list[FleetEntry]:
@@ -66,5 +77,13 @@ def fleet_routes(backend: Backend) -> APIRouter:
         names = sorted({*view.statuses, *worst} - {""})
         response.headers.update(page.headers(len(names)))
         return list(map(entry, page.cut(names)))
+
+    @router.get("/unmatched-rules")
+    async def list_unmatched_rules(page: Paging, response: Response) -> list[UnmatchedRuleEntry]:
+        """The rules under `[channels]` that match no channel of any spacecraft heard so far."""
+        view = backend.view
+        unmatched = (rule_check.of_fleet(view.statuses.values()) or []) if view.is_current else []
+        response.headers.update(page.headers(len(unmatched)))
+        return list(map(UnmatchedRuleEntry.model_validate, page.cut(unmatched)))
 
     return router

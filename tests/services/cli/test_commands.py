@@ -69,3 +69,20 @@ def test_names_that_the_terminal_cannot_show_are_escaped(folder, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     done = groundwatch("train", "history.csv", "--spacecraft", "Ω", "--detectors", "limits", cwd=folder)
     assert done.returncode == 0 and done.stdout.startswith("\\u03a9: model version")
+
+
+@pytest.mark.parametrize("command", [("train",), ("replay",), ("replay", "--train", "fleet.jsonl")])
+def test_a_rule_that_matches_no_channel_of_any_spacecraft_is_reported_once(tmp_path, command):
+    frames = (
+        {"spacecraft": spacecraft, "time": START + second, "values": {channel: 4}}
+        for second in range(100)
+        for spacecraft, channel in (("A", "Battery Voltage"), ("B", "Gyro X"))
+    )
+    (tmp_path / "fleet.jsonl").write_text("\n".join(map(json.dumps, frames)))
+    (tmp_path / "rules.toml").write_text('[channels]\n"battery voltage" = {}\n"Gyro*" = {}\n"cmd_*" = {}')
+    done = groundwatch(*command, "fleet.jsonl", "--config", "rules.toml", "--detectors", "limits", cwd=tmp_path)
+    assert done.returncode == 0
+    assert [line for line in done.stderr.splitlines() if "[channels]" in line] == [
+        "the rule for 'battery voltage' under [channels] matches no channel; did you mean 'Battery Voltage'?",
+        "the rule for 'cmd_*' under [channels] matches no channel",
+    ]

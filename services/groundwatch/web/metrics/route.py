@@ -16,11 +16,13 @@ from prometheus_client.registry import Collector
 from groundwatch.config.root import Config
 from groundwatch.log.backend import Backend
 from groundwatch.log.meters import METERS
+from groundwatch.log.rule_check import RuleCheck
 from groundwatch.monitor.outcome import Status
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.metrics.alarms import OpenAlarms, alarm_metrics
 from groundwatch.web.metrics.counts import count_metrics
 from groundwatch.web.metrics.models import ModelFigures, model_metrics
+from groundwatch.web.metrics.rules import rule_metrics
 from groundwatch.web.metrics.statuses import status_metrics
 
 MOST_DETAILED_SPACECRAFT = 500
@@ -38,6 +40,7 @@ class _Scrape(Collector):
 def metrics_routes(backend: Backend, config: Config, store: ModelStore) -> APIRouter:
     router = APIRouter()
     open_alarms, models = OpenAlarms(backend.view), ModelFigures(store)
+    rule_check = RuleCheck(config)
     subsystems = {rule.subsystem for rule in config.channels.values() if rule.subsystem}
     process = ProcessCollector(namespace="groundwatch", registry=None)
     build = InfoMetricFamily("groundwatch_build", "The version of groundwatch.", {"version": version("groundwatch")})
@@ -54,6 +57,8 @@ def metrics_routes(backend: Backend, config: Config, store: ModelStore) -> APIRo
             statuses = {name: status for name, status in backend.view.statuses.items() if name}
             detailed = _latest_heard(statuses)
             parts.append(status_metrics(statuses, detailed))
+            if (unmatched := rule_check.of_fleet(statuses.values())) is not None:
+                parts.append(rule_metrics(unmatched))
             parts.append(model_metrics(detailed, await models.latest(detailed)))
             parts.append(alarm_metrics(await open_alarms.latest(), detailed, subsystems))
         # The generators hold copies, and do their work off the event loop.

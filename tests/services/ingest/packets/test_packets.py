@@ -171,3 +171,10 @@ def test_damaged_packets_never_raise_or_pass_unnoticed(xtce):
         frames = [json.loads(text) for name, block in decoded.blocks.items() for text in encode_frames(name, block)]
         assert len(frames) * 13 + sum(len(rejected.content) for rejected in decoded.rejected) <= len(content)
         assert len(frames) == 6 or decoded.rejected
+
+
+def test_alarm_ranges_are_not_among_the_users_own_rules(xtce):
+    config = with_reading(Config(channels={"B*": {}}), xtce=xtce())
+    assert "BUS" in config.channels
+    assert config.own_rules == config.with_changes(detectors=["limits"]).own_rules == ("B*",)
+    assert with_reading(Config(channels={"BUS": {}}), xtce=xtce()).own_rules == ("BUS",)

@@ -15,6 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.root import Config
+from groundwatch.config.unmatched_rules import UnmatchedRule
 from groundwatch.log.backend import Health
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.view import ALARM_TABLES, FleetView, index_event
@@ -23,6 +24,7 @@ from groundwatch.store.models.versions import ModelStore, Progress
 from groundwatch.training.fit import train_model
 from groundwatch.web.metrics import models
 from groundwatch.web.metrics.route import metrics_routes
+from groundwatch.web.metrics.rules import rule_metrics
 from groundwatch_models.telemetry.block import Block
 from tests.services.web.serving import frames, raise_alarm, serving
 
@@ -234,3 +236,10 @@ async def test_a_spacecraft_has_as_many_series_as_the_reference_says(fleet, stor
     scrape = await fleet.scrape_until(lambda scrape: scrape("model_trained_timestamp_seconds"))
     detectors, subsystems = 2, 1
     assert sum("spacecraft" in sample.labels for sample in scrape.samples) == 3 * detectors + 5 * subsystems + 30
+
+
+def test_unmatched_rules_are_all_counted_but_few_are_named():
+    rules = ["x" * 400, "x" * 500, *map(str, range(100))]
+    count, named = rule_metrics([UnmatchedRule(rule, None) for rule in rules])
+    assert count.samples[0].value == 102
+    assert [sample.labels["rule"] for sample in named.samples] == ["x" * 300, *map(str, range(18))]

@@ -1,8 +1,11 @@
 // Every spacecraft, those that need an operator first.
 
+import { get } from "../api.js";
 import { fill, h, table, whenChanged } from "../dom.js";
 import { SEVERITY_MARKS, moment, severityBadge, someOf, stateLabel } from "../format.js";
 import { age, alarmLink, link, linkedRow, loading, noSpacecraft } from "../widgets.js";
+
+const RULES_SHOWN = 5;
 
 export function waitingAlarms({ open_alarms: counts }) {
   return (counts.ringing ?? 0) + (counts.recovered ?? 0);
@@ -10,12 +13,34 @@ export function waitingAlarms({ open_alarms: counts }) {
 
 export function fleetPage(app) {
   const element = h("div.stack", null, loading());
+  const rules = h("section.card.stack.tight.caution", { hidden: true });
+  const drawRules = whenChanged((unmatched) => {
+    rules.hidden = !unmatched.length;
+    fill(rules, unmatched.length > 0 && unmatchedRules(unmatched));
+  });
   const draw = whenChanged((fleet) => {
     const titles = ["Spacecraft", "Worst alarm", "", "Open", "Last contact", "Detectors"];
     const rows = fleet.toSorted((a, b) => urgency(b) - urgency(a)).map(row);
-    fill(element, h("h1", null, "Fleet"), fleet.length ? [tiles(fleet), table(titles, rows)] : noSpacecraft());
+    fill(element, h("h1", null, "Fleet"), rules, fleet.length ? [tiles(fleet), table(titles, rows)] : noSpacecraft());
   });
-  return { title: "Fleet", element, refresh: () => draw(app.fleet) };
+  async function refresh() {
+    draw(app.fleet);
+    // The fleet stays on the page even if this cannot be read.
+    await get("api/v1/unmatched-rules").then(drawRules, console.warn);
+  }
+  return { title: "Fleet", element, refresh };
+}
+
+function unmatchedRules(rules) {
+  const total = rules.length;
+  const line = ({ rule, nearest }) => h("p", null, h("code", null, rule), nearest && [": did you mean ", h("code", null, nearest), "?"]);
+  return [
+    h("h2", null, total === 1 ? "1 rule matches no channel" : `${total.toLocaleString("en")} rules match no channel`),
+    h("p.muted", null, "No spacecraft has sent such a channel so far, so these limits and settings do nothing. Check the names under [channels] in the configuration."),
+    rules.slice(0, RULES_SHOWN).map(line),
+    total > RULES_SHOWN && h("details", null,
+      h("summary", { "data-key": "more rules" }, `${(total - RULES_SHOWN).toLocaleString("en")} more`), rules.slice(RULES_SHOWN).map(line)),
+  ];
 }
 
 function urgency({ worst_alarm: alarm }) {

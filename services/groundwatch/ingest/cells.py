@@ -33,11 +33,24 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.replace("\0", "").replace("\ufeff", "").strip())
 
 
+def shortened(state: str) -> str:
+    return state if len(state) <= _LONGEST_STATE else f"{state[: _LONGEST_STATE - 17]}…{stable_hash(state):016x}"
+
+
+def read_integer(cell: str, base: int = 10) -> int | None:
+    """The exact value of a cell that is written as an integer. `0x` overrides `base`."""
+    text = tidy(cell).translate(_PLAIN_DIGITS)
+    try:
+        return int(text, 16 if _HEX.fullmatch(text) else base)
+    except ValueError:
+        return None
+
+
 def read_cell(cell: str, unit: str | None = None) -> Cell:
     """A number with a unit is scaled to `unit`, or else to its base unit, so that no other cell has a say."""
     text = tidy(cell)
     if len(text) > _LONGEST_STATE:
-        return Cell(text=f"{text[: _LONGEST_STATE - 17]}…{stable_hash(text):016x}")
+        return Cell(text=shortened(text))
     lowered = text.lower()
     if lowered in _MISSING:
         return Cell()

@@ -12,7 +12,8 @@ import numpy as np
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import read_cell
 from groundwatch.ingest.errors import InputError, LimitError, quoted
-from groundwatch_models.telemetry import Ints
+from groundwatch.ingest.long_words import keeps_words, long_word, maybe_rounded, rounded_in
+from groundwatch_models.telemetry import Floats, Ints
 from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, text_code
 
 Values = dict[str, Any]
@@ -60,6 +61,8 @@ def pack(rows: Sequence[Row], settings: InputSettings, room: int | None = None) 
         columns = np.fromiter(map(column_of.__getitem__, keys), np.int64, len(keys))
         values = np.full((len(rows), len(channels)), np.nan)
         values[np.repeat(np.arange(len(rows)), list(map(len, frames))), columns] = numbers
+    _keep_long_words(rows, channels, values, texts)
+    check_states(len(texts), settings)
     units = {name: units[name] for name in channels if name in units}
     flags = np.array(stored) if any(stored) else None
     return Block(np.array(times, dtype=np.int64) / 1e6, values, channels, texts, units, flags)
@@ -80,6 +83,7 @@ def past_limits(
             for name in new_channels:
                 check_name(name, "channel name", settings)
             new_states = {cell for cell in new_states if read_cell(cell).text}
+            new_states |= set(_long_words(row)) - states
             check_states(len(states) + len(new_states), settings)
         except InputError as error:
             yield index, error
@@ -115,6 +119,31 @@ def _check_shape(frames: int, channels: int, settings: InputSettings, room: int 
         raise LimitError("too many frames times channels at once", "max_block_values", settings.max_block_values)
 
 
+def _long_words(row: Row) -> Iterator[str]:
+    for name, cell in row.values.items():
+        if (word := long_word(cell)) and keeps_words(name, row.units.get(name)):
+            yield word
+
+
+def _keep_long_words(rows: Sequence[Row], channels: tuple[str, ...], values: Floats, texts: dict[float, str]) -> None:
+    """Replaces each word that was rounded with its code, and adds its text to `texts`."""
+    for column in rounded_in(values):
+        name = channels[column]
+        for at in np.flatnonzero(maybe_rounded(values[:, column])).tolist():
+            # The frame's own unit, as the other frames of a batch are there by chance.
+            if keeps_words(name, rows[at].units.get(name)) and (word := long_word(rows[at].values[name])):
+                values[at, column] = code = text_code(word)
+                texts[code] = word
+
+
+def _doubles(cells: list[Any]) -> Floats:
+    """Raises TypeError for a cell that is no number."""
+    try:
+        return np.frombuffer(array("d", cells))
+    except OverflowError:
+        return _doubles([math.nan if isinstance(cell, int) and abs(cell) >= TEXT_FLOOR else cell for cell in cells])
+
+
 def _table(
     channels: tuple[str, ...], rows: int, cells: list[Any], units: dict[str, str], settings: InputSettings
 ) -> tuple[np.ndarray, dict[float, str]]:
@@ -126,7 +155,7 @@ def _table(
         for column in worded:
             others[column::width] = [0.0] * rows
         with suppress(TypeError):
-            values = np.frombuffer(array("d", others)).reshape(rows, width)
+            values = _doubles(others).reshape(rows, width)
             values[np.abs(values) >= TEXT_FLOOR] = np.nan
             words = list(chain.from_iterable(zip(*(cells[column::width] for column in worded), strict=True)))
             numbers, texts = _numbers([channels[column] for column in worded] * rows, words, units, settings)
@@ -142,7 +171,7 @@ def _numbers(
     """The cells as numbers and codes, and the text of each code. Adds the units that cells state."""
     texts: dict[float, str] = {}
     try:
-        numbers = np.frombuffer(array("d", cells))
+        numbers = _doubles(cells)
     except TypeError:
         meanings: dict[str | None, float] = {None: math.nan}
         states, quantities = 0, set()
@@ -154,7 +183,7 @@ def _numbers(
                 texts[meanings[cell]] = text
             elif unit:
                 quantities.add(cell)
-        numbers = np.frombuffer(array("d", list(map(meanings.get, cells, cells))))
+        numbers = _doubles(list(map(meanings.get, cells, cells)))
         if quantities:
             stated = dict(units)
             for index in np.flatnonzero(list(map(quantities.__contains__, cells))).tolist():

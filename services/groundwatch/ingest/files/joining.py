@@ -15,6 +15,7 @@ from groundwatch.formats.timescales import parse_epoch
 from groundwatch.ingest.cells import rescaled
 from groundwatch.ingest.errors import InputError, NoTelemetry, quoted
 from groundwatch.ingest.files.sections import Blocks, FileSection
+from groundwatch.ingest.long_words import keeps_words, long_word
 from groundwatch.ingest.notes import Notes, Report
 from groundwatch.ingest.sorting import TimedValues, TimeSorter
 from groundwatch.ingest.sources.discovery import blamed_on
@@ -156,6 +157,11 @@ def _in_units(block: Block, units: dict[str, str]) -> Block:
 def _renamed(block: Block, name: str) -> Block:
     renaming = {old: name for old in block.channels if old.lower() == "value"}
     units = {renaming.get(old, old): unit for old, unit in block.units.items()}
+    if block.texts and len(block.channels) == 1 and not keeps_words(name, units.get(name)):
+        # Only the file's name shows that this is a clock or a counter.
+        numbers = {code: float(text) for code, text in block.texts.items() if long_word(text) == text}
+        cells = block.values.ravel().tolist()
+        block = replace(block, values=np.array(list(map(numbers.get, cells, cells))).reshape(-1, 1))
     return replace(block, channels=tuple(renaming.get(old, old) for old in block.channels), units=units)
 
 

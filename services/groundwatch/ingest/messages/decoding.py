@@ -27,7 +27,7 @@ class _PlainFrame(msgspec.Struct, gc=False):
     """The frame that needs neither mapping nor flattening."""
 
     time: int | float | str
-    values: dict[str, float | bool | str | None]
+    values: dict[str, int | float | bool | str | None]
     spacecraft: str | None = None
     units: msgspec.Raw = _NO_UNITS
     stored: bool = False

@@ -15,7 +15,7 @@ from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.sources.discovery import Source
 from groundwatch.ingest.sources.text import count_byte, line_chunks
 from groundwatch.ingest.tables.names import time_rank
-from groundwatch.ingest.tables.raw import COMMENT, Body, Chunk, TextRow, chunks_of_rows, take_head
+from groundwatch.ingest.tables.raw import COMMENT, Body, Chunk, TextRow, chunks_of_rows, rounded_columns, take_head
 
 # In order of preference: a comma is the likeliest to be part of a cell.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
@@ -72,7 +72,7 @@ class DelimitedTable:
                 yield line, chunk
 
     def _regular(self, chunk: bytes, width: int, numeric: set[int]) -> pl.DataFrame | None:
-        """None unless every line is one row of the full width. Takes columns that hold text out of `numeric`."""
+        """None unless every line is one row of the full width. Takes columns that need text out of `numeric`."""
         rows, delimiter = count_byte(chunk, "\n"), self.delimiter
         if delimiter == " " or count_byte(chunk, delimiter) != rows * (width - 1):
             return None
@@ -90,6 +90,9 @@ class DelimitedTable:
                 nulls = cells.null_count().row(0)
                 as_floats = cells.cast(pl.Float64, strict=False).null_count().row(0)
                 numeric -= {column for column in range(width) if as_floats[column] > nulls[column]}
+            elif rounded := rounded_columns(cells):
+                numeric -= rounded
+                return self._regular(chunk, width, numeric)
             return cells if len(cells) == rows else None
         return None
 

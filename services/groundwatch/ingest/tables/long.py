@@ -6,6 +6,7 @@ import polars as pl
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import rescaled, tidy
 from groundwatch.ingest.errors import quoted
+from groundwatch.ingest.long_words import keeps_words, maybe_rounded
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_name
 from groundwatch.ingest.sorting import TimedValues
@@ -53,6 +54,8 @@ class LongColumns:
         units = self._units.setdefault(spacecraft, {})
         channels: dict[str, int] = {}
         columns = np.full(len(cells), -1)
+        large = maybe_rounded(values)
+        any_large = large.any()
         for written, own_unit, rows in (
             keys.with_row_index().group_by("name", "unit", maintain_order=True).all().iter_rows()
         ):
@@ -68,6 +71,9 @@ class LongColumns:
                 notes.count(ODD_CELLS, chunk.lines[odd].tolist(), example)
                 values[odd] = np.nan
             check_name(unit or "-", "unit", self._settings)
+            if any_large and large[rows].any() and keeps_words(name, unit or units.get(name)):
+                own = cells.gather(rows)
+                values[rows] = self._reader.long_words(name, own, values[rows], chunk.lines[rows], texts, notes)
             if unit and units.setdefault(name, unit) != unit:
                 if ratio := conversion(unit, units[name]):
                     values[rows] = rescaled(values[rows], *ratio)

@@ -23,7 +23,7 @@ MISSING = re.compile(
     r"None|NaT|\\N|(?i:na|n\.a\.|nil|undefined|missing|no data|#n/a|<na>|<null>|\(null\))|[-–—?]+|\."
     r"|'(NaN|-?Infinity)'"  # COSMOS
 )
-_HEX = re.compile(r"[0-9A-F]{1,15}|[0-9a-f]{1,15}")
+_HEX = re.compile(r"[0-9A-F]{1,16}|[0-9a-f]{1,16}")
 
 
 def with_decimal_point(cell: str, mark: str | None) -> str | None:

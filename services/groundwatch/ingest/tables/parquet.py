@@ -10,7 +10,7 @@ from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import listed
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_channels
-from groundwatch.ingest.tables.raw import CHUNK_CELLS, HEAD_ROWS, Body, Chunk, TextRow, take_head
+from groundwatch.ingest.tables.raw import CHUNK_CELLS, HEAD_ROWS, Body, Chunk, TextRow, rounded_columns, take_head
 from groundwatch.ingest.tables.workbook import refusing_damage
 
 
@@ -36,9 +36,14 @@ class ParquetTable:
 
     def chunks(self, body: Body, notes: Notes) -> Iterator[Chunk]:
         line, step = body.first_line, 4 * CHUNK_CELLS // (body.width + 4) + 1
+        numeric = set(body.numeric)
+        integers = {at for at, (_, _, kind) in enumerate(self._columns) if kind.is_integer()}
         while True:
             with refusing_damage("Parquet file"):
-                cells = self._slice(max(line - 2, 0), step, body.numeric)
+                cells = self._slice(max(line - 2, 0), step, numeric)
+            if integers and (rounded := rounded_columns(cells) & integers):
+                numeric -= rounded
+                continue
             if cells.is_empty():
                 return
             yield Chunk(cells, np.arange(line, line + len(cells)))

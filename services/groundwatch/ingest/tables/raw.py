@@ -11,6 +11,7 @@ import polars as pl
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import LimitError
+from groundwatch.ingest.long_words import rounded_in
 from groundwatch.ingest.notes import Notes
 from groundwatch_models.telemetry import Ints
 
@@ -76,6 +77,13 @@ class RowTable:
 
     def chunks(self, body: Body, notes: Notes) -> Iterator[Chunk]:
         return chunks_of_rows(self._rows(), body, notes)
+
+
+def rounded_columns(cells: pl.DataFrame) -> set[int]:
+    """The columns of floats that may have lost digits, and so have to be read again as text."""
+    floats = [at for at, kind in enumerate(cells.dtypes) if isinstance(kind, pl.Float64)]
+    matrix = pl.DataFrame(list(map(cells.to_series, floats))).to_numpy()
+    return {floats[position] for position in rounded_in(matrix)}
 
 
 def is_empty(row: TextRow) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 import polars as pl
@@ -10,12 +10,15 @@ import polars as pl
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import QUANTITY, Cell, read_cell, scaled
 from groundwatch.ingest.errors import quoted
+from groundwatch.ingest.long_words import long_word, maybe_rounded
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.tables.notation import MISSING, trailing_unit, with_decimal_point
 from groundwatch.ingest.units import conversion, is_unit, same_scale
 from groundwatch_models.telemetry.block import TEXT_FLOOR, Floats, Ints, text_code
+from groundwatch_models.telemetry.cleaning.profiling import MOST_STATES
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
+_FULL_HEX = re.compile(r"[0-9A-Fa-f]{16}")
 _GRAFANA_POWERS = {"K": 3, "Mil": 6, "Bil": 9, "Tri": 12}
 _FEW_CODES = 8
 ODD_CELLS = "cells left out, as they are not numbers like the rest of their channel"
@@ -40,6 +43,8 @@ class ValueReader:
         """The unit of each cell of the latest chunk that states one."""
         self._settings, self._mark, self._is_hex, self._mixed = settings, mark, is_hex, mixed
         self._states: set[str] = set()
+        # Apart from the states, so that a clock in a long table does not use up the room of other channels.
+        self._words: defaultdict[str, set[str]] = defaultdict(set)
         cells = [cell for cell in sample if cell and not MISSING.fullmatch(cell)]
         numbers = pl.Series(cells, dtype=pl.String).cast(pl.Float64, strict=False)
         others = [cell for cell, number in zip(cells, numbers.to_list(), strict=True) if number is None]
@@ -87,6 +92,35 @@ class ValueReader:
             notes.count(trouble, lines[rows[affected]].tolist(), example)
         return values
 
+    def long_words(
+        self, channel: str, cells: pl.Series, values: Floats, lines: Ints, texts: dict[float, str], notes: Notes
+    ) -> Floats:
+        """The `values` that `read` gave for the cells, with a code in place of each word that it rounded."""
+        if cells.dtype != pl.String or not len(rows := np.flatnonzero(maybe_rounded(values))):
+            return values
+        if not self._is_hex:
+            # Spares columns of large floats the loop.
+            rows = rows[~cells.gather(rows).str.contains("^[^xX]*[eE]").to_numpy()]
+        large, seen, limit = cells.gather(rows).to_list(), self._words[channel], self._settings.max_states
+        codes, before = {}, len(seen)
+        for cell in dict.fromkeys(large):
+            if word := long_word(with_decimal_point(cell.strip(), self._mark), 16 if self._is_hex else 10):
+                if word in seen or len(seen) < limit:
+                    seen.add(word)
+                    codes[cell] = text_code(word)
+                    texts[codes[cell]] = word
+                else:
+                    codes[cell] = math.nan
+        if before <= MOST_STATES < len(seen):
+            notes.say(
+                f"warning: {quoted(channel)} has many integers of over 53 bits, which are read as text states; "
+                "if it is a clock or a counter, give it a unit such as ns or counts"
+            )
+        values = values.copy()
+        values[rows] = list(map(codes.get, large, values[rows].tolist()))
+        notes.count(_past_limit(limit), lines[rows[np.isnan(values[rows])]].tolist(), quoted(channel))
+        return values
+
     def _plain_numbers(self, cells: pl.Series) -> pl.Series:
         """Null for every cell that needs a closer look."""
         if self._is_hex:
@@ -117,6 +151,9 @@ class ValueReader:
             return math.nan, None
         if _SPREADSHEET_ERROR.fullmatch(stripped):
             return math.nan, "cells left out, as they hold a spreadsheet error"
+        if self._is_hex and _FULL_HEX.fullmatch(stripped):
+            # With its top bit set, a word is too large for polars.
+            return float(int(stripped, 16)), None
         number, unit, text = self._meaning(stripped)
         if unit:
             self.cell_units[cell] = unit
@@ -128,10 +165,14 @@ class ValueReader:
         if self._measured:
             return math.nan, ODD_CELLS
         if text not in self._states and len(self._states) >= (limit := self._settings.max_states):
-            return math.nan, f"cells left out, past the limit of {limit:,} distinct states (input.max_states)"
+            return math.nan, _past_limit(limit)
         self._states.add(text)
         texts[code := text_code(text)] = text
         return code, "cells kept as text states in a column of numeric codes" if self._numeric else None
+
+
+def _past_limit(limit: int) -> str:
+    return f"cells left out, past the limit of {limit:,} distinct states (input.max_states)"
 
 
 def _unit_of_column(cells: list[str]) -> str | None:

@@ -8,6 +8,7 @@ import polars as pl
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import listed, quoted
+from groundwatch.ingest.long_words import keeps_words
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_channels, check_name
 from groundwatch.ingest.tables.header import Header
@@ -40,6 +41,7 @@ class WideColumns:
             check_name(name, "channel name", settings)
             check_name(unit or "-", "unit", settings)
         self.numeric = {at for at, reader in self._readers.items() if reader.plain}
+        self._with_words = {at for at, reader in self._readers.items() if keeps_words(reader.name, reader.unit)}
         count = (
             sum(bool(header.names[at] or any(header.samples[at])) for at in columns)
             + len(self._channels)
@@ -66,7 +68,10 @@ class WideColumns:
         values = finite(matrix.to_numpy(order="c", writable=True))
         for position, (at, reader) in enumerate(self._readers.items()):
             if floats[position] is None:
-                values[:, position] = reader.read(columns[at], chunk.lines, texts, notes)
+                read = reader.read(columns[at], chunk.lines, texts, notes)
+                if at in self._with_words:
+                    read = reader.long_words(reader.name, columns[at], read, chunk.lines, texts, notes)
+                values[:, position] = read
         if len(self._channels) < len(self._readers):
             values = self._merged(values, chunk, notes)
         units = {reader.name: reader.unit for reader in reversed(self._readers.values()) if reader.unit}

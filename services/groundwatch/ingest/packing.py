@@ -121,7 +121,7 @@ def _check_shape(frames: int, channels: int, settings: InputSettings, room: int 
 
 def _long_words(row: Row) -> Iterator[str]:
     for name, cell in row.values.items():
-        if (word := long_word(cell)) and keeps_words(name, row.units.get(name)):
+        if (word := long_word(cell)) and keeps_words(row.units.get(name)):
             yield word
 
 
@@ -131,7 +131,7 @@ def _keep_long_words(rows: Sequence[Row], channels: tuple[str, ...], values: Flo
         name = channels[column]
         for at in np.flatnonzero(maybe_rounded(values[:, column])).tolist():
             # The frame's own unit, as the other frames of a batch are there by chance.
-            if keeps_words(name, rows[at].units.get(name)) and (word := long_word(rows[at].values[name])):
+            if keeps_words(rows[at].units.get(name)) and (word := long_word(rows[at].values[name])):
                 values[at, column] = code = text_code(word)
                 texts[code] = word
 

@@ -16,6 +16,7 @@ from groundwatch.store.history import parquet as history
 WORDS = [5, 2**53, 2**53 + 1, 2**63, 2**63 + 1, 0xABCDEF0123456789, 2**64 - 1]
 READ = [5, 2.0**53, "9007199254740993", 2.0**63, "9223372036854775809", "12379813738877118345", "18446744073709551615"]
 CLOCK = [1_772_359_200_000_000_001 + 10**9 * step for step in range(5)]
+LARGE = [2**62 + 1 + step for step in range(5)]
 
 
 def wide(name, cells):
@@ -76,29 +77,11 @@ def test_clocks_stay_numbers(read, form):
     assert read(FORMS[form]("gps_time", CLOCK)).column("gps_time")[:5] == list(map(float, CLOCK))
 
 
-@pytest.mark.parametrize(
-    ("name", "unit", "is_state"),
-    [
-        ("rxCount", None, False),
-        ("SCLK2", None, False),
-        ("age", "ns", False),
-        ("age", "nanoseconds", False),
-        ("discount", None, True),
-        ("CLOCK_STATUS", None, True),
-        ("flags", "counts", True),
-        ("faults", "raw", True),
-    ],
-)
-def test_the_name_and_unit_tell_a_word_from_a_quantity(read, name, unit, is_state):
-    header = f"{name} [{unit}]" if unit else name
-    for content in (wide(header, CLOCK), long(header, CLOCK), frames(name, CLOCK, units={name: unit})):
-        assert read(content).column(name) == list(map(str if is_state else float, CLOCK))
-
-
-def test_a_file_lends_its_name_to_a_clock(read_paths, tmp_path):
-    for name in ("clock", "faults"):
-        (tmp_path / f"{name}.csv").write_text("time,value\n" + "".join(f"{1.7e9 + at},{CLOCK[at]}\n" for at in (0, 1)))
-    assert read_paths(tmp_path).values == [{"clock": float(cell), "faults": str(cell)} for cell in CLOCK[:2]]
+@pytest.mark.parametrize(("unit", "is_state"), [(None, True), ("ns", False), ("raw", True)])
+def test_a_unit_tells_a_quantity_from_a_word(read, unit, is_state):
+    header = f"a [{unit}]" if unit else "a"
+    for content in (wide(header, LARGE), long(header, LARGE), frames("a", LARGE, units={"a": unit})):
+        assert read(content).column("a") == list(map(str if is_state else float, LARGE))
 
 
 @pytest.mark.parametrize("form", [wide, long, frames, records, lambda *table: as_parquet(*table, pl.Int64)])
@@ -131,11 +114,11 @@ def test_frames_of_different_shapes():
 
 @pytest.mark.parametrize("form", [wide, long, frames])
 def test_words_count_as_states(read, form):
-    reading = read(form("a", [*CLOCK, CLOCK[0]]), max_states=2)
-    assert list(filter(None, reading.column("a"))) == [str(CLOCK[0]), str(CLOCK[1]), str(CLOCK[0])]
+    reading = read(form("a", [*LARGE, LARGE[0]]), max_states=2)
+    assert list(filter(None, reading.column("a"))) == [str(LARGE[0]), str(LARGE[1]), str(LARGE[0])]
     assert "input.max_states" in reading.said
 
 
 def test_a_table_warns_of_a_clock_that_it_takes_for_words(read):
-    assert read(wide("a", range(CLOCK[0], CLOCK[0] + 300))).said.count("give it a unit") == 1
+    assert read(wide("a", range(LARGE[0], LARGE[0] + 300))).said.count("give it a unit") == 1
     assert "warning" not in read(wide("a", WORDS * 300)).said

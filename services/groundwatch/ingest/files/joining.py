@@ -157,8 +157,8 @@ def _in_units(block: Block, units: dict[str, str]) -> Block:
 def _renamed(block: Block, name: str) -> Block:
     renaming = {old: name for old in block.channels if old.lower() == "value"}
     units = {renaming.get(old, old): unit for old, unit in block.units.items()}
-    if block.texts and len(block.channels) == 1 and not keeps_words(name, units.get(name)):
-        # Only the file's name shows that this is a clock or a counter.
+    if block.texts and len(block.channels) == 1 and not keeps_words(units.get(name)):
+        # Only the file's name gives the unit.
         numbers = {code: float(text) for code, text in block.texts.items() if long_word(text) == text}
         cells = block.values.ravel().tolist()
         block = replace(block, values=np.array(list(map(numbers.get, cells, cells))).reshape(-1, 1))

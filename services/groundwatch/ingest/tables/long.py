@@ -71,7 +71,7 @@ class LongColumns:
                 notes.count(ODD_CELLS, chunk.lines[odd].tolist(), example)
                 values[odd] = np.nan
             check_name(unit or "-", "unit", self._settings)
-            if any_large and large[rows].any() and keeps_words(name, unit or units.get(name)):
+            if any_large and large[rows].any() and keeps_words(unit or units.get(name)):
                 own = cells.gather(rows)
                 values[rows] = self._reader.long_words(name, own, values[rows], chunk.lines[rows], texts, notes)
             if unit and units.setdefault(name, unit) != unit:

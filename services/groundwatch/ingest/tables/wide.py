@@ -41,7 +41,7 @@ class WideColumns:
             check_name(name, "channel name", settings)
             check_name(unit or "-", "unit", settings)
         self.numeric = {at for at, reader in self._readers.items() if reader.plain}
-        self._with_words = {at for at, reader in self._readers.items() if keeps_words(reader.name, reader.unit)}
+        self._with_words = {at for at, reader in self._readers.items() if keeps_words(reader.unit)}
         count = (
             sum(bool(header.names[at] or any(header.samples[at])) for at in columns)
             + len(self._channels)

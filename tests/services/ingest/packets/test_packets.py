@@ -188,8 +188,8 @@ def test_a_64_bit_word_keeps_its_low_bits_and_a_64_bit_clock_stays_a_number(read
     u64 = '<IntegerParameterType name="u64"><IntegerDataEncoding sizeInBits="64"/></IntegerParameterType>'
     text = text.replace("<ParameterTypeSet>", "<ParameterTypeSet>" + u64)
     text = text.replace(MODE_ENTRY, MODE_ENTRY + '<ParameterRefEntry parameterRef="FAULTS"/>')
-    content = packet(1, body=struct.pack(">QHQQ", 2**60 + 1, 8, 2**63 + 3, 2**63 + 1))
-    expected = {"CLOCK": 2.0**60, "BUS": 3, "MODE": "9223372036854775811", "FAULTS": "9223372036854775809"}
+    content = packet(1, body=struct.pack(">QHQQ", 18 * 10**17 + 1, 8, 2**63 + 3, 2**63 + 1))
+    expected = {"CLOCK": 1.8e18, "BUS": 3, "MODE": "9223372036854775811", "FAULTS": "9223372036854775809"}
     assert read(content, xtce=xtce(text)).values == [expected]
     block = decode_messages([content], InputSettings(xtce=xtce(text))).blocks["Demo"]
     assert json.loads(encode_frames("Demo", block)[0])["values"] == expected

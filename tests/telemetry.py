@@ -7,6 +7,7 @@ import numpy as np
 from groundwatch_models.telemetry.block import Block, text_code
 
 START = 1_700_000_000.0
+RATES = {"10 Hz": 0.1, "1 Hz": 1.0, "0.1 Hz": 10.0, "10 min": 600.0}
 
 
 def block_of(times, **columns):

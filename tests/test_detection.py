@@ -5,20 +5,27 @@ import pytest
 from benchmarks.detection import cases
 from groundwatch.replay.scoring import Score
 
-QUICK = ("--detectors", "limits,stale,subspace,shape,stuck,uncommanded,lda")
+QUICK = ("--detectors", "limits,stale,subspace,sudden,shape,stuck,uncommanded,lda")
 
 pytestmark = [pytest.mark.usefixtures("real_data"), pytest.mark.slow]
 
 
 def test_smap_msl_series_of_each_kind():
-    """A stuck stretch, a lasting new state, a jump in a counter, and a channel that changed scale."""
+    """A stuck stretch, a lasting new state, a jump in a counter, and a channel that changed scale.
+
+    The new state outlasts its label, and its alarm stands for as long, which costs a tenth of the quiet time.
+    """
     total = sum((cases.smap_series(series, *QUICK)["all"] for series in ("A-4", "B-1", "F-3", "E-8")), Score())
-    assert (total.found, total.false, total.missed) == (4, 0, 0) and total.quiet > 0.97
+    assert (total.found, total.false, total.missed) == (4, 0, 0) and total.quiet > 0.9
 
 
 def test_lightsail2_with_every_detector():
     figures = cases.lightsail2()
-    assert figures["alarms"] <= 25 and figures["seconds to the deployment's alarm"] <= 600
+    assert figures["alarms"] <= 16 and figures["seconds to the deployment's alarm"] <= 600
+
+
+def test_the_space_station_with_channels_that_are_sent_on_change():
+    assert cases.iss(*QUICK)["alarms"] <= 15
 
 
 def test_raavana():

@@ -41,13 +41,13 @@ def smap_labels() -> dict[str, list[Span]]:
 def smap_series(series: str, *options: str) -> dict[str, Score]:
     """The score of all alarms, of those in which each detector took part, and of those in which another did."""
     live, history = (DATA / "smap_msl" / f"{series}.{part}.csv.gz" for part in ("test", "train"))
-    stories = replay(live, history, *options, config='[channels."cmd_*"]\nrole = "command"')
-    groups = {"all": stories}
+    raised = replay(live, history, *options, config='[channels."cmd_*"]\nrole = "command"')
+    groups = {"all": raised}
     for name in DETECTORS:
-        groups[name] = [story for story in stories if name in story.events[-1].detectors]
-        groups[f"not only {name}"] = [story for story in stories if story.events[-1].detectors != [name]]
+        groups[name] = [alarm for alarm in raised if name in alarm.events[-1].detectors]
+        groups[f"not only {name}"] = [alarm for alarm in raised if alarm.events[-1].detectors != [name]]
     labels, times = smap_labels()[series], read(live).times
-    return {name: score_alarms(labels, [story.span for story in group], times) for name, group in groups.items()}
+    return {name: score_alarms(labels, [alarm.span for alarm in group], times) for name, group in groups.items()}
 
 
 def smap_msl(*options: str) -> Figures:
@@ -71,13 +71,22 @@ def smap_msl(*options: str) -> Figures:
 
 
 def lightsail2(*options: str) -> Figures:
-    stories = replay(DATA / "lightsail2" / "live.csv.gz", DATA / "lightsail2" / "history.csv.gz", *options)
+    raised = replay(DATA / "lightsail2" / "live.csv.gz", DATA / "lightsail2" / "history.csv.gz", *options)
     delays = [
-        (story.events[0].time - _DEPLOYMENT).total_seconds()
-        for story in stories
-        if _DEPLOYMENT_HARDWARE.intersection(story.events[0].channels) and story.events[0].time >= _DEPLOYMENT
+        (alarm.events[0].time - _DEPLOYMENT).total_seconds()
+        for alarm in raised
+        if _DEPLOYMENT_HARDWARE.intersection(alarm.events[0].channels) and alarm.events[0].time >= _DEPLOYMENT
     ]
-    return {"alarms": len(stories), "seconds to the deployment's alarm": min(delays, default=None)}
+    return {"alarms": len(raised), "seconds to the deployment's alarm": min(delays, default=None)}
+
+
+def iss(*options: str) -> Figures:
+    return {"alarms": len(replay(DATA / "iss" / "iss.test.csv.gz", DATA / "iss" / "iss.train.csv.gz", *options))}
+
+
+def grbalpha(*options: str) -> Figures:
+    live, history = (DATA / "grbalpha" / f"grbalpha.{part}.csv.gz" for part in ("test", "train"))
+    return {"alarms": [f"{alarm.start:%Y-%m-%d} {alarm.summary}" for alarm in latest(replay(live, history, *options))]}
 
 
 def raavana(*options: str) -> Figures:
@@ -94,7 +103,7 @@ def valve(*options: str, held_out: Sequence[int] = range(4)) -> Figures:
         for fourth in (normal[place] for place in held_out):
             order = [*(cycle for cycle in normal if cycle != fourth), fourth, faulty]
             block = Block(np.arange(5000.0), cycles[order].reshape(-1, 1), ("current",))
-            spans = [story.span for story in replay(block[3000:], block[:3000], *options)]
+            spans = [alarm.span for alarm in replay(block[3000:], block[:3000], *options)]
             found += sum(any(touch(span, (4000 + a, 4000 + b)) for span in spans) for a, b in labels)
             ranges, false = ranges + len(labels), false + sum(start < 4000 for start, _ in spans)
     return {"ranges found": found, "of": ranges, "alarms on a normal cycle": false}
@@ -113,7 +122,7 @@ def wheel(*options: str) -> Figures:
         rows = live.values[start : start + (3024 if number % 2 else 288)]
         rows[:] = rows[0] if number % 2 else rows + (5 if number % 4 else -5)
         faults.append((live.times[start], live.times[start + len(rows) - 1]))
-    spans = [story.span for story in replay(live, history, *options)]
+    spans = [alarm.span for alarm in replay(live, history, *options)]
     steps, stuck = (score_alarms(faults[first::2], spans, live.times).found for first in (0, 1))
     score = score_alarms(faults, spans, live.times)
     return {"steps found of 10": steps, "stuck found of 10": stuck, "other alarms": score.false, "quiet": score.quiet}
@@ -133,4 +142,4 @@ def budget(*options: str) -> Figures:
     return figures
 
 
-CASES = {case.__name__: case for case in (smap_msl, lightsail2, raavana, valve, wheel, budget)}
+CASES = {case.__name__: case for case in (smap_msl, lightsail2, iss, grbalpha, raavana, valve, wheel, budget)}

@@ -30,8 +30,8 @@ def replay(live: Path | Block, history: Path | Block, *options: str | Path, conf
         return read_alarms(folder / "alarms.jsonl")
 
 
-def latest(stories: Sequence[AlarmEvents]) -> list[AlarmEvent]:
-    return [story.events[-1] for story in stories]
+def latest(raised: Sequence[AlarmEvents]) -> list[AlarmEvent]:
+    return [alarm.events[-1] for alarm in raised]
 
 
 def _as_file(telemetry: Path | Block, stem: Path) -> Path:

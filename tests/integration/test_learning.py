@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +64,7 @@ def test_from_a_new_spacecraft_through_a_retrain_and_a_refusal_to_a_rollback(dep
     first = eventually(generation, TRAINING_SECONDS)
     assert status()["detectors"] == {"limits": None, "subspace": None}
     feed(1200)
-    second = eventually(lambda: (now := generation()) != first and now, TRAINING_SECONDS)
+    eventually(lambda: (now := generation()) != first and now, TRAINING_SECONDS)
     feed(100)
     assert service.alarms() == []
 
@@ -74,13 +75,19 @@ def test_from_a_new_spacecraft_through_a_retrain_and_a_refusal_to_a_rollback(dep
         assert service.http.post(f"/api/v1/alarms/{alarm['id']}/dismiss", json={}).is_success
     eventually(lambda: service.alarms("open") == [])
     alarms = service.alarms()
-    feed(700)
-    eventually(lambda: store.progress("SAT").outcomes != {"accepted": 2}, TRAINING_SECONDS)
-    assert store.progress("SAT").outcomes == {"accepted": 2, "refused": 1}
-    assert generation() == second
+    for _ in range(10):
+        attempts = sum(store.progress("SAT").outcomes.values())
+        feed(700)
+        with suppress(AssertionError):
+            eventually(lambda attempts=attempts: sum(store.progress("SAT").outcomes.values()) > attempts, 5)
+        if "refused" in store.progress("SAT").outcomes:
+            break
+    assert "inserted steps" in store.progress("SAT").last_outcome
+    live = store.load("SAT", store.live("SAT"))
+    assert live.channels["heat"].high < 30 and live.generation != first
 
-    store.roll_back("SAT")
-    eventually(lambda: generation() == first)
+    earlier = store.roll_back("SAT")
+    eventually(lambda: generation() == (store.manifest("SAT", earlier).clustered_from or earlier) != live.generation)
     feed(300)
     assert all(process.http.get("/metrics").is_success for process in processes)
     eventually(lambda: sum(map(len, Archive(data_dir, "SAT").read_days(0, 4e9))) == sent)

@@ -18,17 +18,17 @@ FIXTURES = Path(__file__).parent / "fixtures"
 CONFIG = "[training]\nenabled = false\n[cleaning]\nreorder_wait_seconds = 0.2\n[service]\ncheckpoint_seconds = 3600\n"
 
 
-def stretch(satellite, until_frame):
-    return satellite.fly_until(DEFAULT_START + 60 * until_frame, gapless=True)
+def stretch(satellite, until_minute):
+    return satellite.fly_until(DEFAULT_START + 60 * until_minute, gapless=True)
 
 
 def with_step(block, channel):
-    return encode_frames("SAT", change(block, channel, slice(100, 140), lambda values: values + 50))
+    return encode_frames("SAT", change(block, channel, slice(300, 420), lambda values: values + 50))
 
 
 def make(folder):
-    """Models of every detector, history, a checkpoint with two verdicts, and a log that runs on beyond it."""
-    satellite = SimulatedSpacecraft("SAT", channels=8, cadence_seconds=60)
+    """Models at two time scales, history, a checkpoint with two verdicts, and a log that runs on beyond it."""
+    satellite = SimulatedSpacecraft("SAT", channels=8, cadence_seconds=20)
     history = stretch(satellite, 1500)
     first, second, third = [name for name in history.channels if history.units.get(name) in ("V", "A")][:3]
     (folder / "config.toml").write_text(CONFIG)

@@ -10,7 +10,7 @@ from tests.integration.servers import Service, eventually
 from tests.upgrades.scenario import FIXTURES
 
 
-@pytest.mark.parametrize("name", ["format-1"])
+@pytest.mark.parametrize("name", ["format-1", "format-2"])
 def test_the_service_carries_on_from_an_old_data_directory(name, tmp_path):
     with tarfile.open(FIXTURES / f"{name}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")

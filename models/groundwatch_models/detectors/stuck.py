@@ -16,6 +16,7 @@ _LEAST_LEVELS = 8
 _LEAST_RUN_SAMPLES = 12
 _LEAST_COARSE_RUN_SAMPLES = 48
 """A sensor that often repeats itself is coarse, and stands for long whenever its signal is calm."""
+_FLICKER_SAMPLES = 3
 _RESTING_VALUES = 2
 _RESTING_FACTOR = 4
 _RESTING_SHARE = 0.03
@@ -43,6 +44,8 @@ class Stuck:
             runs = np.diff(starts, append=len(values))
             if channel.kind is Kind.CONSTANT:
                 skipped[channel.name] = "constant in the history"
+            elif channel.is_sporadic:
+                skipped[channel.name] = "it counts events, and may stand still"
             elif len(values) < _LEAST_SAMPLES:
                 waits.append(NotReady(have=len(values), need=_LEAST_SAMPLES))
                 skipped[channel.name] = str(waits[-1])
@@ -94,7 +97,8 @@ class Stuck:
                 continue
             usual = int(self._model["longest"][column, place])
             shown = samples.texts.get(value) or f"{value:.6g} {unit}".rstrip()
-            summary = f"{name} has stood at exactly {shown} for {run:.0f} samples; it used to change within {usual}"
+            stood, within = map(self._channels[column].show_span, (run, usual))
+            summary = f"{name} has stood at exactly {shown} for {stood}; it used to change within {within}"
             evidence = {"run_samples": int(run), "usual_samples": usual}
             strength = run / self._limits[column, place]
             findings.append(
@@ -112,7 +116,10 @@ class Stuck:
 def _really_moves(channel: Channel, values: Floats) -> bool:
     """Either a measurement of many levels, or a switch. A reading that flickers in its last digit is neither."""
     levels = len(np.unique(values))
-    is_switch = levels <= _RESTING_VALUES + 1 and channel.high - channel.low > max(-channel.low, channel.high) / 2
+    # A flicker is mostly undone by the very next sample, whereas a switch stays a while on either side.
+    runs = np.diff(np.flatnonzero(np.diff(values)))
+    stays = channel.kind is Kind.STATE or min(np.median(runs[::2]), np.median(runs[1::2])) > _FLICKER_SAMPLES
+    is_switch = levels <= _RESTING_VALUES + 1 and stays
     return is_switch or (levels >= _LEAST_LEVELS and channel.kind is not Kind.STATE)
 
 

@@ -31,8 +31,8 @@ class Uncommanded:
                 continue
             values = history.filled_of([channel.name])[:, 0]
             given = np.zeros(len(history), bool)
-            for raw in history.raw_of(triggers).T:
-                given[trigger_rows(raw, is_command=True)] = True
+            for name, raw in zip(triggers, history.raw_of(triggers).T, strict=True):
+                given[trigger_rows(raw, each_counts=context.channels[name].is_on_command)] = True
             candidates = []
             for horizon in HORIZONS.tolist():
                 moves = np.nan_to_num(_moves(values, history.pass_start, horizon))
@@ -83,10 +83,15 @@ class Uncommanded:
         return [self._describe(edge) for edge in edges if self._names[edge.test] in self._targets]
 
     def _changes(self, samples: Samples) -> Bools:
-        """Where each trigger takes a new value, or appears after being absent."""
+        """Where each trigger takes a new value, or appears at all if it is sent only when it is given."""
+        given = np.zeros((len(samples) + 1, len(self._triggers)), bool)
         raw = np.vstack([self._last_triggers, samples.raw_of(self._triggers)])
-        self._last_triggers = raw[-1].copy()
-        return (raw[1:] != raw[:-1]) & ~np.isnan(raw[1:])
+        self._last_triggers = raw[0].copy()
+        for column, name in enumerate(self._triggers):
+            given[trigger_rows(raw[:, column], each_counts=self._context.channels[name].is_on_command), column] = True
+            if len(seen := np.flatnonzero(~np.isnan(raw[:, column]))):
+                self._last_triggers[column] = raw[seen[-1], column]
+        return given[1:]
 
     def _describe(self, edge: Edge) -> Finding:
         test = self._model["tests"][edge.test]
@@ -96,7 +101,7 @@ class Uncommanded:
             return Finding(*moment)
         move = edge.strength * test["limit"]
         summary = (
-            f"{channel.label} moved by {channel.show(move)} within {test['horizon']} frames; "
+            f"{channel.label} moved by {channel.show(move)} within {channel.show_span(test['horizon'])}; "
             f"it has only done so after {' or '.join(test['triggers'][:3])}, which has not changed"
         )
         return Finding(*moment, summary, {"move": move, "usual_move": test["limit"] / _MARGIN})

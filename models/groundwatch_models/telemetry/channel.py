@@ -1,11 +1,16 @@
 """What the history says about a channel."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from decimal import Decimal
 from typing import NamedTuple
 
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.block import TEXT_FLOOR, text_code
 from groundwatch_models.telemetry.rules import Kind
+
+_READING_STEPS = 3.5
 
 
 class Response(NamedTuple):
@@ -15,6 +20,14 @@ class Response(NamedTuple):
     value: float
     fall: float
     rise: float
+
+
+class Switch(NamedTuple):
+    """A state or a command that makes a channel rise (`direction` 1) or fall (-1) when it takes the raw `value`."""
+
+    name: str
+    value: float
+    direction: int
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,27 @@ class Channel:
     relatives: tuple[str, ...] = ()
     """The channels that move most closely with it."""
     responses: tuple[Response, ...] = ()
+    switches: tuple[Switch, ...] = ()
+    cycle_seconds: float = 0.0
+    """How long it usually takes to sweep its range and return."""
+    habits: tuple[float, ...] = ()
+    """See `usual_habits`."""
+    is_on_change: bool = False
+    """It is sent only when it changes, so its last value holds."""
+    is_on_command: bool = False
+    """True for a command that is sent only when it is given, so that each appearance counts."""
+    is_sporadic: bool = False
+    """True for a counter of events, which may stand still for any length of time."""
+    fills: tuple[float, ...] = ()
+    """Values that stood for a failed reading."""
+    wrap: tuple[float, ...] = ()
+    """For an angle, the lowest value to which it is unwrapped, and the full turn."""
+    quaternion: tuple[str, ...] = ()
+    """For a part of a quaternion, all four parts."""
+    quaternion_weight: float = 0.0
+    """This part of the usual attitude. Of q and -q, the one nearer to that is taken."""
+    doubt: float = 1.0
+    """How many times the usual evidence an alarm needs, because a short history has not shown the channel's cycle."""
 
     @property
     def state_codes(self) -> list[float]:
@@ -53,6 +87,20 @@ class Channel:
         return any(code >= TEXT_FLOOR for code in self.state_codes)
 
     @property
+    def tolerance(self) -> float:
+        """How far from a known value still counts as that value. A code is exact; a reading may move a few steps."""
+        if self.kind is Kind.STATE or self.is_text:
+            return 0.0
+        if self.resolution or not (self.unit or self.low % 1):
+            return _READING_STEPS * self.resolution
+        # A constant has shown no step. If it is written with three digits or more, the last of them may flicker.
+        _, digits, exponent = Decimal(f"{self.low:.12g}").normalize().as_tuple()
+        # So may the last bit of a short binary fraction, such as 3.3125.
+        top, bottom = float(self.low).as_integer_ratio()
+        last_bit = 1 / bottom if 1 < bottom <= 4096 and abs(top) >= 32 else 0.0
+        return 1.5 * max(10.0 ** int(exponent) * (len(digits) >= 3), last_bit)
+
+    @property
     def label(self) -> str:
         """How a summary names the quantity in `Samples.values`."""
         return f"the rate of {self.name}" if self.kind is Kind.COUNTER else self.name
@@ -60,16 +108,24 @@ class Channel:
     def show(self, value: float) -> str:
         """A value of `Samples.values` with its unit, for a summary."""
         unit = f"{self.unit}/s" if self.kind is Kind.COUNTER else self.unit
-        return f"{show_number(value)} {unit}".rstrip()
+        # A range that lies far from zero takes more digits.
+        span, size = self.high - self.low, max(abs(self.low), abs(self.high))
+        digits = math.ceil(math.log10(size / span)) + 2 if 0 < span < math.inf else 0
+        return f"{show_number(value, min(max(digits, 4), 12))} {unit}".rstrip()
+
+    def show_span(self, samples: float) -> str:
+        """How long this many samples take, for a summary."""
+        return show_duration(samples * self.cadence_seconds)
 
     def to_plain(self) -> Plain:
         return asdict(self)
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "Channel":
-        sequences = {name: tuple(plain[name]) for name in ("states", "relatives")}
+        sequences = {name: tuple(value) for name, value in plain.items() if isinstance(value, list)}
         responses = tuple(Response(*response) for response in plain["responses"])
-        return cls(**{**plain, **sequences, "kind": Kind(plain["kind"]), "responses": responses})
+        switches = tuple(Switch(*switch) for switch in plain.get("switches", ()))
+        return cls(**{**plain, **sequences, "kind": Kind(plain["kind"]), "responses": responses, "switches": switches})
 
 
 def show_number(value: float, digits: int = 4) -> str:
@@ -78,6 +134,16 @@ def show_number(value: float, digits: int = 4) -> str:
     ['135786', '3.781', '0', '1.235e-05']
     """
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
+
+
+def show_apart(values: Sequence[float]) -> list[str]:
+    """With as many digits as it takes to tell different values apart.
+
+    >>> show_apart([-1.00001, -1.0])
+    ['-1.00001', '-1']
+    """
+    digits = next((n for n in range(4, 17) if len({show_number(value, n) for value in values}) == len(set(values))), 17)
+    return [f"{value:.0f}" if 1e12 <= abs(value) <= 2**64 else show_number(value, digits) for value in values]
 
 
 def show_duration(seconds: float) -> str:

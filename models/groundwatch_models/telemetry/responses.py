@@ -33,7 +33,7 @@ def find_responses(history: Samples, channels: Mapping[str, Channel], rule: Rule
         if not is_command and (trigger.kind is not Kind.STATE or len(trigger.states) > _MOST_STATES):
             continue
         raw = history.raw_of([trigger.name])[:, 0]
-        rows = trigger_rows(raw, is_command=is_command)
+        rows = trigger_rows(raw, each_counts=trigger.is_on_command)
         rows = rows[(rows > 0) & (rows < usable)]
         calm = _calm_rows(rows, usable)
         if not len(rows) or len(calm) < usable / 4:
@@ -50,13 +50,13 @@ def find_responses(history: Samples, channels: Mapping[str, Channel], rule: Rule
     return {name: replace(channel, responses=tuple(responses.get(name, ()))) for name, channel in channels.items()}
 
 
-def trigger_rows(raw: Floats, *, is_command: bool) -> Ints:
+def trigger_rows(raw: Floats, *, each_counts: bool) -> Ints:
     """
-    >>> trigger_rows(np.array([0, 0, 1, np.nan, 1, 0]), is_command=False)
+    >>> trigger_rows(np.array([0, 0, 1, np.nan, 1, 0]), each_counts=False)
     array([2, 5])
     """
     seen = np.flatnonzero(~np.isnan(raw))
-    if is_command and len(seen) < len(raw) / 20:
+    if each_counts:
         return seen
     return seen[1:][raw[seen[1:]] != raw[seen[:-1]]]
 

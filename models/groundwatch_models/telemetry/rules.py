@@ -4,7 +4,7 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from groundwatch_models.base.settings import Settings
 
@@ -53,6 +53,12 @@ class ChannelRule(Settings):
     """Only targets raise alarms. Context and command channels are inputs that explain the targets."""
     kind: Kind | None = None
     """Overrides the kind that is inferred from the history."""
+    fill: tuple[float, ...] = ()
+    """Values that stand for a failed reading, such as 65535. They count as missing, also for limits."""
+    wraps_at: float | None = Field(None, ge=0, allow_inf_nan=False)
+    """The full turn of an angle, such as 360; 0 for a channel that is no angle. By default it is inferred."""
+    on_change: bool | None = None
+    """Whether the channel is sent only when its value changes. By default it is inferred."""
     subsystem: str | None = None
     """Groups channels in alarms and metrics."""
     watch: Range | None = None

@@ -26,12 +26,14 @@ class Samples:
     """True on the first frame after a break in contact."""
     channels: tuple[str, ...]
     raw: Floats
-    """As received, with text as its code."""
+    """As received, with text as its code. A channel that is sent on change has its last value in every frame."""
     values: Floats
     """Fit for maths: wild points are NaN, a counter is its rate a second, a text state is a small whole number."""
     filled: Floats
     """`values`, with the last value held over short gaps inside a pass."""
     texts: Mapping[float, str]
+    share: float = 1.0
+    """For a history that was thinned, the share of its frames that is here."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -57,5 +59,6 @@ class Samples:
 
     @property
     def days(self) -> float:
-        """Calendar days covered, the time between passes included."""
-        return max(float(np.clip(np.diff(self.times), 0, 7 * DAY_SECONDS).sum()), 1.0) / DAY_SECONDS
+        """The calendar days that these frames vouch for: with the time between passes, without what was thinned out."""
+        longest_break = 7 * DAY_SECONDS / self.share
+        return max(self.share * float(np.clip(np.diff(self.times), 0, longest_break).sum()), 1.0) / DAY_SECONDS

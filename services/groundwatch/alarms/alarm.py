@@ -5,8 +5,10 @@ from collections import defaultdict
 
 import msgspec
 
+from groundwatch.alarms.clock import Moment
+from groundwatch.alarms.departure import Departure
 from groundwatch.alarms.event import AlarmEvent, EventKind, OperatorAction, State
-from groundwatch.alarms.finding import Standing, TrackedFinding
+from groundwatch.alarms.finding import TrackedFinding
 from groundwatch.alarms.pattern import Extent, Pattern
 from groundwatch.alarms.verdict import Verdict
 from groundwatch.formats.timescales import to_datetime
@@ -19,6 +21,9 @@ from groundwatch_models.telemetry.rules import Severity
 
 _PLAINNESS = (Nature.FACT, Nature.LEVEL, Nature.RELATION, Nature.BEHAVIOUR)
 _FINDINGS_SHOWN = 8
+_CHANNELS_NAMED = 4
+_FIRST_MOVER_SHARE = 0.25
+_SAME_START_SAMPLES = 4
 _CLOSED_FINDINGS_KEPT = 32
 
 
@@ -34,6 +39,16 @@ def _plainest(ranked: list[TrackedFinding]) -> TrackedFinding:
     return min(same, key=lambda finding: (finding.is_support, _PLAINNESS.index(finding.nature)))
 
 
+def _some_of(names: list[str]) -> str:
+    """
+    >>> _some_of(["a"]), _some_of(list("abcde")), _some_of(list("abcdef"))
+    ('a', 'a, b, c, d and e', 'a, b, c, d and 2 others')
+    """
+    if len(names) > _CHANNELS_NAMED + 1:
+        names = [*names[:_CHANNELS_NAMED], f"{len(names) - _CHANNELS_NAMED} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 class ActionRecord(msgspec.Struct):
     """An operator's action."""
 
@@ -45,45 +60,63 @@ class ActionRecord(msgspec.Struct):
 
 
 class Alarm(msgspec.Struct):
-    """Some fields have another name in checkpoints."""
-
     id: str
     start: float
     last: float
-    raised_frame: int
+    raised_at: float
+    """In elapsed time."""
     severity: Severity = Severity.WATCH
     state: State = State.RINGING
     seq: int = 0
-    findings: dict[str, TrackedFinding] = msgspec.field(default={}, name="clues")
+    findings: dict[str, TrackedFinding] = {}
     patterns: dict[str, Pattern] = {}
     """By channel."""
-    widened_frame: int = 0
-    """The frame at which the latest channel joined."""
-    learnable_from: float | None = None
-    """The time until which a settled finding went on."""
-    quiet_since: int | None = None
-    """The frame at which the last open finding closed."""
+    departures: dict[str, Departure] = {}
+    """By channel."""
+    spans: dict[str, tuple[float, float | None]] = {}
+    """By channel, the first and the last time at which it took part; None while it does."""
+    widened_at: tuple[float, float] = (0.0, 0.0)
+    """The contact time and the elapsed time at which the latest channel joined."""
+    quiet_since: tuple[float, float] | None = None
+    """The contact time and the elapsed time since which nothing has offended."""
+    standing_since: float | None = None
+    """The elapsed time since which it has not recovered."""
+    review_at: float = 0.0
+    """The contact time at which it may change with no new finding."""
     is_over: bool = False
-    is_range_recorded: bool = msgspec.field(default=False, name="is_noted")
-    """Whether training has been told its present range and channels."""
+    must_ring: bool = False
+    """True from a further change until the event that tells of it."""
+    cause: str | None = None
+    """The switch or command behind it."""
+    changed: str | None = None
+    """The channel of the latest further change."""
     flaps: int = 0
     shelved_until: float | None = None
-    actions: list[ActionRecord] = msgspec.field(default=[], name="steps")
+    actions: list[ActionRecord] = []
     told: list[str] = []
     """The channels and detectors of the latest event."""
 
-    def add(self, finding: TrackedFinding, frame: int) -> None:
-        """An alarm keeps each test's finding at its strongest."""
+    def add(self, finding: TrackedFinding, moment: Moment) -> None:
+        """An alarm keeps each test's finding at its strongest, for as long as that stays open."""
         if all(finding.lead != other.lead for other in self.findings.values()):
-            self.widened_frame, self.is_range_recorded = frame, False
-        if (
-            (known := self.findings.get(finding.key))
-            and known.strength > finding.strength
-            and known.lead == finding.lead
-        ):
-            finding.take_evidence(known)
+            self.widened_at = moment.contact, moment.elapsed
+        known = self.findings.get(finding.key)
+        if known and known.lead == finding.lead:
+            finding.start = min(finding.start, known.start)
+            if known.strength > finding.strength and known.nature is not Nature.FACT:
+                finding.take_evidence(known)
         self.findings[finding.key] = finding
-        self.last = max(self.last, finding.last)
+        self.last, self.review_at = max(self.last, finding.last), 0.0
+        if departure := self.departures.get(finding.lead):
+            departure.take(finding)
+
+    @property
+    def step_seconds(self) -> float:
+        return max(finding.step_seconds for finding in self.findings.values())
+
+    @property
+    def open_findings(self) -> list[TrackedFinding]:
+        return [finding for finding in self.findings.values() if finding.is_open]
 
     def extents(self) -> dict[str, dict[str, Extent]]:
         """By channel and detector."""
@@ -91,22 +124,31 @@ class Alarm(msgspec.Struct):
         for finding in self.findings.values():
             for name in finding.channels:
                 extent = extents.setdefault(name, {}).setdefault(finding.detector, Extent(0.0, 0))
-                extent.strength, extent.frames = (
-                    max(extent.strength, finding.strength),
-                    max(extent.frames, finding.open_frames),
-                )
+                extent.strength = max(extent.strength, finding.strength)
+                extent.seconds = max(extent.seconds, finding.open_seconds)
         return extents
 
     def ranked_findings(self) -> list[TrackedFinding]:
-        """The user's own limits first; then by the evidence against the channel, which adds up over detectors."""
+        """The user's own limits first, then the channel that moved first, then by the evidence against each channel."""
         votes: defaultdict[str, dict[str, float]] = defaultdict(dict)
         for finding in self.findings.values():
             vote = math.log2(1 + finding.strength) / (4 if finding.is_support else 1)
             votes[finding.lead][finding.detector] = max(votes[finding.lead].get(finding.detector, 0.0), vote)
         blame = {channel: sum(by_detector.values()) for channel, by_detector in votes.items()}
+        # A channel that is barely involved may have begun to stray by chance.
+        least = _FIRST_MOVER_SHARE * max(blame.values())
+        clear = [f for f in self.findings.values() if blame[f.lead] >= least and not f.is_support]
+        began = min((f.start + _SAME_START_SAMPLES * f.step_seconds for f in clear), default=0.0)
+        first = max((f.lead for f in clear if f.start <= began), key=blame.__getitem__, default=None)
         return sorted(
             self.findings.values(),
-            key=lambda f: (-f.severity.rank if f.severity else 1, -blame[f.lead], f.is_support, -f.strength),
+            key=lambda f: (
+                -f.severity.rank if f.severity else 1,
+                f.lead != first,
+                -blame[f.lead],
+                f.is_support,
+                -f.strength,
+            ),
         )
 
     def channels(self) -> list[str]:
@@ -116,26 +158,38 @@ class Alarm(msgspec.Struct):
         return list(dict.fromkeys([*leads, *(name for finding in findings for name in finding.channels)]))
 
     def detectors(self) -> list[str]:
-        return list(dict.fromkeys(f.detector for f in self.ranked_findings()))
-
-    def standing(self, standing: Standing) -> list[TrackedFinding]:
-        return [finding for finding in self.findings.values() if finding.standing is standing]
+        return list(dict.fromkeys(finding.detector for finding in self.ranked_findings()))
 
     def range(self, verdict: Verdict | None) -> AlarmRange:
-        lasts = not self.is_over or bool(self.standing(Standing.SETTLED))
-        end = None if lasts else max(self.last, self.learnable_from or self.last)
         judgement, fault = (verdict.judgement, verdict.fault) if verdict else (None, None)
-        return AlarmRange(self.id, self.channels(), self.start, end, judgement, fault)
+        end = self.last if self.is_over else None
+        return AlarmRange(self.id, self.channels(), self.start, end, judgement, fault, dict(self.spans))
 
     def summary(self) -> str:
-        findings = self.ranked_findings()
-        others = len({finding.lead for finding in findings}) - 1
-        summary = _plainest(findings).summary + (f" (and {others} more channel{'s' * (others > 1)})" if others else "")
-        has_settled = self.is_over and self.standing(Standing.SETTLED)
-        return f"{summary}; this is now taken as its new normal" if has_settled else summary
+        """Of the channels that still offend, if any do."""
+        ranked = self.ranked_findings()
+        away = {name for name, departure in self.departures.items() if departure.is_away or departure.has_new_habits}
+        standing = [] if self.is_over else [f for f in ranked if f.is_open] or [f for f in ranked if f.lead in away]
+        shown = standing or ranked
+        lead, *others = dict.fromkeys(finding.lead for finding in shown)
+        sentence = self._describe(lead, shown)
+        if self.cause and lead == ranked[0].lead:
+            sentence += f"; before that, {self.cause}"
+        if self.changed in others and not self.is_over:
+            others.remove(self.changed)
+            sentence += f". Later: {self._describe(self.changed, shown)}"
+        sentence += f" (also {_some_of(others)})" if others else ""
+        return f"Back to normal. At its worst: {sentence}" if self.is_over else sentence
+
+    def _describe(self, channel: str, ranked: list[TrackedFinding]) -> str:
+        finding, departure = _plainest([f for f in ranked if f.lead == channel]), self.departures.get(channel)
+        has_gone_on = departure and departure.gone_on_to and not self.is_over
+        return finding.summary + (
+            f"; it has since gone on to {departure.gone_on_to}" if departure and has_gone_on else ""
+        )
 
     def forget_weak_findings(self) -> None:
-        closed = [finding for finding in self.ranked_findings() if finding.standing is Standing.CLOSED]
+        closed = [finding for finding in self.ranked_findings() if not finding.is_open]
         weak = {id(finding) for finding in closed[_CLOSED_FINDINGS_KEPT:]}
         self.findings = {key: finding for key, finding in self.findings.items() if id(finding) not in weak}
 

@@ -2,7 +2,6 @@
 
 from groundwatch.alarms.alarm import Alarm
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
-from groundwatch.alarms.finding import Standing
 from groundwatch.alarms.lifecycle import TRANSITIONS, Input
 from groundwatch_models.telemetry import RuleOf
 from groundwatch_models.telemetry.rules import Severity
@@ -21,15 +20,16 @@ class EventEmitter:
         has_risen = severity.rank > alarm.severity.rank
         if has_risen:
             alarm.severity = severity
+        has_risen, alarm.must_ring = has_risen or alarm.must_ring, False
         if not alarm.seq:
             self.emit(alarm, EventKind.RAISED, time)
             has_risen = False
-        if alarm.is_over and alarm.standing(Standing.OPEN):
+        if alarm.is_over and alarm.quiet_since is None:
             alarm.is_over = False
             alarm.flaps += 1
             self.move(alarm, Input.RELAPSE, time)
             has_risen &= alarm.state is not State.RINGING
-        has_spread = not {*alarm.channels(), *alarm.detectors()} <= {*alarm.told}
+        has_spread = not {name for f in alarm.findings.values() for name in (f.detector, *f.channels)} <= {*alarm.told}
         if has_risen:
             self.move(alarm, Input.ESCALATE, time)
         elif has_spread and not (alarm.state.is_final or alarm.is_over):

@@ -6,18 +6,21 @@ from typing import Any
 import msgspec
 
 from groundwatch_models.detection.protocol import Finding, Nature
+from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.rules import Severity
+
+_UNKNOWN_STEP_SECONDS = 10.0
 
 
 class Standing(StrEnum):
     OPEN = "open"
-    SETTLED = "settled"
-    """The detector still objects, but the change is over: the channel has found a new level."""
+    IGNORED = "ignored"
+    """Its detector still objects, but so weakly and for so long that the model is taken to fit badly."""
     CLOSED = "closed"
 
 
 class TrackedFinding(msgspec.Struct):
-    """Durations are counted in monitored frames, which stand still between passes and survive clock steps."""
+    """Its moments and durations are in contact time, which stands still between passes and survives clock steps."""
 
     key: str
     detector: str
@@ -29,26 +32,22 @@ class TrackedFinding(msgspec.Struct):
     severity: Severity | None
     start: float
     last: float
-    opened_frame: int
-    open_frames: int = 0
+    opened_at: float
+    step_seconds: float
+    """The time between two samples of its first channel, at the scale that follows it."""
+    open_seconds: float = 0.0
+    doubt: float = 1.0
     is_support: bool = False
     """True if it counts for less than a whole alarm."""
     standing: Standing = Standing.OPEN
-    lapses_at: int | None = None
-    """The frame at which it closes, if its detector has started afresh and does not find it again."""
+    lapses_at: float | None = None
+    """When it closes, if its detector has started afresh and does not find it again."""
     value: float | None = None
     expected: float | None = None
-    partners: tuple[str, ...] | None = None
-
-    def __post_init__(self) -> None:
-        if self.partners is None:
-            # Early checkpoints have these three in the evidence alone.
-            figures = [self.evidence.get(key) for key in ("value", "expected")]
-            self.value, self.expected = (figure if isinstance(figure, float) else None for figure in figures)
-            self.partners = tuple(self.evidence.get("partners", ()))
+    partners: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, detector: str, finding: Finding, frame: int) -> "TrackedFinding":
+    def of(cls, detector: str, finding: Finding, contact: float, channel: Channel | None) -> "TrackedFinding":
         # As it will be after a restore, where tuples are lists and NumPy's numbers are plain.
         evidence = msgspec.json.decode(msgspec.json.encode(finding.evidence, enc_hook=lambda value: value.tolist()))
         return cls(
@@ -62,7 +61,9 @@ class TrackedFinding(msgspec.Struct):
             finding.severity,
             float(finding.start),
             float(finding.last),
-            frame,
+            contact,
+            (channel.cadence_seconds if channel else 0) or _UNKNOWN_STEP_SECONDS,
+            doubt=channel.doubt if channel and finding.nature is not Nature.FACT else 1.0,
             value=None if finding.value is None else float(finding.value),
             expected=None if finding.expected is None else float(finding.expected),
             partners=finding.partners,
@@ -79,11 +80,19 @@ class TrackedFinding(msgspec.Struct):
     @property
     def witnesses(self) -> list[str]:
         """The blamed channels, and those against which they were judged."""
-        return [*self.channels, *(self.partners or ())]
+        return [*self.channels, *self.partners]
 
     @property
     def is_open(self) -> bool:
         return self.standing is Standing.OPEN
+
+    @property
+    def size(self) -> float:
+        """How far the channel is from what was expected; 0 if the finding does not say."""
+        return 0.0 if self.value is None or self.expected is None else abs(self.value - self.expected)
+
+    def has_lapsed(self, contact: float) -> bool:
+        return self.lapses_at is not None and self.lapses_at <= contact
 
     @property
     def direction(self) -> int:

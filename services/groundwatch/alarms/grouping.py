@@ -1,67 +1,144 @@
 """Decides which incident a new finding belongs to."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from enum import IntEnum
 
-from groundwatch.alarms.alarm import Alarm
-from groundwatch.alarms.finding import Standing, TrackedFinding
-from groundwatch_models.detection.protocol import Nature
-from groundwatch_models.telemetry import Channel, RuleOf
+import numpy as np
 
-RELAPSE_FRAMES = 400
-"""The same channel offending again within this is the same incident."""
-YOUNG_FRAMES = 200
-"""An incident may spread to a related channel for this long after it last spread."""
-_COINCIDENT_FRAMES = 24
+from groundwatch.alarms.alarm import Alarm
+from groundwatch.alarms.clock import Moment
+from groundwatch.alarms.event import State
+from groundwatch.alarms.finding import TrackedFinding
+from groundwatch.alarms.lookback import RecentFrames
+from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.telemetry import RuleOf
+
+RELAPSE_SECONDS, _RELAPSE_SAMPLES = 6 * 3600.0, 400
+"""The same channel offending again within this time is the same incident. Short passes must also add up to it, or to
+this many samples."""
+_YOUNG_SECONDS, _YOUNG_SAMPLES = 3 * 3600.0, 24
+"""An incident may spread to any related channel for this long after it last spread."""
+_NEXT_PASS_SECONDS, _NEXT_PASS_SAMPLES = 2 * 86_400.0, 200
+"""Where passes are short and rare, it may also do so within this many samples."""
+_TOGETHER_SECONDS, _TOGETHER_SAMPLES = 180.0, 12
+_LONGEST_TOGETHER_SECONDS = 900.0
+_WIDE_CHANNELS, _WIDE_SHARE = 4, 0.1
+"""An incident on this many channels has upset the spacecraft, and may bring any other along."""
 
 
 class Tie(IntEnum):
     NONE = 0
-    BEGAN_TOGETHER = 1
-    RELATED_CHANNEL = 2
-    SAME_RELATION = 3
-    SAME_CHANNEL = 4
+    WIDE_UPSET = 1
+    BEGAN_TOGETHER = 2
+    FOLLOWED_LATE = 3
+    RELATED_CHANNEL = 4
+    SAME_RELATION = 5
+    SAME_CHANNEL = 6
+
+    @property
+    def is_news(self) -> bool:
+        """Whether the finding may be another matter, so that the summary must tell of it too."""
+        return self <= Tie.FOLLOWED_LATE
 
 
 def find_incident(
-    finding: TrackedFinding, frame: int, alarms: Iterable[Alarm], channels: Mapping[str, Channel], rule: RuleOf
-) -> Alarm | None:
+    finding: TrackedFinding, now: Moment, row: int, alarms: Iterable[Alarm], recent: RecentFrames, rule: RuleOf
+) -> tuple[Tie, Alarm | None]:
     """The alarm with the closest tie; of equals, the newest."""
-    ties = [(_tie(finding, frame, alarm, channels, rule), alarm) for alarm in alarms]
+    ties = [(_tie(finding, now, row, alarm, recent, rule), alarm) for alarm in alarms]
     tie, alarm = max(reversed(ties), key=lambda pair: pair[0], default=(Tie.NONE, None))
-    return alarm if tie else None
+    return tie, alarm if tie else None
 
 
-def _tie(finding: TrackedFinding, frame: int, alarm: Alarm, channels: Mapping[str, Channel], rule: RuleOf) -> Tie:
-    age = frame - alarm.raised_frame
-    if alarm.state.is_final and (age > YOUNG_FRAMES or alarm.is_over or finding.severity):
-        return Tie.NONE
-    own = [other for other in alarm.findings.values() if other.lead == finding.lead]
-    is_fresh = alarm.quiet_since is None or frame - alarm.quiet_since < RELAPSE_FRAMES
-    is_aftermath = finding.nature is Nature.RELATION and any(other.standing is Standing.SETTLED for other in own)
-    if own and (is_fresh or is_aftermath):
+def may_relapse(alarm: Alarm, now: Moment) -> bool:
+    if alarm.quiet_since is None:
+        return True
+    contact, elapsed = alarm.quiet_since
+    heard = max(min(_RELAPSE_SAMPLES * alarm.step_seconds, RELAPSE_SECONDS), _YOUNG_SAMPLES * alarm.step_seconds)
+    return now.elapsed - elapsed < RELAPSE_SECONDS or now.contact - contact < heard
+
+
+def is_young(alarm: Alarm, since: float, now: Moment) -> bool:
+    return now.elapsed - since <= max(_YOUNG_SECONDS, _YOUNG_SAMPLES * alarm.step_seconds)
+
+
+def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: RecentFrames, rule: RuleOf) -> Tie:
+    if alarm.state is State.DISMISSED and _is_dismissed_level(finding, alarm, now):
         return Tie.SAME_CHANNEL
-    if is_fresh and not alarm.state.is_final:
-        # A broken relation has two ends, and the blame may fall on either.
-        if finding.nature is Nature.RELATION and any(
-            f.lead in finding.witnesses for f in alarm.standing(Standing.OPEN)
-        ):
-            return Tie.SAME_RELATION
-        if frame - alarm.widened_frame <= YOUNG_FRAMES and _is_related(finding, alarm, channels, rule):
-            return Tie.RELATED_CHANNEL
-    cadence = channels[finding.lead].cadence_seconds if finding.lead in channels else 0.0
-    began_together = age <= _COINCIDENT_FRAMES or abs(finding.start - alarm.start) <= _COINCIDENT_FRAMES / 2 * cadence
-    subsystems = {rule(name).subsystem for name in (finding.lead, alarm.channels()[0])}
-    are_apart = len(subsystems - {None}) > 1 and bool(finding.severity)
-    return Tie.BEGAN_TOGETHER if began_together and not (alarm.is_over or are_apart) else Tie.NONE
+    if alarm.state.is_final and (not is_young(alarm, alarm.raised_at, now) or alarm.is_over or finding.severity):
+        return Tie.NONE
+    if alarm.is_over and not may_relapse(alarm, now):
+        return Tie.NONE
+    if any(other.lead == finding.lead for other in alarm.findings.values()):
+        return Tie.SAME_CHANNEL
+    step = finding.step_seconds
+    window = min(max(_TOGETHER_SECONDS, _TOGETHER_SAMPLES * step), max(_LONGEST_TOGETHER_SECONDS, 2 * step))
+    is_near = now.elapsed - alarm.raised_at <= 2 * window or abs(finding.start - alarm.start) <= window
+    began_together = is_near and not alarm.is_over
+    subsystem, leads = rule(finding.lead).subsystem, {other.lead for other in alarm.findings.values()}
+    subsystems = {rule(name).subsystem for name in leads}
+    if finding.severity:
+        # A limit on another channel is a page of its own, unless it breaks in the same breath.
+        are_apart = subsystem is not None and subsystems.isdisjoint({subsystem, None})
+        return Tie.BEGAN_TOGETHER if began_together and alarm.state is State.RINGING and not are_apart else Tie.NONE
+    is_close = _is_close(finding, leads, recent)
+    if alarm.state.is_final:
+        return Tie.RELATED_CHANNEL if began_together and is_close else Tie.NONE
+    standing = {name for name, (_, end) in alarm.spans.items() if end is None and name in leads} if alarm.seq else leads
+    # A broken relation has two ends, and the blame may fall on either.
+    if finding.nature is Nature.RELATION and not standing.isdisjoint(finding.witnesses):
+        return Tie.SAME_RELATION
+    # What is noticed late, such as a stuck value, counts from when it began.
+    began = now._replace(elapsed=now.elapsed - max(now.time - finding.start, 0))
+    is_spreading = is_young(alarm, alarm.widened_at[1], began) and finding.start >= alarm.start - _YOUNG_SECONDS
+    is_witness = any(finding.lead in other.witnesses for other in alarm.findings.values())
+    is_related = is_close or is_witness or not leads.isdisjoint(finding.witnesses)
+    if is_spreading and (is_related or (subsystem is not None and subsystem in subsystems)):
+        return Tie.RELATED_CHANNEL
+    if began_together:
+        return Tie.BEGAN_TOGETHER
+    is_next_pass = now.contact - alarm.widened_at[0] <= _NEXT_PASS_SAMPLES * finding.step_seconds
+    if is_related and is_next_pass and now.elapsed - alarm.widened_at[1] <= _NEXT_PASS_SECONDS:
+        return Tie.FOLLOWED_LATE
+    if alarm.is_over:
+        return Tie.NONE
+    is_wide = len(standing) >= max(_WIDE_CHANNELS, _WIDE_SHARE * len(recent.channels))
+    if (is_related or is_wide) and not _is_abrupt(finding, row, recent):
+        return Tie.FOLLOWED_LATE if is_related else Tie.WIDE_UPSET
+    return Tie.WIDE_UPSET if is_wide and is_spreading else Tie.NONE
 
 
-def _is_related(finding: TrackedFinding, alarm: Alarm, channels: Mapping[str, Channel], rule: RuleOf) -> bool:
-    circle = {*finding.witnesses, *(channels[finding.lead].relatives if finding.lead in channels else ())}
-    subsystem = rule(finding.lead).subsystem
-    return any(
-        not circle.isdisjoint(other.channels)
-        or finding.lead in other.witnesses
-        or (subsystem is not None and rule(other.lead).subsystem == subsystem)
-        for other in alarm.findings.values()
+def _is_dismissed_level(finding: TrackedFinding, alarm: Alarm, now: Moment) -> bool:
+    """Until a retrain has learned a lasting level that was dismissed, its findings come and go with each cycle."""
+    departure = alarm.departures.get(finding.lead)
+    has_lasted = (alarm.last if alarm.is_over else now.time) - alarm.start > _YOUNG_SECONDS
+    is_alike = finding.nature is not Nature.FACT and (
+        finding.key in alarm.findings or finding.nature is not Nature.BEHAVIOUR
     )
+    is_current = has_lasted and may_relapse(alarm, now) and not alarm.must_ring
+    if departure is None:
+        return (
+            is_current and finding.nature is Nature.RELATION and not set(alarm.departures).isdisjoint(finding.partners)
+        )
+    return is_alike and is_current and departure.has_been_told(finding.value)
+
+
+def _is_close(finding: TrackedFinding, leads: set[str], recent: RecentFrames) -> bool:
+    """Whether, in the history, the channel moved with one of the leads, or they answered to the same switch."""
+
+    def circle(name: str) -> set[str]:
+        channel = recent.channels.get(name)
+        return {name, *(switch.name for switch in channel.switches)} if channel else {name}
+
+    relatives = recent.channels[finding.lead].relatives if finding.lead in recent.channels else ()
+    return any(name in relatives or not circle(name).isdisjoint(circle(finding.lead)) for name in leads)
+
+
+def _is_abrupt(finding: TrackedFinding, row: int, recent: RecentFrames) -> bool:
+    """A channel that jumps has a fault of its own; one that is dragged along creeps."""
+    channel, (times, values) = recent.channels.get(finding.lead), recent.series(finding.lead, row)
+    if finding.nature is Nature.FACT or channel is None or channel.states:
+        return finding.nature is not Nature.FACT
+    steps, is_new = np.abs(np.diff(values)), times[1:] >= finding.start - 2 * finding.step_seconds
+    usual = steps[~is_new].max(initial=0.0)
+    return bool(steps[is_new].max(initial=0.0) > max(finding.size / 2, 1.5 * usual))

@@ -4,20 +4,22 @@ from collections.abc import Iterable
 
 import msgspec
 
+from groundwatch.alarms.causes import is_usual_response
 from groundwatch.alarms.finding import Standing, TrackedFinding
-from groundwatch.alarms.pattern import RecentFrames
+from groundwatch.alarms.lookback import RecentFrames
+from groundwatch.alarms.pattern import pattern_of
 from groundwatch.alarms.verdict import SuppressionRule
-from groundwatch.alarms.weights import SETTLE_FRAMES, Weights
+from groundwatch.alarms.weights import votes
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Nature
 
-_REVIEW_FRAMES = 16
+_REVIEW_SAMPLES = 8
+_MISFIT_SAMPLES = 150
 _MOST_RULES = 1000
 
 
 class Suppression:
-    def __init__(self, weights: Weights) -> None:
-        self._weights = weights
+    def __init__(self) -> None:
         self.held: dict[str, TrackedFinding] = {}
         self.rules: dict[str, SuppressionRule] = {}
         """By alarm, oldest first."""
@@ -27,51 +29,41 @@ class Suppression:
         if len(self.rules) > _MOST_RULES:
             del self.rules[next(iter(self.rules))]
 
-    def tolerates_level(self, channel: str) -> bool:
-        """Whether the channel stands at a new level that was found too slight to ring."""
-        return any(
-            finding.lead == channel and finding.nature is Nature.LEVEL and not (finding.is_open or finding.is_support)
-            for finding in self.held.values()
-        )
-
-    def due_frames(self, frame: int) -> list[int]:
+    def review_times(self, contact: float) -> list[float]:
         """An excused finding is looked at again and again: it may outgrow the pattern that was dismissed."""
         due = [finding.lapses_at for finding in self.held.values() if finding.lapses_at is not None]
-        if any(f.is_open for f in self.held.values()):
-            due.append(-(-frame // _REVIEW_FRAMES) * _REVIEW_FRAMES)
-        return due
+        return due + [contact + _REVIEW_SAMPLES * f.step_seconds for f in self.held.values() if f.is_open]
 
-    def release(self, frame: int, row: int, recent: RecentFrames, alarmed: Iterable[str]) -> list[TrackedFinding]:
+    def release(self, contact: float, row: int, recent: RecentFrames, alarmed: Iterable[str]) -> list[TrackedFinding]:
         """The held findings that now count, strongest first. On `alarmed` channels any finding does."""
         released, alarmed = [], set(alarmed)
-        self.held = {key: f for key, f in self.held.items() if f.lapses_at is None or f.lapses_at > frame}
-        for lead in dict.fromkeys(f.lead for f in self.held.values() if f.is_open):
+        self.held = {key: finding for key, finding in self.held.items() if not finding.has_lapsed(contact)}
+        for lead in dict.fromkeys(finding.lead for finding in self.held.values() if finding.is_open):
             findings = [finding for finding in self.held.values() if finding.lead == lead and finding.is_open]
-            counting = (
-                findings if lead in alarmed else [f for f in findings if not self._is_excused(f, frame, row, recent)]
-            )
-            if lead in alarmed or self._weights.suffice(counting):
+            counting = findings
+            if lead not in alarmed and votes(findings) >= 1:
+                counting = [finding for finding in findings if not self._is_excused(finding, contact, row, recent)]
+            if lead in alarmed or votes(counting) >= 1:
                 released += [self.held.pop(finding.key) for finding in counting]
-            for finding in findings:
+            for f in findings:
                 # Weak evidence that has stood for long is the model's misfit, and must not second the next blip.
-                if finding.key in self.held and finding.is_support and frame - finding.opened_frame >= SETTLE_FRAMES:
-                    finding.standing = Standing.SETTLED
-        return sorted(released, key=lambda f: -f.strength)
+                if f.key in self.held and f.is_support and contact - f.opened_at >= _MISFIT_SAMPLES * f.step_seconds:
+                    f.standing = Standing.IGNORED
+        return sorted(released, key=lambda finding: -finding.strength)
 
-    def _is_excused(self, finding: TrackedFinding, frame: int, row: int, recent: RecentFrames) -> bool:
-        if finding.nature is not Nature.FACT and any(
-            recent.is_response(n, row, finding.start) for n in finding.channels[:2]
-        ):
+    def _is_excused(self, finding: TrackedFinding, contact: float, row: int, recent: RecentFrames) -> bool:
+        blamed = finding.channels[:2] if finding.nature is not Nature.FACT else []
+        if any(is_usual_response(recent, name, row, finding.start) for name in blamed):
             return True
         rules = [rule for rule in self.rules.values() if finding.lead in rule.extents]
         if not rules:
             return False
-        pattern = recent.pattern(finding.lead, row, finding.start)
-        return any(rule.excuses(finding, pattern, recent.channels.get(finding.lead), frame) for rule in rules)
+        pattern = pattern_of(recent, finding.lead, row, finding.start)
+        return any(rule.excuses(finding, pattern, recent.channels.get(finding.lead), contact) for rule in rules)
 
     def save(self) -> Plain:
-        return msgspec.to_builtins({"held": self.held, "lessons": self.rules})
+        return msgspec.to_builtins({"held": self.held, "rules": self.rules})
 
     def restore(self, state: Plain) -> None:
         self.held = msgspec.convert(state["held"], dict[str, TrackedFinding])
-        self.rules = msgspec.convert(state["lessons"], dict[str, SuppressionRule])
+        self.rules = msgspec.convert(state["rules"], dict[str, SuppressionRule])

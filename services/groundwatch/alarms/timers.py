@@ -1,96 +1,158 @@
-"""What the passing of frames does to an alarm: it grows serious, settles, and recovers."""
+"""What the passing of time does to an alarm: it grows serious, goes further, recovers, or is accepted."""
+
+from collections import defaultdict
+from collections.abc import Mapping
 
 from groundwatch.alarms.alarm import Alarm
+from groundwatch.alarms.clock import Moment
 from groundwatch.alarms.finding import Standing, TrackedFinding
-from groundwatch.alarms.grouping import RELAPSE_FRAMES
-from groundwatch.alarms.pattern import RecentFrames
-from groundwatch.alarms.weights import Weights
+from groundwatch.alarms.grouping import RELAPSE_SECONDS
+from groundwatch.alarms.lookback import RecentFrames
+from groundwatch.alarms.pattern import pattern_of
+from groundwatch.alarms.weights import votes
+from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.telemetry import TEXT_FLOOR
+from groundwatch_models.telemetry.channel import show_duration
 from groundwatch_models.telemetry.rules import Severity
 
-_HOLD_FRAMES = 16
+_HOLD_SECONDS, _HOLD_SAMPLES = 60.0, 16
 """How long an alarm must be quiet to recover. It doubles with each relapse, so that flapping makes few events."""
-_LASTING_FRAMES = 100
+_LASTING_SECONDS, _LASTING_SAMPLES = 6000.0, 16
 _CLEAR_STRENGTH = 2.0
-_UNLEARNED_FRAMES = 5000
-"""A new level stays out of training for this long, in case it is a fault that passes."""
-_PATTERN_FRAMES = 256
-_PATTERN_STEP = 32
+_STANDING_VOTES = 0.75
+_PATTERN_SAMPLES = 256
+_REVIEW_SAMPLES = 7
+"""Odd, so that the reviews do not keep step with a cycle."""
 
 
-class AlarmTimers:
-    def __init__(self, weights: Weights) -> None:
-        self._weights = weights
-
-    def due_frames(self, alarm: Alarm, frame: int) -> list[int]:
-        """The frames from `frame` on at which the alarm must be looked at, even with no new finding."""
-        due: list[int | None] = []
-        for finding in alarm.standing(Standing.OPEN):
-            due += [finding.lapses_at, finding.opened_frame + _LASTING_FRAMES]
-            if (settles_at := self._weights.settles_at(finding, alarm.findings.values())) is not None:
-                due.append(max(settles_at, frame))
-            if frame - finding.opened_frame < _PATTERN_FRAMES:
-                due.append(-(-frame // _PATTERN_STEP) * _PATTERN_STEP)
-        for finding in alarm.standing(Standing.SETTLED):
-            due += [finding.lapses_at, finding.opened_frame + _UNLEARNED_FRAMES]
-        if alarm.quiet_since is not None:
-            due += [alarm.quiet_since + _hold(alarm), alarm.quiet_since + RELAPSE_FRAMES]
-        return [moment for moment in due if moment is not None and moment >= frame]
-
-    def advance(self, alarm: Alarm, frame: int, row: int, recent: RecentFrames) -> None:
-        time = float(recent.samples.times[row])
-        findings = alarm.standing(Standing.OPEN)
-        for name in dict.fromkeys(name for finding in findings for name in finding.channels[:2]):
-            _follow_pattern(alarm, name, frame, row, recent)
-        settling = [(finding, self._weights.settles_at(finding, alarm.findings.values())) for finding in findings]
-        for finding in alarm.standing(Standing.SETTLED) + findings:
-            finding.open_frames = frame - finding.opened_frame
-        for finding in alarm.standing(Standing.SETTLED):
-            if _has_lapsed(finding, frame) or frame - finding.opened_frame >= _UNLEARNED_FRAMES:
-                finding.standing, alarm.learnable_from = Standing.CLOSED, time
-                if _has_lapsed(finding, frame) and not finding.is_support and alarm.quiet_since is not None:
-                    # The way back to the old level is part of the same incident.
-                    alarm.quiet_since = frame
-        for finding, settles_at in settling:
-            if _has_lapsed(finding, frame):
-                finding.standing, alarm.last = Standing.CLOSED, max(alarm.last, finding.last)
-                alarm.forget_weak_findings()
-            elif settles_at is not None and settles_at <= frame:
-                finding.standing, alarm.last = Standing.SETTLED, max(alarm.last, time)
-        if alarm.standing(Standing.OPEN):
-            alarm.quiet_since = None
-        elif alarm.quiet_since is None:
-            alarm.quiet_since = frame
-
-    def has_recovered(self, alarm: Alarm, frame: int) -> bool:
-        return alarm.quiet_since is not None and frame - alarm.quiet_since >= _hold(alarm)
-
-    def severity(self, alarm: Alarm, frame: int) -> Severity:
-        """That of the user's limit, if one is violated. Other evidence is a watch, raised one step if it is clear and
-        one if it lasts. Critical and severe are left to limits: only the user knows what harms the spacecraft.
-        """
-        findings = alarm.standing(Standing.OPEN)
-        if limits := [finding.severity for finding in alarm.findings.values() if finding.severity]:
-            return max(limits, key=lambda severity: severity.rank)
-        full = [finding for finding in findings if not finding.is_support]
-        is_clear = any(f.strength >= _CLEAR_STRENGTH for f in full) or len({f.detector for f in findings}) > 1
-        is_lasting = any(frame - finding.opened_frame >= _LASTING_FRAMES for finding in findings)
-        return list(Severity)[is_clear + is_lasting]
+def next_review(alarm: Alarm, contact: float) -> float:
+    """The contact time at which the alarm must be looked at, even with no new finding."""
+    due = [
+        finding.lapses_at for finding in alarm.findings.values() if finding.is_open and finding.lapses_at is not None
+    ]
+    if alarm.quiet_since is not None and not alarm.is_over:
+        due += filter(lambda moment: moment > contact, [alarm.quiet_since[0] + _hold(alarm)])
+    step = min(finding.step_seconds for finding in alarm.findings.values())
+    return min([*due, contact + _REVIEW_SAMPLES * step * (7 if alarm.is_over else 1)])
 
 
-def _has_lapsed(finding: TrackedFinding, frame: int) -> bool:
-    return finding.lapses_at is not None and finding.lapses_at <= frame
+def advance(alarm: Alarm, now: Moment, row: int, recent: RecentFrames) -> None:
+    young = [f for f in alarm.open_findings if now.contact - f.opened_at <= _PATTERN_SAMPLES * f.step_seconds]
+    for name in dict.fromkeys(name for finding in young for name in finding.channels[:2]):
+        _follow_pattern(alarm, name, now.contact, row, recent)
+    for finding in alarm.open_findings:
+        finding.open_seconds = now.contact - finding.opened_at
+        if finding.has_lapsed(now.contact):
+            finding.standing, alarm.last = Standing.CLOSED, max(alarm.last, finding.last)
+            alarm.forget_weak_findings()
+    by_channel: defaultdict[str, list[TrackedFinding]] = defaultdict(list)
+    for finding in alarm.open_findings:
+        by_channel[finding.lead].append(finding)
+    found = [
+        name for name, own in by_channel.items() if votes(own) >= _STANDING_VOTES or not all(f.is_support for f in own)
+    ]
+    away = (
+        _follow_departures(alarm, {name: by_channel[name] for name in found}, now, row, recent)
+        if found or not alarm.is_over
+        else []
+    )
+    taking_part = {name: f.start for lead in found for f in by_channel[lead] for name in f.channels} | dict.fromkeys(
+        away, now.time
+    )
+    for name, start in taking_part.items():
+        alarm.spans[name] = min(start, alarm.spans.get(name, (start,))[0]), None
+    for name, (start, end) in alarm.spans.items():
+        if end is None and name not in taking_part:
+            alarm.spans[name] = start, now.time
+    if taking_part:
+        alarm.quiet_since = None
+        alarm.standing_since = now.elapsed if alarm.is_over or alarm.standing_since is None else alarm.standing_since
+    elif alarm.quiet_since is None:
+        alarm.quiet_since = now.contact, now.elapsed
 
 
-def _hold(alarm: Alarm) -> int:
+def _follow_departures(
+    alarm: Alarm, found: Mapping[str, list[TrackedFinding]], now: Moment, row: int, recent: RecentFrames
+) -> list[str]:
+    """Notes any further change. Returns the channels that are still away from normal, though no finding says so."""
+    away = []
+    for name, departure in alarm.departures.items():
+        departure.read(recent.latest(name, row), is_quiet=name not in found)
+        # One that has long been back is left to the detectors, or a season would soon drag it in again.
+        left = alarm.spans.get(name, (0, None))[1]
+        if name not in found and not alarm.state.is_final and (left is None or now.time - left < RELAPSE_SECONDS):
+            times, values = recent.series(name, row)
+            departure.read_window(values)
+            if departure.is_away or departure.has_new_habits:
+                away.append(name)
+                since = now.time if departure.is_away else times[-departure.window_samples :].min(initial=now.time)
+                alarm.last = max(alarm.last, float(since))
+        if (name in found or name in away) and departure.has_gone_further() and alarm.seq:
+            alarm.must_ring, alarm.changed = True, name
+            is_told = any(departure.is_near(finding.value) for finding in found.get(name, ()))
+            if (
+                (channel := recent.channels.get(name))
+                and not is_told
+                and (value := departure.value or 0.0) < TEXT_FLOOR
+            ):
+                departure.gone_on_to = channel.show(value)
+    return away
+
+
+def has_recovered(alarm: Alarm, now: Moment) -> bool:
+    if alarm.quiet_since is None:
+        return False
+    contact, elapsed = now.contact - alarm.quiet_since[0], now.elapsed - alarm.quiet_since[1]
+    return now.contact >= alarm.quiet_since[0] + _hold(alarm) and all(
+        d.is_back(contact, elapsed) for d in alarm.departures.values()
+    )
+
+
+def severity_of(alarm: Alarm, now: Moment) -> Severity:
+    """That of the user's limit, if one is violated. Other evidence is a watch, raised one step if it is clear and
+    one if it lasts. Critical and severe are left to limits: only the user knows what harms the spacecraft.
+    """
+    findings = alarm.open_findings
+    if limits := [finding.severity for finding in alarm.findings.values() if finding.severity]:
+        return max(limits, key=lambda severity: severity.rank)
+    is_clear = any(f.strength >= _CLEAR_STRENGTH * f.doubt and not f.is_support for f in findings)
+    # `sudden` repeats what `subspace` finds, only sooner.
+    is_clear |= len({finding.detector for finding in findings} - {"sudden"}) > 1
+    lasted = now.elapsed - (now.elapsed if alarm.standing_since is None else alarm.standing_since)
+    is_lasting = lasted >= _LASTING_SECONDS and any(
+        f.open_seconds >= _LASTING_SAMPLES * f.step_seconds for f in findings
+    )
+    return list(Severity)[is_clear + is_lasting]
+
+
+def reason_to_accept(alarm: Alarm, now: Moment, accept_seconds: float) -> str | None:
+    """Why an alarm that nobody attends to may be dismissed: its channels have held their level for long enough."""
+    if alarm.is_over or alarm.state.is_final or alarm.standing_since is None:
+        return None
+    standing = {name: departure for name, departure in alarm.departures.items() if name in alarm.spans}
+    for departure in standing.values():
+        departure.record(now, accept_seconds)
+    if now.elapsed - max(alarm.standing_since, alarm.widened_at[1]) < accept_seconds or alarm.quiet_since is not None:
+        return None
+    if any(finding.nature is Nature.FACT for finding in alarm.open_findings):
+        return None
+    standing = {name: departure for name, departure in standing.items() if alarm.spans[name][1] is None}
+    if not standing or not all(departure.is_steady() for departure in standing.values()):
+        return None
+    return f"{', '.join(standing)} held a steady level for {show_duration(accept_seconds)}, which is taken as normal"
+
+
+def _hold(alarm: Alarm) -> float:
     """Limits have their own hysteresis, so they recover at once until they flap."""
-    if not alarm.flaps and all(f.severity for f in alarm.findings.values()):
-        return 0
-    return min(_HOLD_FRAMES << min(alarm.flaps, 8), RELAPSE_FRAMES)
+    if not alarm.flaps and all(finding.severity for finding in alarm.findings.values()):
+        return 0.0
+    least = max(_HOLD_SECONDS, _HOLD_SAMPLES * alarm.step_seconds)
+    return min(least * 2 ** min(alarm.flaps, 10), max(RELAPSE_SECONDS, least))
 
 
-def _follow_pattern(alarm: Alarm, channel: str, frame: int, row: int, recent: RecentFrames) -> None:
-    first = min((f for f in alarm.findings.values() if channel in f.channels), key=lambda f: f.opened_frame)
-    age, known = frame - first.opened_frame, alarm.patterns.get(channel)
-    if (known is None or age <= _PATTERN_FRAMES) and (pattern := recent.pattern(channel, row, first.start)):
+def _follow_pattern(alarm: Alarm, channel: str, contact: float, row: int, recent: RecentFrames) -> None:
+    first = min((f for f in alarm.findings.values() if channel in f.channels), key=lambda f: f.opened_at)
+    is_young, known = contact - first.opened_at <= _PATTERN_SAMPLES * first.step_seconds, alarm.patterns.get(channel)
+    if (known is None or is_young) and (pattern := pattern_of(recent, channel, row, first.start)):
         pattern.direction = known.direction if known else first.direction * (first.lead == channel)
         alarm.patterns[channel] = pattern

@@ -1,32 +1,40 @@
 """The alarms of one spacecraft: findings and operators' actions in, events out."""
 
 import copy
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import msgspec
+import numpy as np
 
+from groundwatch.alarms import timers
 from groundwatch.alarms.alarm import ActionRecord, Alarm, name_alarm
+from groundwatch.alarms.causes import find_cause
+from groundwatch.alarms.clock import Clock, Moment
+from groundwatch.alarms.departure import Departure
 from groundwatch.alarms.emitter import EventEmitter
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
 from groundwatch.alarms.finding import Standing, TrackedFinding, key_of
-from groundwatch.alarms.grouping import RELAPSE_FRAMES, YOUNG_FRAMES, find_incident
+from groundwatch.alarms.grouping import find_incident, is_young, may_relapse
 from groundwatch.alarms.lifecycle import Input, allows
-from groundwatch.alarms.pattern import RecentFrames
+from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.alarms.suppression import Suppression
-from groundwatch.alarms.timers import AlarmTimers
 from groundwatch.alarms.verdict import SuppressionRule, Verdict
 from groundwatch.alarms.weights import Weights
 from groundwatch.config.alarms import AlarmSettings
 from groundwatch.store.history.ranges import AlarmRange, Judgement
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Finding, Nature, Phase
-from groundwatch_models.telemetry import RuleOf
+from groundwatch_models.telemetry import Channel, RuleOf
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
+SERVICE_NAME = "groundwatch"
 _ACTIONS_KEPT = 20
 _FIRST_FRAMES = 16
-_HANDOVER_FRAMES = {False: 200, True: 2500}
-"""How long a fresh detector has to find again what the old one held open. A relation takes long windows to prove."""
+_HANDOVER_SAMPLES, _WEAK_HANDOVER_SAMPLES = 100, 1300
+"""How long a fresh detector has to find again what the old one held open. A weak relation takes long to prove."""
+_WEAK_STRENGTH = 3.0
 _JUDGEMENTS: dict[str, Judgement] = {Input.DISMISS: "nominal", Input.CONFIRM: "fault"}
 
 
@@ -36,10 +44,11 @@ class AlarmTracker:
         self._settings = settings
         self._rule = rule
         self._weights = Weights(detectors, rule)
-        self._suppression = Suppression(self._weights)
-        self._timers = AlarmTimers(self._weights)
+        self._suppression = Suppression()
         self._emitter = EventEmitter(spacecraft, rule)
-        self._frame = 0
+        self._clock = Clock()
+        self._review_at = math.inf
+        """The contact time at which something may change with no new finding."""
         self._first_times: list[float] = []
         self._recent: dict[str, Alarm] = {}
         """Alarms that telemetry may still change."""
@@ -65,51 +74,50 @@ class AlarmTracker:
 
     def observe(self, recent: RecentFrames, findings: Sequence[tuple[str, Finding]]) -> list[AlarmEvent]:
         """`findings` are paired with their detectors' names. Only rows at which something may change are visited."""
-        self._first_times += recent.samples.times[: _FIRST_FRAMES - len(self._first_times)].tolist()
-        by_row = defaultdict(list)
+        contacts, by_row = self._clock.advance(recent.samples), defaultdict(list)
         for detector, finding in findings:
             by_row[finding.row].append((detector, finding))
-        first, rows = self._frame, sorted(by_row, reverse=True)
-        while True:
-            due = self._suppression.due_frames(self._frame)
-            due += [frame for alarm in self._recent.values() for frame in self._timers.due_frames(alarm, self._frame)]
-            row = min([*rows[-1:], *(max(frame, self._frame) - first for frame in due)], default=len(recent.samples))
-            if row >= len(recent.samples):
-                break
+        self._first_times += recent.samples.times[: _FIRST_FRAMES - len(self._first_times)].tolist()
+        rows, row = sorted(by_row, reverse=True), -1
+        while (row := min([*rows[-1:], max(int(np.searchsorted(contacts, self._review_at)), row + 1)])) < len(contacts):
             if rows and rows[-1] == row:
                 rows.pop()
-            self._frame = first + row
             self._step(recent, row, by_row.get(row, []))
-            self._frame += 1
-        self._frame = first + len(recent.samples)
         return self._emitter.take_events()
 
     def orphan_findings(self, detector: str, last: float) -> None:
         """The detector has forgotten its findings, which offended until `last`. They close unless found again."""
-        for old in self._findings():
-            if old.standing is not Standing.CLOSED and old.detector == detector:
-                old.lapses_at, old.last = (self._frame + _HANDOVER_FRAMES[old.nature is Nature.RELATION], last)
+        for findings in (self._suppression.held, *(alarm.findings for alarm in self._recent.values())):
+            own = [f for f in findings.values() if f.standing is not Standing.CLOSED and f.detector == detector]
+            is_weak = all(f.strength < _WEAK_STRENGTH and f.nature is Nature.RELATION for f in own)
+            for old in (f for f in own if f.lapses_at is None):
+                wait = (_WEAK_HANDOVER_SAMPLES if is_weak else _HANDOVER_SAMPLES) * old.step_seconds
+                old.lapses_at, old.last = self._clock.now.contact + wait, last
+        self._review_at = 0.0
 
-    def adopt_findings(self, detector: str, findings: Sequence[Finding]) -> None:
-        """What a new model finds in frames that were judged before carries on their alarms, and raises none."""
+    def adopt_findings(self, detector: str, findings: Sequence[Finding], channels: Mapping[str, Channel]) -> None:
+        """What a new model finds in frames that were judged before carries on their alarms.
+
+        Otherwise it may ring, but only if it is still open at the next frame, and counts in full.
+        """
         for finding in findings:
-            new = TrackedFinding.of(detector, finding, self._frame)
-            self._weights.weigh(new)
-            new.standing = Standing.SETTLED
-            for alarm in self._recent.values():
-                standing = [
-                    f for f in alarm.findings.values() if f.lead == new.lead and f.standing is not Standing.CLOSED
-                ]
-                if standing:
-                    like = min(standing, key=lambda other: (other.key != new.key, not other.is_open))
-                    new.standing, new.opened_frame, new.start = like.standing, like.opened_frame, like.start
-                    alarm.add(new, self._frame)
-                    self._suppression.held.pop(new.key, None)
-                    break
+            new = self._track(detector, finding, self._clock.now, channels)
+            alarm = next((a for a in self._recent.values() if any(f.lead == new.lead for f in a.open_findings)), None)
+            if alarm:
+                like = min((f for f in alarm.open_findings if f.lead == new.lead), key=lambda f: f.key != new.key)
+                new.opened_at, new.start = like.opened_at, like.start
+                alarm.add(new, self._clock.now)
+                self._suppression.held.pop(new.key, None)
             else:
+                new.standing = Standing.IGNORED if new.is_support else Standing.OPEN
                 self._suppression.held[new.key] = new
 
     def act(self, alarm_id: str, record: ActionRecord, shelve_seconds: float | None = None) -> list[AlarmEvent]:
+        self._act(alarm_id, record, self._clock.now, shelve_seconds)
+        self._review_at = 0.0
+        return self._emitter.take_events()
+
+    def _act(self, alarm_id: str, record: ActionRecord, now: Moment, shelve_seconds: float | None = None) -> None:
         alarm = self._recent.get(alarm_id) or self._past.get(alarm_id)
         if record.action == "undo":
             self._undo(alarm_id, alarm, record)
@@ -120,11 +128,10 @@ class AlarmTracker:
             if judgement := _JUDGEMENTS.get(record.action):
                 said = (alarm.id, judgement, record.time, record.who, record.why, record.fault)
                 self._suppression.learn(SuppressionRule(Verdict(*said, alarm.summary(), [], alarm.start, alarm.last)))
-                self._record_range(alarm)
+                self._record_range(alarm, now)
             self._emitter.move(alarm, Input(record.action), record.time)
             if alarm.state.is_final:
                 self._past.pop(alarm_id, None)
-        return self._emitter.take_events()
 
     def tick(self, now: float) -> list[AlarmEvent]:
         for alarm in [*self._past.values(), *self._recent.values()]:
@@ -148,111 +155,133 @@ class AlarmTracker:
             self._ranges[alarm_id] = AlarmRange(alarm_id, verdict.channels, verdict.start, verdict.end)
             if alarm and alarm.state is State.DISMISSED:
                 # What still offends rings anew.
-                self._suppression.held |= {f.key: f for f in alarm.standing(Standing.OPEN)}
+                self._suppression.held |= {f.key: f for f in alarm.open_findings}
                 del self._recent[alarm_id]
             elif alarm:
-                self._record_range(alarm)
+                self._record_range(alarm, self._clock.now)
                 if not alarm.state.is_final:
                     alarm.actions = [*alarm.actions, record][-_ACTIONS_KEPT:]
                     self._emitter.emit(alarm, EventKind.UPDATED, record.time)
 
     def _step(self, recent: RecentFrames, row: int, findings: list[tuple[str, Finding]]) -> None:
-        time = float(recent.samples.times[row])
+        now = self._clock.at(row)
         for detector, finding in findings:
-            self._take_finding(detector, finding, time)
-        alarmed = (f.lead for a in self._recent.values() if not a.state.is_final for f in a.standing(Standing.OPEN))
-        for new in self._suppression.release(self._frame, row, recent, alarmed):
-            incident = find_incident(new, self._frame, self._recent.values(), recent.channels, self._rule)
-            (incident or self._open_alarm(new)).add(new, self._frame)
-        for alarm in list(self._recent.values()):
-            before = alarm.range(None)
-            self._timers.advance(alarm, self._frame, row, recent)
-            severity = self._timers.severity(alarm, self._frame)
-            self._emitter.announce(alarm, time, severity, has_recovered=self._timers.has_recovered(alarm, self._frame))
-            if not alarm.is_range_recorded or alarm.range(None) != before or alarm.id in self._suppression.rules:
-                self._record_range(alarm)
-            self._retire(alarm)
+            self._take_finding(detector, finding, now, recent.channels)
+        alarmed = (f.lead for alarm in self._recent.values() if not alarm.state.is_final for f in alarm.open_findings)
+        for released in self._suppression.release(now.contact, row, recent, alarmed):
+            self._place(released, now, row, recent)
+        for alarm in [alarm for alarm in self._recent.values() if alarm.review_at <= now.contact]:
+            before = alarm.is_over, alarm.seq, dict(alarm.spans)
+            timers.advance(alarm, now, row, recent)
+            if alarm.state is State.DISMISSED and alarm.must_ring and not is_young(alarm, alarm.raised_at, now):
+                self._ring_anew(alarm, now, row, recent)
+            if not alarm.seq:
+                alarm.cause = find_cause(recent, alarm.ranked_findings()[0], row)
+            has_recovered = timers.has_recovered(alarm, now)
+            self._emitter.announce(alarm, now.time, timers.severity_of(alarm, now), has_recovered=has_recovered)
+            if (alarm.is_over, alarm.seq, alarm.spans) != before or alarm.id in self._suppression.rules:
+                self._record_range(alarm, now)
+            reason = timers.reason_to_accept(alarm, now, self._settings.accept_after_days * DAY_SECONDS)
+            if reason and alarm.id not in self._suppression.rules:
+                self._act(alarm.id, ActionRecord(Input.DISMISS, now.time, SERVICE_NAME, reason), now)
+            if alarm.is_over:
+                self._retire(alarm, now)
+            alarm.review_at = timers.next_review(alarm, now.contact)
+        due = self._suppression.review_times(now.contact)
+        due += [alarm.review_at for alarm in self._recent.values()]
+        self._review_at = min(due, default=math.inf)
 
-    def _take_finding(self, detector: str, finding: Finding, time: float) -> None:
+    def _track(self, detector: str, finding: Finding, now: Moment, channels: Mapping[str, Channel]) -> TrackedFinding:
+        tracked = TrackedFinding.of(detector, finding, now.contact, channels.get(finding.channels[0]))
+        self._weights.weigh(tracked)
+        return tracked
+
+    def _take_finding(self, detector: str, finding: Finding, now: Moment, channels: Mapping[str, Channel]) -> None:
         key = key_of(detector, finding.key)
-        alarm = next(
-            (a for a in self._recent.values() if key in a.findings and a.findings[key].standing is not Standing.CLOSED),
-            None,
-        )
+        alarm = next((a for a in self._recent.values() if key in a.findings and a.findings[key].is_open), None)
         known = alarm.findings[key] if alarm else self._suppression.held.pop(key, None)
         if finding.phase is Phase.CLOSED:
             if alarm and known:
-                known.lapses_at, known.last = self._frame, float(finding.last)
+                known.lapses_at, known.last, alarm.review_at = now.contact, float(finding.last), 0.0
             return
-        new = TrackedFinding.of(detector, finding, self._frame)
-        self._weights.weigh(new)
+        new = self._track(detector, finding, now, channels)
         if known and known.is_open:
-            new.opened_frame = known.opened_frame
-        elif known and not alarm and new.is_support:
+            new.opened_at = known.opened_at
+        elif known and new.is_support:
             # Held back as the model's misfit, it would only grow as its windows fill.
             self._suppression.held[key] = known
             return
         elif finding.phase is Phase.WORSENED:
-            new.start = time
-        if new.is_support and (settled := self._settled_on(new.lead)):
-            # A model that misses the new level has nothing to add.
-            new.standing = Standing.SETTLED
-            (alarm or settled).findings[key] = new
-        elif alarm and known and known.is_open and not self._outgrows_dismissal(alarm):
-            alarm.add(new, self._frame)
-        else:
-            if alarm and known:
-                known.standing = Standing.CLOSED
-                alarm.is_range_recorded = False
-            is_misfit = not known and new.start <= max(self._first_times) and self._weights.is_misfit(new)
-            if is_misfit or (new.is_support and self._suppression.tolerates_level(new.lead)):
-                new.standing = Standing.SETTLED
-            self._suppression.held[key] = new
+            new.start = now.time
+        if alarm and known:
+            alarm.add(new, now)
+            return
+        if not known and new.is_support and new.start <= max(self._first_times):
+            # It reports no change: the history is always older than the stream, and may be a sister's.
+            new.standing = Standing.IGNORED
+        self._suppression.held[key] = new
 
-    def _settled_on(self, channel: str) -> Alarm | None:
-        for alarm in self._recent.values():
-            if any(f.lead == channel for f in alarm.standing(Standing.SETTLED)):
-                return alarm
-        return None
+    def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> None:
+        tie, alarm = find_incident(finding, now, row, self._recent.values(), recent, self._rule)
+        if alarm is None:
+            alarm_id = name_alarm(self._spacecraft, finding, now.frame)
+            alarm = self._recent[alarm_id] = Alarm(alarm_id, finding.start, finding.last, now.elapsed)
+        elif alarm.seq and self._must_ring(finding, alarm):
+            alarm.must_ring, alarm.changed = True, finding.lead if tie.is_news or finding.severity else alarm.changed
+        if (channel := recent.channels.get(finding.lead)) and finding.lead not in alarm.departures:
+            times, values = recent.series(finding.lead, row)
+            alarm.departures[finding.lead] = Departure.of(channel, values[times < finding.start])
+        alarm.add(finding, now)
 
-    def _outgrows_dismissal(self, alarm: Alarm) -> bool:
-        return alarm.state.is_final and self._frame - alarm.raised_frame > YOUNG_FRAMES
+    def _ring_anew(self, alarm: Alarm, now: Moment, row: int, recent: RecentFrames) -> None:
+        """A channel has gone further than what was dismissed, so its findings start an alarm of their own."""
+        for finding in (f for f in alarm.open_findings if f.lead == alarm.changed):
+            fresh = msgspec.structs.replace(finding, start=now.time, opened_at=now.contact)
+            finding.standing = Standing.CLOSED
+            self._place(fresh, now, row, recent)
 
-    def _open_alarm(self, new: TrackedFinding) -> Alarm:
-        alarm_id = name_alarm(self._spacecraft, new, self._frame)
-        alarm = self._recent[alarm_id] = Alarm(alarm_id, new.start, new.last, self._frame)
-        return alarm
+    def _must_ring(self, finding: TrackedFinding, alarm: Alarm) -> bool:
+        if not finding.severity:
+            return finding.lead not in alarm.told and not alarm.state.is_final
+        # Shelving a limit is how an operator silences that very limit while it flaps.
+        return not (alarm.shelved_until is not None and finding.key in alarm.findings)
 
-    def _retire(self, alarm: Alarm) -> None:
-        quiet = 0 if alarm.quiet_since is None else self._frame - alarm.quiet_since
-        if alarm.is_over and quiet >= RELAPSE_FRAMES and not alarm.standing(Standing.SETTLED):
+    def _retire(self, alarm: Alarm, now: Moment) -> None:
+        for finding in alarm.open_findings:
+            finding.standing = Standing.CLOSED
+            self._suppression.held[finding.key] = msgspec.structs.replace(finding, standing=Standing.IGNORED)
+        if not may_relapse(alarm, now):
             del self._recent[alarm.id]
             if not alarm.state.is_final:
                 self._past[alarm.id] = alarm
 
-    def _record_range(self, alarm: Alarm) -> None:
-        """Passes on the alarm's range to training, and its pattern to the rule that an operator's verdict made."""
+    def _record_range(self, alarm: Alarm, now: Moment) -> None:
+        """Passes on the alarm's range to training, and its pattern to the rule that a verdict made of it."""
         rule = self._suppression.rules.get(alarm.id)
         if rule:
             rule.verdict.channels, rule.verdict.end = alarm.channels(), alarm.last
             rule.patterns, rule.extents = copy.deepcopy(alarm.patterns), alarm.extents()
             if not alarm.is_over:
-                rule.silenced_frame = self._frame
+                rule.silenced_at = now.contact
         self._ranges[alarm.id] = alarm.range(rule.verdict if rule else None)
-        alarm.is_range_recorded = True
 
     def save(self) -> Plain:
         return {
-            "frame": self._frame,
+            "clock": self._clock.save(),
+            "review_at": self._review_at,
             "first_times": self._first_times,
-            "screen": self._suppression.save(),
+            "suppression": self._suppression.save(),
             "recent": msgspec.to_builtins(self._recent),
             "past": msgspec.to_builtins(self._past),
             "latest": [event.model_dump_json() for event in self._emitter.latest.values()],
         }
 
     def restore(self, state: Plain) -> None:
-        self._frame, self._first_times = state["frame"], state["first_times"]
-        self._suppression.restore(state["screen"])
+        self._clock, self._review_at, self._first_times = (
+            Clock(*state["clock"]),
+            state["review_at"],
+            state["first_times"],
+        )
+        self._suppression.restore(state["suppression"])
         self._recent, self._past = (msgspec.convert(state[name], dict[str, Alarm]) for name in ("recent", "past"))
         self._emitter.latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}

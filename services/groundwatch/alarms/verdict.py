@@ -9,8 +9,8 @@ from groundwatch_models.detection.protocol import Nature
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Channel
 
-_EPISODE_FRAMES = 200
-_LINGER_FRAMES = 1000
+_EPISODE_SAMPLES = 200
+_LINGER_SAMPLES = 1000
 """Supporting detectors judge long windows, and may object for this long after the behaviour has ended."""
 
 
@@ -38,24 +38,26 @@ class SuppressionRule(msgspec.Struct):
     patterns: dict[str, Pattern] = {}
     extents: dict[str, dict[str, Extent]] = {}
     """By channel and detector."""
-    silenced_frame: int | None = None
+    silenced_at: float | None = None
 
-    def excuses(self, finding: TrackedFinding, pattern: Pattern | None, channel: Channel | None, frame: int) -> bool:
+    def excuses(
+        self, finding: TrackedFinding, pattern: Pattern | None, channel: Channel | None, contact: float
+    ) -> bool:
         """Whether this is the dismissed pattern again, so far. The user's limits are never excused."""
         if self.verdict.judgement != "nominal" or finding.severity or finding.lead not in self.extents:
             return False
         extents, dismissed = self.extents[finding.lead], self.patterns.get(finding.lead)
         if finding.nature is Nature.FACT:
             return finding.detector in extents
-        age, longest = frame - finding.opened_frame, max(extents.values(), key=lambda extent: extent.frames)
-        age -= _LINGER_FRAMES * DETECTORS[finding.detector].supports
+        step, longest = finding.step_seconds, max(extents.values(), key=lambda extent: extent.seconds)
+        age = contact - finding.opened_at - _LINGER_SAMPLES * step * DETECTORS[finding.detector].supports
         own = extents.get(finding.detector)
-        fits = own.covers(finding.strength, age) if own else longest.covers(None, age)
+        fits = own.covers(finding.strength, age, step) if own else longest.covers(None, age, step)
         if not (fits and dismissed and pattern and channel):
             return False
-        is_onset = self.silenced_frame is None or frame - self.silenced_frame > _EPISODE_FRAMES
+        is_onset = self.silenced_at is None or contact - self.silenced_at > _EPISODE_SAMPLES * step
         if (is_onset and finding.direction * dismissed.direction < 0) or not dismissed.covers(pattern, channel):
             return False
         self.verdict.silenced += is_onset
-        self.silenced_frame = frame
+        self.silenced_at = contact
         return True

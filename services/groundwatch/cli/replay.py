@@ -95,12 +95,11 @@ def _starts(
     from groundwatch.cli.output.terminal import say
     from groundwatch.replay.runner import Start
     from groundwatch.store.history.archive import Archive
-    from groundwatch.store.history.sampling import thin, training_frames
     from groundwatch.store.models.versions import ModelStore
     from groundwatch_models.detectors.registry import DETECTORS
 
     trained = {
-        model.spacecraft: Start(model, thin(history, training_frames(len(model.channels))), ranges)
+        model.spacecraft: Start(model, history, ranges)
         for model, history, ranges in (train_from_files(files, labels, config, spacecraft) if files else ())
     }
     store = ModelStore(data_dir, config.training.sister_of) if data_dir else None
@@ -109,10 +108,10 @@ def _starts(
         if name in trained:
             return trained[name]
         if store and (version := store.live(name)):
-            model, archive = store.load(name, version), Archive(store.location, name)
+            model, archive = store.load(name, version), Archive(store.location, name, config.rule)
             if not config.training.enabled:
                 return Start(model)
-            return Start(model, archive.sample(training_frames(len(model.channels))), archive.ranges())
+            return Start(model, archive.load()[0])
         sister = config.training.sister_of(name) or (next(iter(trained)) if len(trained) == 1 else None)
         if sister in trained:
             say(f"{name}: starting from the model of {sister}")

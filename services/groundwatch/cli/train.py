@@ -67,6 +67,7 @@ def train_from_files(
 ) -> Iterator[tuple["ModelVersion", "Block", list["AlarmRange"]]]:
     """For each spacecraft in the files: its model version, its history in time order, and its labelled ranges."""
     from groundwatch.cli.output.terminal import say
+    from groundwatch.ingest.errors import listed
     from groundwatch.ingest.files.labels import read_labels
     from groundwatch.ingest.files.reader import read_files
     from groundwatch.training.fit import train_model
@@ -90,7 +91,11 @@ def train_from_files(
             say(f"{labels}: no label falls in the history of {name}")
         model = train_model(name, history, config, ranges=ranges, progress=partial(show_progress, name))
         channels = f"{len(model.channels):,} channel{'s' * (len(model.channels) != 1)}"
-        say(f"{name}: learned {channels} from {model.frames:,} of {read:,} frames")
+        say(f"{name}: learned {channels} from {len(history):,} of {read:,} frames")
+        if not (trust := model.validation["history"])["is_mature"] and not model.is_learning:
+            say(f"{name}: the history is short, so expect more false alarms than the budget: {trust['repetition']}")
+        if (doubted := trust["doubted"]) and not model.is_learning:
+            say(f"{name}: only gross changes ring on the channels that do not repeat in it: {listed(doubted)}")
         for detector, reason in model.waiting.items():
             say(f"{name}: {detector} is not ready: {reason}")
         if unlearned := model.validation.get("svm", {}).get("unlearned_faults"):

@@ -10,5 +10,7 @@ class AlarmSettings(Settings):
 
     false_alarms_per_day: float = Field(0.1, gt=0, le=1000)
     """The budget of false alarms for one spacecraft, shared by all its channels and detectors."""
+    accept_after_days: float = Field(30.0, gt=0)
+    """An alarm whose channels have held a steady level for this long is dismissed by the service. Limits never are."""
     shelve_seconds: float = Field(8 * 3600.0, gt=0)
     """How long a shelved alarm stays quiet, where the operator does not say."""

@@ -30,9 +30,10 @@ from groundwatch_models.detectors.limits.settings import LimitSettings
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.detectors.stale.settings import StaleSettings
 from groundwatch_models.detectors.subspace.settings import SubspaceSettings
-from groundwatch_models.telemetry import Channel, RuleOf
+from groundwatch_models.telemetry import RuleOf
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
-from groundwatch_models.telemetry.rules import ChannelRule
+from groundwatch_models.telemetry.rules import ChannelRule, Role
+from groundwatch_models.telemetry.scales import Scale
 
 _PREFIX = "GROUNDWATCH_"
 
@@ -102,11 +103,21 @@ class Config(Settings):
         fields = {"detectors", "channels", "cleaning", *DETECTORS}
         return sha256(self.model_dump_json(include=fields, exclude_defaults=True).encode()).hexdigest()[:16]
 
-    def context(self, channels: Mapping[str, Channel]) -> Context:
-        """What a detector may know. Those that learn share the false-alarm budget equally."""
+    def context(self, detector: str, scales: Sequence[Scale], place: int) -> Context:
+        """What a detector may know at one of the scales. The detectors and the scales share the budget equally."""
+        registration, scale = DETECTORS[detector], scales[place]
+        if not registration.learns:
+            targets = set(scale.channels)
+        elif registration.on_every_frame:
+            targets = {name for other in scales[1:] if not other.sample_seconds for name in other.watched}
+        else:
+            targets = set(scale.followed if registration.needs_waveform else scale.watched)
+        channels = {n: c for n, c in scale.channels.items() if n in targets or self.rule(n).role is not Role.TARGET}
         sections = [value for name in Config.model_fields if isinstance(value := getattr(self, name), Settings)]
-        share = self.alarms.false_alarms_per_day / max(sum(DETECTORS[name].learns for name in self.detectors), 1)
-        return Context(channels, self.rule, share, sections, self.training.seed)
+        shares = sum(DETECTORS[name].is_calibrated for name in self.detectors) * sum(bool(s.watched) for s in scales)
+        return Context(
+            channels, self.rule, self.alarms.false_alarms_per_day / max(shares, 1), sections, self.training.seed
+        )
 
     def with_changes(self, **sections: Any) -> "Config":
         """A validated copy. Unlike `model_copy`, it does not carry the cached rules over."""

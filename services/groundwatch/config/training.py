@@ -15,9 +15,9 @@ class TrainingSettings(Settings):
     seed: int = Field(0, ge=0, lt=2**32)
     """The same history and seed give the same model."""
     first_frames: int = Field(1000, ge=200)
-    """A new spacecraft gets its first model after this many frames."""
+    """The first model is trained after this many frames. If it is not set, a quarter will do after 3 days."""
     retrain_days: float = Field(7.0, ge=0)
-    """A model is retrained after this much telemetry time, if a quarter more data has come."""
+    """A model is retrained after this much telemetry time, or sooner while its history is short."""
     retention_days: float = Field(90.0, gt=0)
     """Older history is deleted, except what a retrain would still need."""
     sisters: dict[str, str] = Field(default_factory=dict)

@@ -1,21 +1,27 @@
-"""The detectors of one spacecraft, under one model version."""
+"""The detectors of one spacecraft, under one model version, at each of its time scales."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
+from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.config.root import Config
 from groundwatch.monitor.outcome import Failure
-from groundwatch.store.models.version import ModelVersion
+from groundwatch.monitor.scale_stream import ScaleStream
+from groundwatch.store.models.version import ModelVersion, part_name
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.base.threads import THREADS
 from groundwatch_models.detection.protocol import Detector, Finding, Phase
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.telemetry import Block, Samples
-from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry import Block, Ints, Samples
+from groundwatch_models.telemetry.scales import Scale
 
 _THREADED_VALUES = 1 << 17
+
+Slot = tuple[str, int]
+"""A detector's name, and the place of its scale."""
 
 
 class DetectorSet:
@@ -24,101 +30,156 @@ class DetectorSet:
     def __init__(self, config: Config, model: ModelVersion | None) -> None:
         self.model = model
         self.channels = model.channels if model else {}
-        self.conditioner = Conditioner(self.channels, config.cleaning)
         self.failures: list[Failure] = []
-        self._context = config.context(self.channels)
         self._config = config
-        self._names = config.detectors
-        self._detectors: dict[str, Detector] = {}
+        self._scales = model.scales if model else [Scale(0.0, ())]
+        self.streams = [ScaleStream(scale, config) for scale in self._scales]
+        self._slots = [
+            (name, place)
+            for place in range(len(self._scales))
+            for name in config.detectors
+            if (model and part_name(name, place) in model.models) or not (place or DETECTORS[name].learns)
+        ]
+        # A channel that two scales watch must not give findings under one key at both.
+        twice = {name for scale in self._scales for name in scale.too_fast}
+        self._prefixes = [
+            "" if twice.isdisjoint(s.watched) or s is self._coarsest else f"{s.step_seconds:g}:" for s in self._scales
+        ]
+        self._detectors: dict[Slot, Detector] = {}
         self._broken: dict[str, str] = {}
 
-    def start(self, names: tuple[str, ...] | None = None) -> None:
-        for name in self._names if names is None else names:
-            part = self.model.models.get(name) if self.model else None
-            self._detectors.pop(name, None)
+    @property
+    def _coarsest(self) -> Scale:
+        return self._scales[min(1, len(self._scales) - 1)]
+
+    def start(self, slots: Collection[Slot] | None = None) -> None:
+        for name, place in self._slots if slots is None else slots:
+            part = self.model.models.get(part_name(name, place)) if self.model else None
+            self._detectors.pop((name, place), None)
             try:
-                if part or not DETECTORS[name].learns:
-                    self._detectors[name] = DETECTORS[name].load()(part.data if part else {}, self._context)
+                context = self._config.context(name, self._scales, place)
+                self._detectors[name, place] = DETECTORS[name].load()(part.data if part else {}, context)
             except Exception as error:
                 self._report(name, error)
 
-    def take_over(self, old: "DetectorSet", tail: Block) -> dict[str, list[Finding]]:
+    def take_over(self, old: "DetectorSet") -> dict[str, list[Finding]]:
         """Carry on from `old`. Detectors with a new model are shown the latest frames again, so that they start warm.
 
         Returns the findings that each of those then holds open.
         """
         same_generation = bool(self.model and old.model and self.model.generation == old.model.generation)
-        kept = [name for name in old._detectors if same_generation and self._digest(name) == old._digest(name)]
-        self.start(tuple(name for name in self._names if name not in kept))
-        lasting = [name for name in old._detectors if same_generation or not DETECTORS[name].learns]
-        carried = [name for name in self._detectors if name in lasting]
-        for name in carried:
-            self._detectors[name].restore(old._detectors[name].save())
-        self._detectors |= {name: old._detectors[name] for name in kept}
+        kept = [slot for slot in old._detectors if same_generation and self._digest(slot) == old._digest(slot)]
+        self.start([slot for slot in self._slots if slot not in kept])
+        carried = [
+            s for s in self._detectors if s in old._detectors and (same_generation or not DETECTORS[s[0]].learns)
+        ]
+        for slot in carried:
+            self._detectors[slot].restore(old._detectors[slot].save())
+        self._detectors |= {slot: old._detectors[slot] for slot in kept}
         if same_generation:
-            self.conditioner = old.conditioner
+            self.streams = old.streams
             return {}
-        still_open: dict[str, dict[str, Finding]] = {name: {} for name in self._names if name not in carried}
-        for name, finding in self.detect(self.conditioner.process(tail), tuple(still_open)) if len(tail) else []:
-            still_open[name][finding.key] = finding
+        return self._warm(old.streams, [slot for slot in self._detectors if slot not in carried])
+
+    def _warm(self, streams: list[ScaleStream], slots: list[Slot]) -> dict[str, list[Finding]]:
+        """Each scale takes the longest of the tails that is fine enough, and has its channels."""
+        inputs = {}
+        for place, stream in enumerate(self.streams):
+            wanted = stream.scale
+            fine = [old for old in streams if old.scale.step_seconds <= wanted.step_seconds]
+            best = max(
+                fine,
+                key=lambda old: (
+                    len(set(wanted.watched) & set(old.scale.watched)) if place else 0,
+                    old.scale.step_seconds,
+                ),
+            )
+            inputs[place] = stream.process(best.tail)
+        still_open: dict[str, dict[str, Finding]] = {
+            name: {} for name in self._config.detectors if DETECTORS[name].learns
+        }
+        for name, finding in self._detect(inputs, slots):
+            still_open.setdefault(name, {})[finding.key] = finding
         return {
-            name: [finding for finding in findings.values() if finding.phase is not Phase.CLOSED]
-            for name, findings in still_open.items()
+            name: [f for f in findings.values() if f.phase is not Phase.CLOSED] for name, findings in still_open.items()
         }
 
-    def detect(self, samples: Samples, names: tuple[str, ...] | None = None) -> list[tuple[str, Finding]]:
-        running = [name for name in (self._names if names is None else names) if name in self._detectors]
-        results = {name: partial(self._detectors[name].process, samples) for name in running}
-        if samples.values.size < _THREADED_VALUES:
-            return self._collect(results)
+    def process(self, block: Block) -> tuple[RecentFrames, list[tuple[str, Finding]]]:
+        """The findings come with their detectors' names, and with rows of the block, which must not be empty."""
+        inputs = {place: stream.process(block) for place, stream in enumerate(self.streams)}
+        every_frame = inputs[0][0]
+        assert every_frame is not None
+        lookbacks = {name: stream.lookback for stream in self.streams for name in stream.scale.followed}
+        recent = RecentFrames(every_frame, self.channels, lookbacks, self.streams[0].lookback)
+        return recent, self._detect(inputs, self._slots)
+
+    def _detect(
+        self, inputs: Mapping[int, tuple[Samples | None, Ints]], slots: list[Slot]
+    ) -> list[tuple[str, Finding]]:
+        work, size = {}, 0
+        for name, place in slots:
+            if (name, place) in self._detectors and (samples := inputs[place][0]) is not None:
+                work[name, place], size = (
+                    partial(self._detectors[name, place].process, samples),
+                    max(size, samples.values.size),
+                )
+        if size < _THREADED_VALUES:
+            return self._collect(work, inputs)
         # Detectors share nothing that they write to, and their kernels leave the interpreter to the others.
         with ThreadPoolExecutor(THREADS) as pool:
-            return self._collect({name: pool.submit(result).result for name, result in results.items()})
+            return self._collect({slot: pool.submit(result).result for slot, result in work.items()}, inputs)
 
-    def _collect(self, results: Mapping[str, Callable[[], list[Finding]]]) -> list[tuple[str, Finding]]:
+    def _collect(
+        self, results: Mapping[Slot, Callable[[], list[Finding]]], inputs: Mapping[int, tuple[Samples | None, Ints]]
+    ) -> list[tuple[str, Finding]]:
         findings = []
-        for name, result in results.items():
+        for (name, place), result in results.items():
+            rows, prefix = inputs[place][1], self._prefixes[place] * DETECTORS[name].is_calibrated
             try:
-                findings += [(name, finding) for finding in result()]
+                findings += [(name, replace(f, key=prefix + f.key, row=int(rows[f.row]))) for f in result()]
                 self._broken.pop(name, None)
             except Exception as error:
                 self._report(name, error)
-                self.start((name,))
+                self.start([(name, place)])
         return findings
 
     def readiness(self, frames: int) -> dict[str, str | None]:
         """For each detector, why it is not ready, `frames` after this model went live; None if it is."""
-        training = self._config.training
+        training, running = self._config.training, {name for name, _ in self._detectors}
         waiting = self.model.waiting if self.model else {}
+        samples = int(frames / (self.model.frames_a_sample if self.model else 1))
         if not training.enabled:
-            frames, otherwise = 0, NotReady("no model, and training is off")
+            samples, otherwise = 0, NotReady("no model, and training is off")
         else:
             otherwise = NotReady("waiting for the next retrain", need=0 if self.model else training.first_frames)
         return {
             name: self._broken.get(name)
-            or (None if name in self._detectors else str(waiting.get(name, otherwise).after(frames)))
-            for name in self._names
+            or (None if name in running else str(waiting.get(name, otherwise).after(samples)))
+            for name in self._config.detectors
         }
 
-    def _digest(self, name: str) -> str | None:
-        return self.model.models[name].digest if self.model and name in self.model.models else None
+    def _digest(self, slot: Slot) -> str | None:
+        part = self.model.models.get(part_name(*slot)) if self.model else None
+        return part.digest if part else None
 
     def _report(self, name: str, error: Exception) -> None:
         self.failures.append(Failure(name, error))
         self._broken[name] = f"failed: {error}"
 
     def save(self) -> Plain:
-        states = {name: detector.save() for name, detector in self._detectors.items()}
-        return {"setup": self._setup(), "conditioner": self.conditioner.save(), "detectors": states}
+        states = {part_name(*slot): detector.save() for slot, detector in self._detectors.items()}
+        return {"setup": self._setup(), "streams": [stream.save() for stream in self.streams], "detectors": states}
 
     def restore(self, state: Plain) -> bool:
-        """False, with nothing changed, if the state was saved under another model or other settings."""
+        """False if the state was saved under another model or other settings. Then only the latest frames are kept."""
         if state["setup"] != self._setup():
+            self.streams[0].process(Block.from_plain(state["streams"][0]["tail"]))
             return False
-        self.conditioner.restore(state["conditioner"])
-        for name, saved in state["detectors"].items():
-            if name in self._detectors:
-                self._detectors[name].restore(saved)
+        for stream, saved in zip(self.streams, state["streams"], strict=True):
+            stream.restore(saved)
+        for slot, detector in self._detectors.items():
+            if saved := state["detectors"].get(part_name(*slot)):
+                detector.restore(saved)
         return True
 
     def _setup(self) -> list[str | None]:

@@ -5,21 +5,22 @@ from collections.abc import Callable
 
 from groundwatch.alarms.alarm import ActionRecord
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.alarms.pattern import LOOKBACK_FRAMES, RecentFrames
 from groundwatch.alarms.tracker import AlarmTracker
 from groundwatch.config.root import Config
 from groundwatch.monitor.detector_set import DetectorSet
+from groundwatch.monitor.migration import from_format_1
 from groundwatch.monitor.outcome import Failure, Outcome, Status
 from groundwatch.monitor.readings import Readings
 from groundwatch.monitor.records import Action, Activation, End, Record, Resume, Telemetry, Tick
 from groundwatch.monitor.units import in_known_units
-from groundwatch.store.models.version import ModelVersion
+from groundwatch.store.models.version import ModelVersion, detector_of
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry.cleaning.conventions import without_fills
 from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 
 _SLICE_VALUES = 1 << 18
 """Larger blocks are worked in slices that stay in the processor's cache."""
@@ -33,12 +34,11 @@ class Monitor:
         self._spacecraft = spacecraft
         self._config = config
         self._load = load
+        self._has_fills = any(rule.fill for rule in config.channels.values())
         self._sequencer = Sequencer(config.cleaning)
         self._tracker = AlarmTracker(spacecraft, config.alarms, config.rule, config.detectors)
         self._running = DetectorSet(config, None)
         self._running.start()
-        self._tail = Block.empty()
-        """The latest frames: they warm the detectors of the next model version, and show what led to a finding."""
         self._readings = Readings(config.metrics.channels)
         self._last_received: float | None = None
         self._units: dict[str, str] = {}
@@ -100,6 +100,10 @@ class Monitor:
         return self._running.model.version if self._running.model else None
 
     @property
+    def _tail(self) -> Block:
+        return self._running.streams[0].tail
+
+    @property
     def _last_frame(self) -> float | None:
         return float(self._tail.times[-1]) if len(self._tail) else None
 
@@ -135,15 +139,14 @@ class Monitor:
         rows = max(_SLICE_VALUES // max(len(block.channels), 1), 2048)
         for first in range(0, len(block), rows):
             piece = block[first : first + rows]
-            samples = detectors.conditioner.process(piece)
-            outcome.values.update(wild=detectors.conditioner.wild, filled=detectors.conditioner.filled)
-            outcome.passes += int(samples.pass_start.sum())
-            failed = len(detectors.failures)
-            findings = detectors.detect(samples)
+            failed, last = len(detectors.failures), self._last_frame or 0.0
+            recent, findings = detectors.process(without_fills(piece, self._config.rule) if self._has_fills else piece)
+            conditioner = detectors.streams[0].conditioner
+            outcome.values.update(wild=conditioner.wild, filled=conditioner.filled)
+            outcome.passes += int(recent.samples.pass_start.sum())
             for failure in detectors.failures[failed:]:
-                self._tracker.orphan_findings(failure.source, self._last_frame or 0.0)
-            outcome.events += self._tracker.observe(RecentFrames(self._tail, samples, detectors.channels), findings)
-            self._tail = Block.concatenate([self._tail, piece[-LOOKBACK_FRAMES:]])[-LOOKBACK_FRAMES:].compact()
+                self._tracker.orphan_findings(failure.source, last)
+            outcome.events += self._tracker.observe(recent, findings)
         self._readings.take(block)
         self._frames_under_model += len(block)
         outcome.monitored = Block.concatenate([outcome.monitored, block])
@@ -160,9 +163,9 @@ class Monitor:
             detectors.model and self._running.model and detectors.model.generation == self._running.model.generation
         ):
             self._frames_under_model = 0
-        for name, still_open in detectors.take_over(self._running, self._tail).items():
+        for name, still_open in detectors.take_over(self._running).items():
             self._tracker.orphan_findings(name, self._last_frame or 0.0)
-            self._tracker.adopt_findings(name, still_open)
+            self._tracker.adopt_findings(name, still_open, detectors.channels)
         outcome.failures += self._running.failures
         self._running, outcome.activated = detectors, detectors.model
         self._units |= {channel.name: channel.unit for channel in detectors.channels.values() if channel.unit}
@@ -171,9 +174,8 @@ class Monitor:
         state = {
             "version": self._version,
             "sequencer": self._sequencer.save(),
-            "panel": self._running.save(),
-            "book": self._tracker.save(),
-            "tail": self._tail.to_plain(),
+            "detectors": self._running.save(),
+            "alarms": self._tracker.save(),
             "last_received": self._last_received,
             "units": self._units,
             "frames_under_model": self._frames_under_model,
@@ -182,10 +184,9 @@ class Monitor:
 
     def restore(self, stored: bytes) -> None:
         state = serialization.loads("checkpoint", STATE_FORMAT, stored)
+        state = from_format_1(state) if "book" in state else state
         self._sequencer.restore(state["sequencer"])
-        self._tracker.restore(state["book"])
-        self._tail = Block.from_plain(state["tail"])
-        self._readings.take(self._tail)
+        self._tracker.restore(state["alarms"])
         self._last_received = state["last_received"]
         self._units = state["units"]
         self._frames_under_model = state["frames_under_model"]
@@ -195,6 +196,7 @@ class Monitor:
             # Limits and the open alarms must outlive a damaged model.
             self._running.failures.append(Failure("model", error))
         self._running.start()
-        if not self._running.restore(state["panel"]):
-            for name in state["panel"]["detectors"]:
+        if not self._running.restore(state["detectors"]):
+            for name in dict.fromkeys(map(detector_of, state["detectors"]["detectors"])):
                 self._tracker.orphan_findings(name, self._last_frame or 0.0)
+        self._readings.take(self._tail)

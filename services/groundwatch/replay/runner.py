@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import Outcome
@@ -14,7 +12,6 @@ from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import Progress
 from groundwatch.training.jobs import Jobs
-from groundwatch.training.schedule import Schedule
 from groundwatch_models.telemetry import Block
 
 _LOOKAHEAD_FRAMES = 32_768
@@ -25,8 +22,15 @@ class Start:
     """What is known about a spacecraft before its first frame."""
 
     model: ModelVersion | None = None
-    history: Block = field(default_factory=Block.empty)
+    history: Block | MemoryHistory = field(default_factory=Block.empty)
     ranges: list[AlarmRange] = field(default_factory=list)
+
+    def memory(self, config: Config) -> MemoryHistory:
+        return (
+            self.history
+            if isinstance(self.history, MemoryHistory)
+            else MemoryHistory(config.rule, [self.history], self.ranges)
+        )
 
 
 class Replay:
@@ -42,11 +46,8 @@ class Replay:
         self._spacecraft = spacecraft
         self._config = config
         self._report = report
-        self._history = MemoryHistory(start.history, start.ranges) if config.training.enabled else None
+        self._history = start.memory(config) if config.training.enabled else None
         self._jobs = Jobs(spacecraft, config, self._history, Progress()) if self._history else None
-        self._frames_since_check = self._frames_since_training = 0
-        self._checked_at: float | None = None
-        self._last_time = np.nan
 
     def begin(self) -> Iterator[Outcome]:
         if self.model:
@@ -61,28 +62,18 @@ class Replay:
     def _watch(self, block: Block, counts: Outcome) -> Iterator[Outcome]:
         yield counts
         while len(block):
-            ahead = block[:_LOOKAHEAD_FRAMES]
-            row, pass_ended = self._next_check(ahead, self._jobs) if self._jobs else (len(ahead), False)
-            if row:
-                yield self._keep(self.monitor.watch(block[:row]))
-                self._frames_since_check += row
-                self._frames_since_training += row
-                self._last_time = block.times[row - 1]
-            block = block[row:]
-            if row < len(ahead) and self._jobs:
-                self._frames_since_check, self._checked_at = 0, block.times[0]
+            ahead = block.times[:_LOOKAHEAD_FRAMES]
+            row, pass_ended = self._jobs.next_due(self.model, ahead) if self._jobs else (len(ahead), False)
+            if row == 0 and self._jobs:
                 yield from self._run_jobs(self._jobs, pass_ended)
-
-    def _next_check(self, block: Block, jobs: Jobs) -> tuple[int, bool]:
-        self._checked_at = block.times[0] if self._checked_at is None else self._checked_at
-        since = self._last_time, self._checked_at, self._frames_since_check, self._frames_since_training
-        return Schedule(self.model, jobs.progress, self._config).next_check(block.times, *since)
+                row = 1
+            yield self._keep(self.monitor.watch(block[:row]))
+            block = block[row:]
 
     def _run_jobs(self, jobs: Jobs, pass_ended: bool) -> Iterator[Outcome]:
         attempts = sum(jobs.progress.outcomes.values())
         model = jobs.run_due(self.model, pass_ended=pass_ended)
         if sum(jobs.progress.outcomes.values()) > attempts:
-            self._frames_since_training = 0
             self._report(f"{self._spacecraft}: retrained; {jobs.progress.last_outcome}")
         if model:
             self.model = model

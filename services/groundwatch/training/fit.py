@@ -7,15 +7,21 @@ from typing import Protocol, cast
 
 from groundwatch.config.root import Config
 from groundwatch.store.history.ranges import AlarmRange
-from groundwatch.store.models.version import ModelPart, ModelVersion
-from groundwatch.training.nominal import fault_examples, without_faults
+from groundwatch.store.models.version import ModelPart, ModelVersion, detector_of, part_name
+from groundwatch.training.nominal import at_cadence, fault_examples, without_faults
+from groundwatch.training.profile import Profile, frames_at, profile_history
 from groundwatch_models.base.errors import GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Context, Example
+from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.telemetry import Block, Samples
+from groundwatch_models.telemetry import Block, Role, Samples
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
-from groundwatch_models.telemetry.cleaning.history import order_history, prepare_history
+from groundwatch_models.telemetry.cleaning.conventions import without_fills
+from groundwatch_models.telemetry.cleaning.history import order_history
+from groundwatch_models.telemetry.history import History
+from groundwatch_models.telemetry.scales import Scale
+
+_MOST_CLUSTERED_SAMPLES = 8192
 
 logger = logging.getLogger(__name__)
 
@@ -29,31 +35,42 @@ class Clusters(Protocol):
 
 def train_model(
     spacecraft: str,
-    history: Block,
+    history: Block | History,
     config: Config,
     *,
     ranges: Sequence[AlarmRange] = (),
     previous: ModelVersion | None = None,
+    is_vouched_for: bool = True,
     progress: Callable[[str], None] = lambda _detector: None,
 ) -> ModelVersion:
-    """Detectors start from `previous`. `progress` is told of each as its training starts."""
-    history = order_history(history)
-    samples, channels = prepare_history(without_faults(history, ranges), config.cleaning, config.rule)
-    if not channels:
+    """Detectors start from `previous`. `progress` is told of each as its training starts.
+
+    A history that nobody has vouched for must have shown the spacecraft's cycles before any detector learns from it.
+    """
+    history = _cleaned(
+        history if isinstance(history, History) else History.of(order_history(history), config.rule), config
+    )
+    nominal = history.changed(lambda block: without_faults(block, ranges))
+    profile = profile_history(nominal, config, previous.scales[0].channels if previous else {})
+    scales, maturity = profile.scales, profile.maturity
+    if not scales[0].channels:
         raise GroundwatchError(f"the history of {spacecraft} has no values to learn from")
-    earlier = previous.notes.data["examples"] if previous else []
-    examples = fault_examples(history, ranges, channels, config.cleaning, earlier)
-    known = [Example(e["fault"], e["channel"], e["values"]) for e in examples if e["channel"] in channels]
-    context = replace(config.context(channels), examples=known)
-    models, coverage, waiting = {}, {}, {}
+    is_learning = not (maturity.is_usable if is_vouched_for else maturity.is_mature)
+    examples = previous.notes.data["examples"] if previous else []
+    for scale in scales:
+        followed = {name: scale.channels[name] for name in scale.followed}
+        block = frames_at(scale, history, scales[0], config) if ranges else Block.empty()
+        examples = fault_examples(block, ranges, followed, config.cleaning, examples)
+    models: dict[str, ModelPart] = {}
+    coverage, waiting = {}, {}
     for name in config.detectors:
+        if is_learning and DETECTORS[name].learns:
+            waiting[name] = NotReady(f"learning: {maturity}")
+            continue
         progress(name)
-        kind, old = DETECTORS[name].load(), previous.models.get(name) if previous else None
         try:
-            # A detector that needs no model goes on learning as it runs, and would take blanked ranges for silences.
-            part = old if old and not DETECTORS[name].learns else None
-            part = part or ModelPart.of(kind.fit(samples, context, old.data if old else None))
-            covered = kind(part.data, context).coverage()
+            parts, coverage[name] = _fit(name, profile, config, previous, examples)
+            models |= parts
         except NotReady as reason:
             waiting[name] = replace(reason)  # Without its traceback, which holds the history.
         except MemoryError:
@@ -61,38 +78,109 @@ def train_model(
         except Exception as error:
             logger.debug("%s failed to train on %r", name, spacecraft, exc_info=True)
             waiting[name] = NotReady(f"failed to train: {error!r}", has_failed=True)
-        else:
-            models[name], coverage[name] = part, {"watched": list(covered.watched), "skipped": dict(covered.skipped)}
+    validation = {
+        detector_of(name): part.data["validation"]
+        for name, part in reversed(models.items())
+        if "validation" in part.data
+    }
+    cadences = [
+        min((c.cadence_seconds for c in scales[place].channels.values() if c.cadence_seconds), default=1.0)
+        for place in (0, profile.main)
+    ]
+    figures = {
+        "is_learning": is_learning,
+        "seconds": maturity.seconds,
+        "frames_a_sample": max(cadences[1] / cadences[0], 1.0),
+    }
     return ModelVersion(
         spacecraft,
-        ModelPart.of({"channels": [channel.to_plain() for channel in channels.values()]}),
+        ModelPart.of({"scales": [scale.to_plain() for scale in scales], **figures}),
         models,
         ModelPart.of({"coverage": coverage, "examples": examples}),
         waiting,
-        start=float(samples.times[0]),
-        end=float(samples.times[-1]),
-        frames=len(samples),
+        *history.span,
+        frames=len(profile.samples[profile.main]),
         seed=config.training.seed,
-        validation={name: part.data["validation"] for name, part in models.items() if "validation" in part.data},
+        validation=validation | {"history": _describe(profile)},
     )
 
 
-def clustering_detectors(model: ModelVersion, config: Config) -> list[str]:
-    return [name for name in config.detectors if name in model.models and hasattr(DETECTORS[name].load(), "refresh")]
+def _cleaned(history: History, config: Config) -> History:
+    return history.changed(lambda block: without_fills(order_history(block), config.rule))
 
 
-def cluster_passes(model: ModelVersion, recent: Block, ranges: Sequence[AlarmRange], config: Config) -> ModelVersion:
-    """The version that has taken in the recent passes, less their alarmed ranges."""
-    samples = Conditioner(model.channels, config.cleaning).process(without_faults(order_history(recent), ranges))
-    context = config.context(model.channels)
-    parts = {
-        name: ModelPart.of(cast(Clusters, DETECTORS[name].load()).refresh(model.models[name].data, samples, context))
-        for name in clustering_detectors(model, config)
+def _fit(
+    name: str, profile: Profile, config: Config, previous: ModelVersion | None, examples: Sequence[Plain]
+) -> tuple[dict[str, ModelPart], Plain]:
+    """The detector's part at each scale at which it can learn, and its coverage. Raises `NotReady` if there is none."""
+    registration, kind = DETECTORS[name], DETECTORS[name].load()
+    parts, reasons = {}, {}
+    watched: list[str] = []
+    skipped: dict[str, str] = {}
+    for place, scale in enumerate(profile.scales if registration.is_calibrated else profile.scales[:1]):
+        context = config.context(name, profile.scales, place)
+        if registration.is_calibrated and not context.targets() and place != profile.main:
+            continue
+        known = [at_cadence(e, context.channels[e["channel"]]) for e in examples if e["channel"] in context.channels]
+        context, old = replace(context, examples=known), _earlier_part(name, scale, previous)
+        try:
+            # A detector that needs no model goes on learning as it runs, and would take blanked ranges for silences.
+            part = old if old and not registration.learns else None
+            part = part or ModelPart.of(kind.fit(profile.samples[place], context, old.data if old else None))
+        except NotReady as reason:
+            reasons[place] = reason
+            skipped |= {channel.name: str(reason) for channel in context.targets()}
+            continue
+        parts[part_name(name, place)], covered = part, kind(part.data, context).coverage()
+        watched += covered.watched
+        skipped |= covered.skipped
+    if not parts:
+        raise reasons[profile.main if profile.main in reasons else 0]
+    if registration.on_every_frame:
+        others = (n for n in profile.scales[0].channels if config.rule(n).role is Role.TARGET and n not in skipped)
+        skipped |= dict.fromkeys(others, "the other detectors see all its samples")
+    watched = list(dict.fromkeys(watched))
+    return parts, {"watched": watched, "skipped": {key: why for key, why in skipped.items() if key not in watched}}
+
+
+def _earlier_part(name: str, scale: Scale, previous: ModelVersion | None) -> ModelPart | None:
+    for place, old in enumerate(previous.scales if previous else ()):
+        if previous and (old.step_seconds, bool(old.sample_seconds)) == (
+            scale.step_seconds,
+            bool(scale.sample_seconds),
+        ):
+            return previous.models.get(part_name(name, place))
+    return None
+
+
+def _describe(profile: Profile) -> Plain:
+    """How far the history can be trusted, and at which steps it is judged."""
+    maturity = profile.maturity
+    return {
+        "is_mature": maturity.is_mature,
+        "repetition": str(maturity),
+        "doubted": [name for name, channel in profile.scales[0].channels.items() if channel.doubt > 1],
+        "steps_seconds": [scale.step_seconds for scale in profile.scales if scale.watched],
     }
-    return replace(
-        model,
-        models=model.models | parts,
-        end=float(samples.times[-1]),
-        origin="clustering",
-        clustered_from=model.generation,
-    )
+
+
+def clustering_parts(model: ModelVersion, config: Config) -> list[tuple[str, int]]:
+    """Each detector that has an offline phase, with each of its scales."""
+    return [
+        (name, place)
+        for name in config.detectors
+        for place in range(len(model.scales))
+        if part_name(name, place) in model.models and hasattr(DETECTORS[name].load(), "refresh")
+    ]
+
+
+def cluster_passes(model: ModelVersion, recent: History, ranges: Sequence[AlarmRange], config: Config) -> ModelVersion:
+    """The version that has taken in the recent passes, less their alarmed ranges."""
+    nominal = _cleaned(recent, config).changed(lambda block: without_faults(block, ranges))
+    parts = dict(model.models)
+    for name, place in clustering_parts(model, config):
+        scale, kind, key = model.scales[place], cast(Clusters, DETECTORS[name].load()), part_name(name, place)
+        block = frames_at(scale, nominal, model.scales[0], config)[-_MOST_CLUSTERED_SAMPLES:]
+        samples = Conditioner(scale.channels, config.cleaning).process(block)
+        parts[key] = ModelPart.of(kind.refresh(parts[key].data, samples, config.context(name, model.scales, place)))
+    return replace(model, models=parts, end=recent.span[1], origin="clustering", clustered_from=model.generation)

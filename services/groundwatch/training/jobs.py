@@ -4,29 +4,31 @@ import math
 from dataclasses import replace
 from typing import Protocol
 
+import numpy as np
+
 from groundwatch.config.root import Config
 from groundwatch.store.history.ranges import AlarmRange
-from groundwatch.store.history.sampling import training_frames
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import Progress
-from groundwatch.training.fit import cluster_passes, clustering_detectors, train_model
-from groundwatch.training.gate import judge
+from groundwatch.training.fit import cluster_passes, clustering_parts, train_model
+from groundwatch.training.gate import Decision, judge
 from groundwatch.training.nominal import without_faults
-from groundwatch.training.schedule import HELD_OUT_SHARE, MOST_HELD_OUT_FRAMES, Schedule
+from groundwatch.training.schedule import HELD_OUT_SHARE, MOST_HELD_OUT_SAMPLES, Schedule
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry import Floats
 from groundwatch_models.telemetry.cleaning.history import order_history
-
-_MOST_CLUSTERED_FRAMES = 8192
+from groundwatch_models.telemetry.history import History
 
 
 class TrainingHistory(Protocol):
+    def earliest(self) -> float | None: ...
+
     def latest(self) -> float | None: ...
 
     def count_after(self, after: float) -> int: ...
 
-    def sample(self, limit: int, after: float = -math.inf) -> Block: ...
+    def select(self, after: float = -math.inf) -> History: ...
 
     def ranges(self) -> list[AlarmRange]: ...
 
@@ -40,60 +42,90 @@ class Jobs:
 
     def run_due(self, model: ModelVersion | None, *, pass_ended: bool) -> ModelVersion | None:
         """The version that should replace `model`, if a job was due and gave one."""
-        latest, progress = self._history.latest(), self.progress
-        if latest is None or not any(DETECTORS[name].learns for name in self._config.detectors):
+        latest, schedule = self._history.latest(), self._schedule(model)
+        if latest is None or not self._learns:
             return None
-        own = model if model and model.spacecraft == self._spacecraft else None
-        if progress.trained_until is None and own:
-            progress.trained_until = own.end
-        # Telemetry may start before the model's range ends, and a clock may step back.
-        trained_until, clustered_until = (
-            -math.inf if until is None else min(until, latest)
-            for until in (progress.trained_until, progress.clustered_until or progress.trained_until)
-        )
-        progress.trained_until = None if progress.trained_until is None else trained_until
-        schedule = Schedule(model, progress, self._config)
-        if schedule.is_retrain_due(self._history.count_after(trained_until), latest - trained_until):
-            progress.trained_until = latest
+        trained, clustered = self._last_runs(model, latest)
+        if self.progress.trained_until is not None or schedule.is_own:
+            self.progress.trained_until = trained
+        if schedule.is_retrain_due(self._history.count_after(trained), latest - trained):
+            self.progress.trained_until = latest
             return self._retrain(model)
-        fresh = self._history.count_after(clustered_until), latest - clustered_until
-        if (
-            own
-            and schedule.is_clustering_due(*fresh, pass_ended=pass_ended)
-            and clustering_detectors(own, self._config)
-        ):
-            progress.clustered_until = latest
-            recent = self._history.sample(_MOST_CLUSTERED_FRAMES, clustered_until)
-            return cluster_passes(own, recent, self._history.ranges(), self._config) if len(recent) else None
+        is_due = schedule.is_clustering_due(self._history.count_after(clustered), latest - clustered, pass_ended)
+        if model and is_due and clustering_parts(model, self._config):
+            self.progress.clustered_until = latest
+            recent = self._history.select(clustered)
+            return cluster_passes(model, recent, self._history.ranges(), self._config) if len(recent.frames) else None
         return None
 
+    def next_due(self, model: ModelVersion | None, times: Floats) -> tuple[int, bool]:
+        """Of the frames that come next, the row before which a job is due, and whether a pass ends there."""
+        latest, schedule = self._history.latest(), self._schedule(model)
+        if not self._learns:
+            return len(times), False
+        if latest is None:
+            return min(1, len(times)), False
+        before, rows = np.r_[latest, times[:-1]], np.arange(len(times), dtype=np.float64)
+        trained, clustered = self._last_runs(model, latest)
+        pass_ended = np.abs(times - before) > schedule.pass_gap_seconds()
+        is_due = schedule.is_retrain_due(self._history.count_after(trained) + rows, before - trained)
+        if model and clustering_parts(model, self._config):
+            is_due |= schedule.is_clustering_due(
+                self._history.count_after(clustered) + rows, before - clustered, pass_ended
+            )
+        # A step back of the clock moves the times of the last runs, so the frames after it are looked at afresh.
+        is_due |= before < np.maximum(np.r_[latest, before[:-1]], self.progress.trained_until or -math.inf)
+        return (row := int(is_due.argmax()), bool(pass_ended[row])) if is_due.any() else (len(times), False)
+
+    @property
+    def _learns(self) -> bool:
+        return any(DETECTORS[name].learns for name in self._config.detectors)
+
+    def _schedule(self, model: ModelVersion | None) -> Schedule:
+        return Schedule(
+            model, bool(model and model.spacecraft == self._spacecraft), self.progress.refusals, self._config
+        )
+
+    def _last_runs(self, model: ModelVersion | None, latest: float) -> tuple[float, float]:
+        """The time of the last frame that a retrain has seen, and that a clustering has."""
+        trained = self.progress.trained_until
+        if trained is None:
+            is_own = model is not None and model.spacecraft == self._spacecraft
+            trained = model.end if model and is_own else (self._history.earliest() or 0.0) - 1e-3
+        # Telemetry may start before the model's range ends, and a clock may step back.
+        return min(trained, latest), min(self.progress.clustered_until or trained, latest)
+
     def _retrain(self, current: ModelVersion | None) -> ModelVersion | None:
-        width = len(current.channels) if current else len(self._history.sample(64).channels)
-        block, ranges = order_history(self._history.sample(training_frames(width))), self._history.ranges()
-        split = len(block) - max(min(int(len(block) * HELD_OUT_SHARE), MOST_HELD_OUT_FRAMES), 1)
+        ranges, config = self._history.ranges(), self._config
+        earlier, held_out = self._history.select().changed(order_history).split(HELD_OUT_SHARE, MOST_HELD_OUT_SAMPLES)
+        is_watching = bool(current and current.spacecraft == self._spacecraft and not current.is_learning)
         try:
-            candidate = train_model(self._spacecraft, block[:split], self._config, ranges=ranges, previous=current)
+            candidate = train_model(
+                self._spacecraft, earlier, config, ranges=ranges, previous=current, is_vouched_for=is_watching
+            )
         except GroundwatchError as error:
             self._refuse("failed", str(error))
             return None
-        held_out = without_faults(block[split:], ranges)
-        starts_detectors = current is None or not set(candidate.models) <= set(current.models)
-        tolerance = self.progress.refusals * starts_detectors
-        decision = judge(candidate, current, held_out, self._config, tolerance=tolerance)
+        if not candidate.is_learning:
+            starts_detectors = current is None or not candidate.detectors <= current.detectors
+            held_out = held_out.changed(lambda block: without_faults(block, ranges))
+            decision = judge(candidate, current, held_out, config, tolerance=self.progress.refusals * starts_detectors)
+        elif current and not current.is_learning:
+            decision = Decision("its history has not shown the spacecraft's cycles", {})
+        else:
+            decision = Decision(None, {})
         alarmed = {
             name for span in ranges if span.end is None and span.judgement != "nominal" for name in span.channels
         }
-        lost = sorted(alarmed & set(current.channels) - set(candidate.channels)) if current else []
+        lost = sorted(alarmed & set(current.channels) - set(candidate.channels)) if current and is_watching else []
         if refusal := f"{lost[0]} has been in alarm throughout the history" if lost else decision.refusal:
             self._refuse("refused", refusal)
             return None
-        self._count("accepted", f"{candidate.version} went live")
+        self._count("accepted", f"{candidate.version} went live" + ", and is still learning" * candidate.is_learning)
         self.progress.refusals, self.progress.clustered_until = 0, candidate.end
+        validation = candidate.validation | ({"gate": decision.figures} if decision.figures else {})
         return replace(
-            candidate,
-            origin="retrain",
-            previous=current.version if current else None,
-            validation=candidate.validation | {"gate": decision.figures},
+            candidate, origin="retrain", previous=current.version if current else None, validation=validation
         )
 
     def _refuse(self, outcome: str, reason: str) -> None:

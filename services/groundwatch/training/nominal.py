@@ -7,11 +7,12 @@ import numpy as np
 
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.protocol import Example
 from groundwatch_models.telemetry import Block, Channel, Floats
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 
-_MARGIN_FRAMES = 16
+_MARGIN_SECONDS, _MARGIN_SAMPLES = 60.0, 16
 """A fault begins a little before it is noticed."""
 _MOST_EXAMPLE_FRAMES = 4096
 _MOST_EXAMPLES = 200
@@ -21,12 +22,17 @@ _UNNAMED_FAULT = "confirmed fault"
 def without_faults(block: Block, ranges: Iterable[AlarmRange]) -> Block:
     """The block, in time order, with the channels of each range blank. A range that names none blanks all."""
     values = None
-    for span in ranges:
-        first, end = _rows(block, span)
-        if span.judgement != "nominal" and first < end:
-            values = block.values.copy() if values is None else values
-            columns = [place for place, name in enumerate(block.channels) if name in span.channels or not span.channels]
-            values[max(first - _MARGIN_FRAMES, 0) : end + _MARGIN_FRAMES, columns] = np.nan
+    for span in (span for span in ranges if span.judgement != "nominal"):
+        for place, name in enumerate(block.channels):
+            if span.channels and name not in span.channels:
+                continue
+            start, end = span.by_channel.get(name, (span.start, span.end))
+            if (rows := _rows(block, start, end))[0] < rows[1]:
+                values = block.values.copy() if values is None else values
+                first, last = _rows(block, start - _MARGIN_SECONDS, None if end is None else end + _MARGIN_SECONDS)
+                values[max(min(first, rows[0] - _MARGIN_SAMPLES), 0) : max(last, rows[1] + _MARGIN_SAMPLES), place] = (
+                    np.nan
+                )
     return block if values is None else replace(block, values=values)
 
 
@@ -41,7 +47,7 @@ def fault_examples(
     undone = {span.alarm for span in ranges if span.judgement != "fault"}
     examples = {example["alarm"]: example for example in earlier if example["alarm"] not in undone}
     for span in ranges:
-        first, end = _rows(block, span)
+        first, end = _rows(block, span.start, span.end)
         if span.judgement != "fault" or first >= end:
             continue
         samples = Conditioner(channels, settings).process(block[first : min(end, first + _MOST_EXAMPLE_FRAMES)])
@@ -52,6 +58,7 @@ def fault_examples(
             if len(values) >= len(examples.get(span.alarm, {}).get("values", ())):
                 fault = span.fault or _UNNAMED_FAULT
                 examples[span.alarm] = {"alarm": span.alarm, "fault": fault, "channel": channel, "values": values}
+                examples[span.alarm]["cadence"] = channels[channel].cadence_seconds
     return list(examples.values())[-_MOST_EXAMPLES:]
 
 
@@ -63,6 +70,16 @@ def _oddness(values: Floats, channel: Channel) -> float:
     return float(abs(values.mean() - channel.mean) + abs(values.std() - channel.deviation)) / channel.deviation
 
 
-def _rows(block: Block, span: AlarmRange) -> tuple[int, int]:
-    end = np.inf if span.end is None else span.end
-    return int(np.searchsorted(block.times, span.start)), int(np.searchsorted(block.times, end, side="right"))
+def _rows(block: Block, start: float, end: float | None) -> tuple[int, int]:
+    last = np.inf if end is None else end
+    return int(np.searchsorted(block.times, start)), int(np.searchsorted(block.times, last, side="right"))
+
+
+def at_cadence(example: Plain, channel: Channel) -> Example:
+    """An example may have been taken at another time scale."""
+    values, stride = (
+        example["values"],
+        channel.cadence_seconds / (example.get("cadence") or channel.cadence_seconds or 1),
+    )
+    rows = np.arange(0, len(values), stride).astype(np.int64) if abs(np.log2(stride or 1)) > 0.5 else slice(None)
+    return Example(example["fault"], channel.name, values[rows][:_MOST_EXAMPLE_FRAMES])

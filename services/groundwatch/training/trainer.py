@@ -51,7 +51,7 @@ class Trainer:
                 seen.retry_at = time.monotonic() + _RETRY_SECONDS
 
     def _visit(self, spacecraft: str, seen: _Seen) -> None:
-        archive, now = Archive(self._data_dir, spacecraft), time.monotonic()
+        archive, now = Archive(self._data_dir, spacecraft, self._config.rule), time.monotonic()
         has_grown = (latest := archive.latest()) != seen.latest
         if has_grown:
             seen.latest, seen.grew_at, seen.is_done = latest, now, False
@@ -61,7 +61,7 @@ class Trainer:
         if self._config.training.enabled:
             self._run_jobs(spacecraft, archive, pass_ended)
         if pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
-            keep = training_frames(len(archive.sample(64).channels))
+            keep = training_frames(len(archive.latest_frames().channels))
             archive.tidy(self._config.training.retention_days, keep)
             self._store.prune(spacecraft)
             seen.tidied_at = now

@@ -17,8 +17,6 @@ from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.telemetry import Kind, Role
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
-_FRAMES_FOR_NAMES = 256
-
 logger = logging.getLogger(__name__)
 
 
@@ -47,7 +45,7 @@ class HistoryReader:
         return Archive(self._store.location, spacecraft)
 
     def channels(self, spacecraft: str) -> list[ChannelEntry]:
-        model, frames = self._model(spacecraft), self.archive(spacecraft).sample(_FRAMES_FOR_NAMES)
+        model, frames = self._model(spacecraft), self.archive(spacecraft).latest_frames()
         learned = model.channels if model else {}
         return [
             ChannelEntry(

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from groundwatch.formats.timescales import to_datetime
+from groundwatch.store.models.version import detector_of
 from groundwatch.store.models.versions import Manifest, ModelStore
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.detectors.registry import DETECTORS
@@ -90,9 +91,10 @@ def _describe_live(summary: ModelSummary, store: ModelStore, live: Manifest) -> 
     coverage = store.part(live, live.notes).data["coverage"]
     summary.detectors = {name: DetectorCoverage(**covered) for name, covered in coverage.items()}
     summary.detectors |= {name: DetectorCoverage(waiting=reason) for name, reason in live.waiting.items()}
-    if live.origin == "clustering" and "subspace" in live.models:
-        model = store.part(live, live.models["subspace"]).data
-        summary.unusual_subspaces = DETECTORS["subspace"].load().indicators(model)  # type: ignore[attr-defined]
+    for name, digest in live.models.items() if live.origin == "clustering" else ():
+        if detector_of(name) == "subspace":
+            model = store.part(live, digest).data
+            summary.unusual_subspaces += DETECTORS["subspace"].load().indicators(model)  # type: ignore[attr-defined]
 
 
 def _fold(manifests: list[Manifest], live: Manifest | None) -> list[TrainedVersion]:

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.rules import ChannelRule, Role
 from tests import telemetry
-from tests.telemetry import START, block_of, change, cut
+from tests.telemetry import RATES, START, block_of, change, cut
 
 pytestmark = pytest.mark.parametrize("name", DETECTORS)
 
@@ -186,3 +186,42 @@ def test_coverage_accounts_for_every_target(name):
     targets = {channel.name for channel in trained(name)[1].targets()}
     assert {*coverage.watched, *coverage.skipped} == targets
     assert all(coverage.skipped.values())
+
+
+def at_rate(block, seconds):
+    return replace(block, times=np.round((START + (block.times - START) * seconds / 10) * 1e6) / 1e6)
+
+
+def in_two_packets(block):
+    values = block.values.copy()
+    values[np.arange(len(block)) % 2 == 1, block.channels.index("heat")] = np.nan
+    return replace(block, values=values)
+
+
+def in_other_units(block):
+    """The limit on `voltage` is in volts, so that channel stays."""
+    scaled = np.isin(block.channels, ["current", "heat", "noise", "flow"])
+    return replace(block, values=np.where(scaled, np.minimum(block.values, 1e9) * 1000 + 273_150, block.values))
+
+
+VARIANTS = {
+    **{rate: partial(at_rate, seconds=seconds) for rate, seconds in RATES.items() if seconds != 10},
+    "two packets": in_two_packets,
+    "other units": in_other_units,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_the_contract_holds_at_any_rate_with_mixed_packets_and_in_other_units(name, variant):
+    changed = VARIANTS[variant]
+    training, live = fit(name, changed(orbit(HISTORY_FRAMES))), changed(eventful())
+    findings, _ = run(name, [live], training=training)
+    check_form(findings, live.times)
+    assert run(name, cut(live, 3, pieces=20), restart=True, training=training)[0] == findings
+    assert run(name, [changed(orbit(2000, first=HISTORY_FRAMES, seed=5))], training=training)[0] == []
+    # At 10 Hz the channel is away for 20 s, which is a dropout.
+    if (name, variant) != ("stale", "10 Hz"):
+        assert findings
+    if variant == "other units":
+        assert {finding.channels[:1] for finding in findings} == {finding.channels[:1] for finding in reference(name)}

@@ -1,42 +1,52 @@
-"""Feeds an alarm book with made-up findings, a frame a second."""
+"""Feeds an alarm tracker with made-up findings. Its channels are judged once a minute, or at each frame if slower."""
+
+import math
 
 import numpy as np
 
 from groundwatch.alarms.alarm import ActionRecord
-from groundwatch.alarms.pattern import RecentFrames
+from groundwatch.alarms.lookback import Lookback, RecentFrames
 from groundwatch.alarms.tracker import AlarmTracker
 from groundwatch.config.root import Config
 from groundwatch_models.detection.protocol import Finding, Nature, Phase
-from groundwatch_models.telemetry.block import Block
-from groundwatch_models.telemetry.samples import Samples
+from groundwatch_models.telemetry import Channel, Kind, Samples
 
 CONFIG = Config()
+HOUR = 3600
 
 
 class Desk:
-    def __init__(self, config=CONFIG, settled_in=100):
+    def __init__(self, cadence, config=CONFIG):
         self.tracker = AlarmTracker("SAT", config.alarms, config.rule, config.detectors)
         self.events = []
-        self.now = 0.0
-        self.wait(settled_in)
+        self.now, self.cadence = 0.0, cadence
+        self.channels = {}
+        self._starts_pass = True
+        self.wait(20 * cadence)
 
-    def wait(self, frames, findings=()):
-        nothing = np.empty((frames, 0))
-        samples = Samples(self.now + np.arange(frames), np.zeros(frames, bool), (), nothing, nothing, nothing, {})
-        self.events += self.tracker.observe(RecentFrames(Block.empty(), samples, {}), findings)
-        self.now += frames
+    def wait(self, seconds, findings=()):
+        frames = max(math.ceil(seconds / self.cadence), 1)
+        nothing, pass_start = np.empty((frames, 0)), (np.arange(frames) == 0) & self._starts_pass
+        samples = Samples(self.now + self.cadence * np.arange(frames), pass_start, (), nothing, nothing, nothing, {})
+        self.events += self.tracker.observe(RecentFrames(samples, self.channels, {}, Lookback({})), findings)
+        self.now, self._starts_pass = self.now + frames * self.cadence, False
+
+    def lose_contact(self, seconds):
+        self.now, self._starts_pass = self.now + seconds, True
 
     def open(self, *channels, key="", detector="subspace", nature=Nature.RELATION, **fields):
+        for name in channels:
+            self.channels[name] = Channel(name, Kind.CONTINUOUS, "", 1, 0, 1, 0, 1, 0, 1, max(self.cadence, 60))
         finding = Finding(
             Phase.OPENED, key + channels[0], 0, self.now, self.now, channels, summary="odd", nature=nature, **fields
         )
-        self.wait(1, [(detector, finding)])
+        self.wait(0, [(detector, finding)])
 
     def close(self, channel, key="", detector="subspace"):
-        self.wait(1, [(detector, Finding(Phase.CLOSED, key + channel, 0, self.now - 1, self.now - 1))])
+        self.wait(0, [(detector, Finding(Phase.CLOSED, key + channel, 0, self.now, self.now))])
 
-    def act(self, verb):
-        self.events += self.tracker.act(self.events[0].id, ActionRecord(verb, self.now, None, None))
+    def act(self, verb, alarm=0):
+        self.events += self.tracker.act(self.alarms()[alarm].id, ActionRecord(verb, self.now, None, None))
 
     def alarms(self):
         return list({event.id: event for event in self.events}.values())

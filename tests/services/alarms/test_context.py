@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from groundwatch.alarms.pattern import RecentFrames
+from groundwatch.alarms.causes import is_usual_response
 from groundwatch.config.root import Config
+from groundwatch.monitor.detector_set import DetectorSet
 from groundwatch.replay.runner import Start, replay_blocks
 from groundwatch.training.fit import train_model
 from groundwatch_models.telemetry.block import Block
-from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from tests.telemetry import change, orbit
 
 CONFIG = Config(
@@ -62,12 +62,25 @@ def test_a_command_of_an_earlier_pass_excuses_nothing():
     live = burns(orbit(3000, first=9000, seed=1), [1000], height=0)
     change(live, "heat", slice(1040, 1100), lambda heat: heat + 12 * np.hanning(60))
     live.times[1020:] += 9000
-    channels = train_model("SAT", burns(orbit(9000), [700, 3333]), CONFIG).channels
+    model = train_model("SAT", burns(orbit(9000), [700, 3333]), CONFIG)
 
     def is_excused(block):
-        recent_frames = RecentFrames(Block.empty(), Conditioner(channels, CONFIG.cleaning).process(block), channels)
-        return recent_frames.is_response("heat", 1070, block.times[1050])
+        recent, _ = DetectorSet(CONFIG, model).process(block)
+        return is_usual_response(recent, "heat", 1070, block.times[1050])
 
     assert not is_excused(live)
     live.times[1020:] -= 9000
     assert is_excused(live)
+
+
+def test_a_flag_that_comes_in_some_frames_only_is_no_command_each_time():
+    def in_a_slow_packet(block):
+        fire = block.values[:, -1]
+        fire[:] = np.where(np.arange(len(block)) % 25 == 0, np.convolve(fire, np.ones(25))[: len(block)], np.nan)
+        return block
+
+    history = in_a_slow_packet(burns(orbit(9000), [700, 3325]))
+    assert alarms(history, in_a_slow_packet(burns(orbit(6000, first=9000, seed=1), [500, 2525]))) == []
+    assert alarms(history, in_a_slow_packet(burns(orbit(6000, first=9000, seed=1), [2525], commanded=False))) == [
+        "heat"
+    ]

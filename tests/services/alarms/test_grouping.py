@@ -1,69 +1,96 @@
 from groundwatch.config.root import Config
 from groundwatch_models.detection.protocol import Nature
-from tests.services.alarms.desk import Desk
+from tests.services.alarms.desk import HOUR, Desk
 
 
 def channels(desk):
     return [alarm.channels for alarm in desk.alarms()]
 
 
-def test_findings_that_begin_together_are_one_alarm_ordered_by_strength():
-    desk = Desk()
+def test_findings_that_begin_together_are_one_alarm_ordered_by_strength(cadence):
+    desk = Desk(cadence)
     desk.open("a")
     desk.open("b", detector="shape", strength=5)
     assert channels(desk) == [["b", "a"]]
     assert desk.alarms()[0].detectors == ["shape", "subspace"]
 
 
-def test_an_unrelated_incident_does_not_hide_in_a_standing_alarm():
-    desk = Desk()
+def test_the_channel_that_moved_first_leads_and_the_others_are_named(cadence):
+    desk = Desk(cadence)
+    desk.open("a", strength=2)
+    desk.wait(HOUR)
+    desk.open("b", strength=9, partners=("a",))
+    (alarm,) = desk.alarms()
+    assert (alarm.channels, alarm.summary) == (["a", "b"], "odd (also b)")
+
+
+def test_an_unrelated_incident_does_not_hide_in_a_standing_alarm(cadence):
+    desk = Desk(cadence)
     desk.open("a")
-    desk.wait(60)
+    desk.wait(HOUR)
     desk.open("b")
     assert channels(desk) == [["a"], ["b"]]
 
 
-def test_an_incident_spreads_within_its_subsystem_only_while_it_is_young():
-    desk = Desk(Config(channels={"bat*": {"subsystem": "power"}}))
-    for channel, pause in (("bat1", 100), ("bat2", 1000), ("bat3", 0)):
+def test_nor_in_one_from_the_last_frames_of_the_last_pass(cadence):
+    desk = Desk(cadence)
+    desk.open("a")
+    desk.lose_contact(1.5 * HOUR)
+    desk.open("b")
+    assert channels(desk) == [["a"], ["b"]]
+
+
+def test_an_incident_spreads_within_its_subsystem_only_while_it_is_young(cadence):
+    desk = Desk(cadence, Config(channels={"bat*": {"subsystem": "power"}}))
+    for channel, hours in (("bat1", 2), ("bat2", 8), ("bat3", 0)):
         desk.open(channel)
-        desk.wait(pause)
+        desk.wait(hours * HOUR)
     assert channels(desk) == [["bat1", "bat2"], ["bat3"]]
 
 
-def test_a_flapping_channel_stays_one_alarm_with_few_events():
-    desk = Desk()
-    for _ in range(50):
+def test_a_related_channel_that_follows_days_later_joins_and_rings_again(cadence):
+    desk = Desk(cadence)
+    desk.open("a", strength=3, partners=("b",))
+    desk.wait(4 * HOUR)
+    desk.act("ack")
+    desk.lose_contact(72 * HOUR)
+    desk.open("b", nature=Nature.LEVEL)
+    assert [(alarm.channels, alarm.state) for alarm in desk.alarms()] == [(["a", "b"], "ringing")]
+
+
+def test_a_flapping_channel_stays_one_alarm_with_few_events(cadence):
+    desk = Desk(cadence)
+    for _ in range(30):
         desk.open("a")
         desk.close("a")
-        desk.wait(60)
+        desk.wait(HOUR)
     assert len(desk.alarms()) == 1 and len(desk.events) < 10
 
 
-def test_the_same_channel_much_later_is_a_new_alarm():
-    desk = Desk()
+def test_the_same_channel_much_later_is_a_new_alarm(cadence):
+    desk = Desk(cadence)
     for _ in range(2):
         desk.open("a")
         desk.close("a")
-        desk.wait(500)
+        desk.wait(8 * HOUR)
     assert [alarm.state for alarm in desk.alarms()] == ["recovered", "recovered"]
 
 
-def test_a_new_level_settles_but_a_broken_relation_stands():
-    desk = Desk()
+def test_an_alarm_stands_for_as_long_as_its_finding_and_recovers_in_the_same_time_at_any_rate(cadence):
+    desk = Desk(cadence)
     desk.open("a", nature=Nature.LEVEL)
-    desk.wait(60)
-    desk.open("b", nature=Nature.RELATION)
-    desk.wait(2000)
-    level, relation = desk.alarms()
-    assert (level.end - level.start).seconds == 150 and "new normal" in level.summary
-    assert relation.end is None
-    assert [mark.end for mark in desk.tracker.take_ranges()] == [None, None]
+    desk.wait(48 * HOUR)
+    assert desk.alarms()[0].end is None and [span.end for span in desk.tracker.take_ranges()] == [None]
+    desk.close("a")
+    desk.wait(4 * HOUR)
+    (alarm,) = desk.alarms()
+    assert abs((alarm.time - alarm.end).total_seconds() - 16 * max(cadence, 60)) <= cadence + 1
+    assert alarm.summary.startswith("Back to normal")
 
 
-def test_a_supporting_detector_needs_strength_or_company_unless_it_runs_alone():
+def test_a_supporting_detector_needs_strength_or_company_unless_it_runs_alone(cadence):
     def alarms(strength, config=None):
-        desk = Desk(config or Config())
+        desk = Desk(cadence, config or Config())
         desk.open("a", detector="lda", nature=Nature.BEHAVIOUR, strength=strength)
         return desk
 
@@ -74,34 +101,11 @@ def test_a_supporting_detector_needs_strength_or_company_unless_it_runs_alone():
     assert joined.alarms()[0].detectors == ["shape", "lda"]
 
 
-def test_severity_follows_strength_and_persistence():
-    desk = Desk()
+def test_severity_follows_strength_and_persistence(cadence):
+    desk = Desk(cadence)
     desk.open("a", strength=1.2)
-    desk.wait(120)
+    desk.wait(HOUR)
+    assert len(desk.events) == 1
+    desk.wait(3 * HOUR)
     desk.open("a", key="other", strength=3)
     assert [event.severity for event in desk.events] == ["watch", "warning", "distress"]
-
-
-def test_a_slight_offset_from_the_very_start_is_taken_as_it_is():
-    def alarms(value, settled_in):
-        desk = Desk(settled_in=settled_in)
-        desk.open("a", nature=Nature.LEVEL, value=value, expected=28.1)
-        return len(desk.alarms())
-
-    assert [alarms(28.3, 0), alarms(0.0, 0), alarms(28.3, 100)] == [0, 1, 1]
-
-
-def test_new_behaviour_stands_the_longer_the_more_detectors_agree():
-    def seconds_open(*detectors):
-        desk = Desk()
-        for detector in detectors:
-            desk.open("a", detector=detector, nature=Nature.BEHAVIOUR, strength=8)
-        desk.wait(5000)
-        (alarm,) = desk.alarms()
-        return alarm.end and (alarm.end - alarm.start).seconds
-
-    assert [seconds_open("elm"), seconds_open("elm", "svm"), seconds_open("elm", "svm", "informer")] == [
-        150,
-        1501,
-        None,
-    ]

@@ -1,4 +1,4 @@
-"""The book's alarms, over every short sequence of inputs."""
+"""The tracker's alarms, over every short sequence of inputs."""
 
 from itertools import product
 
@@ -6,13 +6,13 @@ import pytest
 
 from groundwatch.alarms.event import State
 from groundwatch_models.telemetry.rules import Severity
-from tests.services.alarms.desk import Desk
+from tests.services.alarms.desk import HOUR, Desk
 
 INPUTS = ("offend", "worsen", "calm", "ack", "shelve", "unshelve", "expire", "dismiss")
 
 
-def play(inputs):
-    desk = Desk()
+def play(inputs, cadence=60.0):
+    desk = Desk(cadence)
     desk.open("v", severity=Severity.WARNING)
     for step in inputs:
         if step == "offend":
@@ -22,7 +22,7 @@ def play(inputs):
         elif step == "calm":
             desk.close("v")
             desk.close("v", key="critical")
-            desk.wait(70)
+            desk.wait(max(HOUR, 40 * cadence))
         elif step == "expire":
             desk.events += desk.tracker.tick(1e9)
         else:
@@ -45,20 +45,20 @@ def test_every_short_sequence_keeps_the_rules():
                 assert State.RINGING in [e.state for e in events[place : place + 2]], inputs
 
 
-def kinds(*inputs):
-    return [event.event.value for event in play(inputs)]
+def kinds(cadence, *inputs):
+    return [event.event.value for event in play(inputs, cadence)]
 
 
-def test_an_alarm_clears_once_recovered_and_acknowledged_in_either_order():
-    assert kinds("calm") == ["raised", "recovered"]
-    assert kinds("ack") == ["raised", "acknowledged"]
-    assert kinds("calm", "ack") == ["raised", "recovered", "acknowledged", "cleared"]
-    assert kinds("ack", "calm") == ["raised", "acknowledged", "recovered", "cleared"]
+def test_an_alarm_clears_once_recovered_and_acknowledged_in_either_order(cadence):
+    assert kinds(cadence, "calm") == ["raised", "recovered"]
+    assert kinds(cadence, "ack") == ["raised", "acknowledged"]
+    assert kinds(cadence, "calm", "ack") == ["raised", "recovered", "acknowledged", "cleared"]
+    assert kinds(cadence, "ack", "calm") == ["raised", "acknowledged", "recovered", "cleared"]
 
 
-def test_shelving_expires():
-    assert kinds("shelve", "expire") == ["raised", "shelved", "unshelved"]
+def test_shelving_expires(cadence):
+    assert kinds(cadence, "shelve", "expire") == ["raised", "shelved", "unshelved"]
 
 
-def test_a_rise_in_severity_needs_a_new_acknowledgement():
-    assert play(["ack", "worsen", "calm"])[-1].state is State.RECOVERED
+def test_a_rise_in_severity_needs_a_new_acknowledgement(cadence):
+    assert play(["ack", "worsen", "calm"], cadence)[-1].state is State.RECOVERED

@@ -55,9 +55,9 @@ def test_a_candidate_that_has_learned_garbage_is_refused():
     history = orbit(2000)
     garbage = orbit(2500, first=2000, seed=1)
     garbage.values[:1600, :4] += np.random.default_rng(0).normal(0, 100, (1600, 4))
-    reservoir = MemoryHistory(history)
-    reservoir.append(garbage)
-    jobs = Jobs("SAT", CONFIG, reservoir, Progress())
+    memory = MemoryHistory(CONFIG.rule, [history])
+    memory.append(garbage)
+    jobs = Jobs("SAT", CONFIG, memory, Progress())
     assert jobs.run_due(train_model("SAT", history, CONFIG), pass_ended=False) is None
     assert jobs.progress.outcomes == {"refused": 1} and "inserted steps" in jobs.progress.last_outcome
 

@@ -71,7 +71,7 @@ class Window:
         partners = self._partners(members, own, projection.weights)
         shown, usual = _show_apart(self._channel(target), value, expected)
         basis = f"{_listed(partners)} {'imply' if partners[1:] else 'implies'}" if partners else "it usually averages"
-        summary = f"{self._channel(target).label} averages {shown} over {self._span(stretch)}; {basis} {usual}"
+        summary = f"{self._channel(target).label} averages {shown} over {self._span(target, stretch)}; {basis} {usual}"
         shares = {self._name(members[member]): explained[member] for member in ranked}
         evidence: dict[str, Any] = {"value": value, "expected": expected, "contributions": _shares(shares)}
         if len(members) == 1:
@@ -97,7 +97,8 @@ class Window:
         first = members[ranked[0]]
         value, expected = self._physical(first, means[first]), self._physical(first, 0.0)
         shown, usual = _show_apart(self._channel(first), value, expected)
-        summary = f"{self._channel(first).label} averages {shown} over {self._span(stretch)}, against its usual {usual}"
+        span = self._span(first, stretch)
+        summary = f"{self._channel(first).label} averages {shown} over {span}, against its usual {usual}"
         if named[1:]:
             summary += f", and {_listed(named[1:])} shifted with it"
         contributions = _shares(dict(zip(named, moved[ranked], strict=True)))
@@ -113,9 +114,8 @@ class Window:
         value, expected = float(self.movements[target]) * scale, usual * scale
         does = f"moves by {channel.show(value)} from one sample to the next" if value else "has not moved"
         frames = WINDOW_STEPS[self.length] * self.model.step
-        summary = (
-            f"{channel.label} {does} over the last {frames:,} frames; it usually moves by {channel.show(expected)}"
-        )
+        span = channel.show_span(frames)
+        summary = f"{channel.label} {does} over the last {span}; it usually moves by {channel.show(expected)}"
         evidence = {"movement": value, "usual_movement": expected, "partners": self._usual_partners(target, group)}
         return Explanation(projection, stretch, (channel.name,), summary, evidence, Nature.BEHAVIOUR)
 
@@ -145,9 +145,9 @@ class Window:
         means = mean_of_seen(step_ratio(self.steps[first:stop], TOTAL, FILLED))
         return (first, stop), float(mean_of_seen(series[first:stop])), means
 
-    def _span(self, stretch: tuple[int, int]) -> str:
-        frames = (stretch[1] - stretch[0]) * self.model.step
-        return f"the last {frames:,} frames" if stretch[1] == len(self.steps) else f"{frames:,} recent frames"
+    def _span(self, channel: int, stretch: tuple[int, int]) -> str:
+        span = self._channel(channel).show_span((stretch[1] - stretch[0]) * self.model.step)
+        return f"the last {span}" if stretch[1] == len(self.steps) else f"a recent {span}"
 
     def _physical(self, channel: int, score: float) -> float:
         return float(self.model.centre[channel] + score * self.model.scale[channel])

@@ -67,7 +67,7 @@ def no_endings(tests: int) -> Floats:
 
 
 @kernel
-def silence_ended(strengths: Floats, window_steps: Ints, state: Floats) -> None:
+def silence_ended(strengths: Floats, window_steps: Ints, group_of: Ints, state: Floats) -> None:
     """Zeroes, in place, the windows that still hold an offence which has ended. By step, window length and test.
 
     So a clear offence ends when the shortest window is calm again, before the longest has forgotten it.
@@ -81,7 +81,11 @@ def silence_ended(strengths: Floats, window_steps: Ints, state: Floats) -> None:
             elif shortest <= _CALM and state[test, _PEAK] >= _CLEAR:
                 state[test, _CALM_FOR] += 1
                 if state[test, _CALM_FOR] >= _CALM_STEPS:
-                    state[test, _PEAK], state[test, _SINCE_END] = 0, window_steps[0]
+                    state[test, _PEAK] = 0
+                    # The long windows of its partners hold the same offence.
+                    for other in range(strengths.shape[2]):
+                        if group_of[other] == group_of[test] and strengths[step, 0, other] <= _CALM:
+                            state[other, _SINCE_END] = window_steps[0]
             for length in range(1, len(window_steps)):
                 if state[test, _SINCE_END] < window_steps[length]:
                     strengths[step, length, test] = 0

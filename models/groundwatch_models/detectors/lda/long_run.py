@@ -47,7 +47,8 @@ class LongRunRule:
         self._stepper = Stepper(learned.step, learned.centre, learned.scale, learned.cadence)
         self._adaptive_threshold = AdaptiveThreshold(len(self._keys))
         self._blame = Blame(learned.precisions, groups, learned.thresholds)
-        self._cooldown = Cooldown(np.concatenate([self._group_of, np.arange(len(groups.sizes)), self._group_of]))
+        self._group_of_test = np.concatenate([self._group_of, np.arange(len(groups.sizes)), self._group_of])
+        self._cooldown = Cooldown(self._group_of_test)
         self._episodes = Episodes(len(self._keys), raise_after=1, clear_after=_CLEAR_STEPS, clear_below=CALM)
         self._steps = blank_steps(0, len(learned.channels))
         self._endings = no_endings(len(self._keys))
@@ -93,7 +94,7 @@ class LongRunRule:
         factors = self._adaptive_threshold.update(np.fmax.reduce(strengths, axis=1))
         strengths /= factors[:, None]
         self._blame.assign(windows, factors, hold_if_over(strengths))
-        silence_ended(strengths, WINDOW_STEPS, self._endings)
+        silence_ended(strengths, WINDOW_STEPS, self._group_of_test, self._endings)
         return strengths
 
     def _explain(self, edge: Edge, steps: Steps, windows: Windows, strengths: Floats) -> Explanation:

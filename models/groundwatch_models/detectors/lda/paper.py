@@ -92,7 +92,7 @@ class PaperRule:
         channel, expected = self._channels[self.watched[ranked[0]]], float(self._model["centre"][ranked[0]])
         value = expected + float(np.nanmean(scores[:, ranked[0]]) * self._model["scale"][ranked[0]])
         summary = (
-            f"{channel.label} weighs most in a shift of the last {len(scores):,} frames: "
+            f"{channel.label} weighs most in a shift of the last {channel.show_span(len(scores))}: "
             f"it averages {channel.show(value)}, against its usual {channel.show(expected)}"
         )
         named, evidence = tuple(self.watched[member] for member in ranked), {"value": value, "expected": expected}

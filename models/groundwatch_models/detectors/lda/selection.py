@@ -20,7 +20,9 @@ def select_channels(history: Samples, context: Context) -> tuple[list[Channel], 
     targets, skipped = [], {}
     for channel in sorted(context.targets(), key=lambda channel: not channel.unit):
         measured = channel.kind in (Kind.CONTINUOUS, Kind.COUNTER)
-        if reason := _lack(history, channel) if measured else f"a {channel.kind} has no mean to shift":
+        if channel.is_sporadic:
+            skipped[channel.name] = "it counts events, and may stand still"
+        elif reason := _lack(history, channel) if measured else f"a {channel.kind} has no mean to shift":
             skipped[channel.name] = reason
         else:
             targets.append(channel)

@@ -11,4 +11,4 @@ class LimitSettings(Settings):
     violations: int = Field(3, ge=1)
     """Samples in a row outside a limit before it counts, and back inside before it ends."""
     hysteresis: float = Field(0.02, ge=0, lt=0.5)
-    """How far inside the limit a value must return, as a share of the range (of the limit, if one side is open)."""
+    """How far inside the limit a value must return, as a share of the range (the history's, if one side is open)."""

@@ -8,11 +8,12 @@ from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Finding, Phase
 from groundwatch_models.detectors.shape import scan
-from groundwatch_models.detectors.shape.library import SCALES, STRETCHES, learn_library, to_points
-from groundwatch_models.telemetry import Channel, Floats, Kind, Samples
+from groundwatch_models.detectors.shape.library import SIZES, STRETCHES, learn_library, to_points
+from groundwatch_models.telemetry import Channel, Floats, Ints, Kind, Samples
 
 _LEAST_SAMPLES = 200
 _LEAST_SWITCHES = 40
+_LEVEL_SHARE, _LEAST_INTERVALS, _RANDOM_SPREAD = 0.08, 8, 0.5
 _MOST_SAMPLES = 65_536
 _FLOOR = 0.06
 """Over 32 samples, a difference under this share of a channel's range is no alarm, however regular the channel."""
@@ -33,21 +34,21 @@ class Shape:
         names: list[str] = []
         layout: list[list[int]] = []
         skipped, figures, peaks, libraries = {}, [], [], []
-        passes, size = np.cumsum(history.pass_start), 0
+        passes, size = np.cumsum(history.pass_start, dtype=np.int64), 0
         for channel in context.targets():
             values = history.values_of([channel.name])[:, 0]
             rows = np.flatnonzero(~np.isnan(values))[-_MOST_SAMPLES:]
-            if reason := _unsuitable(channel, values[rows]):
+            if reason := _unsuitable(channel, values[rows], passes[rows]):
                 skipped[channel.name] = reason
                 continue
             # Rare spikes must not set the scale of everything else.
             span = max(float(np.ptp(np.quantile(values[rows], [0.01, 0.99]))), (channel.high - channel.low) / 3)
             scaled, breaks = (values[rows] - channel.low) / span, np.diff(passes[rows], prepend=0) > 0
             tracks = len(layout)
-            for scale in SCALES:
-                if learned := learn_library(to_points(scaled, breaks, scale.step), scale):
-                    layout.append([len(names), *scale, size, size := size + len(learned.points)])
-                    window = scale.step * scale.width
+            for window_size in SIZES:
+                if learned := learn_library(to_points(scaled, breaks, window_size.step), window_size):
+                    layout.append([len(names), *window_size, size, size := size + len(learned.points)])
+                    window = window_size.step * window_size.width
                     one_step_off = channel.resolution / span / math.sqrt(window)
                     floor = _FLOOR * (32 / window) ** 0.25 + one_step_off
                     figures.append(
@@ -71,7 +72,7 @@ class Shape:
             "figures": np.array(figures),
             "peaks": np.array(peaks),
             "libraries": np.concatenate(libraries),
-            "reference_days": history.days * STRETCHES * SCALES[0].stretch / len(history),
+            "reference_days": history.days * STRETCHES * SIZES[0].stretch / len(history),
         }
 
     def __init__(self, model: Plain, context: Context) -> None:
@@ -118,11 +119,11 @@ class Shape:
             return Finding(*moment)
         origin, span = self._model["figures"][track, : scan.HABIT].tolist()
         value, expected = (round(origin + point * span, 5 - math.floor(math.log10(span))) for point in (seen, match))
-        summary = f"{channel.label} has changed over the last {step * width} samples as it has not before"
+        summary = f"{channel.label} has changed over the last {channel.show_span(step * width)} as it has not before"
         if channel.kind is not Kind.STATE:
             summary = (
                 f"{channel.label} reached {channel.show(value)}; "
-                f"in the {step * width} earlier samples most like these it was {channel.show(expected)}"
+                f"in the most similar {channel.show_span(step * width)} of its past it was {channel.show(expected)}"
             )
         evidence = {"value": value, "expected": expected, "window_samples": step * width}
         return Finding(*moment, strength, summary, evidence, value=value, expected=expected)
@@ -134,11 +135,26 @@ class Shape:
         self._states, self._recents = state["states"].copy(), state["recents"].copy()
 
 
-def _unsuitable(channel: Channel, values: Floats) -> str | None:
+def _unsuitable(channel: Channel, values: Floats, passes: Ints) -> str | None:
     if len(values) < _LEAST_SAMPLES:
         return str(NotReady(have=len(values), need=_LEAST_SAMPLES))
+    if channel.is_sporadic:
+        return "it counts events, which have no shape"
     if channel.kind is Kind.STATE and (len(channel.states) > 2 or np.count_nonzero(np.diff(values)) < _LEAST_SWITCHES):
         return "a state has a shape only if it often switches between two values"
     if channel.high - channel.low <= 1e-9 * abs(channel.high):
         return "constant in the history"
-    return None
+    return "it switches between two levels at irregular times" if _switches_at_random(values, passes) else None
+
+
+def _switches_at_random(values: Floats, passes: Ints) -> bool:
+    """Then every new sequence of switchings is a shape that the history lacks."""
+    low, high = np.quantile(values, [0.01, 0.99])
+    if (np.minimum(values - low, high - values) <= _LEVEL_SHARE * (high - low)).mean() < 0.95:
+        return False
+    switchings = np.flatnonzero(np.diff(values > (low + high) / 2))
+    # Passes that are shorter than its cycle cut even a steady rhythm at random.
+    if passes[-1] - passes[0] >= max(len(switchings) / 2, _LEAST_INTERVALS):
+        return True
+    intervals = np.diff(switchings[::2])
+    return len(intervals) >= _LEAST_INTERVALS and intervals.std() > _RANDOM_SPREAD * intervals.mean()

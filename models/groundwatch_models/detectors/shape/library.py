@@ -1,4 +1,4 @@
-"""Learns, for each channel and scale, a library of nominal shapes and how far apart they usually lie."""
+"""Learns, for each channel and size of window, a library of nominal shapes and how far apart they usually lie."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ _REPEATS = 3
 _REPEAT_SHARE = 0.5
 
 
-class Scale(NamedTuple):
+class WindowSize(NamedTuple):
     step: int
     """Samples averaged into one point."""
     width: int
@@ -27,7 +27,7 @@ class Scale(NamedTuple):
     """Points in a stretch."""
 
 
-SCALES = (Scale(1, 4, 176), Scale(2, 16, 88), Scale(8, 16, 22))
+SIZES = (WindowSize(1, 4, 176), WindowSize(2, 16, 88), WindowSize(8, 16, 22))
 
 
 class Library(NamedTuple):
@@ -51,17 +51,17 @@ def to_points(values: Floats, breaks: Bools, step: int) -> Points:
     return np.insert(np.asarray(means, np.float32), np.flatnonzero(np.diff(run[ends])) + 1, BREAK)
 
 
-def learn_library(points: Points, scale: Scale) -> Library | None:
+def learn_library(points: Points, size: WindowSize) -> Library | None:
     """The latest points, and before them the older windows that those lack. None if there are too few windows."""
     recent = points[-_RECENT_POINTS:]
-    distances = _distances_within(recent, scale.width, scale.stretch)
+    distances = _distances_within(recent, size.width, size.stretch)
     distances = distances[distances < FAR]
-    if len(distances) < _LEAST_WINDOWS * scale.width:
+    if len(distances) < _LEAST_WINDOWS * size.width:
         return None
-    peaks = np.maximum.reduceat(distances[::-1], np.arange(0, len(distances), scale.stretch))
+    peaks = np.maximum.reduceat(distances[::-1], np.arange(0, len(distances), size.stretch))
     habit = float(np.quantile(peaks, _HABIT_QUANTILE))
-    older = points[: -_RECENT_POINTS + scale.width] if len(points) > _RECENT_POINTS else points[:0]
-    library, surprises = _with_rare_windows(recent, older, scale.width, scale.stretch, float(peaks.max()))
+    older = points[: -_RECENT_POINTS + size.width] if len(points) > _RECENT_POINTS else points[:0]
+    library, surprises = _with_rare_windows(recent, older, size.width, size.stretch, float(peaks.max()))
     # What has surprised this often will again.
     repeated = np.sort(np.r_[peaks, surprises])[-_REPEATS:][0]
     habit = max(habit, _REPEAT_SHARE * float(repeated))

@@ -10,7 +10,7 @@ from groundwatch_models.telemetry import Bools, Floats, Ints
 RECENT_POINTS = 512
 MOST_WIDTH = 16
 
-# A track is one channel at one scale. These are the columns of its layout, its figures and its state.
+# A track is one channel at one size of window. These are the columns of its layout, its figures and its state.
 COLUMN, STEP, WIDTH, STRETCH, LIBRARY_FIRST, LIBRARY_END = range(6)
 ORIGIN, SPAN, HABIT, FLOOR, _HIGHEST, _LARGEST_STEP = range(6)
 _SUM, _COUNT, _LENGTH, _RUN, _WINDOWS, _HINT, _HINT_RECENT, _REPORTED, _START, _LAST, _CALM, _POINT_TIME = range(12)

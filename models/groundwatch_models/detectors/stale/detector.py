@@ -7,17 +7,20 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.detectors.stale.settings import StaleSettings
-from groundwatch_models.telemetry import Bools, Floats, Role, Samples
+from groundwatch_models.telemetry import Floats, Role, Samples
 from groundwatch_models.telemetry.channel import show_duration
+from groundwatch_models.telemetry.cleaning.conventions import IRREGULAR_RATIO, looks_sent_on_change
 
 _LEAST_ARRIVALS = 20
-_LEAST_FRAMES = 20
-"""Fewer frames than this without a channel are a dropout, however regular it is."""
+_LEAST_SAMPLES = 20
+_LEAST_SECONDS, _ENOUGH_SECONDS = 30.0, 300.0
+"""A dropout is no alarm, however regular the channel is: it takes that many samples, within these bounds of time."""
 
 _ARRIVALS, _LAST_MISSED, _START, _IS_STALE = range(4)
 # Each of these is followed by the longest and the second longest silence so far.
 _FRAMES, _SECONDS = 4, 7
-_FIELDS = 10
+_VALUE, _REPEATS, _IRREGULAR, _LAST_FRAMES, _LAST_SECONDS, _INTERVAL = range(10, 16)
+_FIELDS = 16
 
 
 class Stale:
@@ -50,34 +53,38 @@ class Stale:
     def coverage(self) -> Coverage:
         counts = {name: int(self._state[column, _ARRIVALS]) for name, column in self._columns.items()}
         waiting = {name: count for name, count in counts.items() if count < _LEAST_ARRIVALS}
+        on_change = {c.name: "it is sent only on change" for c in self._context.targets() if c.is_on_change}
         return Coverage(
             [name for name in counts if name not in waiting],
-            {name: str(NotReady(have=count, need=_LEAST_ARRIVALS)) for name, count in waiting.items()},
+            on_change | {name: str(NotReady(have=count, need=_LEAST_ARRIVALS)) for name, count in waiting.items()},
         )
 
     def process(self, samples: Samples) -> list[Finding]:
         if not len(samples):
             return []
-        rule = self._context.rule
-        new = [name for name in samples.channels if name not in self._columns and rule(name).role is Role.TARGET]
+        new = [name for name in samples.channels if name not in self._columns and self._is_expected(name)]
         if new:
             self._columns |= {name: column for column, name in enumerate(new, len(self._columns))}
             self._state = np.concatenate([self._state, np.zeros((len(new), _FIELDS))])
         names = list(self._columns)
         steps = np.where(samples.pass_start, 0.0, np.nan_to_num(np.diff(samples.times, prepend=self._last_time)))
         self._last_time = float(samples.times[-1])
-        missing = np.ascontiguousarray(np.isnan(samples.raw_of(names)))
-        changes = _scan(samples.times.copy(), steps, missing, self._state, self._patience)
+        raw = np.require(samples.raw_of(names), np.float64, ["C", "W"])
+        changes = _scan(samples.times.copy(), steps, raw, self._state, self._patience)
         findings = [_describe(names[change[0]], *change[1:]) for change in changes]
         return sorted(findings, key=lambda finding: (finding.row, finding.key))
+
+    def _is_expected(self, name: str) -> bool:
+        rule, learned = self._context.rule(name), self._context.channels.get(name)
+        return rule.role is Role.TARGET and not (rule.on_change or (learned and learned.is_on_change))
 
     def save(self) -> Plain:
         return {"channels": list(self._columns), "state": self._state, "last_time": self._last_time}
 
     def restore(self, state: Plain) -> None:
-        kept = [row for row, name in enumerate(state["channels"]) if self._context.rule(name).role is Role.TARGET]
+        kept = [row for row, name in enumerate(state["channels"]) if self._is_expected(name)]
         self._columns = {state["channels"][row]: column for column, row in enumerate(kept)}
-        self._state = state["state"][kept]
+        self._state = np.pad(state["state"][kept], ((0, 0), (0, _FIELDS - state["state"].shape[1])))
         self._last_time = state["last_time"]
 
 
@@ -95,15 +102,41 @@ def _describe(
 
 
 @kernel
+def _note_arrival(state: Floats, value: float) -> None:
+    frames, seconds = state[_FRAMES], state[_SECONDS]
+    if state[_ARRIVALS] and seconds > 0:
+        ratios = (
+            frames / max(state[_LAST_FRAMES], 1.0),
+            seconds / state[_LAST_SECONDS] if state[_LAST_SECONDS] else 1.0,
+        )
+        state[_IRREGULAR] += min(ratios) > IRREGULAR_RATIO or max(ratios) < 1 / IRREGULAR_RATIO
+        state[_LAST_FRAMES], state[_LAST_SECONDS] = frames, seconds
+        usual = state[_INTERVAL] or seconds
+        state[_INTERVAL] = usual + (min(seconds, 2 * usual) - usual) / 8
+    state[_REPEATS] += value == state[_VALUE]
+    state[_VALUE] = value
+
+
+@kernel
+def _is_missed(state: Floats) -> bool:
+    """A channel that is sent only on change never is."""
+    if looks_sent_on_change(state[_IRREGULAR] / state[_ARRIVALS], state[_REPEATS] / state[_ARRIVALS]):
+        return False
+    if not state[_INTERVAL]:
+        return state[_FRAMES] > _LEAST_SAMPLES
+    return state[_SECONDS] > min(max(_LEAST_SAMPLES * state[_INTERVAL], _LEAST_SECONDS), _ENOUGH_SECONDS)
+
+
+@kernel
 def _scan(
-    times: Floats, steps: Floats, missing: Bools, state: Floats, patience: float
+    times: Floats, steps: Floats, raw: Floats, state: Floats, patience: float
 ) -> list[tuple[int, int, bool, float, float, float, float]]:
     changes = []
-    for row in range(missing.shape[0]):
-        for column in range(missing.shape[1]):
+    for row in range(raw.shape[0]):
+        for column in range(raw.shape[1]):
             state[column, _FRAMES] += 1
             state[column, _SECONDS] += steps[row]
-            if missing[row, column]:
+            if np.isnan(raw[row, column]):
                 if state[column, _FRAMES] == 1:
                     state[column, _START] = times[row]
                 state[column, _LAST_MISSED] = times[row]
@@ -111,8 +144,9 @@ def _scan(
                 if (
                     not state[column, _IS_STALE]
                     and state[column, _ARRIVALS] >= _LEAST_ARRIVALS
-                    and state[column, _FRAMES] > max(patience * state[column, _FRAMES + 2], _LEAST_FRAMES)
+                    and state[column, _FRAMES] > patience * state[column, _FRAMES + 2]
                     and silent >= patience * usual
+                    and _is_missed(state[column])
                 ):
                     state[column, _IS_STALE] = 1
                     changes.append((column, row, True, state[column, _START], times[row], silent, usual))
@@ -120,6 +154,7 @@ def _scan(
             if state[column, _IS_STALE]:
                 state[column, _IS_STALE] = 0
                 changes.append((column, row, False, state[column, _START], state[column, _LAST_MISSED], 0.0, 0.0))
+            _note_arrival(state[column], raw[row, column])
             for silence in (_FRAMES, _SECONDS):
                 length = state[column, silence]
                 if state[column, _ARRIVALS] and length > state[column, silence + 2]:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Finding
+from groundwatch_models.detection.states import NewStates
 from groundwatch_models.detectors.subspace import indicators, training
 from groundwatch_models.detectors.subspace.grid import Grid, subspace_of
 from groundwatch_models.detectors.subspace.offline import Memory
 from groundwatch_models.detectors.subspace.online import StrayPoints
-from groundwatch_models.detectors.subspace.states import NewStates
 from groundwatch_models.telemetry import Samples
 
 

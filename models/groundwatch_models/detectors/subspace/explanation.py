@@ -38,7 +38,7 @@ class Explainer:
         evidence["partners"] = [name for name in evidence["subspace"] if name != blamed[0]]
         strays = recent[distances > self.near[subspace]][:, members]
         if len(strays) >= _CLUSTER_POINTS:
-            summary += f" (a new cluster, {len(strays)} of the last {np.isfinite(distances).sum()} samples)"
+            summary += f" (a new cluster, for {self.channels[members[0]].show_span(len(strays))})"
             extents = np.column_stack([strays.min(axis=0), strays.max(axis=0)]).tolist()
             evidence["cluster"] = dict(zip(evidence["subspace"], extents, strict=True))
         return blamed, summary, evidence

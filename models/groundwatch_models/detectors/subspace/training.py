@@ -9,12 +9,12 @@ from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.base.threads import in_threads
 from groundwatch_models.detection.protocol import Context
+from groundwatch_models.detection.states import NewStates, keeps_changing
 from groundwatch_models.detectors.subspace.grid import Grid, subspace_of, usual_range
 from groundwatch_models.detectors.subspace.index import GridIndex
 from groundwatch_models.detectors.subspace.offline import Memory, accumulate, count_points, pass_starts
 from groundwatch_models.detectors.subspace.search import find_relations, to_bins
 from groundwatch_models.detectors.subspace.settings import SubspaceSettings
-from groundwatch_models.detectors.subspace.states import NewStates, keeps_changing
 from groundwatch_models.detectors.subspace.thresholds import FOLDS, calibrate
 from groundwatch_models.telemetry import Channel, Kind, Samples
 

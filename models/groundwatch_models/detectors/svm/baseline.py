@@ -54,6 +54,8 @@ def learn_baseline(history: Samples, channel: Channel) -> Baseline:
         raise NotReady("constant in the history")
     if channel.kind not in (Kind.CONTINUOUS, Kind.COUNTER):
         raise NotReady("a state has no waveform")
+    if channel.is_sporadic:
+        raise NotReady("it counts events, which have no waveform")
     values = history.filled_of([channel.name])[:, 0]
     rows = np.flatnonzero(~np.isnan(values))[-_MOST_SAMPLES:]
     if len(rows) < _LEAST_SAMPLES:

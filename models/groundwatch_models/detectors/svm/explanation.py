@@ -33,4 +33,7 @@ def explain(
     # These are figures of a feature. Under `value`, `low` and `high` they would be read as the channel's own.
     keys = ("feature_value", "feature_expected", "feature_low", "feature_high")
     evidence = {"feature": NAMES[feature], **dict(zip(keys, figures, strict=True)), "window_samples": samples}
-    return f"over {samples} samples its {NAMES[feature]} is {value}, where {low} to {high} is usual", evidence
+    return (
+        f"over {channel.show_span(samples)} its {NAMES[feature]} is {value}, where {low} to {high} is usual",
+        evidence,
+    )

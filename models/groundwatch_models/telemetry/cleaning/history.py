@@ -1,39 +1,91 @@
 """Cleans a whole history for training. Unlike a live stream, it can be sorted first."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from groundwatch_models.base.threads import in_threads
-from groundwatch_models.telemetry.block import Block, Ints
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Ints
 from groundwatch_models.telemetry.channel import Channel
 from groundwatch_models.telemetry.cleaning import profiling
-from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner, hold_values, pass_gap_seconds
+from groundwatch_models.telemetry.cleaning.conventions import (
+    find_failed_readings,
+    find_quaternions,
+    find_wrap,
+    is_sent_on_change,
+    unwrap,
+    with_one_sign,
+)
 from groundwatch_models.telemetry.cleaning.fingerprints import fingerprints
 from groundwatch_models.telemetry.cleaning.settings import FAR_SECONDS, CleaningSettings
+from groundwatch_models.telemetry.relatives import find_relatives
 from groundwatch_models.telemetry.responses import find_responses
-from groundwatch_models.telemetry.rules import ChannelRule, Role, RuleOf
+from groundwatch_models.telemetry.rules import ChannelRule, Kind, Role, RuleOf
 from groundwatch_models.telemetry.samples import Samples
 
 _LEAST_ERA_SHARE = 0.2
 
 
 def prepare_history(
-    block: Block, settings: CleaningSettings, rule: RuleOf = lambda _name: ChannelRule()
+    block: Block,
+    settings: CleaningSettings,
+    rule: RuleOf = lambda _name: ChannelRule(),
+    *,
+    at_every_frame: Mapping[str, Channel] | None = None,
 ) -> tuple[Samples, dict[str, Channel]]:
-    """The samples, cleaned as the live stream will be, and a profile of each channel, by name."""
+    """The samples, cleaned as the live stream will be, and a profile of each channel, by name.
+
+    For decimated frames, `at_every_frame` is the profile of the original ones, which alone show how a channel is sent.
+    """
     block = order_history(block)
-    channels = {}
-    for name, column in sorted((name, column) for column, name in enumerate(block.channels)):
-        raw = block.values[:, column]
-        seen = ~np.isnan(raw)
-        if seen.any() and rule(name).role is not Role.IGNORE:
-            unit = block.units.get(name, "")
-            channels[name] = profiling.sketch_channel(
-                name, block.times[seen], raw[seen], block.texts, unit, rule(name).kind
-            )
+    steps = np.diff(block.times, prepend=-np.inf)
+    pass_start = steps > pass_gap_seconds(float(np.median(steps)) if len(steps) > 2 else 0.0, settings)
+    quaternions = find_quaternions(block)
+    signed = np.array(block.values, order="F")
+    with_one_sign(signed, {tuple(map(block.channels.index, parts)): usual for parts, usual in quaternions.items()})
+    cleaned = block.values.copy()
+
+    def sketch(name: str, column: int) -> Channel:
+        raw, own, unit = signed[:, column].copy(), rule(name), block.units.get(name, "")
+        is_command = own.role is Role.COMMAND
+        if known := (at_every_frame or {}).get(name):
+            on_change = known.is_on_change or known.is_on_command
+        else:
+            on_change = is_sent_on_change(block.times, raw, is_command=is_command)
+        on_change = on_change if own.on_change is None else own.on_change
+        rows = np.flatnonzero(raw < TEXT_FLOOR)
+        fills: tuple[float, ...] = ()
+        wrap: tuple[float, ...] = ()
+        if len(rows) and not is_command and own.kind not in (Kind.STATE, Kind.CONSTANT):
+            wrap = find_wrap(raw[rows], unit, own.wraps_at)
+            fills, failed = find_failed_readings(raw[rows]) if not wrap else ((), np.zeros(len(rows), bool))
+            raw[rows[failed]] = cleaned[rows[failed], column] = np.nan
+            wrap = wrap or find_wrap(raw[rows[~failed]], unit, own.wraps_at)
+            raw = unwrap(raw, wrap) if wrap else raw
+        if on_change and not is_command:
+            hold_values(raw.reshape(-1, 1), pass_start, np.zeros(1, np.int64), np.full(1, np.nan))
+        seen, parts = ~np.isnan(raw), next((parts for parts in quaternions if name in parts), ())
+        kind = own.kind or (Kind.CONTINUOUS if (wrap or parts) and np.ptp(raw[seen]) else None)
+        return replace(
+            profiling.sketch_channel(name, block.times[seen], raw[seen], block.texts, unit, kind),
+            is_on_change=on_change and not is_command,
+            is_on_command=on_change and is_command,
+            fills=fills,
+            wrap=wrap,
+            quaternion=parts,
+            quaternion_weight=float(quaternions[parts][parts.index(name)]) if parts else 0.0,
+        )
+
+    has_values = np.asarray(~np.isnan(block.values).all(axis=0))
+    columns = {n: c for c, n in enumerate(block.channels) if has_values[c] and rule(n).role is not Role.IGNORE}
+    channels = {c.name: c for c in in_threads(lambda name: sketch(name, columns[name]), sorted(columns))}
+    block = replace(block, values=cleaned)
     for refine in (profiling.bound_wild_points, profiling.measure_channel):
         samples = Conditioner(channels, settings).process(block)
         channels = dict(zip(channels, in_threads(refine, channels.values(), samples.values.T), strict=True))
-    related = profiling.find_relatives(list(channels.values()), samples.filled[:, : len(channels)]) if channels else []
+    related = find_relatives(list(channels.values()), samples, rule) if channels else []
     return samples, find_responses(samples, {channel.name: channel for channel in related}, rule)
 
 

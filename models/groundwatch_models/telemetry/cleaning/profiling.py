@@ -1,6 +1,6 @@
 """Infers from its history what kind of channel this is, and how it usually behaves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +11,7 @@ from groundwatch_models.telemetry.rules import Kind
 
 MOST_STATES = 256
 _MOST_NUMERIC_STATES = 16
-_MOST_RELATIVES = 8
-_LEAST_CORRELATION = 0.8
-_RELATIVES_ROWS = 2000
+_IDLE_SHARE = 0.2
 _WILD_SHARE = 0.002
 """Excursions more common than this are part of the channel's behaviour."""
 
@@ -26,8 +24,12 @@ def sketch_channel(
     if is_text.mean() >= 0.5:
         kind = Kind.STATE if np.ptp(raw) else Kind.CONSTANT
     elif kind not in (Kind.STATE, Kind.CONSTANT):
-        times, raw = times[~is_text], raw[~is_text]
-        kind = kind or infer_kind(raw, has_unit=bool(unit))
+        kind = kind or infer_kind(raw[~is_text], has_unit=bool(unit))
+        if is_text.any() and kind in (Kind.STATE, Kind.CONSTANT):
+            # Such as a 64-bit word, which is a number only while a double can hold it.
+            kind = Kind.STATE
+        else:
+            times, raw = times[~is_text], raw[~is_text]
     states: tuple[float | str, ...] = ()
     if kind in (Kind.STATE, Kind.CONSTANT):
         codes, counts = np.unique(raw, return_counts=True)
@@ -47,20 +49,40 @@ def infer_kind(numbers: Floats, *, has_unit: bool = False) -> Kind:
     levels = np.unique(numbers)
     if len(levels) == 1:
         return Kind.CONSTANT
-    steps = np.diff(numbers)
-    steps = steps[steps != 0]
     is_whole = bool((levels == np.round(levels)).all())
-    one_way = max((steps > 0).mean(), (steps < 0).mean())
-    if is_whole and len(levels) > 5 and one_way >= (0.9 if len(steps) >= 30 else 1.0):
-        return Kind.COUNTER
-    if len(levels) > 30 and one_way >= 0.995:
+    if _counts(numbers, levels, is_whole):
         return Kind.COUNTER
     if not is_whole or has_unit or len(levels) > _MOST_NUMERIC_STATES:
         return Kind.CONTINUOUS
     # A coarse sensor moves between neighbouring levels; a mode jumps anywhere.
     hops = np.abs(np.diff(np.searchsorted(levels, numbers)))
-    is_measurement = len(levels) >= 5 and len(steps) >= 4 * len(levels) and (hops[hops > 0] == 1).mean() >= 0.7
-    return Kind.CONTINUOUS if is_measurement else Kind.STATE
+    hops, gaps = hops[hops > 0], np.diff(levels)
+    is_even = np.median(gaps) <= 1.5 * gaps.min()
+    moves_gradually = len(levels) >= 4 and len(hops) >= len(levels) and is_even and (hops == 1).mean() >= 0.7
+    # Codes start near 0 or are single bits. A reading in a small unit, such as 3,700 mV, does neither.
+    is_reading = len(levels) >= 3 and is_even and gaps.min() > 1 and np.abs(levels).min() > max(np.ptp(levels), 256)
+    return (
+        Kind.CONTINUOUS
+        if moves_gradually or is_reading or (len(levels) >= 8 and is_even and np.median(hops) <= 2)
+        else Kind.STATE
+    )
+
+
+def _counts(numbers: Floats, levels: Floats, is_whole: bool) -> bool:
+    """A counter goes one way, but for resets and for frames that are out of order."""
+    steps = np.diff(numbers)
+    steps = steps[steps != 0]
+    rises = np.sign(steps).sum() >= 0
+    forward, back = np.abs(steps[(steps > 0) == rises]), np.abs(steps[(steps > 0) != rises])
+    if not (rises or (back > np.ptp(levels) / 2).any()):
+        # What only ever falls, without starting again, is a measurement that decays.
+        return False
+    if not is_whole:
+        return len(levels) > 30 and len(back) <= 0.005 * len(steps)
+    if not len(back):
+        return len(levels) > (2 if forward.max() == 1 else 5)
+    are_resets = (back > 2.5 * np.median(forward)).mean() >= 0.8 and len(forward) >= 3 * len(back)
+    return len(levels) > 5 and (are_resets or (len(steps) >= 30 and len(back) <= 0.1 * len(steps)))
 
 
 def bound_wild_points(channel: Channel, values: Floats) -> Channel:
@@ -82,30 +104,14 @@ def measure_channel(channel: Channel, values: Floats) -> Channel:
     levels = np.unique(values)
     # Scaled, so that the squares of huge values do not overflow.
     scale = float(2.0 ** np.frexp(max(abs(levels[0]), abs(levels[-1])))[1])
-    is_constant = len(levels) == 1
+    is_constant, scaled = len(levels) == 1, values / scale
     return replace(
         channel,
         samples=len(values),
         low=float(levels[0]),
         high=float(levels[-1]),
-        mean=float(levels[0]) if is_constant else float((values / scale).mean()) * scale,
-        deviation=0.0 if is_constant else float((values / scale).std()) * scale,
+        mean=float(levels[0]) if is_constant else float(scaled.mean()) * scale,
+        deviation=0.0 if is_constant else float(scaled.std()) * scale,
         resolution=0.0 if is_constant else float(np.diff(levels).min()),
+        is_sporadic=channel.kind is Kind.COUNTER and bool((values == 0).mean() > _IDLE_SHARE),
     )
-
-
-def find_relatives(channels: Sequence[Channel], values: Floats) -> list[Channel]:
-    """Adds each channel's closest relatives by correlation. `values` has a column for each."""
-    rows = np.random.default_rng(0).permutation(len(values))[:_RELATIVES_ROWS]
-    means, deviations = np.array([[channel.mean, channel.deviation or np.inf] for channel in channels]).T
-    # Clipped, so that one corrupt frame does not relate everything.
-    scores = np.nan_to_num(np.clip((values[rows] - means) / deviations, -3, 3))
-    scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
-    related = []
-    for column, channel in enumerate(channels):
-        correlations = np.abs(scores[:, column] @ scores)
-        correlations[column] = 0
-        closest = np.argsort(-correlations.round(6), kind="stable")[:_MOST_RELATIVES]
-        names = tuple(channels[other].name for other in closest if correlations[other] >= _LEAST_CORRELATION)
-        related.append(replace(channel, relatives=names))
-    return related

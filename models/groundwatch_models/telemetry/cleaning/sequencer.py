@@ -44,7 +44,10 @@ class Sequencer:
             while row < end:
                 # Steady frames beyond the newest can only repeat ones from before a clock step.
                 if end - row > 4 and timeline.continues_at(times[row]) and self._are_new(hashes[row:end]):
-                    last_times = times[max(row, end - self._settings.reorder_frames - 1) : end].tolist()
+                    young = np.searchsorted(times[row:end], times[end - 1] - self._settings.reorder_span_seconds) + row
+                    last_times = times[
+                        max(row, min(end - self._settings.reorder_frames, int(young)) - 1) : end
+                    ].tolist()
                     through = timeline.advance(last_times, offset + row, end - row, received)
                     released += [self._take_released(), np.arange(through.start, through.stop)]
                     timeline.release_excess()

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from groundwatch_models.base.settings import Settings
 
+_REORDER_SECONDS = 60.0
 FAR_SECONDS = 366 * 86_400.0
 """No break in contact or playback is believed to span more than this."""
 
@@ -13,6 +14,8 @@ class CleaningSettings(Settings):
 
     reorder_frames: int = Field(128, ge=0, le=100_000)
     """A frame waits for stragglers until this many newer frames have come."""
+    reorder_seconds: float | None = Field(None, ge=0, le=3600)
+    """It also waits until those are this much newer: 60, unless `reorder_frames` is set."""
     reorder_wait_seconds: float = Field(3.0, ge=0)
     """In the service, a frame also waits no longer than this by the wall clock."""
     clock_tolerance_seconds: float = Field(900.0, gt=0)
@@ -23,3 +26,9 @@ class CleaningSettings(Settings):
     """A silence ends the pass if it is longer than this, and than ten usual steps between frames."""
     fill_samples: int = Field(3, ge=0)
     """A channel's last value is held over at most this many missing samples."""
+
+    @property
+    def reorder_span_seconds(self) -> float:
+        if self.reorder_seconds is not None:
+            return self.reorder_seconds
+        return 0.0 if "reorder_frames" in self.model_fields_set else _REORDER_SECONDS

@@ -1,6 +1,6 @@
 """Decides, from their times alone, which frames to believe and in which order to release them."""
 
-from bisect import insort
+from bisect import bisect_right, insort
 from collections import Counter
 from enum import StrEnum
 from math import inf
@@ -14,6 +14,7 @@ _WITNESSES = 2
 _LONE_FRAME_WAITS = 3
 """A leap that nothing confirms or refutes is believed after this many reordering waits."""
 _PLAYBACK_FACTOR = 32
+_MOST_HELD_FRAMES = 100_000
 
 
 class FrameOutcome(StrEnum):
@@ -40,6 +41,7 @@ class Timeline:
 
     def __init__(self, settings: CleaningSettings) -> None:
         self._settings = settings
+        self._span = settings.reorder_span_seconds
         self._held: list[Arrival] = []
         self._ahead: list[Arrival] = []
         self._astray: list[Arrival] = []
@@ -59,7 +61,7 @@ class Timeline:
         return 0 < time - self._head <= self._settings.clock_tolerance_seconds
 
     def advance(self, times: list[float], first_row: int, count: int, received: float) -> range:
-        """As `add` on `count` steady frames, of which `times` are the last, or at least `reorder_frames` + 1.
+        """As `add` on `count` steady frames, of which `times` are the last, including all that must wait and one more.
 
         Returns the rows that are released at once, after those in `released`.
         """
@@ -74,7 +76,9 @@ class Timeline:
         return range(first_row, first_row + skipped)
 
     def release_excess(self) -> None:
-        self._release(len(self._held) - self._settings.reorder_frames)
+        if (excess := len(self._held) - self._settings.reorder_frames) > 0:
+            old_enough = bisect_right(self._held, (self._held[-1].time - self._span, inf))
+            self._release(max(min(excess, old_enough), len(self._held) - _MOST_HELD_FRAMES))
 
     def add(self, frame: Arrival) -> None:
         if self._head is None:

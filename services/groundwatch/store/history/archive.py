@@ -11,7 +11,7 @@ import logging
 import math
 from collections.abc import Collection, Iterable, Iterator
 from hashlib import sha256
-from itertools import groupby
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,17 +21,24 @@ import numpy as np
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.folder import Folder, slug
 from groundwatch.store.history import parquet
+from groundwatch.store.history.memory import MemoryHistory
 from groundwatch.store.history.parquet import HISTORY_FORMAT
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.history.sampling import choose_stretches
 from groundwatch_models.base.errors import FormatError
 from groundwatch_models.telemetry import Block
 from groundwatch_models.telemetry.cleaning.history import sort_frames
+from groundwatch_models.telemetry.history import History, Selection
+from groundwatch_models.telemetry.rules import ChannelRule, RuleOf
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 _SMALL_FILE_FRAMES = 10_000
 _FILES_TO_MERGE = 16
 _READ_ATTEMPTS = 3
+_LATEST_SECONDS, _LATEST_FILES = DAY_SECONDS, 4
+_MOST_VALUES_READ = 2_000_000_000
+_DAYS_BEFORE_AN_ALARM = 14
+"""These outlive the retention for as long as the alarm stands, since they show what its channels should do."""
 
 logger = logging.getLogger(__name__)
 
@@ -58,8 +65,9 @@ def archived_spacecraft(data_dir: Path | str) -> list[str]:
 class Archive:
     """One spacecraft's history. The monitor appends, the trainer tidies, and anyone may read."""
 
-    def __init__(self, data_dir: Path | str, spacecraft: str) -> None:
+    def __init__(self, data_dir: Path | str, spacecraft: str, rule: RuleOf = lambda _name: ChannelRule()) -> None:
         self._folder = Folder(data_dir)
+        self._rule = rule
         self._spacecraft = spacecraft
         self._home = f"history/{slug(spacecraft)}"
 
@@ -83,10 +91,8 @@ class Archive:
 
     def ranges(self) -> list[AlarmRange]:
         names = (f"{self._home}/marks/{name}" for name in self._folder.names(f"{self._home}/marks"))
-        found = (
-            self._folder.read_json(name, "history", HISTORY_FORMAT, *AlarmRange.__struct_fields__) for name in names
-        )
-        return [AlarmRange(**fields) for fields in found if fields]
+        found = (self._folder.read_json(name, "history", HISTORY_FORMAT) for name in names)
+        return [msgspec.convert(fields, AlarmRange) for fields in found if fields]
 
     def count_after(self, after: float) -> int:
         """Estimated from the names of the files."""
@@ -98,19 +104,41 @@ class Archive:
             )
         )
 
-    def sample(self, limit: int, after: float = -math.inf) -> Block:
-        """About `limit` frames at most, as `choose_stretches` picks them."""
-        pieces = self._pieces(after, self._horizon())
-        stretches = choose_stretches(sum(piece.frames for piece in pieces), limit)
-        blocks, offset = [], 0
-        for piece in pieces:
-            within = [(first - offset, end - offset) for first, end in stretches]
-            if rows := [slice(max(first, 0), end) for first, end in within if end > 0 and first < piece.frames]:
-                block = self._read(piece, None) or Block.empty()
-                blocks += [block[stretch].compact() for stretch in rows]
-            offset += piece.frames
-        block = sort_frames(Block.concatenate(blocks))
-        return block[block.times > after]
+    def earliest(self) -> float | None:
+        return next((piece.first for day in self._days(-math.inf, math.inf) for piece in self._pieces_of(day)), None)
+
+    def latest_frames(self) -> Block:
+        """Those of the last few files, which show what channels there are."""
+        pieces = self._pieces((self.latest() or 0.0) - _LATEST_SECONDS, self._horizon())
+        return Block.concatenate([self._read(piece, None) or Block.empty() for piece in pieces[-_LATEST_FILES:]])
+
+    def load(self, after: float = -math.inf) -> tuple[MemoryHistory, float]:
+        """As much as a retrain reads, and the share of the files that this came from."""
+        pieces = [piece for piece in self._pieces(after, self._horizon()) if piece.last > after]
+        total = sum(piece.frames for piece in pieces)
+        stretches = choose_stretches(total, _MOST_VALUES_READ // max(len(self.latest_frames().channels), 1))
+        chosen = [
+            piece
+            for piece, end in zip(pieces, accumulate(piece.frames for piece in pieces), strict=True)
+            if any(first < end and end - piece.frames < last for first, last in stretches)
+        ]
+        history = MemoryHistory(self._rule, self._in_order(chosen), self.ranges())
+        return history, sum(piece.frames for piece in chosen) / total if total else 1.0
+
+    def select(self, after: float = -math.inf) -> History:
+        memory, share = self.load(after)
+        selections = memory.select(after).selections
+        return History({step: Selection(block, kept * share) for step, (block, kept) in selections.items()})
+
+    def _in_order(self, pieces: list[Piece]) -> Iterator[Block]:
+        """Files that overlap in time are merged."""
+        blocks, last = [], -math.inf
+        for piece, following in zip(pieces, [*pieces[1:], None], strict=False):
+            blocks.append(self._read(piece, None) or Block.empty())
+            last = max(last, piece.last)
+            if following is None or following.first > last:
+                yield sort_frames(Block.concatenate(blocks))
+                blocks = []
 
     def read_days(self, start: float, end: float, channels: Collection[str] | None = None) -> Iterator[Block]:
         """The frames from `start` to `end`, both included, in time order, a day at a time."""
@@ -130,11 +158,13 @@ class Archive:
         if latest is None:
             return
         pieces = self._pieces(-math.inf, self._horizon())
+        standing = [span.start for span in self.ranges() if span.end is None and span.judgement != "nominal"]
         remaining = sum(piece.frames for piece in pieces)
         for day, of_day in groupby(pieces, lambda piece: piece.first // DAY_SECONDS):
             files = list(of_day)
             frames, day_end = sum(piece.frames for piece in files), (day + 1) * DAY_SECONDS
-            if day_end <= latest - retention_days * DAY_SECONDS and remaining - frames >= keep_frames:
+            is_needed = any(0 <= start - day * DAY_SECONDS <= _DAYS_BEFORE_AN_ALARM * DAY_SECONDS for start in standing)
+            if day_end <= latest - retention_days * DAY_SECONDS and not is_needed and remaining - frames >= keep_frames:
                 remaining -= frames
                 self._delete_day(files, day_end)
                 continue

@@ -1,23 +1,66 @@
-"""A history in memory, of bounded size, for a replay that must leave nothing behind."""
+"""A history in memory, of bounded size: all that a replay keeps, and what a retrain reads of the archive."""
 
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from groundwatch.store.history.ranges import AlarmRange
-from groundwatch.store.history.sampling import choose_stretches, training_frames
-from groundwatch_models.telemetry import Block
+from groundwatch.store.history.sampling import MOST_OVERVIEW_FRAMES, training_frames
+from groundwatch_models.telemetry import Block, RuleOf
+from groundwatch_models.telemetry.decimation import Decimator
+from groundwatch_models.telemetry.history import OVERVIEW_STEPS, History, Selection
+
+_STRETCHES = 32
+
+
+class _Stretches:
+    """Half of the room goes to the latest frames, and half to stretches that are spread evenly over the rest."""
+
+    def __init__(self, most_frames: int) -> None:
+        self._length = most_frames // _STRETCHES
+        self._whole: dict[int, Block] = {}
+        """By serial number."""
+        self._growing: list[Block] = []
+        self._frames = 0
+
+    def append(self, block: Block) -> None:
+        while len(block):
+            room = self._length - self._frames % self._length
+            self._growing.append(block[:room])
+            self._frames, block = self._frames + len(self._growing[-1]), block[room:]
+            if self._frames % self._length == 0:
+                self._whole[self._frames // self._length - 1] = Block.concatenate(self._growing).compact()
+                self._growing = []
+            if len(self._whole) > _STRETCHES:
+                # Odd numbers go first, then the odd multiples of two, and so on.
+                older = list(self._whole)[: _STRETCHES // 2 + 1]
+                del self._whole[min(older, key=lambda serial: serial & -serial or math.inf)]
+
+    def forget_from(self, time: float) -> None:
+        self._whole = {serial: block[block.times < time] for serial, block in self._whole.items()}
+        self._growing = [block[block.times < time] for block in self._growing]
+
+    def after(self, time: float) -> list[Block]:
+        blocks = (block for block in (*self._whole.values(), *self._growing) if len(block) and block.times[-1] > time)
+        return [block[int(np.searchsorted(block.times, time, side="right")) :] for block in blocks]
+
+    @property
+    def share(self) -> float:
+        return len(self._whole) / max(self._frames // self._length, 1) or 1.0
 
 
 class MemoryHistory:
-    def __init__(self, block: Block, ranges: Iterable[AlarmRange] = ()) -> None:
-        self._blocks = [block]
+    """What it keeps does not depend on where blocks were cut."""
+
+    def __init__(self, rule: RuleOf, blocks: Iterable[Block] = (), ranges: Iterable[AlarmRange] = ()) -> None:
+        self._decimators = {step: Decimator(step, rule) for step in OVERVIEW_STEPS}
+        self._kept: dict[float, _Stretches] = {}
         self._ranges = {span.alarm: span for span in ranges}
-        self._frames = len(block)
-        self._limit = training_frames(len(block.channels)) if len(block) else 0
+        self._latest: float | None = None
+        for block in blocks:
+            self.append(block)
 
     def append(self, block: Block) -> None:
         steps_back = np.flatnonzero(np.diff(block.times) < 0) + 1
@@ -26,19 +69,16 @@ class MemoryHistory:
                 self._append_run(block[first:end])
 
     def _append_run(self, block: Block) -> None:
-        if (latest := self.latest()) is not None and block.times[0] < latest:
-            # Two timelines over the same hours would be shuffled into each other, so the newer replaces the older.
-            self._blocks = [old[old.times < block.times[0]] for old in self._blocks]
-            self._frames = sum(map(len, self._blocks))
-        self._limit = self._limit or training_frames(int((~np.isnan(block.values[0])).sum()))
-        self._blocks.append(block)
-        self._frames += len(block)
-        while self._frames >= 3 * self._limit // 2:
-            # At a fixed count, so that what is kept does not depend on where blocks were cut.
-            *older, (latest_first, _) = choose_stretches(3 * self._limit // 2, self._limit)
-            thinned = Block.concatenate(_stretches(self._blocks, older))
-            self._blocks = [thinned, *_stretches(self._blocks, [(latest_first, self._frames)])]
-            self._frames = sum(map(len, self._blocks))
+        if not self._kept:
+            most = training_frames(int((~np.isnan(block.values[0])).sum()))
+            self._kept = {0.0: _Stretches(most)}
+            self._kept |= {step: _Stretches(min(most, MOST_OVERVIEW_FRAMES)) for step in OVERVIEW_STEPS}
+        for step, kept in self._kept.items():
+            if self._latest is not None and block.times[0] < self._latest:
+                # Two timelines over the same hours would be shuffled into each other, so the newer replaces the older.
+                kept.forget_from(block.times[0])
+            kept.append(self._decimators[step].process(block)[0] if step else block)
+        self._latest = float(block.times[-1])
 
     def add_ranges(self, ranges: Iterable[AlarmRange]) -> None:
         self._ranges |= {span.alarm: span for span in ranges}
@@ -46,31 +86,16 @@ class MemoryHistory:
     def ranges(self) -> list[AlarmRange]:
         return list(self._ranges.values())
 
+    def earliest(self) -> float | None:
+        return next((float(block.times[0]) for kept in self._kept.values() for block in kept.after(-math.inf)), None)
+
     def latest(self) -> float | None:
-        return next((float(block.times[-1]) for block in reversed(self._blocks) if len(block)), None)
+        return self._latest
 
     def count_after(self, after: float) -> int:
-        return sum(map(len, self._after(after)))
+        return sum(map(len, self._kept[0].after(after))) if self._kept else 0
 
-    def sample(self, limit: int, after: float = -math.inf) -> Block:
-        blocks = self._after(after)
-        return Block.concatenate(_stretches(blocks, choose_stretches(sum(map(len, blocks)), limit)))
-
-    def _after(self, after: float) -> list[Block]:
-        blocks = []
-        for block in reversed(self._blocks):
-            earlier = (block.times <= after).nonzero()[0]
-            blocks.append(block[earlier[-1] + 1 :] if len(earlier) else block)
-            if len(earlier):
-                break
-        return blocks[::-1]
-
-
-def _stretches(blocks: list[Block], stretches: list[tuple[int, int]]) -> list[Block]:
-    """These rows of the blocks laid end to end, without copying them."""
-    starts = [0, *accumulate(map(len, blocks))]
-    return [
-        blocks[at][max(first - starts[at], 0) : end - starts[at]]
-        for first, end in stretches
-        for at in range(bisect_right(starts, first) - 1, bisect_left(starts, end))
-    ]
+    def select(self, after: float = -math.inf) -> History:
+        if not self._kept:
+            return History({step: Selection(Block.empty()) for step in (0.0, *OVERVIEW_STEPS)})
+        return History({step: Selection(Block.concatenate(k.after(after)), k.share) for step, k in self._kept.items()})

@@ -16,3 +16,5 @@ class AlarmRange(msgspec.Struct, frozen=True):
     end: float | None
     judgement: Judgement | None = None
     fault: str | None = None
+    by_channel: dict[str, tuple[float, float | None]] = {}
+    """The start and the end for those channels that took part for only some of the time."""

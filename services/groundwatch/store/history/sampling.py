@@ -1,9 +1,6 @@
 """Chooses which frames of a long history to learn from."""
 
-import numpy as np
-
-from groundwatch_models.telemetry import Block
-
+MOST_OVERVIEW_FRAMES = 40_000
 _OLDER_STRETCHES = 16
 _MOST_VALUES = 8_000_000
 _MOST_FRAMES = 150_000
@@ -26,9 +23,3 @@ def choose_stretches(total: int, limit: int) -> list[tuple[int, int]]:
     older, length = total - limit // 2, limit // (2 * _OLDER_STRETCHES)
     starts = (older * place // _OLDER_STRETCHES for place in range(_OLDER_STRETCHES))
     return [*((start, start + length) for start in starts), (older, total)]
-
-
-def thin(block: Block, limit: int) -> Block:
-    if len(block) <= limit:
-        return block
-    return block[np.concatenate([np.arange(*stretch) for stretch in choose_stretches(len(block), limit)])]

@@ -10,8 +10,9 @@ from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import Channel
+from groundwatch_models.telemetry.scales import Scale, profiles
 
-MODEL_FORMAT = 1
+PART_FORMAT = 1
 
 Origin = Literal["train", "retrain", "clustering"]
 """The `train` command, the trainer's schedule, or the clustering after a pass."""
@@ -27,23 +28,31 @@ class ModelPart:
     @classmethod
     def of(cls, data: Plain) -> "ModelPart":
         # Through its stored form, so that a fresh model behaves exactly as a loaded one.
-        return cls.decode(serialization.dumps("model", MODEL_FORMAT, data))
+        return cls.decode(serialization.dumps("model", PART_FORMAT, data))
 
     @classmethod
     def decode(cls, stored: bytes) -> "ModelPart":
-        return cls(serialization.loads("model", MODEL_FORMAT, stored), sha256(stored).hexdigest()[:32])
+        return cls(serialization.loads("model", PART_FORMAT, stored), sha256(stored).hexdigest()[:32])
 
     def encode(self) -> bytes:
-        return serialization.dumps("model", MODEL_FORMAT, self.data)
+        return serialization.dumps("model", PART_FORMAT, self.data)
+
+
+def part_name(detector: str, scale: int) -> str:
+    return f"{detector}@{scale}" if scale else detector
+
+
+def detector_of(part: str) -> str:
+    return part.partition("@")[0]
 
 
 @dataclass(frozen=True, eq=False)
 class ModelVersion:
     spacecraft: str
     profile: ModelPart
-    """Under `channels`, what the history says about each."""
+    """The `scales`, with what the history says about each channel, and a few figures of the history."""
     models: dict[str, ModelPart]
-    """By detector."""
+    """By `part_name`."""
     notes: ModelPart
     """What no monitor needs: each detector's `coverage`, and the labelled `examples`."""
     waiting: dict[str, NotReady]
@@ -51,6 +60,7 @@ class ModelVersion:
     start: float
     end: float
     frames: int
+    """How many samples the detectors learned from, at the scale that has most of the channels."""
     seed: int
     validation: Plain = field(default_factory=dict)
     """Figures by detector, and under `gate` those by which it went live."""
@@ -72,8 +82,34 @@ class ModelVersion:
         return self.clustered_from or self.version
 
     @cached_property
+    def scales(self) -> list[Scale]:
+        if "scales" in self.profile.data:
+            return [Scale.from_plain(scale) for scale in self.profile.data["scales"]]
+        # Format 1 judges every channel on every frame.
+        channels = {channel["name"]: Channel.from_plain(channel) for channel in self.profile.data["channels"]}
+        return [Scale(0.0, list(channels), channels=channels)]
+
+    @cached_property
     def channels(self) -> dict[str, Channel]:
-        return {channel["name"]: Channel.from_plain(channel) for channel in self.profile.data["channels"]}
+        return profiles(self.scales)
+
+    @property
+    def detectors(self) -> set[str]:
+        return set(map(detector_of, self.models))
+
+    @property
+    def is_learning(self) -> bool:
+        """True if its history has not shown the spacecraft's cycles, so that only limits and `stale` run."""
+        return self.profile.data.get("is_learning", False)
+
+    @property
+    def trained_seconds(self) -> float:
+        """The span of the history that it was trained on, without what clustering has added."""
+        return self.profile.data.get("seconds", self.end - self.start)
+
+    @property
+    def frames_a_sample(self) -> float:
+        return self.profile.data.get("frames_a_sample", 1.0)
 
     @property
     def parts(self) -> list[ModelPart]:

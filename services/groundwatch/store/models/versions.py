@@ -16,10 +16,13 @@ from pathlib import Path
 import msgspec
 
 from groundwatch.store.folder import Folder, slug
-from groundwatch.store.models.version import MODEL_FORMAT, ModelPart, ModelVersion, Origin
+from groundwatch.store.models.version import ModelPart, ModelVersion, Origin
 from groundwatch_models.base.errors import FormatError, GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
 
+VERSION_FORMAT = 2
+"""Format 2 has several time scales."""
+_POINTER_FORMAT = 1
 _GENERATIONS_KEPT = 10
 _GRACE_SECONDS = 86_400.0
 """A log that is replayed after a crash may still name a version this old."""
@@ -88,7 +91,7 @@ class ModelStore:
 
     def activate(self, spacecraft: str, version: str) -> None:
         pointer = {"spacecraft": spacecraft, "version": version}
-        self._folder.write_json(f"{_home(spacecraft)}/live.json", MODEL_FORMAT, pointer)
+        self._folder.write_json(f"{_home(spacecraft)}/live.json", _POINTER_FORMAT, pointer)
 
     def roll_back(self, spacecraft: str, version: str | None = None) -> str:
         """Puts that version live, or else the one from before the last training. Returns its name."""
@@ -115,7 +118,7 @@ class ModelStore:
             notes=model.notes.digest,
             models={name: part.digest for name, part in model.models.items()},
         )
-        self._folder.write_json(f"{home}/versions/{model.version}.json", MODEL_FORMAT, msgspec.to_builtins(manifest))
+        self._folder.write_json(f"{home}/versions/{model.version}.json", VERSION_FORMAT, msgspec.to_builtins(manifest))
 
     def load(self, spacecraft: str, version: str, like: ModelVersion | None = None) -> ModelVersion:
         """Parts that the version shares with `like` are not read again."""
@@ -182,13 +185,13 @@ class ModelStore:
         return Progress(**fields) if fields else Progress()
 
     def save_progress(self, spacecraft: str, progress: Progress) -> None:
-        self._folder.write_json(f"{_home(spacecraft)}/trainer.json", MODEL_FORMAT, msgspec.to_builtins(progress))
+        self._folder.write_json(f"{_home(spacecraft)}/trainer.json", _POINTER_FORMAT, msgspec.to_builtins(progress))
 
     def _with_sister(self, spacecraft: str) -> list[str]:
         return [spacecraft, *filter(None, [self._sister_of(spacecraft)])]
 
     def _read(self, name: str, *keys: str) -> Plain | None:
-        return self._folder.read_json(name, "model", MODEL_FORMAT, *keys)
+        return self._folder.read_json(name, "model", VERSION_FORMAT, *keys)
 
 
 def _not_ready(words: str, shortfall: tuple[int, int] | None) -> NotReady:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import BaseModel
 
-from groundwatch.store.models.version import ModelVersion
+from groundwatch.store.models.version import ModelVersion, detector_of
 from groundwatch.web.plots.excerpt import Excerpt
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Floats
@@ -34,10 +34,10 @@ class Cells:
 
 def nominal_cells(model: ModelVersion | None, channels: Sequence[str]) -> Cells | None:
     """None unless the model has a subspace of exactly these channels."""
-    if not model or "subspace" not in model.models:
-        return None
-    cells = DETECTORS["subspace"].load().nominal_cells(model.models["subspace"].data, channels)  # type: ignore[attr-defined]
-    if not cells or set(cells["channels"]) != set(channels) or not cells["centres"]:
+    parts = [part for name, part in model.models.items() if detector_of(name) == "subspace"] if model else []
+    found = (DETECTORS["subspace"].load().nominal_cells(part.data, channels) for part in parts)  # type: ignore[attr-defined]
+    cells = next((cells for cells in found if cells and set(cells["channels"]) == set(channels)), None)
+    if not cells or not cells["centres"]:
         return None
     order = [cells["channels"].index(name) for name in channels]
     return Cells(np.array(cells["size"])[order], np.array(cells["centres"])[:_MOST_CELLS, order])

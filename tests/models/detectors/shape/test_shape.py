@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
+from groundwatch_models.base.errors import NotReady
 from groundwatch_models.detection.protocol import Context, Phase
 from groundwatch_models.detectors.shape.detector import Shape
 from groundwatch_models.detectors.shape.search import CHUNK, nearest
@@ -64,3 +65,18 @@ def test_a_sensor_may_rest_at_its_floor_but_not_stick_elsewhere():
     signal[4200:4260] = 0.5
     ((start, finding),) = findings(Stuck, signal, 3000)
     assert start == 4200 and "exactly 0.5" in finding.summary
+
+
+def test_a_load_that_is_switched_at_random_has_no_shape_but_a_steady_rhythm_has():
+    def watched(is_on, rows=slice(None)):
+        block = block_of(np.arange(6000) * 60.0, v=is_on + np.random.default_rng(0).normal(0, 0.01, 6000))[rows]
+        samples, channels = prepare_history(block, CleaningSettings())
+        try:
+            return Shape.fit(samples, Context(channels))["channels"]
+        except NotReady:
+            return []
+
+    rhythm = np.arange(6000) % 90 < 30
+    assert watched(rhythm) == ["v"]
+    assert watched(np.repeat(np.random.default_rng(1).random(400) < 0.2, 15)) == []
+    assert watched(rhythm, np.arange(6000) % 101 < 40) == []

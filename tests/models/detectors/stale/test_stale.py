@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 
 from groundwatch_models.detection.protocol import Context
@@ -14,7 +16,7 @@ def moments(cells, times=None):
 
 
 def test_a_channel_that_stops_is_found_and_recovers():
-    assert moments([1] * 50 + [None] * 40 + [1]) == [("v", "OPENED", 70, 50, 70), ("v", "CLOSED", 90, 50, 89)]
+    assert moments([1] * 50 + [None] * 40 + [1]) == [("v", "OPENED", 80, 50, 80), ("v", "CLOSED", 90, 50, 89)]
 
 
 def test_the_end_of_a_pass_is_no_alarm():
@@ -24,9 +26,16 @@ def test_the_end_of_a_pass_is_no_alarm():
 def test_a_slow_channel_is_judged_by_its_own_pace():
     slow = ([1] + [None] * 29) * 25
     assert moments(slow + [None] * 100) == []
-    assert [moment[:3] for moment in moments(slow + [None] * 200)] == [("v", "OPENED", 720 + 151)]
+    assert [moment[:3] for moment in moments(slow + [None] * 400)] == [("v", "OPENED", 720 + 301)]
 
 
 def test_one_outage_does_not_blunt_the_test_but_a_habit_is_learned():
     phases = [moment[1] for moment in moments(([1] * 50 + [None] * 40) * 4)]
     assert phases == ["OPENED", "CLOSED"] * 2
+
+
+def test_a_channel_that_is_sent_only_on_change_is_never_missed():
+    flicker = np.cumsum(np.random.default_rng(0).random(3000) < 0.2) % 2
+    sent = [None, *(new if new != old else None for old, new in pairwise(flicker.tolist()))]
+    assert moments(sent + [None] * 2000) == []
+    assert len(moments(flicker.tolist() + [None] * 2000)) == 1

@@ -1,16 +1,20 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
+from groundwatch.config.root import Config
 from groundwatch.store.history import parquet
 from groundwatch.store.history.archive import Archive, archived_spacecraft
 from groundwatch.store.history.memory import MemoryHistory
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.errors import FormatError
 from groundwatch_models.telemetry.block import Block
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from tests.telemetry import START, block_of, cut, orbit
 
 
@@ -64,13 +68,26 @@ def test_retention_spares_what_training_needs_and_operators_verdicts(tmp_path):
     assert [mark.alarm for mark in archive.ranges()] == ["b"]
 
 
-def test_a_sample_has_the_latest_frames_and_some_of_every_age(tmp_path):
+def test_a_retrain_reads_the_latest_frames_and_some_of_every_age(tmp_path, monkeypatch):
+    monkeypatch.setattr("groundwatch.store.history.sampling._MOST_FRAMES", 3200)
     archive, block = Archive(tmp_path, "SAT"), orbit(20_000)
     archive.append(block)
-    sample = archive.sample(3200)
-    assert len(sample) == 3200 and sample.times[0] == block.times[0]
-    assert_array_equal(sample.times[-1600:], block.times[-1600:])
-    assert archive.count_after(block.times[-501]) == 500
+    archive.append(block[5000:6000])
+    archive.append(block[-1:])
+    frames, share = archive.select().at(0)
+    assert (len(frames), share) == (3200, 3200 / 20_000) and frames.times[0] == block.times[0]
+    assert_array_equal(frames.times[-1600:], block.times[-1600:])
+    assert np.diff(frames.times).max() <= 1600 * 10
+    assert archive.count_after(block.times[-501]) in (500, 501)
+
+
+def test_the_days_before_a_standing_alarm_outlive_the_retention(tmp_path):
+    archive, block = Archive(tmp_path, "SAT"), orbit(60 * 24, step_seconds=3600)
+    archive.append(block)
+    archive.add_ranges([AlarmRange("a", ["heat"], float(block.times[20 * 24]), None)])
+    archive.tidy(retention_days=10, keep_frames=0)
+    days = {int((time - block.times[0]) // 86_400) for time in everything(archive).times}
+    assert {7, 19, 55} <= days and days.isdisjoint({3, 25, 45})
 
 
 def test_a_damaged_file_is_named_and_the_rest_is_read(tmp_path, caplog):
@@ -82,13 +99,12 @@ def test_a_damaged_file_is_named_and_the_rest_is_read(tmp_path, caplog):
     assert len(everything(archive)) == 10 and damaged.name in caplog.text
 
 
-def test_the_reservoir_is_bounded_and_blind_to_cuts():
+def test_a_history_in_memory_is_bounded_and_blind_to_cuts_and_knows_how_much_it_has_seen():
     block = Block(START + np.arange(600_000.0), np.ones((600_000, 1)), ("a",))
-    samples = []
-    for pieces in ([block], cut(block, 3)):
-        reservoir = MemoryHistory(Block.empty())
-        for piece in pieces:
-            reservoir.append(piece)
-        samples.append(reservoir.sample(10**6).times)
-    assert len(samples[0]) < 225_000
-    assert_array_equal(*samples)
+    whole, in_pieces = (MemoryHistory(Config().rule, pieces).select() for pieces in ([block], cut(block, 3)))
+    for step, (frames, share) in whole.selections.items():
+        assert_array_equal(frames.times, in_pieces.at(step).block.times)
+        assert len(frames) <= 155_000 and len(frames) / share == pytest.approx(600_000 / max(step, 1), rel=0.03)
+    frames, share = whole.at(0)
+    days = replace(Conditioner({}, CleaningSettings()).process(frames), share=share).days
+    assert days == pytest.approx(len(frames) / 86_400, rel=0.03)

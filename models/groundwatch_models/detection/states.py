@@ -6,8 +6,8 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.episodes import Edge, Episodes
 from groundwatch_models.detection.protocol import Finding, Nature, Phase
-from groundwatch_models.telemetry import TEXT_FLOOR, Floats, Ints, Kind, Samples
-from groundwatch_models.telemetry.channel import Channel, show_number
+from groundwatch_models.telemetry import TEXT_FLOOR, Floats, Ints, Samples
+from groundwatch_models.telemetry.channel import Channel, show_apart
 
 _STRENGTH = 3.0
 """A new value has no size, so all count the same."""
@@ -15,8 +15,6 @@ _CLEAR_AFTER = 8
 _STEADY_SAMPLES = 100
 """Leaving a new value that has stood this long for yet another is news again, and is reported as a worsening."""
 _LATE_DISCOVERIES = 2
-_READING_SHARE = 0.05
-_READING_STEPS = 3.5
 _LISTED = 5
 
 
@@ -25,15 +23,6 @@ def keeps_changing(raw: Floats) -> bool:
     seen = raw[np.isfinite(raw)]
     firsts = np.unique(seen, return_index=True)[1]
     return int((firsts > len(seen) / 3).sum()) >= _LATE_DISCOVERIES
-
-
-def tolerance(channel: Channel) -> float:
-    """How far from a known value still counts as that value. A code is exact; a reading may move a little."""
-    codes = channel.state_codes
-    has_scale = bool(channel.unit) or any(code % 1 for code in codes)
-    if channel.kind is Kind.STATE or channel.is_text or (channel.kind is Kind.CONSTANT and not has_scale):
-        return 0.0
-    return max(_READING_SHARE * max(map(abs, codes)), _READING_STEPS * channel.resolution)
 
 
 class NewStates:
@@ -45,7 +34,7 @@ class NewStates:
             "channels": [channel.name for channel in channels],
             "codes": np.array([code for channel in channels for code in channel.state_codes], np.float64),
             "bounds": np.cumsum([0, *(len(channel.states) for channel in channels)]),
-            "tolerances": np.array([tolerance(channel) for channel in channels], np.float64),
+            "tolerances": np.array([channel.tolerance for channel in channels], np.float64),
         }
 
     def __init__(self, model: Plain, channels: list[Channel]) -> None:
@@ -79,7 +68,7 @@ class NewStates:
         value = samples.texts.get(code, "an unknown text") if code >= TEXT_FLOOR else code
         start, end = self._model["bounds"][edge.test : edge.test + 2]
         states = list(channel.states) if channel.is_text else self._model["codes"][start:end].tolist()
-        known = [_show(state, channel) for state in states]
+        shown, *known = _show([value, *states], channel)
         if len(known) > _LISTED:
             before = f"that is none of the {len(known)} values it has had"
         else:
@@ -89,13 +78,16 @@ class NewStates:
             evidence["expected"] = states[0]
         if not channel.is_text:
             evidence |= {"low": min(states), "high": max(states)}
-        summary = f"{channel.name} is {_show(value, channel)}; {before}"
-        numbers = (code, states[0]) if len(known) == 1 and max(code, *channel.state_codes, 0) < TEXT_FLOOR else ()
+        summary = f"{channel.name} is {shown}; {before}"
+        numbers = (
+            (code, states[0] if len(known) == 1 else None) if max(code, *channel.state_codes, 0) < TEXT_FLOOR else ()
+        )
         return Finding(*head, summary, evidence, None, Nature.LEVEL, *numbers)
 
 
-def _show(state: float | str, channel: Channel) -> str:
-    return f'"{state}"' if isinstance(state, str) else f"{show_number(state)} {channel.unit}".rstrip()
+def _show(states: list[float | str], channel: Channel) -> list[str]:
+    numbers = iter(show_apart([state for state in states if not isinstance(state, str)]))
+    return [f'"{state}"' if isinstance(state, str) else f"{next(numbers)} {channel.unit}".rstrip() for state in states]
 
 
 @kernel

@@ -1,0 +1,77 @@
+"""Which channels move together, and which switches move them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from groundwatch_models.telemetry.block import Floats, Ints
+from groundwatch_models.telemetry.channel import Channel, Switch
+from groundwatch_models.telemetry.responses import trigger_rows
+from groundwatch_models.telemetry.rules import Kind, Role, RuleOf
+from groundwatch_models.telemetry.samples import Samples
+
+_MOST_RELATIVES = 8
+_MOST_SWITCHES = 6
+_LEAST_CORRELATION = 0.8
+_ROWS = 2000
+_SLOPE_SAMPLES = 5
+_LEAST_SWITCHINGS, _MOST_SWITCHINGS, _MOST_STATES = 3, 100, 8
+_LEAST_EFFECT = 1.8
+"""A smooth cycle that merely keeps step with a switch reaches √2 at most."""
+
+
+def find_relatives(channels: Sequence[Channel], samples: Samples, rule: RuleOf) -> list[Channel]:
+    """Adds each channel's closest relatives by correlation, and its switches."""
+    values = samples.filled[:, : len(channels)]
+    rows = np.random.default_rng(0).permutation(len(values))[:_ROWS]
+    means, deviations = np.array([[channel.mean, channel.deviation or np.inf] for channel in channels]).T
+    # Clipped, so that one corrupt frame does not relate everything.
+    scores = np.nan_to_num(np.clip((values[rows] - means) / deviations, -3, 3))
+    scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
+    related = []
+    for column, switches in enumerate(_find_switches(channels, samples, rule, rows, deviations)):
+        correlations = np.abs(scores[:, column] @ scores)
+        correlations[column] = 0
+        closest = np.argsort(-correlations.round(6), kind="stable")[:_MOST_RELATIVES]
+        names = tuple(channels[other].name for other in closest if correlations[other] >= _LEAST_CORRELATION)
+        related.append(replace(channels[column], relatives=names, switches=switches))
+    return related
+
+
+def _find_switches(
+    channels: Sequence[Channel], samples: Samples, rule: RuleOf, any_rows: Ints, deviations: Floats
+) -> list[tuple[Switch, ...]]:
+    """For each channel: the changes of state at which it jumps or bends far more than it does anyway."""
+    values, passes = samples.filled[:, : len(channels)], np.cumsum(samples.pass_start)
+
+    def jumps_and_bends(rows: Ints) -> Floats:
+        rows = rows[(rows > _SLOPE_SAMPLES) & (rows < len(values) - _SLOPE_SAMPLES)]
+        rows = rows[passes[rows - _SLOPE_SAMPLES - 1] == passes[rows + _SLOPE_SAMPLES]]
+        older, before, after, later = (
+            values[rows + shift] / deviations for shift in (-_SLOPE_SAMPLES - 1, -1, 0, _SLOPE_SAMPLES)
+        )
+        return np.clip(np.nan_to_num(np.stack([after - before, later - after - before + older], axis=1)), -10, 10)
+
+    anyway = jumps_and_bends(any_rows)
+    usual = np.sqrt((anyway**2).sum(axis=0) / max(len(anyway), 1)) + 1e-6
+    found: list[list[tuple[float, Switch]]] = [[] for _ in channels]
+    for place, switch in enumerate(channels):
+        if (switch.kind is not Kind.STATE and rule(switch.name).role is not Role.COMMAND) or len(
+            switch.states
+        ) > _MOST_STATES:
+            continue
+        raw = samples.raw[:, place]
+        rows = trigger_rows(raw, each_counts=switch.is_on_command)
+        for state in switch.state_codes:
+            if len(moves := jumps_and_bends(rows[raw[rows] == state][-_MOST_SWITCHINGS:])) < _LEAST_SWITCHINGS:
+                continue
+            # Less what chance would give over so few switchings.
+            typical = np.median(moves, axis=0)
+            effects = (np.abs(typical) - moves.std(axis=0) / np.sqrt(len(moves))) / usual
+            for column in set(np.flatnonzero(effects.max(axis=0) >= _LEAST_EFFECT).tolist()) - {place}:
+                direction = int(np.sign(typical[effects[:, column].argmax(), column]))
+                found[column].append(
+                    (-round(float(effects[:, column].max()), 6), Switch(switch.name, state, direction))
+                )
+    return [tuple(switch for _, switch in sorted(own)[:_MOST_SWITCHES]) for own in found]

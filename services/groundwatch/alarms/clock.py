@@ -1,0 +1,50 @@
+"""The alarm layer's time. Unlike the frames' own, it never steps back."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from groundwatch_models.telemetry import Floats, Samples
+
+_BREAK_SECONDS = 60.0
+"""A break in contact counts as this much contact at most, so that even lone frames move the clock."""
+
+
+class Moment(NamedTuple):
+    frame: int
+    time: float
+    """The frame's own."""
+    contact: float
+    """The seconds for which the spacecraft has been heard. They stand still between passes."""
+    elapsed: float
+    """With the time between passes."""
+
+
+class Clock:
+    def __init__(self, frames: int = 0, time: float | None = None, contact: int = 0, elapsed: int = 0) -> None:
+        """Whole microseconds add up to the same wherever blocks are cut."""
+        self._frames, self._time, self._contact, self._elapsed = frames, time, contact, elapsed
+        self._first = frames
+        self._contacts = self._times = self._elapses = np.empty(0)
+
+    def advance(self, samples: Samples) -> Floats:
+        """Moves to the end of the samples, and returns the contact time of each. `at` then knows their rows."""
+        times = samples.times
+        steps = np.maximum(np.diff(times, prepend=times[0] if self._time is None else self._time), 0)
+        heard = np.where(samples.pass_start, np.minimum(steps, _BREAK_SECONDS), steps)
+        contact = self._contact + np.cumsum(np.rint(heard * 1e6).astype(np.int64))
+        elapsed = self._elapsed + np.cumsum(np.rint(steps * 1e6).astype(np.int64))
+        self._first, self._frames = self._frames, self._frames + len(times)
+        self._time, self._contact, self._elapsed = float(times[-1]), int(contact[-1]), int(elapsed[-1])
+        self._times, self._contacts, self._elapses = times, contact / 1e6, elapsed / 1e6
+        return self._contacts
+
+    def at(self, row: int) -> Moment:
+        return Moment(self._first + row, float(self._times[row]), float(self._contacts[row]), float(self._elapses[row]))
+
+    @property
+    def now(self) -> Moment:
+        return Moment(self._frames, self._time or 0.0, self._contact / 1e6, self._elapsed / 1e6)
+
+    def save(self) -> list[float | None]:
+        return [self._frames, self._time, self._contact, self._elapsed]

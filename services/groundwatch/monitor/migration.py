@@ -1,0 +1,63 @@
+"""Brings a monitor's checkpoint of format 1, which counted frames, to the present format, which counts seconds."""
+
+import numpy as np
+
+from groundwatch_models.base.serialization import Plain
+
+
+def from_format_1(state: Plain) -> Plain:
+    steps = np.diff(state["tail"]["times"])
+    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+    book, panel = state["book"], state["panel"]
+
+    def seconds(frames: int | None) -> float | None:
+        return None if frames is None else frames * step
+
+    def finding(old: Plain) -> Plain:
+        figures = {
+            key: figure for key in ("value", "expected") if isinstance(figure := old["evidence"].get(key), float)
+        }
+        return (
+            old
+            | figures
+            | {
+                "partners": old["evidence"].get("partners", []),
+                "step_seconds": step,
+                "opened_at": seconds(old["opened_frame"]),
+                "open_seconds": seconds(old["open_frames"]),
+                "lapses_at": seconds(old["lapses_at"]),
+                # Its alarm was told to have recovered, and an upgrade must not ring it again.
+                "standing": "ignored" if old["standing"] == "settled" else old["standing"],
+            }
+        )
+
+    def alarm(old: Plain) -> Plain:
+        return old | {
+            "raised_at": seconds(old["raised_frame"]),
+            "widened_at": [seconds(old["widened_frame"])] * 2,
+            "quiet_since": None if old["quiet_since"] is None else [seconds(old["quiet_since"])] * 2,
+            "findings": {key: finding(clue) for key, clue in old["clues"].items()},
+            "actions": old["steps"],
+        }
+
+    def rule(old: Plain) -> Plain:
+        extents = {
+            channel: {name: {"strength": e["strength"], "seconds": seconds(e["frames"])} for name, e in own.items()}
+            for channel, own in old["extents"].items()
+        }
+        return old | {"extents": extents, "silenced_at": seconds(old["silenced_frame"])}
+
+    elapsed, times = round(book["frame"] * step * 1e6), state["tail"]["times"]
+    alarms = {
+        "clock": [book["frame"], float(times[-1]) if len(times) else None, elapsed, elapsed],
+        "review_at": 0.0,
+        "first_times": book["first_times"],
+        "suppression": {
+            "held": {key: finding(clue) for key, clue in book["screen"]["held"].items()},
+            "rules": {key: rule(lesson) for key, lesson in book["screen"]["lessons"].items()},
+        },
+        **{name: {key: alarm(old) for key, old in book[name].items()} for name in ("recent", "past")},
+        "latest": book["latest"],
+    }
+    stream = {"conditioner": panel["conditioner"], "decimator": None, "tail": state["tail"], "lookback": None}
+    return state | {"alarms": alarms, "detectors": panel | {"streams": [stream]}}

@@ -96,9 +96,10 @@ class Stuck:
                 findings.append(Finding(Phase.CLOSED, name, row, start, last))
                 continue
             usual = int(self._model["longest"][column, place])
-            shown = samples.texts.get(value) or f"{value:.6g} {unit}".rstrip()
+            text = samples.texts.get(value)
+            shown = f'"{text}"' if text else f"exactly {value:.6g} {unit}".rstrip()
             stood, within = map(self._channels[column].show_span, (run, usual))
-            summary = f"{name} has stood at exactly {shown} for {stood}; it used to change within {within}"
+            summary = f"{name} has stood at {shown} for {stood}; it used to change within {within}"
             evidence = {"run_samples": int(run), "usual_samples": usual}
             strength = run / self._limits[column, place]
             findings.append(

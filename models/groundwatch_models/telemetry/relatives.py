@@ -16,6 +16,7 @@ _MOST_SWITCHES = 6
 _LEAST_CORRELATION = 0.8
 _ROWS = 2000
 _SLOPE_SAMPLES = 5
+_GAP_STEPS = 4
 _LEAST_SWITCHINGS, _MOST_SWITCHINGS, _MOST_STATES = 3, 100, 8
 _LEAST_EFFECT = 1.8
 """A smooth cycle that merely keeps step with a switch reaches √2 at most."""
@@ -43,11 +44,14 @@ def _find_switches(
     channels: Sequence[Channel], samples: Samples, rule: RuleOf, any_rows: Ints, deviations: Floats
 ) -> list[tuple[Switch, ...]]:
     """For each channel: the changes of state at which it jumps or bends far more than it does anyway."""
-    values, passes = samples.filled[:, : len(channels)], np.cumsum(samples.pass_start)
+    # Everything jumps across a gap, also one that is too short to end a pass.
+    steps = np.diff(samples.times, prepend=samples.times[:1])
+    stretches = np.cumsum(samples.pass_start | (steps > _GAP_STEPS * np.median(steps)))
+    values = samples.filled[:, : len(channels)]
 
     def jumps_and_bends(rows: Ints) -> Floats:
         rows = rows[(rows > _SLOPE_SAMPLES) & (rows < len(values) - _SLOPE_SAMPLES)]
-        rows = rows[passes[rows - _SLOPE_SAMPLES - 1] == passes[rows + _SLOPE_SAMPLES]]
+        rows = rows[stretches[rows - _SLOPE_SAMPLES - 1] == stretches[rows + _SLOPE_SAMPLES]]
         older, before, after, later = (
             values[rows + shift] / deviations for shift in (-_SLOPE_SAMPLES - 1, -1, 0, _SLOPE_SAMPLES)
         )

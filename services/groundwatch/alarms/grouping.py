@@ -22,6 +22,8 @@ _NEXT_PASS_SECONDS, _NEXT_PASS_SAMPLES = 2 * 86_400.0, 200
 """Where passes are short and rare, it may also do so within this many samples."""
 _TOGETHER_SECONDS, _TOGETHER_SAMPLES = 180.0, 12
 _LONGEST_TOGETHER_SECONDS = 900.0
+_DATING_ERROR = 1 / 16
+"""A change that took long to notice has its start known only to this share of that time."""
 _WIDE_CHANNELS, _WIDE_SHARE = 4, 0.1
 """An incident on this many channels has upset the spacecraft, and may bring any other along."""
 
@@ -73,7 +75,8 @@ def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: R
         return Tie.SAME_CHANNEL
     step = finding.step_seconds
     window = min(max(_TOGETHER_SECONDS, _TOGETHER_SAMPLES * step), max(_LONGEST_TOGETHER_SECONDS, 2 * step))
-    is_near = now.elapsed - alarm.raised_at <= 2 * window or abs(finding.start - alarm.start) <= window
+    doubt = min(_DATING_ERROR * (now.time - finding.start), _YOUNG_SECONDS) * (finding.nature is not Nature.FACT)
+    is_near = now.elapsed - alarm.raised_at <= 2 * window or abs(finding.start - alarm.start) <= max(window, doubt)
     began_together = is_near and not alarm.is_over
     subsystem, leads = rule(finding.lead).subsystem, {other.lead for other in alarm.findings.values()}
     subsystems = {rule(name).subsystem for name in leads}
@@ -100,7 +103,8 @@ def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: R
     is_next_pass = now.contact - alarm.widened_at[0] <= _NEXT_PASS_SAMPLES * finding.step_seconds
     if is_related and is_next_pass and now.elapsed - alarm.widened_at[1] <= _NEXT_PASS_SECONDS:
         return Tie.FOLLOWED_LATE
-    if alarm.is_over:
+    # Only what still offends can drag a channel along, not an alarm that waits to recover.
+    if alarm.quiet_since is not None:
         return Tie.NONE
     is_wide = len(standing) >= max(_WIDE_CHANNELS, _WIDE_SHARE * len(recent.channels))
     if (is_related or is_wide) and not _is_abrupt(finding, row, recent):

@@ -1,3 +1,5 @@
+import pytest
+
 from groundwatch.config.root import Config
 from groundwatch_models.detection.protocol import Nature
 from tests.services.alarms.desk import HOUR, Desk
@@ -56,6 +58,24 @@ def test_a_related_channel_that_follows_days_later_joins_and_rings_again(cadence
     desk.lose_contact(72 * HOUR)
     desk.open("b", nature=Nature.LEVEL)
     assert [(alarm.channels, alarm.state) for alarm in desk.alarms()] == [(["a", "b"], "ringing")]
+
+
+def test_an_alarm_that_only_waits_to_recover_takes_in_no_new_channel(cadence):
+    desk = Desk(cadence)
+    desk.open("a", strength=3, partners=("b",))
+    desk.wait(60 * HOUR)
+    desk.close("a")
+    desk.open("b", nature=Nature.LEVEL)
+    assert [(alarm.channels, alarm.end) for alarm in desk.alarms()] == [(["a"], None), (["b"], None)]
+
+
+@pytest.mark.parametrize(("hours_apart", "alarms"), [(1, 1), (4, 2)])
+def test_a_change_that_took_a_day_to_notice_need_only_have_begun_at_about_the_same_time(cadence, hours_apart, alarms):
+    desk = Desk(cadence)
+    desk.open("a")
+    desk.wait((24 + hours_apart) * HOUR)
+    desk.open("b", ago=24 * HOUR)
+    assert len(desk.alarms()) == alarms
 
 
 def test_a_flapping_channel_stays_one_alarm_with_few_events(cadence):

@@ -8,6 +8,7 @@ import pytest
 from groundwatch.config.root import Config
 from groundwatch.replay.runner import Start, replay_blocks
 from groundwatch.training.fit import train_model
+from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.profiling import infer_kind
 from tests.telemetry import START, block_of
 
@@ -144,6 +145,14 @@ def test_the_switch_behind_a_fault_is_named():
     ]
     assert {event.id for event in events} == {events[0].id} and set(events[-1].channels) == {"heat", "heater"}
     assert 'before that, heater went to "on"' in events[0].summary
+
+
+def test_a_switch_that_changes_in_short_gaps_is_not_blamed_for_what_else_changed_there():
+    gaps = ROWS // 100
+    block = block_of(START + 10.0 * ROWS + 300 * gaps, heat=gaps % 2 + noise(0.02), radio=np.where(gaps % 2, "a", "b"))
+    assert prepare_history(block, CONFIG.cleaning)[1]["heat"].switches == ()
+    gapless = replace(block, times=START + 10.0 * ROWS)
+    assert {switch.name for switch in prepare_history(gapless, CONFIG.cleaning)[1]["heat"].switches} == {"radio"}
 
 
 def test_a_summary_tells_close_values_apart():

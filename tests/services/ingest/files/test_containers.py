@@ -152,6 +152,8 @@ def test_files_of_a_bare_value_are_channels_only_if_they_overlap(read):
         (bytes(range(32)) * 9, "--xtce"),
         (b'[{"time": 1, "values": {}}, {"time"', "not JSON"),
     ],
+    # An archive holds the time at which it was made, and parallel workers must agree on the names.
+    ids=["empty", "header", "gzip", "zip", "Parquet", "binary", "JSON"],
 )
 def test_unreadable_files_name_the_cause(read, content, cause):
     with pytest.raises(InputError, match=f"file: .*{cause}"):

@@ -11,12 +11,15 @@ pytestmark = [pytest.mark.usefixtures("real_data"), pytest.mark.slow]
 
 
 def test_smap_msl_series_of_each_kind():
-    """A stuck stretch, a lasting new state, a jump in a counter, and a channel that changed scale.
+    """A stuck stretch, a jump in a counter, and a channel that changed scale."""
+    total = sum((cases.smap_series(series, *QUICK)["all"] for series in ("A-4", "F-3", "E-8")), Score())
+    assert (total.found, total.false, total.missed) == (3, 0, 0) and total.quiet > 0.97
 
-    The new state outlasts its label, and its alarm stands for as long, which costs a tenth of the quiet time.
-    """
-    total = sum((cases.smap_series(series, *QUICK)["all"] for series in ("A-4", "B-1", "F-3", "E-8")), Score())
-    assert (total.found, total.false, total.missed) == (4, 0, 0) and total.quiet > 0.9
+
+def test_smap_msl_series_with_a_lasting_new_state():
+    """The state outlasts its label, and so does its alarm; the quiet time says nothing here."""
+    score = cases.smap_series("B-1", *QUICK)["all"]
+    assert (score.found, score.false, score.missed) == (1, 0, 0)
 
 
 def test_lightsail2_with_every_detector():

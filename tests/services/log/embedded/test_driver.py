@@ -50,6 +50,8 @@ def test_a_flood_is_refused_while_other_spacecraft_are_taken(tmp_path, monkeypat
         await driver.submit_frames(body("quiet", range(10)))
         async with running(driver):
             await until(lambda: accepted(driver) == {"flood": 1000, "quiet": 10})
+            # Frames are counted a moment before they leave the backlog.
+            await until(lambda: not driver._backlog.flooding(["flood"]))
             await driver.submit_frames(body("flood", range(1000, 2000)))
             await until(lambda: accepted(driver)["flood"] == 2000)
 

@@ -12,7 +12,7 @@ from groundwatch_models.telemetry.rules import Kind, Role, RuleOf
 from groundwatch_models.telemetry.samples import Samples
 
 _MOST_RELATIVES = 8
-_MOST_SWITCHES = 6
+_MOST_SWITCHES = 12
 _LEAST_CORRELATION = 0.8
 _ROWS = 2000
 _SLOPE_SAMPLES = 5
@@ -57,16 +57,18 @@ def _find_switches(
         )
         return np.clip(np.nan_to_num(np.stack([after - before, later - after - before + older], axis=1)), -10, 10)
 
-    anyway = jumps_and_bends(any_rows)
+    switchings = {
+        place: trigger_rows(samples.raw[:, place], each_counts=switch.is_on_command)
+        for place, switch in enumerate(channels)
+        if (switch.kind is Kind.STATE or rule(switch.name).role is Role.COMMAND) and len(switch.states) <= _MOST_STATES
+    }
+    # The jumps of a large load would otherwise hide those of a small one.
+    calm = np.setdiff1d(any_rows, np.concatenate([any_rows[:0], *switchings.values()]))
+    anyway = jumps_and_bends(calm if len(calm) >= len(any_rows) / 4 else any_rows)
     usual = np.sqrt((anyway**2).sum(axis=0) / max(len(anyway), 1)) + 1e-6
     found: list[list[tuple[float, Switch]]] = [[] for _ in channels]
-    for place, switch in enumerate(channels):
-        if (switch.kind is not Kind.STATE and rule(switch.name).role is not Role.COMMAND) or len(
-            switch.states
-        ) > _MOST_STATES:
-            continue
-        raw = samples.raw[:, place]
-        rows = trigger_rows(raw, each_counts=switch.is_on_command)
+    for place, rows in switchings.items():
+        switch, raw = channels[place], samples.raw[:, place]
         for state in switch.state_codes:
             if len(moves := jumps_and_bends(rows[raw[rows] == state][-_MOST_SWITCHINGS:])) < _LEAST_SWITCHINGS:
                 continue

@@ -155,6 +155,13 @@ def test_a_switch_that_changes_in_short_gaps_is_not_blamed_for_what_else_changed
     assert {switch.name for switch in prepare_history(gapless, CONFIG.cleaning)[1]["heat"].switches} == {"radio"}
 
 
+def test_a_large_load_does_not_hide_the_switch_of_a_small_one():
+    payload, heater = (ROWS // 7 % 2).astype(float), (ROWS // 23 % 2).astype(float)
+    block = block_of(START + 60.0 * ROWS, payload=payload, heater=heater, bus=2 * payload + heater / 4 + noise(0.01))
+    switches = prepare_history(block, CONFIG.cleaning)[1]["bus"].switches
+    assert set(switches) == {("payload", 1, 1), ("payload", 0, -1), ("heater", 1, 1), ("heater", 0, -1)}
+
+
 def test_a_summary_tells_close_values_apart():
     block = replace(block_of(START + ROWS, level=np.where(FAULT, -1.00001, -1.0)), units={"level": "V"})
     start = Start(train_model("SAT", block[:4000], CONFIG))

@@ -9,6 +9,7 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.telemetry import Channel, Floats, Kind, Samples
+from groundwatch_models.telemetry.block import Bools
 
 _LEAST_SAMPLES = 200
 _LEAST_RUNS = 50
@@ -29,12 +30,13 @@ class Stuck:
     """Counts equal values in a row, against the longest such run in the history.
 
     A channel may rest for long at a few values, such as a solar current at 0. Those get their own limits, so that
-    they do not excuse a sensor that sticks anywhere else.
+    they do not excuse a sensor that sticks anywhere else. A switch rests at each of its values. Between two passes a
+    channel may have left such a value and come back, so there the count starts again with each pass.
     """
 
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
-        names, skipped, resting, longest, nearness, waits = [], {}, [], [], [], []
+        names, skipped, resting, longest, nearness, waits, switches = [], {}, [], [], [], [], []
         # Where the budget allows for several false alarms in a history, its very longest runs need not be excused.
         spare = int(context.false_alarms_per_day * history.days / max(len(context.targets()), 1) / 2)
         for channel in context.targets():
@@ -56,6 +58,8 @@ class Stuck:
                 levels, limits = longest_runs(
                     values[starts], np.minimum(runs, np.sort(runs)[-1 - min(spare, len(runs) // 1000)])
                 )
+                if len(np.unique(values[starts])) <= _RESTING_VALUES + 1:
+                    switches.append(channel.name)
                 resting.append(levels)
                 longest.append(limits)
                 nearness.append(_RESTING_SHARE * (channel.high - channel.low) * (channel.kind is Kind.CONTINUOUS))
@@ -63,6 +67,7 @@ class Stuck:
             raise waits[0] if waits else NotReady("no channel changes often enough")
         return {
             "channels": names,
+            "switches": switches,
             "skipped": skipped,
             "resting": np.array(resting),
             "longest": np.array(longest),
@@ -77,6 +82,8 @@ class Stuck:
         histories = len(self._channels) / (context.false_alarms_per_day * model["days"])
         least = np.where(model["longest"][:, :1] > 2, _LEAST_COARSE_RUN_SAMPLES, _LEAST_RUN_SAMPLES)
         self._limits = np.maximum(model["longest"] * (2 + math.log(max(histories, 1.0)) / 4), least)
+        is_switch = np.array([[name in model.get("switches", ())] for name in model["channels"]], bool)
+        self._rests = is_switch | (model["longest"] > model["longest"][:, -1:])
         self._state = np.zeros((len(self._channels), 5))
 
     def coverage(self) -> Coverage:
@@ -85,9 +92,9 @@ class Stuck:
     def process(self, samples: Samples) -> list[Finding]:
         raw = np.ascontiguousarray(samples.raw_of(self._model["channels"]))
         findings = []
-        for row, column, place, value, run, start, last in _scan(
-            samples.times.copy(), raw, self._model["resting"], self._model["nearness"], self._limits, self._state
-        ):
+        profile = self._model["resting"], self._model["nearness"], self._limits, self._rests
+        changes = _scan(samples.times.copy(), samples.pass_start.copy(), raw, *profile, self._state)
+        for row, column, place, value, run, start, last in changes:
             name, unit = self._channels[column].name, self._channels[column].unit
             if name not in self._targets:
                 continue
@@ -147,12 +154,30 @@ def longest_runs(levels: Floats, runs: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
+def _place_of(value: float, resting: Floats, nearness: float) -> int:
+    place = 0
+    while place < _RESTING_VALUES and abs(resting[place] - value) > nearness:
+        place += 1
+    return place
+
+
+@kernel
 def _scan(
-    times: Floats, raw: Floats, resting: Floats, nearness: Floats, limits: Floats, state: Floats
+    times: Floats,
+    pass_start: Bools,
+    raw: Floats,
+    resting: Floats,
+    nearness: Floats,
+    limits: Floats,
+    rests: Bools,
+    state: Floats,
 ) -> list[tuple[int, int, int, float, float, float, float]]:
     changes = []
     for row in range(raw.shape[0]):
         for column in range(raw.shape[1]):
+            may_restart = pass_start[row] and not state[column, _IS_STUCK]
+            if may_restart and rests[column, _place_of(state[column, _VALUE], resting[column], nearness[column])]:
+                state[column, _RUN] = 0
             value = raw[row, column]
             if np.isnan(value):
                 continue
@@ -164,9 +189,7 @@ def _scan(
             state[column, _RUN] += 1
             state[column, _LAST] = times[row]
             if state[column, _RUN] > _LEAST_RUN_SAMPLES and not state[column, _IS_STUCK]:
-                place = 0
-                while place < _RESTING_VALUES and abs(resting[column, place] - value) > nearness[column]:
-                    place += 1
+                place = _place_of(value, resting[column], nearness[column])
                 if state[column, _RUN] > limits[column, place]:
                     state[column, _IS_STUCK] = 1
                     changes.append((row, column, place, value, state[column, _RUN], state[column, _START], times[row]))

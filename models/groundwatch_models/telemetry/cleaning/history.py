@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from groundwatch_models.base.threads import in_threads
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Ints
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Bools, Floats, Ints
 from groundwatch_models.telemetry.channel import Channel
 from groundwatch_models.telemetry.cleaning import profiling
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner, hold_values, pass_gap_seconds
@@ -43,50 +43,67 @@ def prepare_history(
     steps = np.diff(block.times, prepend=-np.inf)
     pass_start = steps > pass_gap_seconds(float(np.median(steps)) if len(steps) > 2 else 0.0, settings)
     quaternions = find_quaternions(block)
-    signed = np.array(block.values, order="F")
-    with_one_sign(signed, {tuple(map(block.channels.index, parts)): usual for parts, usual in quaternions.items()})
-    cleaned = block.values.copy()
-
-    def sketch(name: str, column: int) -> Channel:
-        raw, own, unit = signed[:, column].copy(), rule(name), block.units.get(name, "")
-        is_command = own.role is Role.COMMAND
-        if known := (at_every_frame or {}).get(name):
-            on_change = known.is_on_change or known.is_on_command
-        else:
-            on_change = is_sent_on_change(block.times, raw, is_command=is_command)
-        on_change = on_change if own.on_change is None else own.on_change
-        rows = np.flatnonzero(raw < TEXT_FLOOR)
-        fills: tuple[float, ...] = ()
-        wrap: tuple[float, ...] = ()
-        if len(rows) and not is_command and own.kind not in (Kind.STATE, Kind.CONSTANT):
-            wrap = find_wrap(raw[rows], unit, own.wraps_at)
-            fills, failed = find_failed_readings(raw[rows]) if not wrap else ((), np.zeros(len(rows), bool))
-            raw[rows[failed]] = cleaned[rows[failed], column] = np.nan
-            wrap = wrap or find_wrap(raw[rows[~failed]], unit, own.wraps_at)
-            raw = unwrap(raw, wrap) if wrap else raw
-        if on_change and not is_command:
-            hold_values(raw.reshape(-1, 1), pass_start, np.zeros(1, np.int64), np.full(1, np.nan))
-        seen, parts = ~np.isnan(raw), next((parts for parts in quaternions if name in parts), ())
-        kind = own.kind or (Kind.CONTINUOUS if (wrap or parts) and np.ptp(raw[seen]) else None)
-        return replace(
-            profiling.sketch_channel(name, block.times[seen], raw[seen], block.texts, unit, kind),
-            is_on_change=on_change and not is_command,
-            is_on_command=on_change and is_command,
-            fills=fills,
-            wrap=wrap,
-            quaternion=parts,
-            quaternion_weight=float(quaternions[parts][parts.index(name)]) if parts else 0.0,
-        )
-
+    signed = replace(block, values=np.array(block.values, order="F"))
+    with_one_sign(signed.values, {tuple(map(block.channels.index, parts)): q for parts, q in quaternions.items()})
     has_values = np.asarray(~np.isnan(block.values).all(axis=0))
     columns = {n: c for c, n in enumerate(block.channels) if has_values[c] and rule(n).role is not Role.IGNORE}
-    channels = {c.name: c for c in in_threads(lambda name: sketch(name, columns[name]), sorted(columns))}
-    block = replace(block, values=cleaned)
+    known = at_every_frame or {}
+    sketches = in_threads(
+        lambda name: _sketch(signed, columns[name], pass_start, rule(name), known.get(name), quaternions),
+        sorted(columns),
+    )
+    block, channels = replace(block, values=block.values.copy()), {}
+    for channel, failed in sketches:
+        channels[channel.name] = channel
+        block.values[failed, columns[channel.name]] = np.nan
     for refine in (profiling.bound_wild_points, profiling.measure_channel):
         samples = Conditioner(channels, settings).process(block)
         channels = dict(zip(channels, in_threads(refine, channels.values(), samples.values.T), strict=True))
     related = find_relatives(list(channels.values()), samples, rule) if channels else []
     return samples, find_responses(samples, {channel.name: channel for channel in related}, rule)
+
+
+def _sketch(
+    block: Block,
+    column: int,
+    pass_start: Bools,
+    rule: ChannelRule,
+    known: Channel | None,
+    quaternions: Mapping[tuple[str, ...], Floats],
+) -> tuple[Channel, Ints]:
+    """A channel's kind and conventions, and the rows at which its reading failed."""
+    name, raw = block.channels[column], block.values[:, column].copy()
+    unit, is_command = block.units.get(name, ""), rule.role is Role.COMMAND
+    if rule.on_change is not None:
+        on_change = rule.on_change
+    elif known:
+        on_change = known.is_on_change or known.is_on_command
+    else:
+        on_change = is_sent_on_change(block.times, raw, is_command=is_command)
+    rows = np.flatnonzero(raw < TEXT_FLOOR)
+    fills: tuple[float, ...] = ()
+    wrap: tuple[float, ...] = ()
+    has_failed = np.zeros(len(rows), bool)
+    if len(rows) and not is_command and rule.kind not in (Kind.STATE, Kind.CONSTANT):
+        if not (wrap := find_wrap(raw[rows], unit, rule.wraps_at)):
+            fills, has_failed = find_failed_readings(raw[rows])
+            raw[rows[has_failed]] = np.nan
+            wrap = find_wrap(raw[rows[~has_failed]], unit, rule.wraps_at)
+        raw = unwrap(raw, wrap) if wrap else raw
+    if on_change and not is_command:
+        hold_values(raw.reshape(-1, 1), pass_start, np.zeros(1, np.int64), np.full(1, np.nan))
+    seen, parts = ~np.isnan(raw), next((parts for parts in quaternions if name in parts), ())
+    kind = rule.kind or (Kind.CONTINUOUS if (wrap or parts) and np.ptp(raw[seen]) else None)
+    channel = replace(
+        profiling.sketch_channel(name, block.times[seen], raw[seen], block.texts, unit, kind),
+        is_on_change=on_change and not is_command,
+        is_on_command=on_change and is_command,
+        fills=fills,
+        wrap=wrap,
+        quaternion=parts,
+        quaternion_weight=float(quaternions[parts][parts.index(name)]) if parts else 0.0,
+    )
+    return channel, rows[has_failed]
 
 
 def sort_frames(block: Block) -> Block:

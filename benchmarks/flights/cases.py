@@ -71,8 +71,12 @@ def leak(flight: Flight) -> Result:
 def _one_fault(
     events: list[AlarmEvent], channels: Collection[str], start: float, end: float, *, only_own: bool = False
 ) -> dict[str, Any]:
-    """Every alarm that is raised while the fault lasts counts against it, unless `only_own`."""
-    during = [event for event in events if start <= event.time.timestamp() <= end]
+    """Every alarm that is raised while the fault lasts counts against it, unless `only_own`.
+
+    A false alarm that was already standing when the fault began does not count as having found it.
+    """
+    earlier = {e.id: e.end is None for e in events if e.time.timestamp() < start}
+    during = [event for event in events if start <= event.time.timestamp() <= end and not earlier.get(event.id)]
     own = [event for event in during if event.end is None and not set(channels).isdisjoint(event.channels)]
     ids = {event.id for event in own}
     alarms = ids if only_own else ids | {event.id for event in during if event.event == "raised"}

@@ -8,6 +8,7 @@ import pytest
 from groundwatch.config.root import Config
 from groundwatch.replay.runner import Start, replay_blocks
 from groundwatch.training.fit import train_model
+from groundwatch_models.telemetry.cleaning.conventions import find_wrap
 from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.profiling import infer_kind
 from tests.telemetry import START, block_of
@@ -64,6 +65,12 @@ def test_an_angle_that_is_held_where_it_wraps(turn, lowest, held):
 
     assert alarms(yaw=written(noise(0.3) + 25 * FAULT)) == [("yaw", 4500)]
     assert alarms(yaw=written(noise(0.3))) == []
+
+
+@pytest.mark.parametrize("turn", [360, 2 * np.pi])
+def test_the_turn_of_an_angle_without_a_unit_is_found(turn):
+    lowest, found = find_wrap((noise(0.3) * turn / 360) % turn, "", None)
+    assert (lowest, found) == (pytest.approx(-turn / 2, rel=0.01), turn)
 
 
 def test_an_angle_that_wraps_for_the_first_time_is_no_leap_but_a_voltage_that_drops_is():

@@ -74,7 +74,7 @@ def find_wrap(values: Floats, unit: str, turn: float | None) -> tuple[float, ...
     (-180.0, 360.0)
     """
     low, high = float(values.min()), float(values.max())
-    turns = [turn] if turn is not None else [360.0, 2 * math.pi]
+    turns = [turn] if turn is not None else [2 * math.pi, 360.0]
     for full in filter(None, turns):
         edges = [edge for edge in (0.0, -full / 2) if edge - 1e-4 <= low and high <= edge + full + 1e-4]
         is_named = unit.lower() in (_DEGREES if full == 360 else _RADIANS)

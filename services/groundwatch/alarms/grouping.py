@@ -88,8 +88,9 @@ def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: R
     if alarm.state.is_final:
         return Tie.RELATED_CHANNEL if began_together and is_close else Tie.NONE
     standing = {name for name, (_, end) in alarm.spans.items() if end is None and name in leads} if alarm.seq else leads
-    # A broken relation has two ends, and the blame may fall on either.
-    if finding.nature is Nature.RELATION and not standing.isdisjoint(finding.witnesses):
+    # A broken relation has two ends, and the blame may fall on either, also when it breaks again.
+    other_ends = {o.lead for o in alarm.findings.values() if o.nature is Nature.RELATION and finding.lead in o.partners}
+    if finding.nature is Nature.RELATION and not (standing | other_ends).isdisjoint(finding.witnesses):
         return Tie.SAME_RELATION
     # What is noticed late, such as a stuck value, counts from when it began.
     began = now._replace(elapsed=now.elapsed - max(now.time - finding.start, 0))

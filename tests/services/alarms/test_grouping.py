@@ -69,6 +69,20 @@ def test_an_alarm_that_only_waits_to_recover_takes_in_no_new_channel(cadence):
     assert [(alarm.channels, alarm.end) for alarm in desk.alarms()] == [(["a"], None), (["b"], None)]
 
 
+@pytest.mark.parametrize(
+    ("partner", "quiet_hours", "alarms"), [("a", 0, 1), ("a", 4, 1), ("a", 30, 2), ("c", 0, 2), ("c", 4, 2)]
+)
+def test_a_relation_that_soon_breaks_again_is_one_alarm_whichever_end_is_blamed(cadence, partner, quiet_hours, alarms):
+    desk = Desk(cadence)
+    desk.open("a", strength=3, partners=("b",))
+    desk.wait(60 * HOUR)
+    desk.close("a")
+    desk.wait(quiet_hours * HOUR)
+    desk.open("b", strength=3, partners=(partner,))
+    assert len(desk.alarms()) == alarms
+    assert (desk.events[-1].state, desk.events[-1].end) == ("ringing", None)
+
+
 @pytest.mark.parametrize(("hours_apart", "alarms"), [(1, 1), (4, 2)])
 def test_a_change_that_took_a_day_to_notice_need_only_have_begun_at_about_the_same_time(cadence, hours_apart, alarms):
     desk = Desk(cadence)

@@ -26,6 +26,9 @@ _DATING_ERROR = 1 / 16
 """A change that took long to notice has its start known only to this share of that time."""
 _WIDE_CHANNELS, _WIDE_SHARE = 4, 0.1
 """An incident on this many channels has upset the spacecraft, and may bring any other along."""
+_SIDE_EFFECT_SECONDS = 3 * 86_400.0
+_SLOW_SAMPLES, _GROSS_STRENGTH = 30, 3.0
+"""In its first days, a gross fault may also cause a slow change anywhere: one that takes this long to notice."""
 
 
 class Tie(IntEnum):
@@ -108,9 +111,16 @@ def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: R
     if alarm.quiet_since is not None:
         return Tie.NONE
     is_wide = len(standing) >= max(_WIDE_CHANNELS, _WIDE_SHARE * len(recent.channels))
-    if (is_related or is_wide) and not _is_abrupt(finding, row, recent):
+    if (is_related or is_wide or _may_be_side_effect(finding, alarm, now)) and not _is_abrupt(finding, row, recent):
         return Tie.FOLLOWED_LATE if is_related else Tie.WIDE_UPSET
     return Tie.WIDE_UPSET if is_wide and is_spreading else Tie.NONE
+
+
+def _may_be_side_effect(finding: TrackedFinding, alarm: Alarm, now: Moment) -> bool:
+    """Such as the load of a rubbing wheel on the bus, which the history may be too calm to have shown."""
+    is_slow = now.time - finding.start >= _SLOW_SAMPLES * finding.step_seconds and finding.nature is not Nature.FACT
+    is_gross = any(other.strength >= _GROSS_STRENGTH for other in alarm.findings.values())
+    return is_slow and is_gross and 0 <= finding.start - alarm.start <= _SIDE_EFFECT_SECONDS
 
 
 def _is_dismissed_level(finding: TrackedFinding, alarm: Alarm, now: Moment) -> bool:
@@ -145,5 +155,6 @@ def _is_abrupt(finding: TrackedFinding, row: int, recent: RecentFrames) -> bool:
     if finding.nature is Nature.FACT or channel is None or channel.states:
         return finding.nature is not Nature.FACT
     steps, is_new = np.abs(np.diff(values)), times[1:] >= finding.start - 2 * finding.step_seconds
-    usual = steps[~is_new].max(initial=0.0)
+    # With nothing from before its start at hand, it took far too long to notice for a jump.
+    usual = steps[~is_new].max() if not is_new.all() else np.inf
     return bool(steps[is_new].max(initial=0.0) > max(finding.size / 2, 1.5 * usual))

@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.config.root import Config
 from groundwatch_models.detection.protocol import Nature
 from tests.services.alarms.desk import HOUR, Desk
@@ -89,6 +91,30 @@ def test_a_change_that_took_a_day_to_notice_need_only_have_begun_at_about_the_sa
     desk.open("a")
     desk.wait((24 + hours_apart) * HOUR)
     desk.open("b", ago=24 * HOUR)
+    assert len(desk.alarms()) == alarms
+
+
+@pytest.mark.parametrize(("strength", "hours_later", "alarms"), [(5, 30, 1), (1.5, 30, 2), (5, 80, 2)])
+def test_a_slow_change_in_the_first_days_of_a_gross_fault_joins_it_and_rings_again(
+    cadence, strength, hours_later, alarms
+):
+    desk = Desk(cadence)
+    desk.open("a", strength=strength)
+    desk.act("ack")
+    desk.wait((hours_later + 20) * HOUR)
+    desk.open("b", ago=20 * HOUR)
+    assert len(desk.alarms()) == alarms and desk.events[-1].state == "ringing"
+
+
+@pytest.mark.parametrize(("began_hours_ago", "alarms"), [(3, 2), (20, 1)])
+def test_a_change_counts_as_a_jump_only_against_steps_from_before_it(monkeypatch, began_hours_ago, alarms):
+    desk = Desk(60.0)
+    desk.open("a", strength=5)
+    desk.wait(30 * HOUR)
+    times = desk.now - 60.0 * np.arange(400)[::-1]
+    values = np.resize([0.0, 0.1], 400) + (times >= desk.now - 3 * HOUR)
+    monkeypatch.setattr(RecentFrames, "series", lambda *_: (times, values))
+    desk.open("b", ago=began_hours_ago * HOUR)
     assert len(desk.alarms()) == alarms
 
 

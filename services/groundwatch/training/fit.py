@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol, cast
 
+import numpy as np
+
 from groundwatch.config.root import Config
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelPart, ModelVersion, detector_of, part_name
@@ -14,11 +16,12 @@ from groundwatch_models.base.errors import GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.telemetry import Block, Role, Samples
+from groundwatch_models.telemetry import Block, Kind, Role, Samples
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.conventions import without_fills
 from groundwatch_models.telemetry.cleaning.history import order_history
 from groundwatch_models.telemetry.history import History
+from groundwatch_models.telemetry.jumps import jumps_unseen
 from groundwatch_models.telemetry.scales import Scale
 
 _MOST_CLUSTERED_SAMPLES = 8192
@@ -123,6 +126,9 @@ def _fit(
             continue
         known = [at_cadence(e, context.channels[e["channel"]]) for e in examples if e["channel"] in context.channels]
         context, old = replace(context, examples=known), _earlier_part(name, scale, previous)
+        if registration.needs_waveform and (unseen := _unseen_jumps(profile.samples[place], context)):
+            context = replace(context, channels={n: c for n, c in context.channels.items() if n not in unseen})
+            skipped |= dict.fromkeys(unseen, "it jumps between two levels, which its passes have rarely shown")
         try:
             # A detector that needs no model goes on learning as it runs, and would take blanked ranges for silences.
             part = old if old and not registration.learns else None
@@ -141,6 +147,12 @@ def _fit(
         skipped |= dict.fromkeys(others, "the other detectors see all its samples")
     watched = list(dict.fromkeys(watched))
     return parts, {"watched": watched, "skipped": {key: why for key, why in skipped.items() if key not in watched}}
+
+
+def _unseen_jumps(history: Samples, context: Context) -> list[str]:
+    passes = np.cumsum(history.pass_start, dtype=np.int64)
+    measured = [channel.name for channel in context.targets(Kind.CONTINUOUS)] if history.pass_start[1:].any() else []
+    return [name for name in measured if jumps_unseen(history.values_of([name])[:, 0], passes)]
 
 
 def _earlier_part(name: str, scale: Scale, previous: ModelVersion | None) -> ModelPart | None:

@@ -29,7 +29,7 @@ def run(case: str, flight: Flight, shows_events: bool) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--seed", type=int, default=700, help="that of the first flight; each has its own")
+    parser.add_argument("--seed", type=int, default=1000, help="that of the first flight; each has its own")
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--rates", default="1,10,60", help="seconds between frames")
     parser.add_argument("--contact", default="continuous,passes")

@@ -1,11 +1,12 @@
 """Reads labelled ranges: a table with `start` and `end`, and optionally `channel`, `fault` and `spacecraft`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from groundwatch.config.input import InputSettings
+from groundwatch.ingest.cells import tidy
 from groundwatch.ingest.errors import InputError
 from groundwatch.ingest.files.small_tables import read_rows
 from groundwatch.ingest.time.column import parse_times
@@ -35,7 +36,7 @@ class Label:
 
 
 def read_labels(path: Path, settings: InputSettings) -> list[Label]:
-    """Several channels in one cell are separated by `|` or `;`."""
+    """Several channels in one cell are separated by `|` or `;`. A label that is repeated counts once."""
     rows = [row for row in read_rows(path, settings) if any(cell.strip() for cell in row.cells)]
     headers = [_columns(row.cells) for row in rows[:20]]
     top = next((place for place, columns in enumerate(headers) if {"start", "end"} <= set(columns)), None)
@@ -57,7 +58,7 @@ def read_labels(path: Path, settings: InputSettings) -> list[Label]:
         said = {name: column[place] for name, column in cells.items()}
         if not starts[place] <= ends[place]:
             raise InputError(f"{path}: line {row.line}: {said['start']!r} to {said['end']!r} is not a range of time")
-        channels = tuple(filter(None, map(str.strip, said.get("channel", "").replace(";", "|").split("|"))))
+        channels = tuple(filter(None, map(_as_in_header, said.get("channel", "").replace(";", "|").split("|"))))
         labels.append(
             Label(
                 float(starts[place]),
@@ -67,7 +68,11 @@ def read_labels(path: Path, settings: InputSettings) -> list[Label]:
                 said.get("spacecraft") or None,
             )
         )
-    return labels
+    return list({replace(label, channels=tuple(sorted(label.channels))): label for label in labels}.values())
+
+
+def _as_in_header(name: str) -> str:
+    return " ".join(tidy(name).split())
 
 
 def _columns(cells: list[str]) -> dict[str, int]:

@@ -50,7 +50,9 @@ class FileSection:
                 if not frames:
                     troubles = notes.drain()
                     raise (
-                        InputError(f"no frame can be read: {troubles[0]}") if troubles else NoTelemetry("has no frames")
+                        InputError(f"no frame can be read: {'; '.join(troubles)}")
+                        if troubles
+                        else NoTelemetry("has no frames")
                     )
             finally:
                 for sentence in notes.drain():

@@ -31,7 +31,7 @@ def long_columns(header: Header, columns: list[int]) -> list[int]:
 
 class LongColumns:
     def __init__(self, header: Header, columns: list[int], mark: str | None, settings: InputSettings) -> None:
-        self._channel, self._value, *self._unit = columns
+        self.name_column, self._value, *self._unit = columns
         self._settings = settings
         name, self._header_unit = split_header(header.names[self._value])
         sample = header.samples[self._value]
@@ -40,7 +40,7 @@ class LongColumns:
         self._measured: dict[str, bool] = {}
         self.numeric = {self._value} if self._reader.plain else set()
         self.description = [
-            f"long form, {quoted(header.names[self._channel])} naming each {quoted(name)}, sorted by time"
+            f"long form, {quoted(header.names[self.name_column])} naming each {quoted(name)}, sorted by time"
         ]
 
     def readings(self, spacecraft: str, chunk: Chunk, times: Floats, stored: Bools | None, notes: Notes) -> TimedValues:
@@ -50,7 +50,7 @@ class LongColumns:
         stated = chunk.cells.to_series(self._unit[0]) if self._unit else pl.repeat("", len(cells), eager=True)
         if self._reader.cell_units:
             stated = cells.replace_strict(self._reader.cell_units, default=stated)
-        keys = pl.DataFrame({"name": chunk.cells.to_series(self._channel), "unit": stated}).fill_null("")
+        keys = pl.DataFrame({"name": chunk.cells.to_series(self.name_column), "unit": stated}).fill_null("")
         units = self._units.setdefault(spacecraft, {})
         channels: dict[str, int] = {}
         columns = np.full(len(cells), -1)

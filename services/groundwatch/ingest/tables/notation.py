@@ -23,11 +23,23 @@ MISSING = re.compile(
     r"None|NaT|\\N|(?i:na|n\.a\.|nil|undefined|missing|no data|#n/a|<na>|<null>|\(null\))|[-–—?]+|\."
     r"|'(NaN|-?Infinity)'"  # COSMOS
 )
+_RAW_FRAME = re.compile(r"(?i)(?:0x)?(?:[0-9A-F]{2} ?){12,}")
+_NEGATIVE = re.compile(r"\(\s*([0-9.,][^()]*?)\s*\)|([0-9.,][0-9.,'’ \xa0\u202f]*?)\s*[-−]")
 _HEX = re.compile(r"[0-9A-F]{1,16}|[0-9a-f]{1,16}")
+
+
+def with_leading_sign(cell: str) -> str:
+    """Accounts write a negative number in brackets, or with its sign last.
+
+    >>> [with_leading_sign(cell) for cell in ("(3.25)", "3,25-", "3-5")]
+    ['-3.25', '-3,25', '3-5']
+    """
+    return f"-{match[1] or match[2]}" if (match := _NEGATIVE.fullmatch(cell)) else cell
 
 
 def with_decimal_point(cell: str, mark: str | None) -> str | None:
     """The cell with its number written plainly; None if it is one like 1,234 and `mark` does not settle it."""
+    cell = with_leading_sign(cell)
     if not (match := _LEADING_NUMBER.fullmatch(cell)):
         return cell
     sign, digits, rest = match.groups()
@@ -76,7 +88,7 @@ def _votes(sample: list[str]) -> Counter[str]:
     """How many cells can only have each decimal mark; with `?`, how many like 1,234 hold that sign."""
     votes: Counter[str] = Counter()
     for cell, count in Counter(sample).items():
-        if match := _LEADING_NUMBER.fullmatch(cell):
+        if match := _LEADING_NUMBER.fullmatch(with_leading_sign(cell)):
             marks = [mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(match[2])]
             if either := _EITHER_WAY.fullmatch(match[2]):
                 votes[either[1] + "?"] += count
@@ -115,6 +127,13 @@ def hex_columns(
         if padded.keys() <= found:
             break
     return found
+
+
+def holds_raw_frames(sample: list[str]) -> bool:
+    """Long runs of bytes in hexadecimal that keep changing. A constant one may be the hash of a build."""
+    cells = [cell for cell in sample if cell]
+    frames = {cell for cell in cells if _RAW_FRAME.fullmatch(cell)}
+    return len(frames) > max(len(cells) / 2, 1)
 
 
 def _is_padded(cells: list[str]) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,13 @@ from groundwatch.ingest.tables.long import LongColumns, long_columns
 from groundwatch.ingest.tables.names import SPACECRAFT, cosmos_time, plain
 from groundwatch.ingest.tables.notation import decimal_marks
 from groundwatch.ingest.tables.raw import Body, Chunk, RawTable
+from groundwatch.ingest.tables.series import (
+    FLUX_NUMBERING,
+    SharedNames,
+    names_in_rows,
+    names_of_columns,
+    series_columns,
+)
 from groundwatch.ingest.tables.time_columns import mostly
 from groundwatch.ingest.tables.timing import Timing
 from groundwatch.ingest.tables.wide import WideColumns
@@ -48,6 +56,13 @@ class Table:
         columns = long or [at for at in others if at != target and self._is_channel(at)]
         if not any(header.names[at] or any(header.samples[at]) for at in columns):
             raise NoTelemetry("has a time but no column of values")
+        owners = series_columns(header, [at for at in others if at not in long], is_long=bool(long))
+        names_in = (
+            partial(names_in_rows, long[0], long[1]) if long else partial(names_of_columns, header, columns, owners)
+        )
+        self._shared = SharedNames(owners, self._spacecraft, names_in, self._rows_with_times(), settings)
+        if self._shared.used:
+            columns = [at for at in columns if at not in owners and (long or header.names[at] not in FLUX_NUMBERING)]
         marks = decimal_marks(header, long[1:2] or columns, grid.delimiter, settings)
         self._columns = (
             LongColumns(header, long, marks[long[1]], settings)
@@ -55,12 +70,15 @@ class Table:
             else WideColumns(header, marks, settings, self._look_ahead)
         )
         self._body.numeric = self._columns.numeric
-        left_out = [header.names[at] or f"column {at + 1}" for at in sorted(set(others) - set(columns))]
+        left_out = [
+            header.names[at] or f"column {at + 1}" for at in sorted(set(others) - set(columns) - self._shared.used)
+        ]
         parts = [
             grid.description + ", decimal commas" * ("," in marks.values()),
             "" if grid.has_names else _position(header),
             self._timing.description + ", newest first, so sorted" * self._timing.newest_first,
             *self._columns.description,
+            self._shared.description,
             f"columns left out: {listed(left_out)}" * bool(left_out),
         ]
         if self._spacecraft is None and not settings.spacecraft:
@@ -73,7 +91,10 @@ class Table:
             for whole in self._grid.chunks(self._body, notes):
                 for name, chunk, times, stored in self._timed(whole, notes, interleaved):
                     if isinstance(self._columns, LongColumns):
-                        sorters[name].add(self._columns.readings(name, chunk, times, stored, notes))
+                        named = self._shared.with_full_names(chunk, self._columns.name_column)
+                        sorters[name].add(self._columns.readings(name, named, times, stored, notes))
+                    elif self._shared.used:
+                        sorters[name].add(self._shared.split(self._columns.block(chunk, times, stored, notes), chunk))
                     elif self._timing.newest_first:
                         sorters[name].add(TimedValues.of(self._columns.block(chunk, times, stored, notes)))
                     else:
@@ -84,6 +105,14 @@ class Table:
     def _look_ahead(self) -> Iterator[Chunk]:
         as_text = Body(self._body.first_line, self._body.width, set(), self._body.short_rows_shift)
         return self._grid.chunks(as_text, Notes("", lambda _: None))
+
+    def _rows_with_times(self) -> Iterator[Chunk]:
+        """Not the header and the annotations that each further table repeats."""
+        for chunk in self._look_ahead():
+            if self._timing.columns:
+                has_digit = chunk.cells.to_series(self._timing.columns[0]).cast(pl.String).str.contains("^ *[0-9]")
+                chunk = _rows(chunk, has_digit.fill_null(False).to_numpy())
+            yield chunk
 
     def _is_channel(self, at: int) -> bool:
         """Not other clocks, each of whose cells would be a new state, nor Yamcs's verdicts, nor a row number."""

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from groundwatch.config.input import InputSettings
-from groundwatch.ingest.errors import listed, quoted
+from groundwatch.ingest.errors import InputError, listed, quoted
 from groundwatch.ingest.long_words import keeps_words
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_channels, check_name
 from groundwatch.ingest.tables.header import Header
-from groundwatch.ingest.tables.notation import hex_columns
+from groundwatch.ingest.tables.notation import hex_columns, holds_raw_frames
 from groundwatch.ingest.tables.raw import Chunk
 from groundwatch.ingest.tables.values import ValueReader, finite
 from groundwatch.ingest.units import split_header
@@ -30,6 +30,10 @@ class WideColumns:
         """`marks` has the decimal mark of each column that holds a channel."""
         columns = list(marks)
         named = _channels(header, columns)
+        undecoded = [named[at][0] for at in columns if holds_raw_frames(header.samples[at])]
+        advice = f"undecoded frames in hexadecimal, which need a decoder first, are in {listed(undecoded)}"
+        if len(undecoded) == len(columns):
+            raise InputError(advice)
         in_hex = hex_columns(header, columns, settings, rest)
         self._readers = {
             at: ValueReader(name, unit, header.samples[at], settings, mark=marks[at], is_hex=at in in_hex)
@@ -48,6 +52,8 @@ class WideColumns:
             - len(columns)
         )
         self.description = [f"{count} channel{'s' * (count != 1)}"]
+        if undecoded:
+            self.description.append(f"warning: {advice}")
         if in_hex:
             self.description.append(f"hexadecimal in {listed([named[at][0] for at in sorted(in_hex)])}")
         for unit in dict.fromkeys(reader.rescaled for reader in self._readers.values() if reader.rescaled):

@@ -19,6 +19,7 @@ UNREADABLE = np.iinfo(np.int64).min
 SPREADSHEET_DAYS = (32_874, 49_700)
 """1990 to 2035: below the Modified Julian Dates of any mission since 1995."""
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COUNTS_SECONDS = re.compile(r"(?i)sec|elapsed|uptime|\b(?:met|obt|sclk)\b")
 _DATES = {"dmy": ("%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y"), "mdy": ("%m/%d/%Y", "%m-%d-%Y")}
 _ENDINGS = ("T%H:%M:%S%.fZ", " %H:%M:%S%.f", "T%H:%M:%S%.f", "T%H:%M:%S%.f%#z", " %H:%M:%S%.f%#z", " %H:%M", "")
 _ANY_ORDER = Clock(InputSettings(time_format="dmy"))
@@ -68,7 +69,8 @@ def settled(settings: InputSettings, name: str, sample: list[str], rest: Iterabl
     if not numbers or settings.epoch:
         return settings
     dated = "date" in name.lower()
-    if (pattern := _COMPACT.get(len(numbers[0]))) and (dated or len(numbers[0]) > 8):
+    is_count = len(numbers[0]) == 8 and not dated and _COUNTS_SECONDS.search(name)
+    if (pattern := _COMPACT.get(len(numbers[0]))) and not is_count:
         compact = settings.model_copy(update={"time_format": pattern})
         if all(len(cell) == len(numbers[0]) and _reads(Clock(compact), cell) for cell in numbers):
             return compact

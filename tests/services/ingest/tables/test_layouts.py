@@ -116,3 +116,9 @@ def test_cosmos_data_extractor(read):
         "1710410400,20.5\n,,1710410401,0.5"
     )
     assert (reading.times, reading.values) == ([T0, T1], [{"INST HK TEMP1": 20.5}, {"INST ADCS Q1": 0.5}])
+
+
+def test_a_refusal_gives_every_cause(read):
+    with pytest.raises(InputError) as refusal:
+        read(f"time,parameter,value\n{T0},,1.5\n{T1},,2.5\n{T2},,2.5\nlater,v,3.5\n")
+    assert "name no channel" in str(refusal.value) and "no readable time" in str(refusal.value)

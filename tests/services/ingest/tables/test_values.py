@@ -117,3 +117,32 @@ def test_an_odd_cell_in_a_long_table(read):
     reading = read("time,channel,value\n0,v,1.5\n0,mode,on\n1,v,about 2\n1,mode,off\n")
     assert reading.values == [{"v": 1.5, "mode": "on"}, {"mode": "off"}]
     assert "1, at line 4 ('about 2' in 'v')" in reading.said
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["(3.25)", "3.25-", "1.5", "( 2 )", "4 −"], [-3.25, -3.25, 1.5, -2, -4]),
+        (["(3,25)", "1.234,5-", "7"], [-3.25, -1234.5, 7]),
+        (["(980 mV)", "1.5 V"], [-0.98, 1.5]),
+        (["(safe)", "3-5", "(3 axis)"], ["(safe)", "3-5", "(3 axis)"]),
+    ],
+)
+def test_negative_numbers_as_accounts_write_them(read, cells, values):
+    assert read("time;v\n" + "".join(f"{row};{cell}\n" for row, cell in enumerate(cells))).column("v") == values
+
+
+@pytest.mark.parametrize(
+    "frame", ["86A240404040E0A682A8{0:02X}40406103F0", "86 a2 40 40 40 40 e0 a6 82 a8 {0:02x} 40 61"]
+)
+def test_undecoded_frames_are_refused_or_warned_of(read, frame):
+    def table(other):
+        return "".join(f"2024-03-14 10:00:0{row}|{frame.format(row)}{other}\n" for row in range(5))
+
+    with pytest.raises(InputError, match="undecoded frames"):
+        read(table(""))
+    assert "warning: undecoded frames" in read(table("|1.5")).said
+
+
+def test_the_hash_of_a_build_is_a_state(read):
+    assert "undecoded" not in read("time,build\n" + "".join(f"{row},{'a1' * 20}\n" for row in range(5))).said

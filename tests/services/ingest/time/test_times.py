@@ -117,3 +117,11 @@ def test_the_column_reader_and_the_clock_agree_to_the_microsecond(times, write):
     cells = [write(datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time)) for time in times]
     assert TimeReader(InputSettings(), cells).read(pl.Series(cells))[0].tolist() == times
     assert list(map(Clock(InputSettings()).microseconds, cells)) == times
+
+
+@pytest.mark.parametrize(
+    ("header", "second", "year"),
+    [("timestamp", 20250113, "2025"), ("timestamp", 20250146, "1970"), ("elapsed", 20250113, "1970")],
+)
+def test_eight_digits_are_dates_unless_one_cannot_be_or_the_header_counts_seconds(read, header, second, year):
+    assert {time[:4] for time in read(f"{header},v\n20250106,1.5\n{second},2.5\n").times} == {year}

@@ -19,6 +19,8 @@ from groundwatch.log.kafka.publisher import ENTRY_HEADER
 _BUFFER_MESSAGES = 32
 _FETCH_BYTES = 1 << 20
 """With the buffer, this bounds the memory, and how long a flooded partition holds the others up."""
+_METADATA_MS = 5000
+"""A broker that is starting may not list the log yet. Faust then assigns nothing, until the metadata is next read."""
 
 
 def _credentials(cluster: Cluster) -> Any:
@@ -65,6 +67,7 @@ class LogAgent:
             consumer_group_instance_id=cluster.settings.instance_id,
             consumer_auto_offset_reset="earliest",
             consumer_max_fetch_size=_FETCH_BYTES,
+            consumer_metadata_max_age_ms=_METADATA_MS,
         )
         # They are for tables, and we have none.
         self._app._create_directories = lambda: None  # type: ignore[method-assign]

@@ -30,6 +30,7 @@ class TrainerSupervisor:
         self._lease = Lease(data_dir, f"trainer-{config.service.trainer_share.replace('/', '-of-')}")
         self._executor = SerialExecutor("trainer's lease")
         self._trouble: str | None = "the trainer is starting"
+        self._stands_by = False
 
     def health(self) -> Health:
         return Health(self._executor.trouble(), self._trouble)
@@ -56,9 +57,11 @@ class TrainerSupervisor:
         except (OSError, GroundwatchError) as error:
             self._note(f"the trainer cannot use the data directory: {error}")
             return False
-        if rival and self._trouble:
+        # Two may claim at once, so the one that loses may have been running without trouble.
+        if rival and (self._trouble or not self._stands_by):
             logger.info("the trainer stands by while %s trains this share of the fleet", rival)
             self._trouble = None
+        self._stands_by = bool(rival)
         return not rival
 
     async def _keep_running(self) -> None:

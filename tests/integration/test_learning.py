@@ -81,9 +81,9 @@ def test_from_a_new_spacecraft_through_a_retrain_and_a_refusal_to_a_rollback(dep
         with suppress(AssertionError):
             eventually(lambda attempts=attempts: sum(store.progress("SAT").outcomes.values()) > attempts, 5)
         # A candidate that was trained during the fault may have been refused for another reason.
-        if "inserted steps" in store.progress("SAT").last_outcome:
+        if "inserted faults" in store.progress("SAT").last_outcome:
             break
-    assert "inserted steps" in store.progress("SAT").last_outcome
+    assert "inserted faults" in store.progress("SAT").last_outcome
     live = store.load("SAT", store.live("SAT"))
     assert live.channels["heat"].high < 30 and live.generation != first
 

@@ -15,12 +15,17 @@ def test_the_service_carries_on_from_an_old_data_directory(name, tmp_path):
     with tarfile.open(FIXTURES / f"{name}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     stored = json.loads((tmp_path / "alarms.json").read_text())
+    (versions,) = (tmp_path / "data" / "models").glob("*/versions")
+    before = set(versions.iterdir())
     service = Service(["--config", tmp_path / "config.toml", "--data-dir", tmp_path / "data"], tmp_path / "log")
     try:
         service.ready()
         assert [(a["id"], a["state"]) for a in service.alarms()] == [(a["id"], a["state"]) for a in stored]
         verdicts = service.http.get("/api/v1/verdicts").json()
         assert sorted(verdict["judgement"] for verdict in verdicts) == ["fault", "nominal"]
+        # Format 1 is trained again from the stored history, though the fixture's training is frozen.
+        eventually(lambda: not any(service.http.get("/api/v1/fleet").json()[0]["detectors"].values()))
+        assert before <= set(versions.iterdir())
         service.post((tmp_path / "next.jsonl").read_bytes().splitlines())
         (new,) = eventually(lambda: service.alarms()[len(stored) :])
         assert new["channels"][0] == stored[1]["channels"][0]

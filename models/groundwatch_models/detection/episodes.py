@@ -9,7 +9,9 @@ from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Phase
 from groundwatch_models.telemetry import Floats
 
-_OPEN, _HITS, _CALM, _START, _LAST, _REPORTED = range(6)
+_OPEN, _HITS, _CALM, _START, _LAST, _REPORTED, _UNTIL_RETOLD = range(7)
+_CLEAR = 2.0
+"""A fault of this strength shows as soon as it enters a window, and until it has left it."""
 
 
 class Edge(NamedTuple):
@@ -26,7 +28,8 @@ class Episodes:
     """Debounces many tests at once. A strength above 1 offends; NaN is no observation and changes nothing.
 
     A test opens after `raise_after` offences in a row, worsens each time its strength doubles, and closes after
-    `clear_after` observations in a row at or under `clear_below`.
+    `clear_after` observations in a row at or under `clear_below`. With `retell`, it is reported once more at its
+    first offence that many rows after it opened.
 
     >>> strengths = np.array([[2.0], [0.0], [2.0], [3.0], [0.0], [0.0]])
     >>> edges = Episodes(1, raise_after=2, clear_after=2).update(np.arange(6.0), strengths)
@@ -34,22 +37,24 @@ class Episodes:
     [(3, 'OPENED', 2.0, 3.0), (5, 'CLOSED', 2.0, 3.0)]
     """
 
-    def __init__(self, tests: int, *, raise_after: int, clear_after: int, clear_below: float = 1.0) -> None:
-        self._rule = (raise_after, clear_after, float(clear_below))
-        self._state = np.zeros((tests, 6))
+    def __init__(
+        self, tests: int, *, raise_after: int, clear_after: int, clear_below: float = 1.0, retell: int = 0
+    ) -> None:
+        self._rule = (raise_after, clear_after, float(clear_below), retell)
+        self._state = np.zeros((tests, _UNTIL_RETOLD + 1))
 
-    def update(self, times: Floats, strengths: Floats, starts: Floats | None = None) -> list[Edge]:
-        """`starts` gives, for tests over windows, the time from which each row's offence counts."""
+    def update(self, times: Floats, strengths: Floats, lags: Floats | None = None) -> list[Edge]:
+        """`lags` gives, for tests over windows, how many seconds each strength looks back."""
         if strengths.shape != (len(times), len(self._state)):
             raise ValueError(f"expected {len(times)} steps of {len(self._state)} tests, not {strengths.shape}")
         times = np.ascontiguousarray(times)
-        starts = times if starts is None else np.ascontiguousarray(starts)
-        edges = _scan(times, starts, np.ascontiguousarray(strengths, np.float64), self._state, *self._rule)
+        lags = np.zeros(strengths.shape) if lags is None else lags
+        edges = _scan(times, lags, np.ascontiguousarray(strengths, np.float64), self._state, *self._rule)
         return [Edge(step, test, Phase(phase), *figures) for step, test, phase, *figures in edges]
 
     def grow(self, tests: int) -> None:
         """Add this many tests after the others."""
-        self._state = np.concatenate([self._state, np.zeros((tests, 6))])
+        self._state = np.concatenate([self._state, np.zeros((tests, _UNTIL_RETOLD + 1))])
 
     def is_open(self, test: int) -> bool:
         return bool(self._state[test, _OPEN])
@@ -58,31 +63,45 @@ class Episodes:
         return {"state": self._state}
 
     def restore(self, state: Plain) -> None:
-        self._state = state["state"].copy()
+        self._state = np.pad(state["state"], ((0, 0), (0, _UNTIL_RETOLD + 1 - state["state"].shape[1])))
 
 
 @kernel
 def _scan(
-    times: Floats, starts: Floats, strengths: Floats, state: Floats, raise_after: int, clear_after: int, calm: float
+    times: Floats,
+    lags: Floats,
+    strengths: Floats,
+    state: Floats,
+    raise_after: int,
+    clear_after: int,
+    calm: float,
+    retell: int,
 ) -> list[tuple[int, int, int, float, float, float]]:
     edges = []
     for step in range(strengths.shape[0]):
         for test in range(strengths.shape[1]):
             strength = strengths[step, test]
             phase = -1
+            if state[test, _UNTIL_RETOLD] > 1:
+                state[test, _UNTIL_RETOLD] -= 1
             if strength > 1:
                 if not state[test, _OPEN] and not state[test, _HITS]:
-                    state[test, _START] = starts[step]
+                    state[test, _START] = times[step] - lags[step, test] * (0.5 if strength < _CLEAR else 0.125)
                 state[test, _HITS] += 1
                 state[test, _CALM] = 0
-                state[test, _LAST] = times[step]
                 if not state[test, _OPEN]:
                     phase = 0 if state[test, _HITS] >= raise_after else -1
-                elif strength > 2 * state[test, _REPORTED]:
-                    phase = 1
+                    state[test, _LAST], state[test, _REPORTED], state[test, _UNTIL_RETOLD] = times[step], 0, retell
+                else:
+                    # A clock may have stepped back.
+                    lag = lags[step, test] * (0.5 if max(strength, state[test, _REPORTED]) < _CLEAR else 1)
+                    state[test, _LAST] = min(max(state[test, _LAST], times[step] - lag), times[step])
+                    if strength > 2 * state[test, _REPORTED] or state[test, _UNTIL_RETOLD] == 1:
+                        phase = 1
+                        state[test, _UNTIL_RETOLD] *= state[test, _UNTIL_RETOLD] > 1
                 if phase >= 0:
                     state[test, _OPEN] = 1
-                    state[test, _REPORTED] = strength
+                    state[test, _REPORTED] = max(strength, state[test, _REPORTED])
             elif strength <= 1:
                 state[test, _HITS] = 0
                 if state[test, _OPEN]:
@@ -91,5 +110,6 @@ def _scan(
                         state[test, _OPEN] = 0
                         phase = 2
             if phase >= 0:
-                edges.append((step, test, phase, state[test, _START], state[test, _LAST], state[test, _REPORTED]))
+                last = min(state[test, _LAST], times[step])
+                edges.append((step, test, phase, min(state[test, _START], last), last, state[test, _REPORTED]))
     return edges

@@ -4,14 +4,14 @@ import numpy as np
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.episodes import Edge, Episodes
-from groundwatch_models.detection.protocol import Finding, Nature, Phase
+from groundwatch_models.detection.protocol import Context, Nature
+from groundwatch_models.detection.scores import Explanation, Measure, Odd, Offence, Score
 from groundwatch_models.telemetry import TEXT_FLOOR, Floats, Ints, Samples
 from groundwatch_models.telemetry.channel import Channel, show_apart
 
+_NEW_STATE = Measure("state", Nature.LEVEL, Odd.OVER_ONE)
 _STRENGTH = 3.0
 """A new value has no size, so all count the same."""
-_CLEAR_AFTER = 8
 _STEADY_SAMPLES = 100
 """Leaving a new value that has stood this long for yet another is news again, and is reported as a worsening."""
 _LATE_DISCOVERIES = 2
@@ -37,36 +37,32 @@ class NewStates:
             "tolerances": np.array([channel.tolerance for channel in channels], np.float64),
         }
 
-    def __init__(self, model: Plain, channels: list[Channel]) -> None:
+    def __init__(self, model: Plain, context: Context) -> None:
         self._model = model
-        self._channels = channels
-        self.episodes = Episodes(len(channels), raise_after=1, clear_after=_CLEAR_AFTER)
+        channels = [context.channels[name] for name in model["channels"]]
+        self.scores = [Score(_NEW_STATE, channel, key=f"state:{channel.name}") for channel in channels]
         self._stays = np.zeros((len(channels), 3))
         """The new value, how long it has stood, and its strength."""
 
     def save(self) -> Plain:
-        return {"episodes": self.episodes.save(), "stays": self._stays}
+        return {"stays": self._stays}
 
     def restore(self, state: Plain) -> None:
-        self.episodes.restore(state["episodes"])
         self._stays = state["stays"].copy()
 
-    def process(self, samples: Samples) -> list[Finding]:
-        if not self._channels:
-            return []
-        raw = np.require(samples.raw_of(self._model["channels"]), np.float64, ["C", "W"])
-        strengths = np.empty_like(raw)
-        _compare(raw, self._model["codes"], self._model["bounds"], self._model["tolerances"], self._stays, strengths)
-        edges = self.episodes.update(samples.times, strengths)
-        return [self._finding(edge, float(raw[edge.step, edge.test]), samples) for edge in edges]
+    def process(self, samples: Samples) -> Floats:
+        self._raw, self._texts = (
+            np.require(samples.raw_of(self._model["channels"]), np.float64, ["C", "W"]),
+            samples.texts,
+        )
+        strengths, model = np.empty_like(self._raw), self._model
+        _compare(self._raw, model["codes"], model["bounds"], model["tolerances"], self._stays, strengths)
+        return strengths.T
 
-    def _finding(self, edge: Edge, code: float, samples: Samples) -> Finding:
-        channel = self._channels[edge.test]
-        head = (edge.phase, f"state:{channel.name}", edge.step, edge.start, edge.last, (channel.name,), edge.strength)
-        if edge.phase is Phase.CLOSED:
-            return Finding(*head)
-        value = samples.texts.get(code, "an unknown text") if code >= TEXT_FLOOR else code
-        start, end = self._model["bounds"][edge.test : edge.test + 2]
+    def explain(self, offence: Offence) -> Explanation:
+        channel, code = self.scores[offence.score].channel, float(self._raw[offence.row, offence.score])
+        value = self._texts.get(code, "an unknown text") if code >= TEXT_FLOOR else code
+        start, end = self._model["bounds"][offence.score : offence.score + 2]
         states = list(channel.states) if channel.is_text else self._model["codes"][start:end].tolist()
         shown, *known = _show([value, *states], channel)
         if len(known) > _LISTED:
@@ -82,7 +78,7 @@ class NewStates:
         numbers = (
             (code, states[0] if len(known) == 1 else None) if max(code, *channel.state_codes, 0) < TEXT_FLOOR else ()
         )
-        return Finding(*head, summary, evidence, None, Nature.LEVEL, *numbers)
+        return Explanation(summary, evidence, *numbers)
 
 
 def _show(states: list[float | str], channel: Channel) -> list[str]:

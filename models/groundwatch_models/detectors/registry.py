@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from groundwatch_models.detection.protocol import Detector
+    from groundwatch_models.base.serialization import Plain
+    from groundwatch_models.detection.decider import Calibrated
+    from groundwatch_models.detection.protocol import Context, Detector
+    from groundwatch_models.telemetry import Samples
 
 
 @dataclass(frozen=True)
@@ -13,9 +16,7 @@ class Registration:
     module: str
     attribute: str
     learns: bool = True
-    """False for a detector that works from the first frame, with an empty model."""
-    supports: bool = False
-    """True for a detector whose view of a single channel is mostly noise on real data unless another agrees."""
+    """False for a detector that works from the first frame, with an empty model. Any other is a `Scorer`."""
     needs_waveform: bool = False
     """True for a detector that follows a channel's curve, and so must sample it many times in a cycle."""
     on_every_frame: bool = False
@@ -26,8 +27,23 @@ class Registration:
         """Whether it runs at each time scale, with a share of the false-alarm budget."""
         return self.learns and not self.on_every_frame
 
-    def load(self) -> "type[Detector]":
+    def load(self) -> Any:
         return getattr(import_module(f"groundwatch_models.detectors.{self.module}"), self.attribute)
+
+    def fit(self, history: "Samples", context: "Context", previous: "Plain | None" = None) -> "Plain":
+        from groundwatch_models.detection.decider import fit_calibrated
+
+        return (
+            fit_calibrated(self.load(), history, context, previous)
+            if self.learns
+            else self.load().fit(history, context)
+        )
+
+    def start(self, model: "Plain", context: "Context") -> "Detector | Calibrated":
+        from groundwatch_models.detection.decider import Calibrated
+
+        detector = self.load()(model, context)
+        return Calibrated(detector, model, context) if self.learns else detector
 
 
 DETECTORS = {
@@ -35,11 +51,11 @@ DETECTORS = {
     "stale": Registration("stale.detector", "Stale", learns=False),
     "subspace": Registration("subspace.detector", "Subspace"),
     "sudden": Registration("sudden", "Sudden", on_every_frame=True),
-    "shape": Registration("shape.detector", "Shape", needs_waveform=True),
+    "shape": Registration("shape", "Shape", needs_waveform=True),
     "stuck": Registration("stuck", "Stuck"),
     "uncommanded": Registration("uncommanded", "Uncommanded"),
-    "lda": Registration("lda.detector", "DynamicLda", supports=True),
-    "informer": Registration("informer.detector", "Informer", supports=True, needs_waveform=True),
-    "elm": Registration("elm.detector", "GwoElm", supports=True, needs_waveform=True),
-    "svm": Registration("svm.detector", "Svm", supports=True, needs_waveform=True),
+    "lda": Registration("lda.detector", "DynamicLda"),
+    "informer": Registration("informer.detector", "Informer", needs_waveform=True),
+    "elm": Registration("elm.detector", "GwoElm", needs_waveform=True),
+    "svm": Registration("svm.detector", "Svm", needs_waveform=True),
 }

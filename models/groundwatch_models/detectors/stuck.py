@@ -1,29 +1,40 @@
 """Finds a measurement that has stopped moving."""
 
-import math
-
 import numpy as np
 
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
+from groundwatch_models.detection.protocol import Context, Coverage, Nature
+from groundwatch_models.detection.scores import (
+    FOLDS,
+    Explanation,
+    Fit,
+    Measure,
+    Odd,
+    Offence,
+    Score,
+    no_scores,
+    score_folds,
+)
 from groundwatch_models.telemetry import Channel, Floats, Kind, Samples
-from groundwatch_models.telemetry.block import Bools
+from groundwatch_models.telemetry.block import Bools, Singles
 
 _LEAST_SAMPLES = 200
 _LEAST_RUNS = 50
 _LEAST_LEVELS = 8
-_LEAST_RUN_SAMPLES = 12
-_LEAST_COARSE_RUN_SAMPLES = 48
+_LEAST_RUN_SAMPLES = 4
+_LEAST_COARSE_RUN_SAMPLES = 8
 """A sensor that often repeats itself is coarse, and stands for long whenever its signal is calm."""
+_SURELY_STUCK = 8
 _FLICKER_SAMPLES = 3
 _RESTING_VALUES = 2
 _RESTING_FACTOR = 4
 _RESTING_SHARE = 0.03
 """A resting value may be off by this share of the range, as a sensor's zero drifts."""
 
-_VALUE, _RUN, _START, _LAST, _IS_STUCK = range(5)
+_STAND = Measure("stand", Nature.FACT, Odd.HIGH)
+_VALUE, _RUN, _START = range(3)
 
 
 class Stuck:
@@ -35,10 +46,8 @@ class Stuck:
     """
 
     @staticmethod
-    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
+    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Fit:
         names, skipped, resting, longest, nearness, waits, switches = [], {}, [], [], [], [], []
-        # Where the budget allows for several false alarms in a history, its very longest runs need not be excused.
-        spare = int(context.false_alarms_per_day * history.days / max(len(context.targets()), 1) / 2)
         for channel in context.targets():
             values = history.raw_of([channel.name])[:, 0]
             values = values[~np.isnan(values)]
@@ -55,9 +64,7 @@ class Stuck:
                 skipped[channel.name] = "it changes too rarely to say how long it may stand"
             else:
                 names.append(channel.name)
-                levels, limits = longest_runs(
-                    values[starts], np.minimum(runs, np.sort(runs)[-1 - min(spare, len(runs) // 1000)])
-                )
+                levels, limits = longest_runs(values[starts], runs)
                 if len(np.unique(values[starts])) <= _RESTING_VALUES + 1:
                     switches.append(channel.name)
                 resting.append(levels)
@@ -65,54 +72,47 @@ class Stuck:
                 nearness.append(_RESTING_SHARE * (channel.high - channel.low) * (channel.kind is Kind.CONTINUOUS))
         if not names:
             raise waits[0] if waits else NotReady("no channel changes often enough")
-        return {
+        model = {
             "channels": names,
             "switches": switches,
             "skipped": skipped,
             "resting": np.array(resting),
             "longest": np.array(longest),
             "nearness": np.array(nearness),
-            "days": history.days,
         }
+        return Fit(model, score_folds([Stuck(model, context)] * FOLDS, history))
 
     def __init__(self, model: Plain, context: Context) -> None:
         self._model = model
-        self._targets = {channel.name for channel in context.targets()}
         self._channels = [context.channels[name] for name in model["channels"]]
-        histories = len(self._channels) / (context.false_alarms_per_day * model["days"])
         least = np.where(model["longest"][:, :1] > 2, _LEAST_COARSE_RUN_SAMPLES, _LEAST_RUN_SAMPLES)
-        self._limits = np.maximum(model["longest"] * (2 + math.log(max(histories, 1.0)) / 4), least)
-        is_switch = np.array([[name in model.get("switches", ())] for name in model["channels"]], bool)
+        self._usual = np.maximum(model["longest"], least)
+        is_switch = np.array([[name in model["switches"]] for name in model["channels"]], bool)
         self._rests = is_switch | (model["longest"] > model["longest"][:, -1:])
-        self._state = np.zeros((len(self._channels), 5))
+        self._state = np.zeros((len(self._channels), 3))
+        self.scores = [Score(_STAND, channel) for channel in self._channels]
 
     def coverage(self) -> Coverage:
-        return Coverage([name for name in self._model["channels"] if name in self._targets], self._model["skipped"])
+        return Coverage(self._model["channels"], self._model["skipped"])
 
-    def process(self, samples: Samples) -> list[Finding]:
-        raw = np.ascontiguousarray(samples.raw_of(self._model["channels"]))
-        findings = []
-        profile = self._model["resting"], self._model["nearness"], self._limits, self._rests
-        changes = _scan(samples.times.copy(), samples.pass_start.copy(), raw, *profile, self._state)
-        for row, column, place, value, run, start, last in changes:
-            name, unit = self._channels[column].name, self._channels[column].unit
-            if name not in self._targets:
-                continue
-            start = min(start, last)
-            if place < 0:
-                findings.append(Finding(Phase.CLOSED, name, row, start, last))
-                continue
-            usual = int(self._model["longest"][column, place])
-            text = samples.texts.get(value)
-            shown = f'"{text}"' if text else f"exactly {value:.6g} {unit}".rstrip()
-            stood, within = map(self._channels[column].show_span, (run, usual))
-            summary = f"{name} has stood at {shown} for {stood}; it used to change within {within}"
-            evidence = {"run_samples": int(run), "usual_samples": usual}
-            strength = run / self._limits[column, place]
-            findings.append(
-                Finding(Phase.OPENED, name, row, start, last, (name,), strength, summary, evidence, nature=Nature.FACT)
-            )
-        return findings
+    def process(self, samples: Samples) -> Singles:
+        self._samples, raw = samples, np.ascontiguousarray(samples.raw_of(self._model["channels"]))
+        scores, self._starts = no_scores(len(self.scores), len(samples)), np.empty(raw.shape)
+        profile = self._model["resting"], self._model["nearness"], self._usual, self._rests
+        _count(samples.times.copy(), samples.pass_start.copy(), raw, *profile, self._state, scores, self._starts)
+        return scores
+
+    def explain(self, offence: Offence) -> Explanation:
+        column, channel = offence.score, self._channels[offence.score]
+        value = float(self._samples[offence.row : offence.row + 1].raw_of([channel.name])[0, 0])
+        place = _place_of(value, self._model["resting"][column], self._model["nearness"][column])
+        run, usual = round(offence.figure * self._usual[column, place]), int(self._model["longest"][column, place])
+        text = self._samples.texts.get(value)
+        shown = f'"{text}"' if text else f"exactly {value:.6g} {channel.unit}".rstrip()
+        stood, within = map(channel.show_span, (run, usual))
+        summary = f"{channel.name} has stood at {shown} for {stood}; it used to change within {within}"
+        evidence = {"run_samples": run, "usual_samples": usual}
+        return Explanation(summary, evidence, start=float(self._starts[offence.row, column]))
 
     def save(self) -> Plain:
         return {"state": self._state}
@@ -162,35 +162,29 @@ def _place_of(value: float, resting: Floats, nearness: float) -> int:
 
 
 @kernel
-def _scan(
+def _count(
     times: Floats,
     pass_start: Bools,
     raw: Floats,
     resting: Floats,
     nearness: Floats,
-    limits: Floats,
+    usual: Floats,
     rests: Bools,
     state: Floats,
-) -> list[tuple[int, int, int, float, float, float, float]]:
-    changes = []
-    for row in range(raw.shape[0]):
-        for column in range(raw.shape[1]):
-            may_restart = pass_start[row] and not state[column, _IS_STUCK]
-            if may_restart and rests[column, _place_of(state[column, _VALUE], resting[column], nearness[column])]:
-                state[column, _RUN] = 0
+    scores: Singles,
+    starts: Floats,
+) -> None:
+    for column in range(raw.shape[1]):
+        own = state[column]
+        place = _place_of(own[_VALUE], resting[column], nearness[column])
+        for row in range(raw.shape[0]):
+            if pass_start[row] and rests[column, place] and own[_RUN] <= _SURELY_STUCK * usual[column, place]:
+                own[_RUN] = 0
             value = raw[row, column]
             if np.isnan(value):
                 continue
-            if value != state[column, _VALUE] or not state[column, _RUN]:
-                if state[column, _IS_STUCK]:
-                    changes.append((row, column, -1, value, 0.0, state[column, _START], state[column, _LAST]))
-                state[column, _VALUE], state[column, _START] = value, times[row]
-                state[column, _RUN] = state[column, _IS_STUCK] = 0
-            state[column, _RUN] += 1
-            state[column, _LAST] = times[row]
-            if state[column, _RUN] > _LEAST_RUN_SAMPLES and not state[column, _IS_STUCK]:
+            if value != own[_VALUE] or not own[_RUN]:
+                own[_VALUE], own[_START], own[_RUN] = value, times[row], 0
                 place = _place_of(value, resting[column], nearness[column])
-                if state[column, _RUN] > limits[column, place]:
-                    state[column, _IS_STUCK] = 1
-                    changes.append((row, column, place, value, state[column, _RUN], state[column, _START], times[row]))
-    return changes
+            own[_RUN] += 1
+            scores[column, row], starts[row, column] = own[_RUN] / usual[column, place], own[_START]

@@ -3,9 +3,10 @@
 import numpy as np
 
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.episodes import Edge, Episodes
-from groundwatch_models.detection.protocol import Context, Coverage, Finding, Phase
+from groundwatch_models.detection.protocol import Context, Coverage, Nature
+from groundwatch_models.detection.scores import Explanation, Fit, Measure, Odd, Offence, Score, no_scores
 from groundwatch_models.telemetry import Bools, Floats, Samples
+from groundwatch_models.telemetry.block import Singles
 from groundwatch_models.telemetry.responses import HORIZONS, RESPONSE_FRAMES, trigger_rows
 
 _MARGIN = 1.3
@@ -14,6 +15,7 @@ _LEAST_CONTRAST = 1.25
 _MOST_COMMANDED_SHARE = 0.5
 _COMMAND_LAG_FRAMES = 4
 """A command's flag may reach the ground a little after its effect."""
+_MOVE = Measure("move", Nature.BEHAVIOUR, Odd.OVER_ONE)
 _MEMORY_FRAMES = 2 * RESPONSE_FRAMES + _COMMAND_LAG_FRAMES
 
 
@@ -21,7 +23,7 @@ class Uncommanded:
     """The other detectors have seen these moves in the history, and so take them for nominal wherever they come."""
 
     @staticmethod
-    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
+    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Fit:
         inputs = {channel.name for channel in context.inputs()}
         tests, skipped = [], {}
         for channel in context.targets():
@@ -47,15 +49,14 @@ class Uncommanded:
             if contrast >= _LEAST_CONTRAST:
                 tests.append({"channel": channel.name, "triggers": triggers, "horizon": horizon, "limit": limit})
                 del skipped[channel.name]
-        return {"tests": tests, "skipped": skipped}
+        return Fit({"tests": tests, "skipped": skipped}, ())
 
     def __init__(self, model: Plain, context: Context) -> None:
         self._model = model
         self._context = context
-        self._targets = {channel.name for channel in context.targets()}
         self._names = [test["channel"] for test in model["tests"]]
         self._triggers = sorted({name for test in model["tests"] for name in test["triggers"]})
-        self._episodes = Episodes(len(self._names), raise_after=1, clear_after=32)
+        self.scores = [Score(_MOVE, context.channels[name]) for name in self._names]
         # The first frame starts the record: a command may have been given just before it.
         self._last_triggers = np.full(len(self._triggers), np.nan)
         self._given = np.ones((_MEMORY_FRAMES, len(self._triggers)), bool)
@@ -63,24 +64,23 @@ class Uncommanded:
         self._pass_start = np.ones(_MEMORY_FRAMES, bool)
 
     def coverage(self) -> Coverage:
-        return Coverage([name for name in self._names if name in self._targets], self._model["skipped"])
+        return Coverage(self._names, self._model["skipped"])
 
-    def process(self, samples: Samples) -> list[Finding]:
-        if not self._names or not len(samples):
-            return []
+    def process(self, samples: Samples) -> Singles:
+        scores = no_scores(len(self._names), len(samples))
+        if not scores.size:
+            return scores
         values = np.concatenate([self._values, samples.filled_of(self._names)])
         pass_start = np.concatenate([self._pass_start, samples.pass_start])
         given = np.concatenate([self._given, self._changes(samples)])
         self._values, self._pass_start = values[-_MEMORY_FRAMES:].copy(), pass_start[-_MEMORY_FRAMES:].copy()
         self._given = given[-_MEMORY_FRAMES:].copy()
-        strengths = np.empty((len(samples), len(self._names)))
         for column, test in enumerate(self._model["tests"]):
             moves = np.roll(_moves(values[:, column], pass_start, test["horizon"]), _COMMAND_LAG_FRAMES)
             own = given[:, [self._triggers.index(name) for name in test["triggers"]]].any(axis=1) | pass_start
             commanded = _any_within(own, RESPONSE_FRAMES + test["horizon"] + _COMMAND_LAG_FRAMES)
-            strengths[:, column] = np.where(commanded, 0.0, np.minimum(moves / test["limit"], 1e6))[_MEMORY_FRAMES:]
-        edges = self._episodes.update(samples.times, strengths)
-        return [self._describe(edge) for edge in edges if self._names[edge.test] in self._targets]
+            scores[column] = np.where(commanded, 0.0, np.minimum(moves / test["limit"], 1e6))[_MEMORY_FRAMES:]
+        return scores
 
     def _changes(self, samples: Samples) -> Bools:
         """Where each trigger takes a new value, or appears at all if it is sent only when it is given."""
@@ -93,27 +93,19 @@ class Uncommanded:
                 self._last_triggers[column] = raw[seen[-1], column]
         return given[1:]
 
-    def _describe(self, edge: Edge) -> Finding:
-        test = self._model["tests"][edge.test]
-        channel = self._context.channels[test["channel"]]
-        moment = (edge.phase, channel.name, edge.step, edge.start, edge.last, (channel.name,), edge.strength)
-        if edge.phase is Phase.CLOSED:
-            return Finding(*moment)
-        move = edge.strength * test["limit"]
+    def explain(self, offence: Offence) -> Explanation:
+        test, channel = self._model["tests"][offence.score], self.scores[offence.score].channel
+        move = offence.figure * test["limit"]
         summary = (
             f"{channel.label} moved by {channel.show(move)} within {channel.show_span(test['horizon'])}; "
             f"it has only done so after {' or '.join(test['triggers'][:3])}, which has not changed"
         )
-        return Finding(*moment, summary, {"move": move, "usual_move": test["limit"] / _MARGIN})
+        return Explanation(summary, {"move": move, "usual_move": test["limit"] / _MARGIN})
 
     def save(self) -> Plain:
-        return {
-            "episodes": self._episodes.save(),
-            "memory": [self._last_triggers, self._given, self._values, self._pass_start],
-        }
+        return {"memory": [self._last_triggers, self._given, self._values, self._pass_start]}
 
     def restore(self, state: Plain) -> None:
-        self._episodes.restore(state["episodes"])
         self._last_triggers, self._given, self._values, self._pass_start = state["memory"]
 
 

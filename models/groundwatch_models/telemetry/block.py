@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from groundwatch_models.base.serialization import Plain
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 

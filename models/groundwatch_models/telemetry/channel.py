@@ -111,7 +111,13 @@ class Channel:
         # A range that lies far from zero takes more digits.
         span, size = self.high - self.low, max(abs(self.low), abs(self.high))
         digits = math.ceil(math.log10(size / span)) + 2 if 0 < span < math.inf else 0
+        value = 0.0 if abs(value) < 1e-9 * span < math.inf else value
         return f"{show_number(value, min(max(digits, 4), 12))} {unit}".rstrip()
+
+    def show_difference(self, difference: float) -> str:
+        # What is left of rounding is no figure to show.
+        difference *= abs(difference) > 1e-6 * (self.high - self.low)
+        return f"{show_number(difference, 3)} {f'{self.unit}/s' if self.kind is Kind.COUNTER else self.unit}".rstrip()
 
     def show_span(self, samples: float) -> str:
         """How long this many samples take, for a summary."""
@@ -144,6 +150,14 @@ def show_apart(values: Sequence[float]) -> list[str]:
     """
     digits = next((n for n in range(4, 17) if len({show_number(value, n) for value in values}) == len(set(values))), 17)
     return [f"{value:.0f}" if 1e12 <= abs(value) <= 2**64 else show_number(value, digits) for value in values]
+
+
+def show_names(names: Sequence[str]) -> str:
+    """
+    >>> show_names(["a"]), show_names(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def show_duration(seconds: float) -> str:

@@ -17,6 +17,7 @@ from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.detection.protocol import Nature
 from groundwatch_models.telemetry import RuleOf
 from groundwatch_models.telemetry.block import stable_hash
+from groundwatch_models.telemetry.channel import show_names
 from groundwatch_models.telemetry.rules import Severity
 
 _PLAINNESS = (Nature.FACT, Nature.LEVEL, Nature.RELATION, Nature.BEHAVIOUR)
@@ -36,7 +37,7 @@ def name_alarm(spacecraft: str, first: TrackedFinding, frame: int) -> str:
 def _plainest(ranked: list[TrackedFinding]) -> TrackedFinding:
     """Of the findings on the first channel, the one that is easiest to act on."""
     same = [finding for finding in ranked if finding.lead == ranked[0].lead]
-    return min(same, key=lambda finding: (finding.is_support, _PLAINNESS.index(finding.nature)))
+    return min(same, key=lambda finding: _PLAINNESS.index(finding.nature))
 
 
 def _some_of(names: list[str]) -> str:
@@ -46,7 +47,7 @@ def _some_of(names: list[str]) -> str:
     """
     if len(names) > _CHANNELS_NAMED + 1:
         names = [*names[:_CHANNELS_NAMED], f"{len(names) - _CHANNELS_NAMED} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return show_names(names)
 
 
 class ActionRecord(msgspec.Struct):
@@ -132,12 +133,12 @@ class Alarm(msgspec.Struct):
         """The user's own limits first, then the channel that moved first, then by the evidence against each channel."""
         votes: defaultdict[str, dict[str, float]] = defaultdict(dict)
         for finding in self.findings.values():
-            vote = math.log2(1 + finding.strength) / (4 if finding.is_support else 1)
+            vote = math.log2(1 + finding.strength)
             votes[finding.lead][finding.detector] = max(votes[finding.lead].get(finding.detector, 0.0), vote)
         blame = {channel: sum(by_detector.values()) for channel, by_detector in votes.items()}
         # A channel that is barely involved may have begun to stray by chance.
         least = _FIRST_MOVER_SHARE * max(blame.values())
-        clear = [f for f in self.findings.values() if blame[f.lead] >= least and not f.is_support]
+        clear = [f for f in self.findings.values() if blame[f.lead] >= least]
         began = min((f.start + _SAME_START_SAMPLES * f.step_seconds for f in clear), default=0.0)
         first = max((f.lead for f in clear if f.start <= began), key=blame.__getitem__, default=None)
         return sorted(
@@ -146,7 +147,6 @@ class Alarm(msgspec.Struct):
                 -f.severity.rank if f.severity else 1,
                 f.lead != first,
                 -blame[f.lead],
-                f.is_support,
                 -f.strength,
             ),
         )

@@ -75,7 +75,7 @@ class Departure(msgspec.Struct):
 
     def take(self, finding: TrackedFinding) -> None:
         self.is_limit_only &= finding.severity is not None
-        if finding.is_support or finding.nature not in (Nature.LEVEL, Nature.RELATION):
+        if finding.nature not in (Nature.LEVEL, Nature.RELATION):
             return
         self.gone_on_to = None
         self.is_level |= finding.nature is Nature.LEVEL

@@ -15,7 +15,7 @@ _UNKNOWN_STEP_SECONDS = 10.0
 class Standing(StrEnum):
     OPEN = "open"
     IGNORED = "ignored"
-    """Its detector still objects, but so weakly and for so long that the model is taken to fit badly."""
+    """Its detector still objects, but its alarm is over."""
     CLOSED = "closed"
 
 
@@ -37,8 +37,6 @@ class TrackedFinding(msgspec.Struct):
     """The time between two samples of its first channel, at the scale that follows it."""
     open_seconds: float = 0.0
     doubt: float = 1.0
-    is_support: bool = False
-    """True if it counts for less than a whole alarm."""
     standing: Standing = Standing.OPEN
     lapses_at: float | None = None
     """When it closes, if its detector has started afresh and does not find it again."""

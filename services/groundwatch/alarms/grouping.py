@@ -28,7 +28,8 @@ _WIDE_CHANNELS, _WIDE_SHARE = 4, 0.1
 """An incident on this many channels has upset the spacecraft, and may bring any other along."""
 _SIDE_EFFECT_SECONDS = 3 * 86_400.0
 _SLOW_SAMPLES, _GROSS_STRENGTH = 30, 3.0
-"""In its first days, a gross fault may also cause a slow change anywhere: one that takes this long to notice."""
+"""In its first days, a gross fault may also cause a slow change anywhere: one that takes this long to notice. In its
+first hours, any change that is no jump may be its doing."""
 
 
 class Tie(IntEnum):
@@ -119,8 +120,9 @@ def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: R
 def _may_be_side_effect(finding: TrackedFinding, alarm: Alarm, now: Moment) -> bool:
     """Such as the load of a rubbing wheel on the bus, which the history may be too calm to have shown."""
     is_slow = now.time - finding.start >= _SLOW_SAMPLES * finding.step_seconds and finding.nature is not Nature.FACT
+    is_early = finding.start - alarm.start <= _YOUNG_SECONDS and finding.nature is not Nature.FACT
     is_gross = any(other.strength >= _GROSS_STRENGTH for other in alarm.findings.values())
-    return is_slow and is_gross and 0 <= finding.start - alarm.start <= _SIDE_EFFECT_SECONDS
+    return (is_slow or is_early) and is_gross and 0 <= finding.start - alarm.start <= _SIDE_EFFECT_SECONDS
 
 
 def _is_dismissed_level(finding: TrackedFinding, alarm: Alarm, now: Moment) -> bool:

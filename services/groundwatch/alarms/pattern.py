@@ -21,9 +21,9 @@ class Extent(msgspec.Struct):
     strength: float
     seconds: float
 
-    def covers(self, strength: float | None, seconds: float, step_seconds: float) -> bool:
+    def covers(self, strength: float, seconds: float, step_seconds: float) -> bool:
         is_as_short = seconds <= _LONGER * self.seconds + _SLACK_SAMPLES * step_seconds
-        return is_as_short and (strength or 0) <= _STRONGER * self.strength
+        return is_as_short and strength <= _STRONGER * self.strength
 
 
 class Pattern(msgspec.Struct):
@@ -31,13 +31,14 @@ class Pattern(msgspec.Struct):
     high: float
     fall: float
     rise: float
-    """How far it went above the level just before."""
+    """Its longest climb, counted from the level just before or from a later low."""
     travel: float
     """The sum of all its steps, which grows with noise, oscillation and time."""
     usual_step: float
     states: list[float] | None
     """Its values, where they are states rather than amounts."""
     direction: int = 0
+    samples: int = 0
 
     def covers(self, other: "Pattern", channel: Channel) -> bool:
         if self.states is not None:
@@ -45,10 +46,12 @@ class Pattern(msgspec.Struct):
         slack = (channel.high - channel.low) / 10
         rises = self.direction >= 0 or self.high > channel.high
         falls = self.direction <= 0 or self.low < channel.low
+        # A test over a long window goes on objecting while the channel runs its usual course.
+        usual_travel = other.samples * channel.habits[-1] if channel.habits else 0.0
         return (
             other.high <= max(self.high, channel.high + _LARGER * self.rise * rises) + slack
             and other.low >= min(self.low, channel.low - _LARGER * self.fall * falls) - slack
-            and other.travel <= _LONGER * self.travel + _SLACK_SAMPLES * self.usual_step + slack
+            and other.travel <= _LONGER * self.travel + _SLACK_SAMPLES * self.usual_step + usual_travel + slack
         )
 
 
@@ -62,14 +65,15 @@ def pattern_of(recent: RecentFrames, name: str, row: int, since: float) -> Patte
         return None
     before = values[times < since][-max(len(during), 4) :]
     before = before if len(before) else during[:1]
-    levels = np.unique(during)
+    levels, course = np.unique(during), np.r_[before.mean(), during]
     are_states = channel.is_text or (bool(channel.states) and len(levels) <= _MOST_STATES and not (levels % 1).any())
     return Pattern(
         low=float(levels[0]),
         high=float(levels[-1]),
-        fall=max(float(before.mean() - levels[0]), 0.0),
-        rise=max(float(levels[-1] - before.mean()), 0.0),
+        fall=float((np.maximum.accumulate(course) - course).max()),
+        rise=float((course - np.minimum.accumulate(course)).max()),
         travel=float(np.abs(np.diff(during, prepend=before[-1])).sum()),
         usual_step=float(np.abs(np.diff(before, prepend=before[0])).mean()),
         states=levels.tolist() if are_states else None,
+        samples=len(during),
     )

@@ -1,20 +1,18 @@
-"""Holds back the findings that should not ring: too weak alone, a known response, or dismissed before."""
+"""Holds back the findings that should not ring: too weak for a short history, a known response, or dismissed before."""
 
 from collections.abc import Iterable
 
 import msgspec
 
 from groundwatch.alarms.causes import is_usual_response
-from groundwatch.alarms.finding import Standing, TrackedFinding
+from groundwatch.alarms.finding import TrackedFinding
 from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.alarms.pattern import pattern_of
 from groundwatch.alarms.verdict import SuppressionRule
-from groundwatch.alarms.weights import votes
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Nature
 
 _REVIEW_SAMPLES = 8
-_MISFIT_SAMPLES = 150
 _MOST_RULES = 1000
 
 
@@ -38,17 +36,10 @@ class Suppression:
         """The held findings that now count, strongest first. On `alarmed` channels any finding does."""
         released, alarmed = [], set(alarmed)
         self.held = {key: finding for key, finding in self.held.items() if not finding.has_lapsed(contact)}
-        for lead in dict.fromkeys(finding.lead for finding in self.held.values() if finding.is_open):
-            findings = [finding for finding in self.held.values() if finding.lead == lead and finding.is_open]
-            counting = findings
-            if lead not in alarmed and votes(findings) >= 1:
-                counting = [finding for finding in findings if not self._is_excused(finding, contact, row, recent)]
-            if lead in alarmed or votes(counting) >= 1:
-                released += [self.held.pop(finding.key) for finding in counting]
-            for f in findings:
-                # Weak evidence that has stood for long is the model's misfit, and must not second the next blip.
-                if f.key in self.held and f.is_support and contact - f.opened_at >= _MISFIT_SAMPLES * f.step_seconds:
-                    f.standing = Standing.IGNORED
+        for finding in [finding for finding in self.held.values() if finding.is_open]:
+            is_clear = finding.strength >= finding.doubt or finding.doubt == 1
+            if finding.lead in alarmed or (is_clear and not self._is_excused(finding, contact, row, recent)):
+                released.append(self.held.pop(finding.key))
         return sorted(released, key=lambda finding: -finding.strength)
 
     def _is_excused(self, finding: TrackedFinding, contact: float, row: int, recent: RecentFrames) -> bool:

@@ -9,7 +9,6 @@ from groundwatch.alarms.finding import Standing, TrackedFinding
 from groundwatch.alarms.grouping import RELAPSE_SECONDS
 from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.alarms.pattern import pattern_of
-from groundwatch.alarms.weights import votes
 from groundwatch_models.detection.protocol import Nature
 from groundwatch_models.telemetry import TEXT_FLOOR
 from groundwatch_models.telemetry.channel import show_duration
@@ -19,7 +18,6 @@ _HOLD_SECONDS, _HOLD_SAMPLES = 60.0, 16
 """How long an alarm must be quiet to recover. It doubles with each relapse, so that flapping makes few events."""
 _LASTING_SECONDS, _LASTING_SAMPLES = 6000.0, 16
 _CLEAR_STRENGTH = 2.0
-_STANDING_VOTES = 0.75
 _PATTERN_SAMPLES = 256
 _REVIEW_SAMPLES = 7
 """Odd, so that the reviews do not keep step with a cycle."""
@@ -48,17 +46,8 @@ def advance(alarm: Alarm, now: Moment, row: int, recent: RecentFrames) -> None:
     by_channel: defaultdict[str, list[TrackedFinding]] = defaultdict(list)
     for finding in alarm.open_findings:
         by_channel[finding.lead].append(finding)
-    found = [
-        name for name, own in by_channel.items() if votes(own) >= _STANDING_VOTES or not all(f.is_support for f in own)
-    ]
-    away = (
-        _follow_departures(alarm, {name: by_channel[name] for name in found}, now, row, recent)
-        if found or not alarm.is_over
-        else []
-    )
-    taking_part = {name: f.start for lead in found for f in by_channel[lead] for name in f.channels} | dict.fromkeys(
-        away, now.time
-    )
+    away = _follow_departures(alarm, by_channel, now, row, recent) if by_channel or not alarm.is_over else []
+    taking_part = {name: f.start for f in alarm.open_findings for name in f.channels} | dict.fromkeys(away, now.time)
     for name, start in taking_part.items():
         alarm.spans[name] = min(start, alarm.spans.get(name, (start,))[0]), None
     for name, (start, end) in alarm.spans.items():
@@ -115,7 +104,7 @@ def severity_of(alarm: Alarm, now: Moment) -> Severity:
     findings = alarm.open_findings
     if limits := [finding.severity for finding in alarm.findings.values() if finding.severity]:
         return max(limits, key=lambda severity: severity.rank)
-    is_clear = any(f.strength >= _CLEAR_STRENGTH * f.doubt and not f.is_support for f in findings)
+    is_clear = any(f.strength >= _CLEAR_STRENGTH * f.doubt for f in findings)
     # `sudden` repeats what `subspace` finds, only sooner.
     is_clear |= len({finding.detector for finding in findings} - {"sudden"}) > 1
     lasted = now.elapsed - (now.elapsed if alarm.standing_since is None else alarm.standing_since)

@@ -21,17 +21,15 @@ from groundwatch.alarms.lifecycle import Input, allows
 from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.alarms.suppression import Suppression
 from groundwatch.alarms.verdict import SuppressionRule, Verdict
-from groundwatch.alarms.weights import Weights
 from groundwatch.config.alarms import AlarmSettings
 from groundwatch.store.history.ranges import AlarmRange, Judgement
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Finding, Nature, Phase
-from groundwatch_models.telemetry import Channel, RuleOf
+from groundwatch_models.telemetry import Channel, Role, RuleOf
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 SERVICE_NAME = "groundwatch"
 _ACTIONS_KEPT = 20
-_FIRST_FRAMES = 16
 _HANDOVER_SAMPLES, _WEAK_HANDOVER_SAMPLES = 100, 1300
 """How long a fresh detector has to find again what the old one held open. A weak relation takes long to prove."""
 _WEAK_STRENGTH = 3.0
@@ -39,17 +37,15 @@ _JUDGEMENTS: dict[str, Judgement] = {Input.DISMISS: "nominal", Input.CONFIRM: "f
 
 
 class AlarmTracker:
-    def __init__(self, spacecraft: str, settings: AlarmSettings, rule: RuleOf, detectors: Sequence[str]) -> None:
+    def __init__(self, spacecraft: str, settings: AlarmSettings, rule: RuleOf) -> None:
         self._spacecraft = spacecraft
         self._settings = settings
         self._rule = rule
-        self._weights = Weights(detectors, rule)
         self._suppression = Suppression()
         self._emitter = EventEmitter(spacecraft, rule)
         self._clock = Clock()
         self._review_at = math.inf
         """The contact time at which something may change with no new finding."""
-        self._first_times: list[float] = []
         self._recent: dict[str, Alarm] = {}
         """Alarms that telemetry may still change."""
         self._past: dict[str, Alarm] = {}
@@ -77,7 +73,6 @@ class AlarmTracker:
         contacts, by_row = self._clock.advance(recent.samples), defaultdict(list)
         for detector, finding in findings:
             by_row[finding.row].append((detector, finding))
-        self._first_times += recent.samples.times[: _FIRST_FRAMES - len(self._first_times)].tolist()
         rows, row = sorted(by_row, reverse=True), -1
         while (row := min([*rows[-1:], max(int(np.searchsorted(contacts, self._review_at)), row + 1)])) < len(contacts):
             if rows and rows[-1] == row:
@@ -98,7 +93,7 @@ class AlarmTracker:
     def adopt_findings(self, detector: str, findings: Sequence[Finding], channels: Mapping[str, Channel]) -> None:
         """What a new model finds in frames that were judged before carries on their alarms.
 
-        Otherwise it may ring, but only if it is still open at the next frame, and counts in full.
+        Otherwise it may ring, but only if it is still open at the next frame.
         """
         for finding in findings:
             new = self._track(detector, finding, self._clock.now, channels)
@@ -109,7 +104,6 @@ class AlarmTracker:
                 alarm.add(new, self._clock.now)
                 self._suppression.held.pop(new.key, None)
             else:
-                new.standing = Standing.IGNORED if new.is_support else Standing.OPEN
                 self._suppression.held[new.key] = new
 
     def act(self, alarm_id: str, record: ActionRecord, shelve_seconds: float | None = None) -> list[AlarmEvent]:
@@ -193,7 +187,10 @@ class AlarmTracker:
 
     def _track(self, detector: str, finding: Finding, now: Moment, channels: Mapping[str, Channel]) -> TrackedFinding:
         tracked = TrackedFinding.of(detector, finding, now.contact, channels.get(finding.channels[0]))
-        self._weights.weigh(tracked)
+        others = set(tracked.witnesses) - {tracked.lead}
+        if tracked.nature is Nature.RELATION and others and all(self._rule(n).role is Role.COMMAND for n in others):
+            # A command is no second sensor.
+            tracked.nature = Nature.BEHAVIOUR
         return tracked
 
     def _take_finding(self, detector: str, finding: Finding, now: Moment, channels: Mapping[str, Channel]) -> None:
@@ -207,18 +204,11 @@ class AlarmTracker:
         new = self._track(detector, finding, now, channels)
         if known and known.is_open:
             new.opened_at = known.opened_at
-        elif known and new.is_support:
-            # Held back as the model's misfit, it would only grow as its windows fill.
-            self._suppression.held[key] = known
-            return
         elif finding.phase is Phase.WORSENED:
             new.start = now.time
         if alarm and known:
             alarm.add(new, now)
             return
-        if not known and new.is_support and new.start <= max(self._first_times):
-            # It reports no change: the history is always older than the stream, and may be a sister's.
-            new.standing = Standing.IGNORED
         self._suppression.held[key] = new
 
     def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> None:
@@ -269,7 +259,6 @@ class AlarmTracker:
         return {
             "clock": self._clock.save(),
             "review_at": self._review_at,
-            "first_times": self._first_times,
             "suppression": self._suppression.save(),
             "recent": msgspec.to_builtins(self._recent),
             "past": msgspec.to_builtins(self._past),
@@ -277,11 +266,7 @@ class AlarmTracker:
         }
 
     def restore(self, state: Plain) -> None:
-        self._clock, self._review_at, self._first_times = (
-            Clock(*state["clock"]),
-            state["review_at"],
-            state["first_times"],
-        )
+        self._clock, self._review_at = Clock(*state["clock"]), state["review_at"]
         self._suppression.restore(state["suppression"])
         self._recent, self._past = (msgspec.convert(state[name], dict[str, Alarm]) for name in ("recent", "past"))
         self._emitter.latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}

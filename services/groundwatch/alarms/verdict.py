@@ -6,12 +6,11 @@ from groundwatch.alarms.finding import TrackedFinding
 from groundwatch.alarms.pattern import Extent, Pattern
 from groundwatch.store.history.ranges import Judgement
 from groundwatch_models.detection.protocol import Nature
-from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Channel
 
 _EPISODE_SAMPLES = 200
-_LINGER_SAMPLES = 1000
-"""Supporting detectors judge long windows, and may object for this long after the behaviour has ended."""
+_LINGER_SAMPLES = 400
+"""A test over a long window may object for this long after the behaviour has ended."""
 
 
 class Verdict(msgspec.Struct):
@@ -50,9 +49,11 @@ class SuppressionRule(msgspec.Struct):
         if finding.nature is Nature.FACT:
             return finding.detector in extents
         step, longest = finding.step_seconds, max(extents.values(), key=lambda extent: extent.seconds)
-        age = contact - finding.opened_at - _LINGER_SAMPLES * step * DETECTORS[finding.detector].supports
-        own = extents.get(finding.detector)
-        fits = own.covers(finding.strength, age, step) if own else longest.covers(None, age, step)
+        age = contact - finding.opened_at - _LINGER_SAMPLES * step * (finding.nature is not Nature.LEVEL)
+        # Which detector is strongest varies from one repeat to the next.
+        fits = Extent(max(extent.strength for extent in extents.values()), longest.seconds).covers(
+            finding.strength, age, step
+        )
         if not (fits and dismissed and pattern and channel):
             return False
         is_onset = self.silenced_at is None or contact - self.silenced_at > _EPISODE_SAMPLES * step

@@ -96,6 +96,7 @@ def _starts(
     from groundwatch.replay.runner import Start
     from groundwatch.store.history.archive import Archive
     from groundwatch.store.models.versions import ModelStore
+    from groundwatch.training.fit import train_model
     from groundwatch_models.detectors.registry import DETECTORS
 
     trained = {
@@ -109,6 +110,9 @@ def _starts(
             return trained[name]
         if store and (version := store.live(name)):
             model, archive = store.load(name, version), Archive(store.location, name, config.rule)
+            if model.is_outdated and archive.latest() is not None:
+                say(f"{name}: its model is from an earlier release, so it is trained again from the stored history")
+                model = train_model(name, archive.select(), config, ranges=archive.ranges(), previous=model)
             if not config.training.enabled:
                 return Start(model)
             return Start(model, archive.load()[0])

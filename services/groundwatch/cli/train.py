@@ -45,6 +45,9 @@ def train(
     from groundwatch.config.root import load_config
     from groundwatch.store.history.archive import Archive
     from groundwatch.store.models.versions import ModelStore, Progress
+    from groundwatch.training.nominal import without_faults
+    from groundwatch.training.self_test import measure_sensitivity
+    from groundwatch_models.telemetry.history import History
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
     store, rules = ModelStore(data_dir), RuleReport(config)
@@ -55,7 +58,8 @@ def train(
         archive.append(history)
         rules.take(history)
         if model.version != live:
-            store.save(replace(model, previous=live))
+            nominal = History.of(history, config.rule).changed(partial(without_faults, ranges=ranges))
+            store.save(replace(measure_sensitivity(model, nominal, config).noted_in(model), previous=live))
             store.activate(name, model.version)
             store.save_progress(name, Progress(outcomes=store.progress(name).outcomes))
         print(printable(f"{name}: model version {model.version} is live in {data_dir}"))

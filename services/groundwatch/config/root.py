@@ -24,6 +24,7 @@ from groundwatch.formats.encodings import guess_code_page, marked_as_utf8, marke
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.base.settings import Settings
 from groundwatch_models.detection.protocol import Context
+from groundwatch_models.detectors.elm.settings import ElmSettings
 from groundwatch_models.detectors.informer.settings import InformerSettings
 from groundwatch_models.detectors.lda.settings import LdaSettings
 from groundwatch_models.detectors.limits.settings import LimitSettings
@@ -56,6 +57,7 @@ class Config(Settings):
     subspace: SubspaceSettings = SubspaceSettings()
     lda: LdaSettings = LdaSettings()
     informer: InformerSettings = InformerSettings()
+    elm: ElmSettings = ElmSettings()
     alarms: AlarmSettings = AlarmSettings()
     training: TrainingSettings = TrainingSettings()
     service: ServiceSettings = ServiceSettings()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.config.root import Config
@@ -13,6 +14,7 @@ from groundwatch.store.models.version import ModelVersion, part_name
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.base.threads import THREADS
+from groundwatch_models.detection.decider import Calibrated, find_support
 from groundwatch_models.detection.protocol import Detector, Finding, Phase
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Block, Ints, Samples
@@ -38,14 +40,14 @@ class DetectorSet:
             (name, place)
             for place in range(len(self._scales))
             for name in config.detectors
-            if (model and part_name(name, place) in model.models) or not (place or DETECTORS[name].learns)
+            if (model and part_name(name, place) in model.usable_models) or not (place or DETECTORS[name].learns)
         ]
         # A channel that two scales watch must not give findings under one key at both.
         twice = {name for scale in self._scales for name in scale.too_fast}
         self._prefixes = [
             "" if twice.isdisjoint(s.watched) or s is self._coarsest else f"{s.step_seconds:g}:" for s in self._scales
         ]
-        self._detectors: dict[Slot, Detector] = {}
+        self._detectors: dict[Slot, Detector | Calibrated] = {}
         self._broken: dict[str, str] = {}
 
     @property
@@ -58,7 +60,7 @@ class DetectorSet:
             self._detectors.pop((name, place), None)
             try:
                 context = self._config.context(name, self._scales, place)
-                self._detectors[name, place] = DETECTORS[name].load()(part.data if part else {}, context)
+                self._detectors[name, place] = DETECTORS[name].start(part.data if part else {}, context)
             except Exception as error:
                 self._report(name, error)
 
@@ -116,39 +118,64 @@ class DetectorSet:
     def _detect(
         self, inputs: Mapping[int, tuple[Samples | None, Ints]], slots: list[Slot]
     ) -> list[tuple[str, Finding]]:
-        work, size = {}, 0
+        work: dict[Slot, Callable[[], Any]] = {}
+        seen = {place: samples for place, (samples, _) in inputs.items() if samples is not None}
         for name, place in slots:
-            if (name, place) in self._detectors and (samples := inputs[place][0]) is not None:
-                work[name, place], size = (
-                    partial(self._detectors[name, place].process, samples),
-                    max(size, samples.values.size),
+            if (detector := self._detectors.get((name, place))) and place in seen:
+                work[name, place] = partial(
+                    detector.judge if isinstance(detector, Calibrated) else detector.process, seen[place]
                 )
-        if size < _THREADED_VALUES:
-            return self._collect(work, inputs)
-        # Detectors share nothing that they write to, and their kernels leave the interpreter to the others.
-        with ThreadPoolExecutor(THREADS) as pool:
-            return self._collect({slot: pool.submit(result).result for slot, result in work.items()}, inputs)
-
-    def _collect(
-        self, results: Mapping[Slot, Callable[[], list[Finding]]], inputs: Mapping[int, tuple[Samples | None, Ints]]
-    ) -> list[tuple[str, Finding]]:
+        if max((samples.values.size for samples in seen.values()), default=0) < _THREADED_VALUES:
+            results = self._collect(work)
+        else:
+            # Detectors share nothing that they write to, and their kernels leave the interpreter to the others.
+            with ThreadPoolExecutor(THREADS) as pool:
+                results = self._collect({slot: pool.submit(result).result for slot, result in work.items()})
+        for place, samples in seen.items():
+            scored = {
+                n: (d, results.pop((n, place)))
+                for n, _ in list(results)
+                if _ == place and isinstance(d := self._detectors[n, place], Calibrated)
+            }
+            support = find_support(scored) if scored else {}
+            results |= self._collect(
+                {(n, place): partial(d.report, samples.times, own, support[n]) for n, (d, own) in scored.items()}
+            )
         findings = []
-        for (name, place), result in results.items():
+        for name, place in (slot for slot in slots if slot in results):
             rows, prefix = inputs[place][1], self._prefixes[place] * DETECTORS[name].is_calibrated
-            try:
-                findings += [(name, replace(f, key=prefix + f.key, row=int(rows[f.row]))) for f in result()]
-                self._broken.pop(name, None)
-            except Exception as error:
-                self._report(name, error)
-                self.start([(name, place)])
+            findings += [(name, replace(f, key=prefix + f.key, row=int(rows[f.row]))) for f in results[name, place]]
+            self._broken.pop(name, None)
         return findings
+
+    def _collect(self, work: Mapping[Slot, Callable[[], Any]]) -> dict[Slot, Any]:
+        results = {}
+        for slot, result in work.items():
+            try:
+                results[slot] = result()
+            except Exception as error:
+                self._report(slot[0], error)
+                self.start([slot])
+        return results
+
+    def scores(self) -> dict[str, dict[str, float]]:
+        """By detector and channel, the strength at the latest frame, where it is above 0."""
+        scores: dict[str, dict[str, float]] = {}
+        for (name, _), detector in self._detectors.items():
+            if isinstance(detector, Calibrated):
+                own = scores.setdefault(name, {})
+                for key in detector.latest.nonzero()[0]:
+                    own[detector.channels[key]] = max(own.get(detector.channels[key], 0.0), float(detector.latest[key]))
+        return scores
 
     def readiness(self, frames: int) -> dict[str, str | None]:
         """For each detector, why it is not ready, `frames` after this model went live; None if it is."""
         training, running = self._config.training, {name for name, _ in self._detectors}
         waiting = self.model.waiting if self.model else {}
         samples = int(frames / (self.model.frames_a_sample if self.model else 1))
-        if not training.enabled:
+        if self.model and self.model.is_outdated:
+            otherwise = NotReady("its model is from an earlier release, and waits to be trained again")
+        elif not training.enabled:
             samples, otherwise = 0, NotReady("no model, and training is off")
         else:
             otherwise = NotReady("waiting for the next retrain", need=0 if self.model else training.first_frames)

@@ -51,7 +51,6 @@ def from_format_1(state: Plain) -> Plain:
     alarms = {
         "clock": [book["frame"], float(times[-1]) if len(times) else None, elapsed, elapsed],
         "review_at": 0.0,
-        "first_times": book["first_times"],
         "suppression": {
             "held": {key: finding(clue) for key, clue in book["screen"]["held"].items()},
             "rules": {key: rule(lesson) for key, lesson in book["screen"]["lessons"].items()},

@@ -22,6 +22,7 @@ from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
 
 STATE_FORMAT = 2
 
+_CHANNEL_SCORES = 5
 _SLICE_VALUES = 1 << 18
 """Larger blocks are worked in slices that stay in the processor's cache."""
 
@@ -36,7 +37,7 @@ class Monitor:
         self._load = load
         self._has_fills = any(rule.fill for rule in config.channels.values())
         self._sequencer = Sequencer(config.cleaning)
-        self._tracker = AlarmTracker(spacecraft, config.alarms, config.rule, config.detectors)
+        self._tracker = AlarmTracker(spacecraft, config.alarms, config.rule)
         self._running = DetectorSet(config, None)
         self._running.start()
         self._readings = Readings(config.metrics.channels)
@@ -83,6 +84,9 @@ class Monitor:
 
     def status(self) -> Status:
         moments = [moment for moment in (self._sequencer.next_tick(), self._tracker.next_tick()) if moment is not None]
+        scores, by_channel = self._tracker.scores(), Counter[str]()
+        for detector, own in self._running.scores().items():
+            scores[detector], by_channel = max(own.values(), default=0.0), by_channel | Counter(own)
         return Status(
             self._spacecraft,
             self._last_frame,
@@ -91,8 +95,9 @@ class Monitor:
             self._running.readiness(self._frames_under_model),
             min(moments, default=None),
             self._tracker.verdicts(),
-            self._tracker.scores(),
+            scores,
             self._readings.numbers(),
+            channel_scores=dict(by_channel.most_common(_CHANNEL_SCORES)),
         )
 
     @property

@@ -53,8 +53,10 @@ class Status:
     verdicts: list[Verdict] = field(default_factory=list)
     """The dismissals and confirmations in force, oldest first."""
     scores: dict[str, float] = field(default_factory=dict)
-    """The strength of each detector's strongest open finding, if it has one."""
+    """Each detector's highest strength at the latest frame; for `limits` and `stale`, that of an open finding."""
     readings: dict[str, float] = field(default_factory=dict)
     """The latest values of the channels in `metrics.channels`."""
     rule_matches: RuleMatches = field(default_factory=RuleMatches)
     """Filled in by the shard, which knows the spacecraft's channels."""
+    channel_scores: dict[str, float] = field(default_factory=dict)
+    """The few channels with the highest strengths."""

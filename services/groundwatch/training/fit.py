@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol, cast
 
-import numpy as np
-
 from groundwatch.config.root import Config
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelPart, ModelVersion, detector_of, part_name
@@ -16,12 +14,11 @@ from groundwatch_models.base.errors import GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.telemetry import Block, Kind, Role, Samples
+from groundwatch_models.telemetry import Block, Role, Samples
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.conventions import without_fills
 from groundwatch_models.telemetry.cleaning.history import order_history
 from groundwatch_models.telemetry.history import History
-from groundwatch_models.telemetry.jumps import jumps_unseen
 from groundwatch_models.telemetry.scales import Scale
 
 _MOST_CLUSTERED_SAMPLES = 8192
@@ -116,7 +113,7 @@ def _fit(
     name: str, profile: Profile, config: Config, previous: ModelVersion | None, examples: Sequence[Plain]
 ) -> tuple[dict[str, ModelPart], Plain]:
     """The detector's part at each scale at which it can learn, and its coverage. Raises `NotReady` if there is none."""
-    registration, kind = DETECTORS[name], DETECTORS[name].load()
+    registration = DETECTORS[name]
     parts, reasons = {}, {}
     watched: list[str] = []
     skipped: dict[str, str] = {}
@@ -126,18 +123,15 @@ def _fit(
             continue
         known = [at_cadence(e, context.channels[e["channel"]]) for e in examples if e["channel"] in context.channels]
         context, old = replace(context, examples=known), _earlier_part(name, scale, previous)
-        if registration.needs_waveform and (unseen := _unseen_jumps(profile.samples[place], context)):
-            context = replace(context, channels={n: c for n, c in context.channels.items() if n not in unseen})
-            skipped |= dict.fromkeys(unseen, "it jumps between two levels, which its passes have rarely shown")
         try:
             # A detector that needs no model goes on learning as it runs, and would take blanked ranges for silences.
             part = old if old and not registration.learns else None
-            part = part or ModelPart.of(kind.fit(profile.samples[place], context, old.data if old else None))
+            part = part or ModelPart.of(registration.fit(profile.samples[place], context, old.data if old else None))
         except NotReady as reason:
             reasons[place] = reason
             skipped |= {channel.name: str(reason) for channel in context.targets()}
             continue
-        parts[part_name(name, place)], covered = part, kind(part.data, context).coverage()
+        parts[part_name(name, place)], covered = part, registration.start(part.data, context).coverage()
         watched += covered.watched
         skipped |= covered.skipped
     if not parts:
@@ -149,19 +143,13 @@ def _fit(
     return parts, {"watched": watched, "skipped": {key: why for key, why in skipped.items() if key not in watched}}
 
 
-def _unseen_jumps(history: Samples, context: Context) -> list[str]:
-    passes = np.cumsum(history.pass_start, dtype=np.int64)
-    measured = [channel.name for channel in context.targets(Kind.CONTINUOUS)] if history.pass_start[1:].any() else []
-    return [name for name in measured if jumps_unseen(history.values_of([name])[:, 0], passes)]
-
-
 def _earlier_part(name: str, scale: Scale, previous: ModelVersion | None) -> ModelPart | None:
     for place, old in enumerate(previous.scales if previous else ()):
         if previous and (old.step_seconds, bool(old.sample_seconds)) == (
             scale.step_seconds,
             bool(scale.sample_seconds),
         ):
-            return previous.models.get(part_name(name, place))
+            return previous.usable_models.get(part_name(name, place))
     return None
 
 
@@ -182,7 +170,7 @@ def clustering_parts(model: ModelVersion, config: Config) -> list[tuple[str, int
         (name, place)
         for name in config.detectors
         for place in range(len(model.scales))
-        if part_name(name, place) in model.models and hasattr(DETECTORS[name].load(), "refresh")
+        if part_name(name, place) in model.usable_models and hasattr(DETECTORS[name].load(), "refresh")
     ]
 
 

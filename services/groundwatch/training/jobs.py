@@ -111,13 +111,16 @@ class Jobs:
             held_out = held_out.changed(lambda block: without_faults(block, ranges))
             decision = judge(candidate, current, held_out, config, tolerance=self.progress.refusals * starts_detectors)
         elif current and not current.is_learning:
-            decision = Decision("its history has not shown the spacecraft's cycles", {})
+            decision = Decision("its history has not shown the spacecraft's cycles")
         else:
-            decision = Decision(None, {})
+            decision = Decision(None)
         alarmed = {
             name for span in ranges if span.end is None and span.judgement != "nominal" for name in span.channels
         }
         lost = sorted(alarmed & set(current.channels) - set(candidate.channels)) if current and is_watching else []
+        if current and current.is_outdated and not candidate.is_learning:
+            # It watches nothing, so any candidate does better.
+            decision, lost = replace(decision, refusal=None), []
         if refusal := f"{lost[0]} has been in alarm throughout the history" if lost else decision.refusal:
             self._refuse("refused", refusal)
             return None
@@ -125,7 +128,10 @@ class Jobs:
         self.progress.refusals, self.progress.clustered_until = 0, candidate.end
         validation = candidate.validation | ({"gate": decision.figures} if decision.figures else {})
         return replace(
-            candidate, origin="retrain", previous=current.version if current else None, validation=validation
+            decision.sensitivity.noted_in(candidate),
+            origin="retrain",
+            previous=current.version if current else None,
+            validation=validation,
         )
 
     def _refuse(self, outcome: str, reason: str) -> None:

@@ -42,6 +42,8 @@ class Schedule:
             )
         if not self.is_own:
             return frames >= max(settings.first_frames, model.frames * model.frames_a_sample / 4)
+        if model.is_outdated and not self.refusals:
+            return frames >= 0
         # A young model is soon outgrown. A refused candidate is tried again sooner than a week later.
         age, patience = model.trained_seconds, 1.5 ** min(self.refusals, 8)
         week = settings.retrain_days * DAY_SECONDS

@@ -29,6 +29,8 @@ class _Seen:
     is_done: bool = False
     tidied_at: float = float("-inf")
     retry_at: float = float("-inf")
+    usable: str | None = None
+    """The live version, once it is known not to be outdated."""
 
 
 class Trainer:
@@ -58,7 +60,7 @@ class Trainer:
         pass_ended = now - seen.grew_at >= _PASS_END_SECONDS
         if seen.is_done or not (has_grown or pass_ended):
             return
-        if self._config.training.enabled:
+        if self._config.training.enabled or self._is_outdated(spacecraft, seen):
             self._run_jobs(spacecraft, archive, pass_ended)
         if pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
             keep = training_frames(len(archive.latest_frames().channels))
@@ -66,6 +68,14 @@ class Trainer:
             self._store.prune(spacecraft)
             seen.tidied_at = now
         seen.is_done = pass_ended
+
+    def _is_outdated(self, spacecraft: str, seen: _Seen) -> bool:
+        """A model of an earlier release is trained again even when training is frozen."""
+        live = self._store.live(spacecraft)
+        if live and live != seen.usable and self._store.load(spacecraft, live).is_outdated:
+            return True
+        seen.usable = live
+        return False
 
     def _run_jobs(self, spacecraft: str, archive: Archive, pass_ended: bool) -> None:
         live, before = self._store.live(spacecraft), self._store.progress(spacecraft)

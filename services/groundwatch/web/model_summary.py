@@ -54,6 +54,8 @@ class ModelSummary(_Documented):
     """Newest first."""
     detectors: dict[str, DetectorCoverage] = {}
     """Under the live version."""
+    self_test: dict[str, str] = {}
+    """By channel: the smallest inserted faults that the live version found."""
     unusual_subspaces: list[dict[str, Any]] = []
     """Those whose indicators stood out in the last pass that was clustered."""
     candidates: dict[str, int] = {}
@@ -88,13 +90,14 @@ def summarise(store: ModelStore, spacecraft: str) -> ModelSummary:
 def _describe_live(summary: ModelSummary, store: ModelStore, live: Manifest) -> None:
     summary.previous = live.previous
     summary.sister = None if live.spacecraft == summary.spacecraft else live.spacecraft
-    coverage = store.part(live, live.notes).data["coverage"]
+    notes = store.part(live, live.notes).data
+    coverage, summary.self_test = notes["coverage"], notes.get("self_test", {})
     summary.detectors = {name: DetectorCoverage(**covered) for name, covered in coverage.items()}
     summary.detectors |= {name: DetectorCoverage(waiting=reason) for name, reason in live.waiting.items()}
     for name, digest in live.models.items() if live.origin == "clustering" else ():
         if detector_of(name) == "subspace":
             model = store.part(live, digest).data
-            summary.unusual_subspaces += DETECTORS["subspace"].load().indicators(model)  # type: ignore[attr-defined]
+            summary.unusual_subspaces += DETECTORS["subspace"].load().indicators(model)
 
 
 def _fold(manifests: list[Manifest], live: Manifest | None) -> list[TrainedVersion]:

@@ -47,7 +47,7 @@ def stored(data):
 def fit(name, history):
     samples, channels = prepare_history(history, CleaningSettings(), rule)
     context = Context(channels, rule)
-    return stored(DETECTORS[name].load().fit(samples, context)), context
+    return stored(DETECTORS[name].fit(samples, context)), context
 
 
 @cache
@@ -72,7 +72,7 @@ def eventful():
 def run(name, blocks, *, restart=False, training=None):
     """The findings, with rows counted from the first block, and the detector."""
     model, context = training or trained(name)
-    kind = DETECTORS[name].load()
+    kind = DETECTORS[name].start
     detector = kind(serialization.loads("test", 1, model), context)
     conditioner = Conditioner(context.channels, CleaningSettings())
     findings, first = [], 0

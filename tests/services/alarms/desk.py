@@ -17,7 +17,7 @@ HOUR = 3600
 
 class Desk:
     def __init__(self, cadence, config=CONFIG):
-        self.tracker = AlarmTracker("SAT", config.alarms, config.rule, config.detectors)
+        self.tracker = AlarmTracker("SAT", config.alarms, config.rule)
         self.events = []
         self.now, self.cadence = 0.0, cadence
         self.channels = {}

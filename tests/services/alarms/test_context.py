@@ -45,12 +45,14 @@ def test_the_usual_response_to_a_command_is_nominal(sparse):
     assert alarms(history, live([2520], height=80)) == ["heat"]
 
 
-def test_reboots_and_passes_are_nominal():
+def test_passes_are_nominal_and_so_is_any_reboot_but_the_first():
     def in_passes(block):
         return block[np.arange(len(block)) % 517 < 60]
 
     live = change(orbit(30_000, first=30_000, seed=1), "uptime", slice(9330, None), lambda uptime: uptime - uptime[0])
-    assert alarms(in_passes(orbit(30_000)), in_passes(live)) == []
+    rebooted = change(orbit(30_000), "uptime", slice(7000, None), lambda uptime: uptime - uptime[0])
+    assert alarms(in_passes(rebooted), in_passes(live)) == []
+    assert alarms(in_passes(orbit(30_000)), in_passes(live)) == ["uptime"]
 
 
 def test_an_abrupt_lasting_shift_is_one_alarm():

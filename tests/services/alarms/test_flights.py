@@ -66,7 +66,9 @@ def test_a_drop_is_one_alarm_that_stands_until_the_voltage_is_back(cadence):
 
 
 def test_an_offset_inside_the_range_stands_after_its_detector_has_got_used_to_it():
-    events = events_of([fly(0, 3 * DAY, 10.0, heat=step(2, 2 * HOUR, 50 * HOUR))], trained(10.0))
+    config, history = FROZEN.with_changes(detectors=[*CONFIG.detectors, "svm"]), trained(10.0).history
+    start = Start(train_model("SAT", history, config), history)
+    events = events_of([fly(0, 3 * DAY, 10.0, heat=step(2, 8 * HOUR, 50 * HOUR))], start, config)
     assert len({event.id for event in events}) == 1
     assert {50 <= hours(event.time) < 56 for event in events if event.event == "recovered"} == {True}
 

@@ -148,19 +148,6 @@ def test_an_alarm_stands_for_as_long_as_its_finding_and_recovers_in_the_same_tim
     assert alarm.summary.startswith("Back to normal")
 
 
-def test_a_supporting_detector_needs_strength_or_company_unless_it_runs_alone(cadence):
-    def alarms(strength, config=None):
-        desk = Desk(cadence, config or Config())
-        desk.open("a", detector="lda", nature=Nature.BEHAVIOUR, strength=strength)
-        return desk
-
-    assert alarms(1.5).alarms() == []
-    assert len(alarms(20).alarms()) == len(alarms(1.5, Config(detectors=("lda",))).alarms()) == 1
-    joined = alarms(1.5)
-    joined.open("a", detector="shape")
-    assert joined.alarms()[0].detectors == ["shape", "lda"]
-
-
 def test_severity_follows_strength_and_persistence(cadence):
     desk = Desk(cadence)
     desk.open("a", strength=1.2)

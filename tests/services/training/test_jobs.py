@@ -59,7 +59,7 @@ def test_a_candidate_that_has_learned_garbage_is_refused():
     memory.append(garbage)
     jobs = Jobs("SAT", CONFIG, memory, Progress())
     assert jobs.run_due(train_model("SAT", history, CONFIG), pass_ended=False) is None
-    assert jobs.progress.outcomes == {"refused": 1} and "inserted steps" in jobs.progress.last_outcome
+    assert jobs.progress.outcomes == {"refused": 1} and "inserted faults" in jobs.progress.last_outcome
 
 
 def test_labelled_faults_become_examples_until_they_are_undone():

@@ -47,6 +47,17 @@ def solve(hidden: Floats, targets: Floats, ridge: float = RIDGE) -> Floats:
     return np.asarray(np.linalg.solve(gram, hidden.T @ targets), np.float64)
 
 
+def mean_interval(values: Floats, alpha: float = 0.05) -> float:
+    """Half the width of equation 13. It is a confidence interval of a mean, so it narrows as n grows.
+
+    >>> round(mean_interval(np.array([1.0, 2.0, 3.0])), 3)
+    2.484
+    """
+    from scipy.special import stdtrit
+
+    return float(stdtrit(len(values) - 1, 1 - alpha / 2) * values.std(ddof=1) / np.sqrt(len(values)))
+
+
 def pack_errors(layers: Floats, task: Task) -> Floats:
     """Each layer's RMSE (equation 12), from one batch of products in single precision and one batch of solves."""
     gram, cross = _moments(layers, task.fitted)
@@ -57,12 +68,12 @@ def pack_errors(layers: Floats, task: Task) -> Floats:
 
 
 def search_layer(
-    tasks: Sequence[Task], seed: int, iterations: int = ITERATIONS, start: Floats | None = None
+    tasks: Sequence[Task], seed: int, iterations: int = ITERATIONS, start: Floats | None = None, nodes: int = NODES
 ) -> SearchResult:
     """The one layer with the lowest mean error over the tasks. `start` runs with the first pack."""
     random = np.random.default_rng(seed)
-    shape = (tasks[0].fitted.inputs.shape[1] + 1, NODES)
-    pack = random.uniform(-1, 1, (WOLVES, shape[0] * NODES))
+    shape = (tasks[0].fitted.inputs.shape[1] + 1, nodes)
+    pack = random.uniform(-1, 1, (WOLVES, shape[0] * nodes))
     if start is not None:
         pack[0] = start.ravel()
 

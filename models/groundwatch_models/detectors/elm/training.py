@@ -1,118 +1,110 @@
-"""Learns a model: one searched hidden layer, and a forecaster for each channel on which it beats the naive ones."""
+"""One hidden layer for all channels, found by the wolves, and each channel's own output weights."""
 
-from dataclasses import dataclass
-from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.calibration import Tails
 from groundwatch_models.detection.protocol import Context
-from groundwatch_models.detectors.elm.forecaster import ChannelForecaster, teach
-from groundwatch_models.detectors.elm.machine import ITERATIONS, Task, search_layer
-from groundwatch_models.detectors.elm.series import ChannelHistory, latest_series
-from groundwatch_models.telemetry import Channel, Floats, Kind, Samples
+from groundwatch_models.detection.regression import folds_of, least_past, regress
+from groundwatch_models.detection.selection import choose_waveforms
+from groundwatch_models.detection.series import Points, Series, runs_of, scales_of
+from groundwatch_models.detectors.elm.inputs import LOOKBACK, NEAR_LAGS, design
+from groundwatch_models.detectors.elm.machine import ITERATIONS, Pairs, Task, mean_interval, search_layer
+from groundwatch_models.detectors.elm.settings import ElmSettings
+from groundwatch_models.telemetry import Floats, Ints, Samples
+from groundwatch_models.telemetry.block import Singles
 
-HORIZON = 8
-_LEAST_SAMPLES = 500
-_LARGEST = 1e100
-_SEARCH_CHANNELS = 6
-_SEARCH_EXAMPLES = 1800
-_RETRAIN_ITERATIONS = 5
-_TIE = (1.02, 0.002)
-"""An error within this factor, plus this share of the range, of a naive forecast's is no worse than it."""
-_MARGIN_POINTS = 2400
-_LEAST_THRESHOLD = 1.3
-
-
-@dataclass(frozen=True, eq=False)
-class _Learned:
-    forecaster: ChannelForecaster
-    scores: Tails
-    points: int
-    error_ratio: float
-
-    def threshold(self, false_alarms_per_day: float) -> float:
-        """A short history has shown less of what is normal, so its margin is wider."""
-        calibrated = np.fmax(self.scores.thresholds(false_alarms_per_day)[0], _LEAST_THRESHOLD)
-        return float(calibrated * (1 + _MARGIN_POINTS / self.points))
+LEADS = (1, 8)
+NODES = 6
+"""So few that it pays to search for them; see the method's page."""
+_FEWEST_PAST, _LEAST_EXAMPLES, _MOST_EXAMPLES = 4, 100, 6000
+_SEARCHED_CHANNELS, _SEARCHED_EXAMPLES, _RETRAINING_ITERATIONS = 6, 1800, 5
+_USUAL_SHARE = 0.95
+_NO_LAYER = np.zeros((NEAR_LAGS + 1, 0), np.float32)
 
 
-def train(history: Samples, context: Context, previous: Plain | None) -> Plain:
-    skipped = {c.name: reason for c in context.targets() if (reason := _unsuitable(c))}
-    channels = [channel for channel in context.targets() if channel.name not in skipped]
-    if not channels:
-        most = max((c.samples for c in context.targets() if c.high > c.low), default=_LEAST_SAMPLES)
-        raise NotReady("no channel varies continuously", most, _LEAST_SAMPLES if most < _LEAST_SAMPLES else 0)
-    tasks = _search_tasks(history, channels, context.seed)
-    if not tasks:
-        raise NotReady("the passes are too short, or too few, to forecast within them")
-    start = previous["layer"] if previous else None
-    layer, costs = search_layer(tasks, context.seed, _RETRAIN_ITERATIONS if previous else ITERATIONS, start)
-    learned = {}
-    for channel in channels:
-        outcome = _learn(latest_series(history, channel), layer)
-        if isinstance(outcome, str):
-            skipped[channel.name] = outcome
-        else:
-            learned[channel.name] = outcome
-    if not learned:
-        raise NotReady("no channel's forecast is as good as a naive one")
-    forecasters = [outcome.forecaster for outcome in learned.values()]
-    for outcome in learned.values():
-        outcome.forecaster.form["threshold"] = outcome.threshold(context.false_alarms_per_day / len(learned))
-    return {
-        "channels": list(learned),
+class Examples(NamedTuple):
+    """Of one channel."""
+
+    values: Singles
+    origins: Ints
+    """Places in `values`."""
+    folds: Ints
+    gain: float
+    """It brings the moves over the longest lead to about 1."""
+    least_past: int
+
+    @property
+    def known(self) -> Floats:
+        return self.values[self.origins].astype(float)
+
+    def pairs(self, layer: Singles) -> tuple[Floats, Floats]:
+        inputs = design(self.values, runs_of(self.values), self.gain, layer)[:, self.origins - LOOKBACK]
+        moves = self.values[self.origins[:, None] + LEADS] - self.values[self.origins, None]
+        return inputs.T.astype(float), self.gain * moves.astype(float)
+
+
+def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[Plain, Singles]:
+    """The model, and its output weights [fold, channel, input, lead] for each fold and for the whole history."""
+    channels, skipped = choose_waveforms(history, context)
+    scales, random = scales_of(history, channels), np.random.default_rng(context.seed)
+    points = Series(channels, scales, LOOKBACK).advance(history)
+    found = {place: own for place in range(len(channels)) if (own := _examples(points, place, len(history), random))}
+    if not found:
+        raise NotReady("learning: too few unbroken stretches to forecast")
+    skipped |= {c.name: "too few unbroken stretches" for place, c in enumerate(channels) if place not in found}
+    searched = list(found.values())[:: -(-len(found) // _SEARCHED_CHANNELS)]
+    tasks = [_task(own, _SEARCHED_EXAMPLES // len(searched), random) for own in searched]
+    iterations, start = (_RETRAINING_ITERATIONS, previous["layer"]) if previous else (ITERATIONS, None)
+    search = search_layer(tasks, context.seed, iterations, start, NODES)
+    layer = search.best.astype(np.float32)
+    fits = [regress(*own.pairs(layer), own.folds) for own in found.values()]
+    weights = np.stack([fit.weights for fit in fits], axis=1).astype(np.float32)
+    model = {
+        "channels": [channels[place].name for place in found],
         "skipped": skipped,
+        "scales": scales[list(found)],
+        "gains": [own.gain for own in found.values()],
+        "least_past": [own.least_past for own in found.values()],
+        "usual_errors": np.array(
+            [
+                np.quantile(fit.errors[:, 0], _USUAL_SHARE) / own.gain
+                for fit, own in zip(fits, found.values(), strict=True)
+            ]
+        ),
+        "may_burst": np.array([_is_unbroken(history) and not channels[place].switches for place in found]),
+        "interval": context.settings(ElmSettings).interval,
+        "mean_intervals": np.array([mean_interval(own.known) + 1e-9 for own in found.values()]),
         "layer": layer,
-        "forms": np.array([forecaster.form.tolist() for forecaster in forecasters]),
-        "profiles": np.array([forecaster.profile for forecaster in forecasters]),
-        "weights": np.array([forecaster.weights for forecaster in forecasters]),
-        "deviations": np.array([forecaster.deviations for forecaster in forecasters]),
-        "validation": {
-            "search_cost_before": round(float(costs[0]), 4),
-            "search_cost_after": round(float(costs[-1]), 4),
-            "median_error_over_naive": round(float(np.median([each.error_ratio for each in learned.values()])), 3),
-        },
+        "weights": weights[-1],
+        "validation": {"gain_of_search": round(float(1 - search.costs[-1] / (search.costs[0] + 1e-12)), 4)},
     }
+    return model, weights[:-1]
 
 
-def _unsuitable(channel: Channel) -> str | None:
-    if channel.samples < _LEAST_SAMPLES:
-        return str(NotReady(have=channel.samples, need=_LEAST_SAMPLES))
-    if channel.high - channel.low <= 1e-9 * abs(channel.high):
-        return "constant in the history"
-    if max(-channel.low, channel.high) > _LARGEST:
-        return "its values are too large to forecast"
-    if channel.kind is not Kind.CONTINUOUS:
-        return f"a {channel.kind.value} is not forecast"
-    if not 0 < channel.cadence_seconds < np.inf:
-        return "its samples have no usual interval"
-    return None
+def _is_unbroken(history: Samples) -> bool:
+    """Channels jump together at a switch, and at the edge of an eclipse, which passes may miss for weeks."""
+    steps = np.diff(history.times)
+    return bool(steps[history.pass_start[1:]].sum() < steps.sum() / 2)
 
 
-def _search_tasks(history: Samples, channels: list[Channel], seed: int) -> list[Task]:
-    """A few channels stand for all, so that the search costs the same however many there are."""
-    order = np.random.default_rng(seed).permutation(len(channels))
-    every_series = (latest_series(history, channels[index]) for index in order)
-    firsts = (next(series.training_sets(HORIZON), None) for series in every_series if series)
-    training_sets = list(islice(filter(None, firsts), _SEARCH_CHANNELS))
-    return [examples.thinned(_SEARCH_EXAMPLES // len(training_sets)) for examples in training_sets]
+def _examples(points: Points, channel: int, rows: int, random: np.random.Generator) -> Examples | None:
+    values, lead = points.of(channel), LEADS[-1]
+    runs = runs_of(values)
+    least = least_past(runs, _FEWEST_PAST, LOOKBACK)
+    origins = np.flatnonzero(runs >= least + lead) - lead
+    if len(origins) < _LEAST_EXAMPLES:
+        return None
+    origins = np.sort(random.permutation(origins)[:_MOST_EXAMPLES])
+    usual = max(float(np.sqrt(np.mean((values[origins + lead] - values[origins]) ** 2))), 0.01)
+    return Examples(values, origins, folds_of(points.rows[points.bounds[channel] + origins], rows), 1 / usual, least)
 
 
-def _learn(series: ChannelHistory | None, layer: Floats) -> _Learned | str:
-    """The first of the channel's forecasters that is good enough, or the reason for having none."""
-    if series is None:
-        return "constant in the recent history"
-    reason = "its passes are too short or too few"
-    for examples in series.training_sets(HORIZON):
-        forecaster, errors = teach(examples, layer, series.channel.resolution, repeats=series.period is not None)
-        rivals = series.compare(examples, errors)
-        beaten_by = [name for name, (ours, theirs) in rivals.items() if ours > _TIE[0] * theirs + _TIE[1]]
-        if not beaten_by:
-            scores = forecaster.trace(examples.points, layer).scores
-            ratio = max(ours / max(theirs, _TIE[1]) for ours, theirs in rivals.values())
-            return _Learned(forecaster, Tails.fit(scores[:, None], series.days), int(np.isfinite(scores).sum()), ratio)
-        reason = f"its forecast is worse than the {beaten_by[0]} one on held-out history"
-    return reason
+def _task(examples: Examples, count: int, random: np.random.Generator) -> Task:
+    """The nodes are to explain what the lags alone leave over. The last third is held out."""
+    inputs, moves = examples.pairs(_NO_LAYER)
+    left = np.clip(moves - inputs @ regress(inputs, moves, examples.folds).weights[-1], -4, 4)
+    some = np.sort(random.permutation(len(left))[:count])
+    return Task(*(Pairs(inputs[part, :NEAR_LAGS], left[part]) for part in np.split(some, [2 * len(some) // 3])))

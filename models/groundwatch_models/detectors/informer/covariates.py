@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from groundwatch_models.detectors.informer.network.sizes import COVARIATES, PATCH, Singles
-from groundwatch_models.telemetry import Floats, Ints
+from groundwatch_models.detectors.informer.network.sizes import COVARIATES, PATCH
+from groundwatch_models.telemetry.block import Floats, Ints
 
 _LAGS = 4
 _LEAST_Z = 4.0
@@ -11,7 +11,7 @@ _LEAST_CORRELATION = 0.1
 _GAIN = 2.0
 
 
-def choose_covariates(targets: Singles, inputs: Singles) -> tuple[Ints, Floats]:
+def choose_covariates(targets: Floats, inputs: Floats) -> tuple[Ints, Floats]:
     """For each target, the rows of `inputs` whose level or change best foretells its changes, and their signed gains.
 
     Both are [column, slot]. Patches are compared, at lags of up to three.
@@ -39,7 +39,7 @@ def choose_covariates(targets: Singles, inputs: Singles) -> tuple[Ints, Floats]:
     return chosen, gains
 
 
-def _patch_means(values: Singles) -> Floats:
+def _patch_means(values: Floats) -> Floats:
     patches = values[:, : values.shape[1] // PATCH * PATCH].reshape(len(values), -1, PATCH)
     with np.errstate(invalid="ignore"):
         return np.nansum(patches, 2, dtype=float) / np.isfinite(patches).sum(2)

@@ -1,64 +1,115 @@
-"""The `informer` detector: a stretch of a channel that departs from its forecast."""
+"""The `informer` detector: stretches that leave their forecast."""
+
+from dataclasses import replace
+
+import numpy as np
 
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Context, Coverage, Finding
-from groundwatch_models.detectors.informer.episodes import TargetEpisodes
-from groundwatch_models.detectors.informer.explanation import explain
-from groundwatch_models.detectors.informer.model import groups_of
-from groundwatch_models.detectors.informer.resampling import Resampler
-from groundwatch_models.detectors.informer.scoring import HorizonScorer
+from groundwatch_models.detection.protocol import Context, Coverage, Nature
+from groundwatch_models.detection.scores import Explanation, Fit, Measure, Odd, Offence, Score, no_scores, score_folds
+from groundwatch_models.detectors.informer.forecaster import MSE, STATISTICS, forecast
 from groundwatch_models.detectors.informer.training import learn
+from groundwatch_models.detectors.informer.windows import PAST, Layout
 from groundwatch_models.telemetry import Samples
+from groundwatch_models.telemetry.block import Singles
+from groundwatch_models.telemetry.channel import show_names
 
-_ROWS_AT_ONCE = 1024
-"""Bounds the memory of a block, in which each frame may add a whole past of empty slots."""
+_SCORED = [*range(len(STATISTICS)), MSE]
+"""Each statistic of a horizon, and the last once more, to be pooled over `_POOLED` horizons."""
+_POOLED = (4, 16)
+_FLAGGED = 2.0
+"""A horizon with this many times the largest error of the history is not fed to the next forecasts."""
 
 
 class Informer:
-    """One Informer network forecasts every target a horizon ahead; three statistics of the residuals judge it."""
-
     @staticmethod
-    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
-        return learn(history, context, previous)
+    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Fit:
+        model, by_fold = learn(history, context, previous)
+        scorers = (Informer(model | {"heads": heads, "substituted_samples": 0}, context) for heads in by_fold)
+        return Fit(model, score_folds(scorers, history))
 
     def __init__(self, model: Plain, context: Context) -> None:
-        self._groups = groups_of(model)
-        self._skipped = model["skipped"]
-        self._targets = {channel.name: channel for channel in context.targets()}
-        self._stages = [
-            (
-                Resampler(group.columns, model["horizon"]),
-                HorizonScorer(group, model["substituted_horizons"]),
-                TargetEpisodes(group.thresholds),
-            )
-            for group in self._groups
+        self._model, self._layout, horizon = model, Layout(model, context.channels), model["horizon"]
+        self._is_paper = model["thresholds"] == "paper"
+        measure = Measure("horizon", Nature.BEHAVIOUR, Odd.HIGH, every=horizon, reach=horizon, may_misfit=True)
+        measure = replace(measure, odd=Odd.OVER_ONE) if self._is_paper else measure
+        measures = [*[measure] * len(STATISTICS), replace(measure, name="forecast", windows=_POOLED)]
+        channels = [context.channels[name] for name in model["channels"]]
+        self.scores = [
+            Score(measure, channel, channel.resolution / span / 2)
+            for channel, span in zip(channels, model["scales"][:, 1], strict=True)
+            for measure in measures
         ]
+        self._shown = np.full((len(channels), PAST + horizon), np.nan, np.float32)
+        """The latest points as the forecasts read them."""
+        self._flagged = np.zeros((len(channels), 2), np.int64)
+        """How many horizons were flagged lately, and how many more must be calm until they are forgotten."""
 
     def coverage(self) -> Coverage:
-        watched = [name for group in self._groups for name in group.targets if name in self._targets]
-        return Coverage(sorted(watched), self._skipped)
+        return Coverage(self._model["channels"], self._model["skipped"])
 
-    def process(self, samples: Samples) -> list[Finding]:
-        findings = []
-        for group, (grid, scorer, episodes) in zip(self._groups, self._stages, strict=True):
-            values = samples.values_of(group.columns.names)
-            for first in range(0, len(samples), _ROWS_AT_ONCE):
-                rows = slice(first, first + _ROWS_AT_ONCE)
-                slots = grid.advance(samples.times[rows], values[rows])
-                if not len(slots.rows):
-                    continue
-                scored = scorer.scorer(slots)
-                for turn in episodes.update(scored, slots.times):
-                    if channel := self._targets.get(group.columns.names[turn.target]):
-                        row = first + int(slots.rows[turn.step])
-                        findings.append(explain(turn, channel, group, scored, slots, row, float(samples.times[row])))
-        return sorted(findings, key=lambda finding: finding.row)
+    def process(self, samples: Samples) -> Singles:
+        model, self._laid = self._model, self._layout.advance(samples)
+        points, tail = self._laid.points, np.arange(self._shown.shape[1])
+        shown = points.values.copy()
+        shown[points.bounds[:-1, None] + tail] = self._shown
+        self._targets, self._ends = targets, ends = points.ends(model["horizon"])
+        self._forecasts = forecast(self._laid, shown, targets, ends, model)
+        if model["substituted_samples"] >= model["horizon"]:
+            is_flagged = self._forecasts.statistics[:, MSE] > _FLAGGED * model["limits"][targets, MSE]
+            for target in np.unique(targets[is_flagged | (self._flagged[targets, 0] > 0)]):
+                self._substitute(target, shown)
+        self._shown = shown[points.bounds[1:, None] - len(tail) + tail]
+        scores = no_scores(len(self.scores), len(samples)).reshape(len(self._shown), len(_SCORED), len(samples))
+        statistics = self._forecasts.statistics / (model["limits"][targets] if self._is_paper else 1)
+        scores[targets, :, points.rows[ends - 1]] = statistics[:, _SCORED]
+        return scores.reshape(len(self.scores), len(samples))
+
+    def _substitute(self, target: int, shown: Singles) -> None:
+        """The forecast stands in for a flagged horizon. After too many, it starts again from the observations."""
+        model, (expected, statistics), points = self._model, self._forecasts, self._laid.points
+        horizon, (first, stop) = model["horizon"], self._targets.searchsorted([target, target + 1])
+        most = model["substituted_samples"] // horizon
+        for window in range(first, stop):
+            end, is_flagged = self._ends[window], statistics[window, MSE] > _FLAGGED * model["limits"][target, MSE]
+            count, waiting = self._flagged[target] + (is_flagged, -1)
+            self._flagged[target] = (count, PAST // horizon) if is_flagged else (count * (waiting > 0), max(waiting, 0))
+            if not is_flagged or count > most + 1:
+                continue
+            changed = slice(end - (horizon if count <= most else PAST), end)
+            shown[changed] = expected[window] + 0 * points.values[changed] if count <= most else points.values[changed]
+            later = slice(window + 1, min(window + 1 + PAST // horizon, stop))
+            expected[later], statistics[later] = forecast(
+                self._laid, shown, self._targets[later], self._ends[later], model
+            )
+
+    def explain(self, offence: Offence) -> Explanation:
+        model, points, channel = self._model, self._laid.points, self.scores[offence.score].channel
+        target, horizon = offence.score // len(_SCORED), model["horizon"]
+        window = np.flatnonzero((self._targets == target) & (points.rows[self._ends - 1] == offence.row))[-1]
+        origin, span = model["scales"][target]
+        observed = origin + span * points.values[self._ends[window] - horizon :][:horizon].astype(float)
+        expected = origin + span * self._forecasts.expected[window].astype(float)
+        worst = int(np.nanargmax(np.abs(observed - expected) + 0 * observed.cumsum()))
+        contrast = f"it was {channel.show(observed[worst])} where {channel.show(expected[worst])} was forecast"
+        how = "has left its forecast"
+        if offence.samples > horizon:
+            how = f"has followed its forecast less well than usual for {channel.show_span(offence.samples)}"
+        commands = [model["inputs"][column] for column in model["covariates"][target, model["is_ahead"][target]]]
+        summary = f"{channel.label} {how}: {contrast}" + f", allowing for {show_names(commands)}" * bool(commands)
+        band = 3 * span * model["limits"][target, 0]
+        curves = {"expected": expected, "low": expected - band, "high": expected + band}
+        times = self._laid.times[offence.row] + channel.cadence_seconds * np.arange(1 - horizon, 1)
+        evidence = {
+            "value": float(observed[worst]),
+            **{name: float(curve[worst]) for name, curve in curves.items()},
+            "forecast": {"times": times.tolist(), **{name: curve.tolist() for name, curve in curves.items()}},
+        }
+        return Explanation(summary, evidence, float(observed[worst]), float(expected[worst]))
 
     def save(self) -> Plain:
-        return {"groups": [[grid.save(), scorer.save(), episodes.save()] for grid, scorer, episodes in self._stages]}
+        return {"layout": self._layout.save(), "shown": self._shown, "flagged": self._flagged}
 
     def restore(self, state: Plain) -> None:
-        for (grid, scorer, episodes), saved in zip(self._stages, state["groups"], strict=True):
-            grid.restore(saved[0])
-            scorer.restore(saved[1])
-            episodes.restore(saved[2])
+        self._layout.restore(state["layout"])
+        self._shown, self._flagged = state["shown"].copy(), state["flagged"].copy()

@@ -1,71 +1,79 @@
-"""Forecasts any number of channels and horizons in batches."""
+"""Forecasts any number of channels and horizons, and sums up each horizon's residuals (equations 9 to 13)."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from groundwatch_models.base.kernel import kernel
+from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.informer.network.inference import decode
 from groundwatch_models.detectors.informer.network.kernels import project
-from groundwatch_models.detectors.informer.network.sizes import LOOKBACK, PATCH, Singles, Weights
-from groundwatch_models.detectors.informer.resampling import Slots
-from groundwatch_models.detectors.informer.windows import NetworkInputs, Wiring, tokenise
-from groundwatch_models.telemetry import Ints
+from groundwatch_models.detectors.informer.network.sizes import PATCH, WIDTH
+from groundwatch_models.detectors.informer.windows import Laid, Windows, cut
+from groundwatch_models.telemetry import Bools, Floats, Ints
+from groundwatch_models.telemetry.block import Singles
 
+STATISTICS = ("distribution", "mean", "mse")
+DISTRIBUTION, MEAN, MSE = range(3)
+LEAST_OBSERVED = 8
 _BATCH = 224
 """Windows at once: few enough to stay in the processor's cache."""
-_RIDGE = 100.0
 
 
 class Forecasts(NamedTuple):
     expected: Singles
-    """[window, slot of the horizon], in spans."""
-    known: Ints
-    """As in `NetworkInputs`. Where it is 0, `expected` means nothing."""
+    """[window, point of the horizon], in spans."""
+    statistics: Floats
+    """[window, statistic]; NaN where there is no forecast."""
 
 
-@dataclass(frozen=True, eq=False)
-class Forecaster:
-    weights: Weights
-    wiring: Wiring
-    heads: Singles
-    """Each target's own output layer: [target, each state of the horizon's tokens and then the bias, slot]."""
-
-    def forecast(self, windows: Singles, slots: Slots, starts: Ints, targets: Ints) -> Forecasts:
-        expected = np.empty((len(windows), self.wiring.horizon), np.float32)
-        known = np.empty(len(windows), np.int64)
-        for part, tokens, states in self._decode(windows, slots, starts, targets):
-            moves = project(states, self.heads, targets[part].copy()) * self.wiring.scale[targets[part], None]
-            expected[part], known[part] = tokens.level[:, None] + moves, tokens.known
-        return Forecasts(expected, known)
-
-    def fit_head(self, windows: Singles, slots: Slots, starts: Ints, target: int) -> Singles:
-        """The target's output layer by least squares, drawn towards the one that it has now."""
-        batches = list(self._decode(windows, slots, starts, np.full(len(starts), target)))
-        level = np.concatenate([tokens.level for _, tokens, _ in batches])
-        states = np.vstack([np.hstack([states for _, _, states in batches]), np.ones(len(starts))])
-        answers = (windows[:, LOOKBACK:] - level[:, None]) / self.wiring.scale[target]
-        errors = np.nan_to_num(answers - states.T @ self.heads[target])
-        # As in the network's loss, windows that cannot be forecast count for less.
-        squares = np.mean(errors**2, axis=1)
-        weighted = states / np.sqrt(1 + squares / (np.median(squares) + 1e-9))
-        # The noisier the channel, the less a change to its head is believed.
-        ridge = _RIDGE * (np.median(squares) + 0.01) * np.eye(len(states))
-        return (self.heads[target] + np.linalg.solve(weighted @ states.T + ridge, weighted @ errors)).astype(np.float32)
-
-    def _decode(
-        self, windows: Singles, slots: Slots, starts: Ints, targets: Ints
-    ) -> Iterator[tuple[slice, NetworkInputs, Singles]]:
-        for first in range(0, len(windows), _BATCH):
-            part = slice(first, first + _BATCH)
-            tokens = tokenise(windows[part], slots, starts[part], targets[part], self.wiring)
-            states = decode(self.weights, tokens.features, self.wiring.identity[targets[part]])
-            yield part, tokens, states.reshape(-1, states.shape[2])
+def head_inputs(windows: Windows, targets: Ints, by_network: Bools, model: Plain) -> Singles:
+    """[input, window]: the lags, then the network's states for the windows that use it."""
+    states = np.zeros((model["horizon"] // PATCH * WIDTH, len(targets)), np.float32)
+    chosen = np.flatnonzero(by_network)
+    for first in range(0, len(chosen), _BATCH):
+        part = chosen[first : first + _BATCH]
+        states[:, part] = decode(model["weights"], windows.tokens.take(part, axis=2), targets[part]).reshape(
+            -1, len(part)
+        )
+    return np.vstack([windows.lags, states])
 
 
-def shared_heads(weights: Weights, wiring: Wiring) -> Singles:
-    """The network's own output layer, once for each target and token."""
-    tokens = wiring.horizon // PATCH
-    head = np.vstack([np.kron(np.eye(tokens), weights["head.weight"].T), np.tile(weights["head.bias"], tokens)])
-    return np.tile(head.astype(np.float32), (len(wiring.scale), 1, 1))
+def forecast(laid: Laid, shown: Singles, targets: Ints, ends: Ints, model: Plain) -> Forecasts:
+    found = Forecasts(np.empty((len(ends), model["horizon"]), np.float32), np.empty((len(ends), len(STATISTICS))))
+    for first in range(0, len(ends), _BATCH):
+        part = slice(first, first + _BATCH)
+        own, windows = targets[part].copy(), cut(laid, shown, targets[part], ends[part], model)
+        is_known, gains = windows.known >= model["least_past"][own], model["gains"][own, None]
+        moves = project(head_inputs(windows, own, is_known & model["by_network"][own], model), model["heads"], own)
+        # A head may go wild on inputs that its history lacked.
+        moves = np.clip(moves, -model["largest_moves"][own, None], model["largest_moves"][own, None])
+        found.expected[part] = windows.level[:, None] + moves / gains
+        found.statistics[part] = np.where(is_known[:, None], statistics(windows.moves - moves) / gains, np.nan)
+    return found
+
+
+@kernel
+def statistics(residuals: Singles) -> Floats:
+    """[window, statistic], all in the residuals' unit; NaN for a horizon with too few observations.
+
+    - distribution: the half-width pσ of the band that leaves two residuals outside;
+    - mean: the size of their mean;
+    - mse: the root of their mean square.
+
+    A missing observation counts as no error, so that a short horizon is no likelier to offend than a whole one.
+    """
+    windows, horizon = residuals.shape
+    result = np.full((windows, 3), np.nan)
+    for window in range(windows):
+        count, total, squares, first, second, third = 0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for residual in residuals[window]:
+            if not np.isnan(residual):
+                size = abs(np.float64(residual))
+                count, total, squares = count + 1, total + residual, squares + size**2
+                first, second, third = max(first, size), max(second, min(first, size)), max(third, min(second, size))
+        if count >= LEAST_OBSERVED:
+            result[window, DISTRIBUTION] = third
+            result[window, MEAN] = abs(total) / horizon
+            result[window, MSE] = np.sqrt(squares / horizon)
+    return result

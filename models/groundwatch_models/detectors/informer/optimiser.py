@@ -11,7 +11,7 @@ from torch.nn import functional
 
 from groundwatch_models.detectors.informer.network.layers import Network
 from groundwatch_models.detectors.informer.network.sizes import Weights
-from groundwatch_models.detectors.informer.training_set import Batch
+from groundwatch_models.detectors.informer.windows import Batch
 
 _BATCH = 48
 _RATE = 0.009

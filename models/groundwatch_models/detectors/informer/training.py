@@ -1,184 +1,170 @@
-"""From a history to a model: one network for all targets, then a head and thresholds for each."""
+"""From a history to a model: one network for all targets, then a head for each, with the network or without."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context
-from groundwatch_models.detectors.informer.comparison import Errors
-from groundwatch_models.detectors.informer.forecaster import Forecaster, shared_heads
-from groundwatch_models.detectors.informer.model import Group
-from groundwatch_models.detectors.informer.network.sizes import FORMAT, WIDTH, Weights
-from groundwatch_models.detectors.informer.resampling import Columns
-from groundwatch_models.detectors.informer.residuals import STATISTICS, Thresholds
+from groundwatch_models.detection.regression import folds_of, least_past, regress
+from groundwatch_models.detection.scores import FOLDS
+from groundwatch_models.detection.selection import choose_waveforms
+from groundwatch_models.detection.series import Series, runs_of, scales_of
+from groundwatch_models.detectors.informer.covariates import choose_covariates
+from groundwatch_models.detectors.informer.forecaster import LEAST_OBSERVED, head_inputs, statistics
+from groundwatch_models.detectors.informer.network.sizes import PATCH, WIDTH, Weights
 from groundwatch_models.detectors.informer.settings import InformerSettings
-from groundwatch_models.detectors.informer.training_set import (
-    GroupHistory,
-    TargetHistory,
-    by_cadence,
-    draw_batch,
-    hide_some,
-    lay_out,
-)
-from groundwatch_models.detectors.informer.validation import Validation, validate
-from groundwatch_models.detectors.informer.windows import cut
-from groundwatch_models.telemetry import Channel, Kind, Samples
+from groundwatch_models.detectors.informer.windows import PAST, Batch, Laid, Layout, cut
+from groundwatch_models.telemetry import Channel, Ints, Samples
+from groundwatch_models.telemetry.block import Singles
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
-_LEAST_SAMPLES = 1000
-_STEPS_A_CUBE_ROOT = 32
-_MOST_STEPS = 2400
-_RETRAINING_SHARE = 1 / 10
-_EXAM_WINDOWS = 384
-_HEAD_WINDOWS = 896
+_LEAST_WINDOWS, _LEAST_NETWORK_WINDOWS = 150, 800
+_STEPS_A_CUBE_ROOT, _MOST_STEPS, _RETRAINING_SHARE = 24, 1800, 0.1
+_EXAM_WINDOWS, _HEAD_WINDOWS = 512, 1200
+_LEAST_DAYS_FOR_STAMPS = 14
+_LEAST_MOVE = 0.01
 
 
-def learn(history: Samples, context: Context, previous: Plain | None) -> Plain:
-    settings = context.settings(InformerSettings)
-    histories, names, skipped = _lay_out_all(history, context, settings.horizon)
-    if not histories:
-        raise _why_not_ready(context, bool(names))
-    random = np.random.default_rng(context.seed % 2**32)
-    weights, steps = _train(histories, names, _inherit(previous, names, settings.horizon), settings.effort, random)
-    tests = (len(STATISTICS) + 1) * sum(len(group.tracks) for group in histories)
-    groups, errors = [], []
-    for group in histories:
-        forecaster, passed = _with_own_heads(weights, group, random), {}
-        for track in group.tracks:
-            days = history.days * min(len(track.held_out) / track.channel.samples, 1)
-            rarity, paper = tests / (context.false_alarms_per_day * days), settings.thresholds == "paper"
-            result = validate(forecaster, group, track, rarity=rarity, paper=paper, random=random)
-            errors.append(result.errors)
-            if reason := _refusal(result, track.channel):
-                skipped[track.channel.name] = reason
-            else:
-                passed[track] = result
-        if passed:
-            groups.append(_keep(group, forecaster, passed).to_plain())
+def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[Plain, Singles]:
+    """The model, and its heads [fold, target, input, point] that each leave out a fold."""
+    settings, random = context.settings(InformerSettings), np.random.default_rng(context.seed % 2**32)
+    channels, skipped = choose_waveforms(history, context)
+    runs = Series(channels, scales_of(history, channels), 0).advance(history)
+    counts = [(runs_of(runs.of(place)) >= PATCH + LEAST_OBSERVED).sum() for place in range(len(channels))]
+    skipped |= {
+        c.name: "too few unbroken stretches" for c, n in zip(channels, counts, strict=True) if n < _LEAST_WINDOWS
+    }
+    if not (channels := [channel for channel in channels if channel.name not in skipped]):
+        raise NotReady("learning: too few unbroken stretches to forecast")
+    model: Plain = _wire(history, channels, context) | settings.model_dump() | {"skipped": skipped}
+    laid = Layout(model, context.channels).advance(history)
+    ends = [_find_ends(laid, target, model) for target in range(len(channels))]
+    folds = [folds_of(laid.points.rows[own - 1], len(history)) for own in ends]
+    model["weights"], steps = _train(laid, ends, folds, model, _inherit(previous, model), random)
+    heads, errors = [], []
+    for target, (own, fold) in enumerate(zip(ends, folds, strict=True)):
+        some = np.sort(random.permutation(len(own))[:_HEAD_WINDOWS])
+        head, error = _fit_head(laid, target, own[some], fold[some], model)
+        heads.append(head)
+        errors.append(error)
+    last_value, linear, network = np.median(errors, axis=0).round(5).tolist()
+    validation = {"steps": steps, "channels": len(channels), "by_network": int(model["by_network"].sum())}
+    validation |= {"error": network, "linear_error": linear, "last_value_error": last_value}
+    by_fold = np.stack(heads, axis=1)
+    return model | {"heads": by_fold[-1], "validation": validation}, by_fold[:-1]
+
+
+def _wire(history: Samples, channels: Sequence[Channel], context: Context) -> Plain:
+    """What each target reads besides itself: the inputs that foretell its changes, and then its closest relative."""
+    names, commands = [channel.name for channel in channels], context.inputs()
+    relatives = [next((name for name in c.relatives if name in names), None) for c in channels]
+    inputs = [*commands, *(context.channels[name] for name in dict.fromkeys(filter(None, relatives)))]
+    # An input that has only ever had one value marks events by being there at all.
+    input_scales = np.array([(c.low, c.high - c.low) if c.high > c.low else (c.low - 1, 1) for c in inputs]).reshape(
+        -1, 2
+    )
+    scales, input_names = scales_of(history, channels), [channel.name for channel in inputs]
+    given = (history.filled_of(input_names) - input_scales[:, 0]) / input_scales[:, 1]
+    covariates, gains = choose_covariates(
+        ((history.filled_of(names) - scales[:, 0]) / scales[:, 1]).T, given.T[: len(commands)]
+    )
+    is_ahead = gains != 0
+    for target, relative in enumerate(relatives):
+        if relative and not is_ahead[target, -1]:
+            covariates[target, -1], gains[target, -1] = input_names.index(relative), 2.0
     return {
-        "format": FORMAT,
-        "horizon": settings.horizon,
-        "substituted_horizons": settings.substituted_samples // settings.horizon,
-        "embedded": names,
-        "weights": weights,
-        "groups": groups,
-        "skipped": skipped,
-        "validation": {"steps": steps, "channels": len(errors), **_median_errors(errors)},
+        "channels": names,
+        "scales": scales,
+        "cadences": np.array([channel.cadence_seconds for channel in channels]),
+        "inputs": input_names,
+        "input_scales": input_scales,
+        "covariates": covariates,
+        "covariate_gains": gains,
+        "is_ahead": is_ahead,
+        "has_stamps": len(np.unique(history.times // DAY_SECONDS)) > _LEAST_DAYS_FOR_STAMPS,
+        "gains": np.ones(len(names)),
+        "least_past": np.zeros(len(names), np.int64),
+        "by_network": np.zeros(len(names), bool),
+        "largest_moves": np.zeros(len(names), np.float32),
+        "limits": np.zeros((len(names), 3)),
     }
 
 
-def _lay_out_all(
-    history: Samples, context: Context, horizon: int
-) -> tuple[list[GroupHistory], list[str], dict[str, str]]:
-    """The sheets, the channel of each row of the embedding, and why the other targets are skipped."""
-    skipped = {channel.name: reason for channel in context.targets() if (reason := _unsuitable(channel))}
-    names: list[str] = []
-    histories = []
-    for targets in by_cadence([channel for channel in context.targets() if channel.name not in skipped]):
-        group = lay_out(history, targets, context.inputs(), horizon, len(names))
-        names += [channel.name for channel in targets]
-        tracked = {track.channel.name for track in group.tracks}
-        skipped |= {c.name: "too few unbroken stretches to forecast" for c in targets if c.name not in tracked}
-        if tracked:
-            histories.append(group)
-    return histories, names, skipped
+def _find_ends(laid: Laid, target: int, model: Plain) -> Ints:
+    """Where each usable horizon ends. It also sets the past that the target needs, and the gain of its moves."""
+    values, horizon = laid.points.of(target), model["horizon"]
+    runs = runs_of(values)
+    least = least_past(np.maximum(runs - LEAST_OBSERVED, 0), PATCH, PAST)
+    model["least_past"][target] = least
+    origins = np.flatnonzero(runs >= least + LEAST_OBSERVED) + 1 - LEAST_OBSERVED
+    ends = laid.points.bounds[target] + origins[origins + horizon <= len(values)] + horizon
+    some = ends[:: len(ends) // 256 + 1]
+    moves = cut(laid, laid.points.values, np.full(len(some), target), some, model).moves
+    model["gains"][target] = 1 / max(float(np.sqrt(np.nanmean(moves**2))), _LEAST_MOVE)
+    return ends
 
 
-def _train(
-    histories: list[GroupHistory], names: list[str], start: Weights | None, effort: float, random: np.random.Generator
-) -> tuple[Weights, int]:
-    # Importing torch takes seconds, so it waits until there is something to learn.
-    from groundwatch_models.detectors.informer.optimiser import optimise
-
-    windows = [len(track.training) for group in histories for track in group.tracks]
-    budget = min(_STEPS_A_CUBE_ROOT * sum(windows) ** (1 / 3), _MOST_STEPS) * (_RETRAINING_SHARE if start else 1)
-    return optimise(
-        lambda count: draw_batch(histories, count, random, held_out=False),
-        draw_batch(histories, _EXAM_WINDOWS + 4 * min(len(windows), 200), random, held_out=True),
-        len(names),
-        budget=math.ceil(effort * budget),
-        seed=int(random.integers(2**32)),
-        start=start,
-    )
-
-
-def _with_own_heads(weights: Weights, group: GroupHistory, random: np.random.Generator) -> Forecaster:
-    forecaster = Forecaster(weights, group.wiring, shared_heads(weights, group.wiring))
-    for track in group.tracks:
-        starts = random.permutation(track.training)[:_HEAD_WINDOWS]
-        windows = hide_some(cut(group.slots, starts, np.full(len(starts), track.column), group.wiring.horizon), random)
-        forecaster.heads[track.column] = forecaster.fit_head(windows, group.slots, starts, track.column)
-    return forecaster
-
-
-def _unsuitable(channel: Channel) -> str | None:
-    if channel.kind is Kind.CONSTANT or channel.high - channel.low <= 1e-9 * abs(channel.high):
-        return "constant in the history"
-    if channel.kind is not Kind.CONTINUOUS:
-        return f"a {channel.kind.value} has no curve to forecast"
-    if channel.samples < _LEAST_SAMPLES:
-        return str(NotReady(have=channel.samples, need=_LEAST_SAMPLES))
-    if not 0 < channel.cadence_seconds < math.inf:
-        return "its samples are not spread in time"
-    return None
-
-
-def _why_not_ready(context: Context, has_long_channels: bool) -> NotReady:
-    if has_long_channels:
-        return NotReady("learning: too few unbroken stretches to forecast")
-    most = max((channel.samples for channel in context.targets(Kind.CONTINUOUS)), default=None)
-    if most is None:
-        most = max((channel.samples for channel in context.targets()), default=0)
-    if most < _LEAST_SAMPLES:
-        return NotReady(have=most, need=_LEAST_SAMPLES)
-    return NotReady("no channel varies continuously in time")
-
-
-def _inherit(previous: Plain | None, names: list[str], horizon: int) -> Weights | None:
+def _inherit(previous: Plain | None, model: Plain) -> Weights | None:
     """The previous weights, if they have this shape and were trained on at least half of these channels."""
-    if not previous or (previous["format"], previous["horizon"]) != (FORMAT, horizon):
+    if not previous or not previous["weights"] or previous["horizon"] != model["horizon"]:
         return None
-    rows = dict(zip(previous["embedded"], previous["weights"]["embedding.channels"], strict=True))
-    if 2 * sum(name in rows for name in names) < len(names):
+    rows = dict(zip(previous["channels"], previous["weights"]["embedding.channels"], strict=True))
+    if 2 * sum(name in rows for name in model["channels"]) < len(model["channels"]):
         return None
-    embedding = np.array([rows.get(name, np.zeros(WIDTH)) for name in names], np.float32)
+    embedding = np.array([rows.get(name, np.zeros(WIDTH)) for name in model["channels"]], np.float32)
     return previous["weights"] | {"embedding.channels": embedding}
 
 
-def _refusal(result: Validation, channel: Channel) -> str | None:
-    if np.isnan(result.limits).all():
-        return "too few unbroken stretches to set thresholds"
-    if not result.is_worse_than_naive:
-        return "too erratic to forecast from this much history" if result.is_erratic else None
-    own, last_value, seasonal = (error * (channel.high - channel.low) for error in result.errors)
-    naive, error = ("last-value", last_value) if last_value <= seasonal else ("seasonal", seasonal)
-    return f"forecast worse than the {naive} forecast: error {channel.show(own)} against {channel.show(error)}"
+def _train(
+    laid: Laid, ends: list[Ints], folds: list[Ints], model: Plain, start: Weights | None, random: np.random.Generator
+) -> tuple[Weights, int]:
+    """The last fold stops the training. No weights if no target has enough windows."""
+    splits = [int((own < FOLDS - 1).sum()) for own in folds]
+    able = [t for t, own in enumerate(ends) if len(own) >= _LEAST_NETWORK_WINDOWS and 0 < splits[t] < len(own)]
+    if not able:
+        return {}, 0
+    # Importing torch takes seconds, so it waits until there is something to learn.
+    from groundwatch_models.detectors.informer.optimiser import optimise
+
+    model["by_network"][able] = True
+    every, firsts = np.concatenate(ends), np.cumsum([0, *map(len, ends)])
+
+    def draw(count: int, lows: Ints = firsts[:-1], highs: Ints = firsts[:-1] + splits) -> Batch:
+        targets = random.choice(able, count)
+        windows = cut(laid, laid.points.values, targets, every[random.integers(lows[targets], highs[targets])], model)
+        return Batch(np.ascontiguousarray(windows.tokens.transpose(2, 0, 1)), targets, windows.moves)
+
+    steps = min(_STEPS_A_CUBE_ROOT * sum(splits) ** (1 / 3), _MOST_STEPS) * (_RETRAINING_SHARE if start else 1)
+    exam = draw(_EXAM_WINDOWS, firsts[:-1] + splits, firsts[1:])
+    budget, seed = math.ceil(model["effort"] * steps), int(random.integers(2**32))
+    return optimise(draw, exam, len(ends), budget=budget, seed=seed, start=start)
 
 
-def _keep(group: GroupHistory, forecaster: Forecaster, passed: dict[TargetHistory, Validation]) -> Group:
-    """Only the targets that passed, and only the inputs that they follow."""
-    targets, wiring, columns = np.array([track.column for track in passed]), group.wiring, group.columns
-    covariates, gains = wiring.covariates[targets], wiring.gains[targets]
-    kept = np.union1d(targets, covariates[gains != 0])
-    names = [columns.names[column] for column in kept]
-    wiring = replace(
-        wiring,
-        scale=wiring.scale[targets],
-        covariates=np.where(gains != 0, kept.searchsorted(covariates), 0),
-        gains=gains,
-        identity=wiring.identity[targets],
+def _fit_head(laid: Laid, target: int, ends: Ints, folds: Ints, model: Plain) -> tuple[Singles, list[float]]:
+    """The heads by fold, and the errors of the last-value, the linear and the chosen forecast, in spans.
+
+    It also decides, by the fold that the network has not learned from, whether the target uses the network.
+    """
+    targets, gain = np.full(len(ends), target), model["gains"][target]
+    windows = cut(laid, laid.points.values, targets, ends, model)
+    inputs = np.c_[head_inputs(windows, targets, model["by_network"][targets], model).T, np.ones(len(ends))]
+    without, unseen = inputs.copy(), folds == folds.max()
+    without[:, len(windows.lags) : -1] = 0
+    chosen = linear = regress(without, windows.moves.astype(float), folds)
+    if model["by_network"][target]:
+        both = regress(inputs, windows.moves.astype(float), folds)
+        model["by_network"][target] = both.rms[unseen].mean() < linear.rms[unseen].mean()
+        chosen = both if model["by_network"][target] else linear
+    model["largest_moves"][target] = np.nanmax(np.abs(windows.moves))
+    residuals = windows.moves - inputs @ chosen.weights[-1]
+    model["limits"][target] = (
+        np.nanstd(residuals),
+        statistics(residuals.astype(np.float32))[:, 1].max(),
+        chosen.rms.max(),
     )
-    figures = [(r.centre, r.usual, r.limits, r.lasting, r.stillest) for r in passed.values()]
-    return Group(
-        Columns(names, columns.step_seconds, columns.origin[kept], columns.span[kept], columns.held[kept]),
-        Forecaster(forecaster.weights, wiring, forecaster.heads[targets]),
-        Thresholds(*(np.array(figure) for figure in zip(*figures, strict=True))),
-    )
-
-
-def _median_errors(errors: list[Errors]) -> dict[str, float]:
-    """Over all the channels that were trained on, as shares of their ranges."""
-    finite = {name: [e[at] for e in errors if math.isfinite(e[at])] for at, name in enumerate(Errors._fields)}
-    return {f"{name}_error": round(float(np.median(values)), 5) for name, values in finite.items() if values}
+    model["limits"][target] = model["limits"][target] / gain + 1e-6
+    last_value = np.sqrt(np.nanmean((windows.moves - windows.lags[0][:, None]) ** 2, axis=1))
+    return chosen.weights.astype(np.float32), [e[unseen].mean() / gain for e in (last_value, linear.rms, chosen.rms)]

@@ -1,112 +1,165 @@
-"""Turns windows of slots into the network's tokens."""
+"""Cuts windows from the points, and turns them into the inputs of the network and of the linear forecast."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from groundwatch_models.base.kernel import kernel
-from groundwatch_models.detectors.informer.network.sizes import COVARIATES, FEATURES, LOOKBACK, PATCH, STAMPS, Singles
-from groundwatch_models.detectors.informer.resampling import Slots
-from groundwatch_models.telemetry import Floats, Ints
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.series import Points, Series
+from groundwatch_models.detectors.informer.network.sizes import COVARIATES, FEATURES, LOOKBACK, PATCH, STAMPS
+from groundwatch_models.telemetry import Bools, Channel, Floats, Ints, Samples
+from groundwatch_models.telemetry.block import Singles
 
-LEAST_RECENT = 4
-"""Of the last patch before a horizon, this many slots must be known for there to be a forecast."""
-_LONGEST_BRIDGE = 3
+PAST = 288
+"""Points that the linear forecast reads. The network reads the last `LOOKBACK` of them."""
+_FINE, _COARSE_STEP = 16, 4
+_LAGS = _FINE + (PAST - _FINE) // _COARSE_STEP
 _FARTHEST = 8.0
 _MINUTES = 1440
 _ANGLES = 2 * np.pi * np.arange(_MINUTES)[:, None] / _MINUTES * [1, 2]
 _STAMPS = np.concatenate([np.sin(_ANGLES), np.cos(_ANGLES)], 1).astype(np.float32)
 
 
-@dataclass(frozen=True, eq=False)
-class Wiring:
-    """How each target of a grid is shown to the network."""
-
-    horizon: int
-    stamp_seconds: float
-    """The length of a slot; 0 if the history has too few days to learn the time of day from."""
-    scale: Floats
-    """The usual movement within a window, in spans."""
-    covariates: Ints
-    """[target, covariate]: columns of the grid."""
-    gains: Floats
-    """[target, covariate]: signed so that a covariate moves with its target; 0 where there is none."""
-    identity: Ints
-    """Rows of the network's channel embedding."""
-
-
-class NetworkInputs(NamedTuple):
+class Batch(NamedTuple):
     features: Singles
+    """[window, token, feature]"""
+    channels: Ints
+    targets: Singles
+
+
+class Laid(NamedTuple):
+    """The points of all targets, and what goes with each."""
+
+    points: Points
+    covariates: Singles
+    """[covariate, point]"""
+    times: Floats
+    """Of the rows."""
+
+
+class Windows(NamedTuple):
+    tokens: Singles
     """[token, feature, window]"""
+    lags: Singles
+    """[input, window], for the linear forecast."""
     level: Singles
     """The mean of the last patch. Values are relative to it, so that slow drift is no fault."""
     known: Ints
-    """Slots of the past that are known; 0 if too few of them are recent."""
+    """Unbroken points before the horizon."""
+    moves: Singles
+    """[window, point of the horizon]: what happened, in the same terms. NaN from a break on."""
 
 
-def cut(slots: Slots, starts: Ints, targets: Ints, horizon: int) -> Singles:
-    """A copy of [window, slot]: the past, then the horizon."""
-    return sliding_window_view(slots.values, LOOKBACK + horizon, axis=1)[targets, starts]
+class Layout:
+    """Follows the targets and their covariates."""
+
+    def __init__(self, model: Plain, channels: Mapping[str, Channel]) -> None:
+        self._model, tail = model, PAST + model["horizon"]
+        self._series = Series([channels[name] for name in model["channels"]], model["scales"], tail)
+        self._covariates = np.zeros((len(model["channels"]), COVARIATES, tail), np.float32)
+
+    def advance(self, samples: Samples) -> Laid:
+        points, (origins, spans) = self._series.advance(samples), self._model["input_scales"].T
+        inputs = (
+            np.nan_to_num(
+                np.clip(samples.filled_of(self._model["inputs"]), origins - spans, origins + 2 * spans) - origins
+            )
+            / spans
+        )
+        wiring = self._model["covariates"], self._model["covariate_gains"]
+        covariates = _align(np.ascontiguousarray(inputs), points.rows, points.bounds, *wiring, self._covariates)
+        return Laid(points, covariates, samples.times)
+
+    def save(self) -> Plain:
+        return {"series": self._series.save(), "covariates": self._covariates[self._model["covariate_gains"] != 0]}
+
+    def restore(self, state: Plain) -> None:
+        self._series.restore(state["series"])
+        self._covariates[self._model["covariate_gains"] != 0] = state["covariates"]
 
 
-def tokenise(windows: Singles, slots: Slots, starts: Ints, targets: Ints, wiring: Wiring) -> NetworkInputs:
-    """`windows` are those of `cut`, in which the caller may have hidden or replaced values."""
-    features = np.zeros((windows.shape[1] // PATCH, FEATURES, len(windows)), np.float32)
-    level, known = _values(np.ascontiguousarray(windows), wiring.scale[targets], features)
-    if wiring.gains.any():
-        _covariates(slots.values, starts.copy(), wiring.covariates[targets], wiring.gains[targets], features)
-    if wiring.stamp_seconds:
-        offsets = (PATCH * np.arange(len(features)) - LOOKBACK) * wiring.stamp_seconds
-        minutes = ((slots.times[starts + LOOKBACK - 1] + offsets[:, None]) / 60).astype(np.int64) % _MINUTES
-        features[:, -STAMPS:] = _STAMPS.take(minutes, axis=0).transpose(0, 2, 1)
-    return NetworkInputs(features, level, known)
+def cut(laid: Laid, shown: Singles, targets: Ints, ends: Ints, model: Plain) -> Windows:
+    """The windows whose horizons end at `ends`. The past is read from `shown`, in which forecasts may stand in."""
+    horizon, count = model["horizon"], len(ends)
+    windows = Windows(
+        np.zeros(((LOOKBACK + horizon) // PATCH, FEATURES, count), np.float32),
+        np.zeros((_LAGS + COVARIATES * (PATCH + horizon), count), np.float32),
+        np.zeros(count, np.float32),
+        np.zeros(count, np.int64),
+        np.full((count, horizon), np.nan, np.float32),
+    )
+    _fill(
+        laid.points.values,
+        shown,
+        laid.covariates,
+        ends - horizon,
+        model["gains"][targets],
+        model["is_ahead"][targets],
+        *windows,
+    )
+    if model["has_stamps"]:
+        offsets = PATCH * np.arange(-len(windows.tokens), 0)[:, None] * model["cadences"][targets]
+        minutes = ((laid.times[laid.points.rows[ends - 1]] + offsets) / 60).astype(np.int64) % _MINUTES
+        windows.tokens[:, -STAMPS:] = _STAMPS.take(minutes, axis=0).transpose(0, 2, 1)
+    return windows
 
 
 @kernel
-def _values(windows: Singles, scale: Floats, features: Singles) -> tuple[Singles, Ints]:
-    level, known = np.zeros(len(windows), np.float32), np.zeros(len(windows), np.int64)
-    past, is_known = np.empty(LOOKBACK + _LONGEST_BRIDGE, np.float32), np.empty(LOOKBACK + _LONGEST_BRIDGE, np.bool_)
-    for window in range(len(windows)):
-        # Every hole gets a straight line, but only a short one counts as known.
-        before = -1
-        for slot in range(len(past)):
-            past[slot] = windows[window, slot]
-            is_known[slot] = not np.isnan(past[slot])
-            if is_known[slot]:
-                for hole in range(before + 1 if before >= 0 else slot, slot):
-                    past[hole] = past[before] + (past[slot] - past[before]) * (hole - before) / (slot - before)
-                    is_known[hole] = slot - before <= _LONGEST_BRIDGE + 1
-                before = slot
-        total, recent = 0.0, 0
-        for slot in range(LOOKBACK - PATCH, LOOKBACK):
-            if is_known[slot]:
-                total, recent = total + past[slot], recent + 1
-        if recent < LEAST_RECENT:
+def _align(inputs: Floats, rows: Ints, bounds: Ints, columns: Ints, gains: Floats, tails: Singles) -> Singles:
+    aligned, tail = np.zeros((COVARIATES, len(rows)), np.float32), tails.shape[2]
+    for target in range(len(columns)):
+        first, end = bounds[target], bounds[target + 1]
+        for place in range(COVARIATES):
+            if gains[target, place]:
+                aligned[place, first : first + tail] = tails[target, place]
+                for at in range(first + tail, end):
+                    aligned[place, at] = gains[target, place] * inputs[rows[at], columns[target, place]]
+                tails[target, place] = aligned[place, end - tail : end]
+    return aligned
+
+
+@kernel
+def _fill(
+    observed: Singles,
+    shown: Singles,
+    covariates: Singles,
+    origins: Ints,
+    gains: Floats,
+    is_ahead: Bools,
+    tokens: Singles,
+    lags: Singles,
+    level: Singles,
+    known: Ints,
+    moves: Singles,
+) -> None:
+    horizon = moves.shape[1]
+    for window, origin in enumerate(origins):
+        count, gain = 0, np.float32(gains[window])
+        while count < PAST and not np.isnan(shown[origin - 1 - count]):
+            count += 1
+        if count < PATCH:
             continue
-        level[window], gain = total / recent, 1 / scale[window]
-        for slot in range(LOOKBACK):
-            if not np.isnan(past[slot]):
-                value = (past[slot] - level[window]) * gain
-                features[slot // PATCH, slot % PATCH, window] = min(max(value, -_FARTHEST), _FARTHEST)
-            if is_known[slot]:
-                known[window] += 1
+        known[window], level[window] = count, shown[origin - PATCH : origin].mean()
+        for back in range(count):
+            value = min(max((shown[origin - 1 - back] - level[window]) * gain, -_FARTHEST), _FARTHEST)
+            if back < _FINE:
+                lags[back, window] = value
             else:
-                features[slot // PATCH, PATCH + slot % PATCH, window] = 1
-    return level, known
-
-
-@kernel
-def _covariates(slots: Singles, starts: Ints, covariates: Ints, gains: Floats, features: Singles) -> None:
-    """Drivers are known over the horizon too, since it is judged once it has passed."""
-    for window in range(len(starts)):
-        for covariate in range(COVARIATES):
-            if not gains[window, covariate]:
-                continue
-            for slot in range(len(features) * PATCH):
-                value = slots[covariates[window, covariate], starts[window] + slot]
-                token, place = slot // PATCH, slot % PATCH
-                if not (np.isnan(value) or features[token, PATCH + place, window]):
-                    value = min(max(value, -1.0), 2.0)
-                    features[token, (2 + covariate) * PATCH + place, window] = gains[window, covariate] * value
+                lags[_FINE + (back - _FINE) // _COARSE_STEP, window] += value / _COARSE_STEP
+            if back < LOOKBACK:
+                tokens[(LOOKBACK - 1 - back) // PATCH, (LOOKBACK - 1 - back) % PATCH, window] = value
+        for slot in range(LOOKBACK - count):
+            tokens[slot // PATCH, PATCH + slot % PATCH, window] = 1
+        seen = 0
+        while seen < horizon and not np.isnan(observed[origin + seen]):
+            moves[window, seen] = (observed[origin + seen] - level[window]) * gain
+            seen += 1
+        for place in range(COVARIATES):
+            # A command is known over the horizon, which is judged once it has passed. Another sensor may be at fault.
+            for ahead in range(-min(count, LOOKBACK), seen * is_ahead[window, place]):
+                value, slot = covariates[place, origin + ahead], LOOKBACK + ahead
+                tokens[slot // PATCH, (2 + place) * PATCH + slot % PATCH, window] = value
+                if ahead >= -PATCH:
+                    lags[_LAGS + place * (PATCH + horizon) + PATCH + ahead, window] = value

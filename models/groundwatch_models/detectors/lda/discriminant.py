@@ -1,7 +1,8 @@
-"""Fisher's discriminant between a window and the history, and the single-channel shifts that explain it.
+"""Fisher's discriminant for a shift of each channel alone, sample by sample.
 
-With d the window's mean less the history's and P the inverse long-run covariance, w = P d and J = d'w. The shift of
-channel j alone that best explains the window is w[j] / P[j, j]; it accounts for z² = w[j]² / P[j, j] of J.
+With d the departure from the history's mean and P the inverse scatter, w = P d is the paper's direction. The shift of
+channel j that best explains d is w_j / P_jj, and z_j = w_j / √P_jj says how clear it is. Both are linear in d, so the
+mean of z over a window is the z of the window's mean.
 """
 
 import numpy as np
@@ -9,102 +10,119 @@ import numpy as np
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.detectors.lda.groups import Groups
 from groundwatch_models.telemetry import Floats, Ints
+from groundwatch_models.telemetry.block import Singles
 
-_TAIL_FREEDOM = 4.0
-
-
-@kernel
-def loosen(precision: Floats, size: int, member: int, doubt: float) -> None:
-    """Add `doubt` to one member's variance, in place (Sherman-Morrison). An infinite doubt removes the member."""
-    pivot = precision[member, member]
-    if pivot <= 0:
-        return
-    gain = 1 / (pivot + 1 / doubt)
-    for row in range(size):
-        if row != member:
-            factor = precision[row, member] * gain
-            for column in range(size):
-                precision[row, column] -= factor * precision[member, column]
-    for column in range(size):
-        precision[member, column] /= 1 + pivot * doubt
-        precision[column, member] = precision[member, column]
+_MEMORIES = (1, 32, 512)
+"""In samples: the running means of z by which the channel to blame is chosen."""
+_CHANCE = (16.0, 2.5, 0.5)
+"""What each of those may reach with no fault."""
+_LONG_LIMIT = 4.0
+"""A larger z counts as this in the longest mean, or it would take all blame long after its end."""
+LEAD = 1.1
+"""How many times a partner's evidence takes the blame from it."""
+_LEAST_NOISE = 0.003
+"""In deviations of the channel. It keeps the scatter of copies and of exact sums invertible."""
 
 
-@kernel
-def load(precision: Floats, members: Ints, size: int, doubts: Floats, loosened: Floats) -> None:
-    """Copy a group's precision into `loosened`, allowing for what the window lacks."""
-    for row in range(size):
-        for column in range(size):
-            loosened[row, column] = precision[row, column]
-    for member in range(size):
-        if doubts[members[member]] > 0:
-            loosen(loosened, size, member, doubts[members[member]])
+def covariance(series: Floats) -> Floats:
+    """Of the rows in which every column is known, or of each pair's own where those are few."""
+    known = np.isfinite(series)
+    whole = known.all(axis=1)
+    if whole.sum() > max(len(series) / 4, 1):
+        return np.atleast_2d(np.cov(series[whole], rowvar=False))
+    centred = np.where(known, series - np.nansum(series, axis=0) / np.maximum(known.sum(axis=0), 1), 0)
+    values, vectors = np.linalg.eigh(centred.T @ centred / np.maximum(known.T.astype(float) @ known, 1))
+    return (vectors * np.abs(values)) @ vectors.T
 
 
-@kernel
-def project(precision: Floats, members: Ints, size: int, means: Floats, scores: Floats) -> float:
-    """Return J, and put each member's signed z into `scores`: NaN for one that was removed."""
-    separation = 0.0
-    for row in range(size):
-        weight = 0.0
-        for column in range(size):
-            weight += precision[row, column] * means[members[column]]
-        separation += weight * means[members[row]]
-        scores[row] = weight / np.sqrt(precision[row, row]) if precision[row, row] > 0 else np.nan
-    return separation
+def centres(series: Floats, groups: Groups) -> Floats:
+    """[group, member]. Means over different rows would lie off the relation, so whole rows count if enough are."""
+    found = np.zeros(groups.members.shape)
+    for group, size in enumerate(groups.sizes):
+        own = series[:, groups.of(group)]
+        whole = np.isfinite(own).all(axis=1)
+        own = own[whole] if whole.sum() > len(own) / 4 else own
+        found[group, :size] = np.nansum(own, axis=0) / np.maximum(np.isfinite(own).sum(axis=0), 1)
+    return found
 
 
-@kernel
-def temper(z: float, separation: float, size: int) -> float:
-    """Discount z where the other members are odd too: a relation is not to be trusted far from where it was learned.
+def window_means(series: Floats, window: int) -> Floats:
+    """Of the known values in each whole window; NaN where under half are.
 
-    This is the conditional scale of a multivariate t distribution, never taken below the Gaussian's.
+    >>> window_means(np.array([[1.0], [3.0], [np.nan], [5.0], [9.0]]), 2).ravel().tolist()
+    [2.0, 5.0]
     """
-    widening = (_TAIL_FREEDOM + separation - z * z) / (_TAIL_FREEDOM + size - 1)
-    return z / np.sqrt(widening) if widening > 1 else z
+    windows = series[: len(series) // window * window].reshape(-1, window, series.shape[1])
+    counts = np.isfinite(windows).sum(axis=1)
+    return np.nansum(windows, axis=1) / np.where(2 * counts >= window, counts, np.nan)
+
+
+def precisions(series: Floats, groups: Groups, steps: Floats, window: int) -> Floats:
+    """P for each group, padded. `steps` are the channels' resolutions.
+
+    The scatter is that of window means, in which noise is small beside what moves slowly. Where there are few windows
+    it leans on that of the samples.
+    """
+    means, padded = window_means(series, window), np.zeros((*groups.members.shape, groups.members.shape[1]))
+    for group, size in enumerate(groups.sizes):
+        members, share = groups.of(group), min(2 * size / len(means), 0.5)
+        scatter = (1 - share) * covariance(means[:, members]) + share * covariance(series[:, members])
+        noise = np.maximum(steps[members] ** 2 / 12, 0) + _LEAST_NOISE**2
+        padded[group, :size, :size] = np.linalg.inv(scatter + np.diag(noise))
+    return padded
 
 
 @kernel
-def inputs_share(precision: Floats, members: Ints, size: int, targets: int, means: Floats, scores: Floats) -> float:
-    """The part of J that the inputs have by themselves, which is no fault. Removes the targets from `precision`."""
-    if size == targets:
-        return 0.0
-    for member in range(targets):
-        loosen(precision, size, member, np.inf)
-    return project(precision, members, size, means, scores)
-
-
-def score_windows(means: Floats, doubts: Floats, precisions: Floats, groups: Groups) -> Floats:
-    """By step and window length: the tempered z of each target, then the root of J of each group of targets."""
-    scores = np.full((*means.shape[:2], int(groups.targets.sum()) + len(groups.sizes)), np.nan)
-    _score(means, doubts, precisions, *groups, np.empty(precisions.shape[2:]), np.empty(precisions.shape[2]), scores)
-    return scores
-
-
-@kernel
-def _score(
-    means: Floats,
-    doubts: Floats,
-    precisions: Floats,
+def discriminate(
+    departures: Floats,
     members: Ints,
     targets: Ints,
     sizes: Ints,
-    precision: Floats,
-    z: Floats,
-    scores: Floats,
+    middles: Floats,
+    whole: Floats,
+    least_lead: float,
+    memory: Floats,
+    scores: Singles,
 ) -> None:
-    first_joint = scores.shape[2] - len(sizes)
-    for step in range(means.shape[0]):
-        for length in range(means.shape[1]):
-            mean, doubt = means[step, length], doubts[step, length]
-            for group in range(len(sizes)):
-                own, size = members[group], sizes[group]
-                load(precisions[length, group], own, size, doubt, precision)
-                separation = project(precision, own, size, mean, z)
-                seen = 0
-                for member in range(targets[group]):
-                    scores[step, length, own[member]] = temper(z[member], separation, size)
-                    seen += z[member] == z[member]
-                if seen > 1:
-                    separation -= inputs_share(precision, own, size, targets[group], mean, z)
-                    scores[step, length, first_joint + group] = np.sqrt(abs(separation))
+    """Fills in z, [target, row]. `memory` has the running means of each target's z.
+
+    A shift of one channel shows in the z of its partners too. Where it clearly explains more than a partner's would,
+    that partner is judged without it. A channel that thus lacks a partner scores lower, as less is known about it.
+    """
+    width = members.shape[1]
+    precision, w, evidence = np.empty((width, width)), np.empty(width), np.empty(width)
+    known = np.empty(width)
+    for group in range(len(members)):
+        own, size, before = members[group], sizes[group], -1
+        roots = np.sqrt(np.diag(whole[group]))
+        for row in range(len(departures)):
+            missing = 0
+            for j in range(size):
+                is_missing = np.isnan(departures[row, own[j]])
+                known[j], missing = (
+                    0 if is_missing else departures[row, own[j]] - middles[group, j],
+                    missing | is_missing << j,
+                )
+            if missing != before:
+                precision[:], before = whole[group], missing
+                for j in range(size):
+                    if missing >> j & 1:
+                        precision -= np.outer(precision[j], precision[j]) / precision[j, j]
+            lead = -1
+            for j in range(targets[group]):
+                if not missing >> j & 1:
+                    total = 0.0
+                    for k in range(size):
+                        total += precision[j, k] * known[k]
+                    w[j], z = total, total / np.sqrt(precision[j, j])
+                    scores[own[j], row] = total / roots[j]
+                    evidence[j] = 0
+                    for which, samples in enumerate(_MEMORIES):
+                        limit = _LONG_LIMIT if samples == _MEMORIES[-1] else np.inf
+                        memory[own[j], which] += (min(max(z, -limit), limit) - memory[own[j], which]) / samples
+                        evidence[j] += (memory[own[j], which] / _CHANCE[which]) ** 4
+                    lead = j if lead < 0 or evidence[j] > evidence[lead] else lead
+            for j in range(targets[group]):
+                if not missing >> j & 1 and evidence[lead] > max(least_lead * evidence[j], 1):
+                    share = precision[j, lead] / precision[lead, lead]
+                    scores[own[j], row] = (w[j] - share * w[lead]) / roots[j]

@@ -1,15 +1,14 @@
 """The rule as published: Fisher's J against a noncentral F threshold. It assumes independent Gaussian samples."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.episodes import Edge, Episodes
-from groundwatch_models.detection.protocol import Context, Finding, Nature, Phase
-from groundwatch_models.detectors.lda.groups import correlations, find_groups
-from groundwatch_models.detectors.lda.scatter import covariance
-from groundwatch_models.telemetry import Channel, Floats, Samples
+from groundwatch_models.detection.protocol import Context, Nature
+from groundwatch_models.detection.scores import Explanation, Measure, Odd, Offence, Score, no_scores
+from groundwatch_models.detectors.lda.groups import Groups
+from groundwatch_models.detectors.lda.long_run import departures_of
+from groundwatch_models.telemetry import Floats, Samples
+from groundwatch_models.telemetry.block import Singles
 
 SIGNIFICANCE = 0.005
 _RIDGE = 1e-9
@@ -45,66 +44,45 @@ def judge_window(window: Floats, history_scatter: Floats) -> tuple[float, Floats
 class PaperRule:
     """One test a group of targets, every third of a window, on the frames in which the group is complete."""
 
-    @staticmethod
-    def learn(history: Samples, targets: Sequence[Channel], window: int) -> Plain:
-        names = [channel.name for channel in targets]
-        filled = history.filled_of(names)
-        centre, scale = np.nanmean(filled, axis=0), np.array([channel.deviation for channel in targets])
-        scores = (filled - centre) / scale
-        groups = find_groups(correlations(scores), len(names))
-        members = [groups.of(group) for group in range(len(groups.sizes))]
-        tests = [{"members": own, "scatter": covariance(scores[:, own])} for own in members]
-        return {"channels": names, "centre": centre, "scale": scale, "window": window, "tests": tests}
-
     def __init__(self, model: Plain, context: Context) -> None:
-        self._model, self._channels = model, context.channels
-        self.watched: list[str] = model["channels"]
-        self._episodes = Episodes(len(model["tests"]), raise_after=1, clear_after=1)
-        self._times, self._scores = np.empty(0), np.empty((0, len(self.watched)))
+        self._model, self._channels = model, [context.channels[name] for name in model["channels"]]
+        groups, window = Groups(*model["groups"]), model["window"]
+        self._members = [groups.of(group) for group in range(len(groups.sizes))]
+        measure = Measure("separation", Nature.RELATION, Odd.OVER_ONE, every=window // 3, reach=window)
+        self.scores = [Score(measure, self._channels[own[0]]) for own in self._members]
+        self._waiting = np.empty((0, len(self._channels)))
+        """The frames of the next window."""
 
-    def process(self, samples: Samples) -> list[Finding]:
-        model, known = self._model, len(self._times)
-        times = np.concatenate([self._times, samples.times])
-        new = np.clip((samples.filled_of(self.watched) - model["centre"]) / model["scale"], -1e4, 1e4)
-        scores = np.concatenate([self._scores, new])
-        findings, first = [], 0
-        while (stop := first + model["window"]) <= len(times):
-            results = [self._judge(scores[first:stop], test) for test in model["tests"]]
-            strengths = np.array([[strength for strength, _ in results]])
-            for edge in self._episodes.update(times[stop - 1 : stop], strengths, times[first:stop].min(keepdims=True)):
-                findings.append(self._finding(edge, stop - 1 - known, scores[first:stop], results[edge.test][1]))
-            first += model["window"] // 3
-        self._times, self._scores = times[first:].copy(), scores[first:].copy()
-        return findings
+    def process(self, samples: Samples) -> Singles:
+        window, self._known = self._model["window"], len(self._waiting)
+        self._frames = np.concatenate([self._waiting, departures_of(samples, self._model)])
+        scores, ends = no_scores(len(self.scores), len(samples)), range(window, len(self._frames) + 1, window // 3)
+        for end in ends:
+            scores[:, end - 1 - self._known] = [self._judge(group, end)[0] for group in range(len(scores))]
+        self._waiting = self._frames[len(ends) * (window // 3) :].copy()
+        return scores
 
-    @staticmethod
-    def _judge(scores: Floats, test: Plain) -> tuple[float, Floats]:
-        window = scores[:, test["members"]]
-        complete = window[np.isfinite(window).all(axis=1)]
-        return judge_window(complete, test["scatter"]) if 2 * len(complete) > len(window) else (np.nan, np.empty(0))
+    def _judge(self, group: int, end: int) -> tuple[float, Floats]:
+        window = self._frames[end - self._model["window"] : end, self._members[group]]
+        complete, scatter = window[np.isfinite(window).all(axis=1)], self._model["scatters"][group]
+        return judge_window(complete, scatter) if 2 * len(complete) > len(window) else (np.nan, np.empty(0))
 
-    def _finding(self, edge: Edge, row: int, scores: Floats, direction: Floats) -> Finding:
-        members = self._model["tests"][edge.test]["members"]
-        key = f"joint:{self.watched[members[0]]}"
-        if edge.phase is Phase.CLOSED:
-            return Finding(edge.phase, key, row, edge.start, edge.last, strength=edge.strength)
-        ranked = members[np.argsort(-np.abs(direction), kind="stable")[:3]]
-        channel, expected = self._channels[self.watched[ranked[0]]], float(self._model["centre"][ranked[0]])
-        value = expected + float(np.nanmean(scores[:, ranked[0]]) * self._model["scale"][ranked[0]])
+    def explain(self, offence: Offence) -> Explanation:
+        end = self._known + offence.row + 1
+        ranked = self._members[offence.score][
+            np.argsort(-np.abs(self._judge(offence.score, end)[1]), kind="stable")[:3]
+        ]
+        channel, expected = self._channels[ranked[0]], float(self._model["centre"][ranked[0]])
+        value = expected + float(np.nanmean(self._frames[end - offence.samples : end, ranked[0]]) * channel.deviation)
         summary = (
-            f"{channel.label} weighs most in a shift of the last {channel.show_span(len(scores))}: "
+            f"{channel.label} weighs most in a shift of the last {channel.show_span(offence.samples)}: "
             f"it averages {channel.show(value)}, against its usual {channel.show(expected)}"
         )
-        named, evidence = tuple(self.watched[member] for member in ranked), {"value": value, "expected": expected}
-        details = (named, edge.strength, summary, evidence)
-        nature = Nature.RELATION if len(members) > 1 else Nature.LEVEL
-        return Finding(
-            edge.phase, key, row, edge.start, edge.last, *details, nature=nature, value=value, expected=expected
-        )
+        named = tuple(self._channels[member].name for member in ranked)
+        return Explanation(summary, {"value": value, "expected": expected}, value, expected, channels=named)
 
     def save(self) -> Plain:
-        return {"times": self._times, "scores": self._scores, "episodes": self._episodes.save()}
+        return {"waiting": self._waiting}
 
     def restore(self, state: Plain) -> None:
-        self._times, self._scores = state["times"], state["scores"]
-        self._episodes.restore(state["episodes"])
+        self._waiting = state["waiting"]

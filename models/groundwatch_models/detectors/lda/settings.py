@@ -13,4 +13,4 @@ class LdaSettings(Settings):
     rule: Literal["long_run", "paper"] = "long_run"
     """`paper` is the published F test, for comparison: it assumes independent samples and alarms on real telemetry."""
     window: int = Field(300, ge=48, le=30_000)
-    """Frames in a window. `long_run` also tests a quarter and four times this, and shortens all on a short history."""
+    """Frames in a window. `long_run` also tests a sixteenth, a quarter and four times this."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.subspace.grid import Grid
-from groundwatch_models.detectors.subspace.index import GridIndex
+from groundwatch_models.detectors.subspace.index import NEAR, GridIndex
 from groundwatch_models.telemetry import Bools, Channel, Floats, Ints, Kind
 
 _CLUSTER_POINTS = 8
@@ -21,7 +21,6 @@ class Explainer:
     grid: Grid
     index: GridIndex
     cells: Ints
-    near: Floats
     channels: Sequence[Channel]
     is_target: Bools
 
@@ -36,7 +35,7 @@ class Explainer:
         evidence["distance"] = float(distances[-1])
         evidence["subspace"] = self.grid.names(subspace)
         evidence["partners"] = [name for name in evidence["subspace"] if name != blamed[0]]
-        strays = recent[distances > self.near[subspace]][:, members]
+        strays = recent[distances > NEAR][:, members]
         if len(strays) >= _CLUSTER_POINTS:
             summary += f" (a new cluster, for {self.channels[members[0]].show_span(len(strays))})"
             extents = np.column_stack([strays.min(axis=0), strays.max(axis=0)]).tolist()
@@ -103,7 +102,7 @@ class Explainer:
         trials = np.tile(frame, (len(levels) + 1, 1))
         trials[1:, column] = levels
         distances = self.index.distances(trials)
-        costs = np.nansum(np.log1p(distances / self.near)[:, self.grid.dimensions > 1], axis=1)
+        costs = np.nansum(np.log1p(distances / NEAR)[:, self.grid.dimensions > 1], axis=1)
         own = distances[1:, subspace]
         suits = own <= own.min()
         best = np.flatnonzero(costs[1:] <= costs[1:].min())

@@ -7,11 +7,10 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.detectors.subspace.grid import MAX_AXES, Grid, coordinates_of, subspace_of
 from groundwatch_models.telemetry import Floats, Ints
 
-MEMORY_SAMPLES = 32
-"""The running mean of the distance looks back about this far."""
+NEAR = 0.15
+"""In spans. Points within this distance of the nominal cells are no new cluster."""
 _ROWS_AT_ONCE = 1024
 _FURTHEST = 1e6
-_FURTHEST_REMEMBERED = 10.0
 
 
 class GridIndex:
@@ -50,17 +49,6 @@ class GridIndex:
             points = np.empty((MAX_AXES + 1, columns.shape[1]))
             _measure(columns, self._layout, self._scales, self._table, self._places, points, distances[rows])
         return distances
-
-
-def strengths(distances: Floats, axes: Ints, far: Floats, near: Floats, means: Floats) -> Floats:
-    """Distances as multiples of their thresholds: `far` for any point, `near` for points that keep gathering.
-
-    `means` is the running mean distance of each subspace, and is updated. A relation is not judged while one of its
-    channels offends alone.
-    """
-    result = np.empty_like(distances)
-    _weigh(distances, axes, far, near, means, result)
-    return result
 
 
 @kernel
@@ -117,25 +105,3 @@ def _measure(
                     elif square < least:
                         least = square
                 distances[row, subspace] = np.sqrt(least)
-
-
-@kernel
-def _weigh(distances: Floats, axes: Ints, far: Floats, near: Floats, means: Floats, result: Floats) -> None:
-    for row in range(distances.shape[0]):
-        for subspace in range(distances.shape[1]):
-            distance = distances[row, subspace]
-            strength = distance
-            if distance == 0:
-                # Set to zero early: a mean left to decay would end among the slow subnormal numbers.
-                means[subspace] *= (1 - 1 / MEMORY_SAMPLES) * (means[subspace] > 1e-9)
-            elif distance > 0:
-                remembered = distance if distance < _FURTHEST_REMEMBERED else _FURTHEST_REMEMBERED
-                means[subspace] += (remembered - means[subspace]) / MEMORY_SAMPLES
-                # Capped at `far`, so that a steady far point does not seem to worsen as the mean catches up.
-                gathered = min(distance, means[subspace], far[subspace])
-                strength = max(gathered / near[subspace], distance / far[subspace])
-                for axis in range(MAX_AXES):
-                    alone = axes[subspace, axis]
-                    if alone >= 0 and alone != subspace and result[row, alone] > 1:
-                        strength = 0.0
-            result[row, subspace] = strength

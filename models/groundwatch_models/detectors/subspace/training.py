@@ -1,7 +1,6 @@
 """Learns a model from history, and brings it up to date after each pass."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -9,20 +8,18 @@ from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.base.threads import in_threads
 from groundwatch_models.detection.protocol import Context
+from groundwatch_models.detection.resets import FirstResets
+from groundwatch_models.detection.scores import folds
 from groundwatch_models.detection.states import NewStates, keeps_changing
-from groundwatch_models.detectors.subspace.grid import Grid, subspace_of, usual_range
-from groundwatch_models.detectors.subspace.index import GridIndex
-from groundwatch_models.detectors.subspace.offline import Memory, accumulate, count_points, pass_starts
+from groundwatch_models.detectors.subspace.grid import Grid, cell_of, subspace_of, usual_range
+from groundwatch_models.detectors.subspace.index import NEAR, GridIndex
+from groundwatch_models.detectors.subspace.offline import Memory, count_points, pass_starts
 from groundwatch_models.detectors.subspace.search import find_relations, to_bins
 from groundwatch_models.detectors.subspace.settings import SubspaceSettings
-from groundwatch_models.detectors.subspace.thresholds import FOLDS, calibrate
-from groundwatch_models.telemetry import Channel, Kind, Samples
+from groundwatch_models.telemetry import Channel, Ints, Kind, Samples
 
 LEAST_SAMPLES = 100
 _SEARCH_ROWS = 2000
-_LOOSEST_RELATION = 0.7
-"""A relation that held-out history strays from by more spans than this could never ring."""
-_ANY_DISTANCE = 1e-3
 
 
 def fit(history: Samples, context: Context) -> Plain:
@@ -36,6 +33,7 @@ def fit(history: Samples, context: Context) -> Plain:
         "decision": settings.decision,
         "lasting": settings.memory == "lasting",
         "states": NewStates.fit(states),
+        "resets": FirstResets.fit(history, context),
         "skipped": skipped,
     }
     if not measured:
@@ -52,7 +50,7 @@ def refresh(model: Plain, recent: Samples, context: Context) -> Plain:
     # Judged against the cells as they were, so that a fault cannot creep in over the passes of one call.
     explained = np.ones((len(values), len(grid)), bool)
     if model["lasting"]:
-        within = GridIndex(grid, memory.cells(grid)[0], clamp=True).distances(values) <= model["drift"]
+        within = GridIndex(grid, memory.cells(grid)[0], clamp=True).distances(values) <= NEAR
         explained = within & (within[:, grid.axes] | (grid.axes < 0)).all(axis=2)
     starts = pass_starts(recent.times, recent.pass_start, context.settings(SubspaceSettings).pass_seconds)
     # A backlog of passes is taken in one round, to bound the cost of a call.
@@ -98,26 +96,20 @@ def _fit_grid(history: Samples, context: Context, measured: list[Channel], partn
     relations = find_relations(to_bins(scaled), np.arange(len(channels)) < len(measured))
     grid = Grid.lay_out(channels, ranges, sample, relations, fine=settings.decision == "paper")
 
-    folds = np.array_split(values, FOLDS)
-    keys, counts = zip(*in_threads(partial(count_points, grid), folds), strict=True)
-    far, near = calibrate(grid, folds, keys, history.days, context.false_alarms_per_day)
-    points, weights, _ = accumulate(np.concatenate(keys), np.concatenate(counts))
+    points, weights = count_points(grid, values)
     passes = len(pass_starts(history.times, history.pass_start, settings.pass_seconds))
     lasting = settings.memory == "lasting"
     memory = Memory.of_history(grid, points, weights, passes, lasting=lasting)
-
     # The paper keeps a relation only if it has a cluster centre.
-    useful = np.bincount(subspace_of(memory.keys[memory.clustered]), minlength=len(grid)) > 0
-    if settings.decision == "calibrated":
-        useful &= near <= _LOOSEST_RELATION
-    kept = useful | (grid.dimensions == 1)
-    grid, points, rows = grid.keep(kept, points)
-    limits = np.full((2, len(grid)), _ANY_DISTANCE) if settings.decision == "paper" else (far[kept], near[kept])
-    return {
-        "grid": grid.to_plain(),
-        "measured": len(measured),
-        "memory": Memory.of_history(grid, points, weights[rows], passes, lasting=lasting).to_plain(),
-        "far": limits[0],
-        "near": limits[1],
-        "drift": near[kept],
-    }
+    has_centre = np.bincount(subspace_of(memory.keys[memory.clustered]), minlength=len(grid)) > 0
+    grid, points, rows = grid.keep(has_centre | (grid.dimensions == 1), points)
+    memory = Memory.of_history(grid, points, weights[rows], passes, lasting=lasting)
+    return {"grid": grid.to_plain(), "measured": len(measured), "memory": memory.to_plain()}
+
+
+def held_out_cells(model: Plain, history: Samples) -> list[Ints]:
+    """For each fold of the history, the cells of the others."""
+    grid = Grid(**model["grid"])
+    values = history.filled_of(grid.channels)
+    cells = in_threads(lambda fold: np.unique(cell_of(count_points(grid, values[fold])[0])), folds(len(values)))
+    return [np.unique(np.concatenate(cells[:fold] + cells[fold + 1 :])) for fold in range(len(cells))]

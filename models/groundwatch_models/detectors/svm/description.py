@@ -13,9 +13,10 @@ from groundwatch_models.detectors.svm.features import (
     power_spectra,
     time_features,
 )
-from groundwatch_models.detectors.svm.windows import POINTS
 from groundwatch_models.telemetry import Bools, Floats
 
+POINTS = 128
+HOP = POINTS // 2
 _SCALES = (1, 2, 3, 4, 6)
 NAMES = (
     *TIME_FEATURES,
@@ -24,10 +25,9 @@ NAMES = (
     *(f"power spectrum's {name}" for name in FREQUENCY_FEATURES[1:]),
     *(f"entropy at scale {scale}" for scale in _SCALES),
 )
-QUICK = len(NAMES) - len(_SCALES)
-"""The features before this one are cheap enough to work out for every window."""
-PEAK_TO_PEAK, MEAN, DEVIATION = (NAMES.index(name) for name in ("peak-to-peak", "mean", "standard deviation"))
-_SIGNED = np.array(["skewness" in name for name in NAMES[:QUICK]])
+_PLAIN = len(NAMES) - len(_SCALES)
+MEAN, _DEVIATION = NAMES.index("mean"), NAMES.index("standard deviation")
+_SIGNED = np.array(["skewness" in name for name in NAMES[:_PLAIN]])
 
 SLACK = np.array(
     [0.1, 0.1, 0.15, 0.1, 0.1, 0.1, 0.1, 0.1, 0.05, 0.05, 0.06, 0.08, 0.02]
@@ -42,7 +42,7 @@ _DITHER = np.array([pow(75, 1000 + 37 * place**2, 65_537) for place in range(POI
 _DITHER = (_DITHER - _DITHER.mean()) / _DITHER.std()
 
 
-def describe(windows: Floats, grains: Floats, *, quick: bool = False) -> Floats:
+def describe(windows: Floats, grains: Floats) -> Floats:
     """The features of `NAMES`, most of them as logarithms. Only the mean depends on a window's level.
 
     Noise the size of each window's grain is added first. It drowns what is too small to matter, and gives a flat
@@ -52,17 +52,12 @@ def describe(windows: Floats, grains: Floats, *, quick: bool = False) -> Floats:
     centred = windows - means[:, None] + grains[:, None] * _DITHER
     in_time = time_features(centred)
     in_time[:, MEAN] = means
-    power = power_spectra(centred) / np.maximum(in_time[:, DEVIATION, None] ** 2, 1e-30)
+    power = power_spectra(centred) / np.maximum(in_time[:, _DEVIATION, None] ** 2, 1e-30)
     features = np.hstack(
         [in_time, frequency_features(np.sqrt(power), POINTS), frequency_features(power, POINTS)[:, 1:]]
     )
     _compress(features, _SIGNED, MEAN)
-    return features if quick else np.hstack([features, multiscale_entropy(centred, _SCALES, tolerance=0.2)])
-
-
-def natural_value(feature: int, described: float) -> float:
-    """Undoes the logarithm of a quick feature."""
-    return described if feature == MEAN else math.sinh(described) if _SIGNED[feature] else math.exp(described)
+    return np.hstack([features, multiscale_entropy(centred, _SCALES, tolerance=0.2)])
 
 
 def normalise(described: Floats, centres: Floats, reaches: Floats) -> Floats:
@@ -72,8 +67,8 @@ def normalise(described: Floats, centres: Floats, reaches: Floats) -> Floats:
 
 
 def oddness(described: Floats, centres: Floats, reaches: Floats) -> Floats:
-    """The largest departure of a quick feature. Up to 1 is within the channel's nominal range."""
-    return (np.abs(described[:, :QUICK] - centres[..., :QUICK]) / reaches[..., :QUICK]).max(axis=1)
+    """The largest departure of a feature. Up to 1 is within the channel's nominal range."""
+    return (np.abs(described - centres) / reaches).max(axis=1)
 
 
 @kernel

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 
 from groundwatch_models.detectors.svm.baseline import Baseline
-from groundwatch_models.detectors.svm.windows import HOP, ORIGIN, POINTS, SPAN, STEP, to_points
+from groundwatch_models.detectors.svm.description import HOP, POINTS
 from groundwatch_models.telemetry import Floats
 
 _LARGEST = 1e4
@@ -23,12 +23,12 @@ def recurrences(values: Floats, baseline: Baseline, count: int, random: Generato
     One example does not say whether the fault replaces the signal or adds to it, nor whether it keeps to a phase.
     So its difference from the closest nominal stretch is put back there, or added elsewhere, or it is pasted whole.
     """
-    origin, span, step = baseline.layout[[ORIGIN, SPAN, STEP]]
+    origin, span, step = baseline.origin, baseline.span, baseline.step
     with np.errstate(over="ignore"):
         scaled = np.clip((values - origin) / span, -_LARGEST, _LARGEST)
     # Averaging samples into points gives other points from another start.
     starts = np.linspace(0, min(step, len(scaled) - 1), 4, endpoint=False).astype(int)
-    versions = [to_points(scaled[start:], step) for start in starts]
+    versions = [_to_points(scaled[start:], step) for start in starts]
     seen, windows = np.empty((count, POINTS)), baseline.stretches(count, random)
     for index, window in enumerate(windows):
         fault = versions[index % len(versions)]
@@ -47,6 +47,11 @@ def recurrences(values: Floats, baseline: Baseline, count: int, random: Generato
         window[inside] = piece if way == "pasted" else window[inside] + difference
         seen[index, inside] = piece
     return seen, windows
+
+
+def _to_points(values: Floats, step: int) -> Floats:
+    starts = np.arange(0, len(values), step)
+    return np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
 
 
 def _closest(piece: Floats, points: Floats) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from groundwatch_models.detectors.svm.windows import HOP, POINTS
+from groundwatch_models.detectors.svm.description import HOP, POINTS
 from groundwatch_models.telemetry import Floats
 
 OFFSET = "offset"
@@ -85,17 +85,26 @@ def _changed_period(windows: Floats, random: Generator) -> Floats:
     return noise + [np.interp(at, _PLACES, row, period=POINTS) for at, row in zip(places, signal, strict=True)]
 
 
+def _strongest_wave(windows: Floats) -> tuple[Floats, Floats]:
+    """The angles and the height of the cosine that fits each window best. It seldom holds a whole number of cycles."""
+    turns = 2 * np.pi * np.arange(0.75, POINTS / 4, 1 / 16)[:, None] * _PLACES / POINTS
+    waves = np.stack([np.cos(turns), np.sin(turns)], axis=2)
+    waves -= waves.mean(axis=1, keepdims=True)
+    products = windows @ waves
+    weights = products @ np.linalg.inv(waves.transpose(0, 2, 1) @ waves)
+    best = (weights * products).sum(axis=2).argmax(axis=0)
+    cosine, sine = weights[best, np.arange(len(windows))].T[..., None]
+    return turns[best] - np.arctan2(sine, cosine), np.hypot(cosine, sine)
+
+
 def _distortion(windows: Floats, random: Generator) -> Floats:
     """A square, triangle or sawtooth wave, or added harmonics, at the window's strongest frequency."""
-    lines = np.fft.rfft(windows)[:, 1:]
-    strongest = np.abs(lines).argmax(axis=1)[:, None]
-    line = np.take_along_axis(lines, strongest, axis=1)
-    angles, height = 2 * np.pi * (strongest + 1) * _PLACES / POINTS + np.angle(line), 2 * np.abs(line) / POINTS
-    overtone = np.cos(random.integers(2, 6, line.shape) * angles + random.uniform(0, 2 * np.pi, line.shape))
+    angles, height = _strongest_wave(windows)
+    overtone = np.cos(random.integers(2, 6, height.shape) * angles + random.uniform(0, 2 * np.pi, height.shape))
     share = _sizes(windows, random, 0.15, 0.5)
     harmonics = (1 - share) * np.cos(angles) + share * overtone
     shapes = [np.sign(np.cos(angles)), np.arcsin(np.cos(angles)) * 2 / np.pi, angles / np.pi % 2 - 1]
-    wave = np.choose(random.integers(5, size=line.shape), [*shapes, harmonics, harmonics])
+    wave = np.choose(random.integers(5, size=height.shape), [*shapes, harmonics, harmonics])
     return windows + height * (wave - np.cos(angles))
 
 

@@ -1,4 +1,4 @@
-"""Gives an odd window the name of a fault, or lets it pass as nominal."""
+"""Gives an odd window the name of a fault."""
 
 import math
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.svm.dag import Dag
-from groundwatch_models.detectors.svm.description import MEAN
+from groundwatch_models.detectors.svm.description import MEAN, POINTS, describe, normalise
 from groundwatch_models.detectors.svm.injection import OFFSET
-from groundwatch_models.telemetry import Bools, Floats, Ints
+from groundwatch_models.telemetry import Floats
 
-NOMINAL = 0
 _MOVED = 0.75
 """The normalised mean of a window whose level is just outside its nominal range."""
 _RESEMBLANCE = 0.4
@@ -25,31 +24,30 @@ class Namer:
     def __init__(self, model: Plain) -> None:
         self._model = model
         self._dag = Dag(**model["dag"])
-        self.names: list[str] = [*model["injected"], *model["labels"]]
-        self._first_labelled = len(model["injected"])
+        self._names: list[str] = [*model["injected"], *model["labels"]]
 
-    def is_labelled(self, fault: int) -> bool:
-        return fault >= self._first_labelled
+    def name(self, channel: str, points: Floats) -> tuple[str, bool] | None:
+        """The fault, and whether it is an injected one. None if the window looks nominal, or cannot be judged.
 
-    def classify(self, features: Floats, columns: Ints, beyond_doubt: Bools) -> Ints:
-        """An SVM's answer far from its training data is arbitrary, so only plausible classes enter the contest.
-
-        A labelled fault enters where the window resembles it, and then the injected ones stay out: it may well look
-        like one of them, and the operator's name is the better one.
+        An SVM's answer far from its training data is arbitrary, so only plausible classes enter the contest. A labelled
+        fault enters where the window resembles it, and then the injected ones stay out: it may well look like one of
+        them, and the operator's name is the better one.
         """
-        candidates = np.zeros((len(features), len(self.names)), bool)
-        for row in np.flatnonzero(self._model["known"][columns].any(axis=1)):
-            window = features[row]
-            from_nominal, from_injected = math.hypot(*window), _nearest(self._model["rivals"], window)
-            reach = min(_RESEMBLANCE * from_nominal, _FAVOUR * from_injected)
-            for label in np.flatnonzero(self._model["known"][columns[row]]):
-                distance = _nearest(self._model["recurrences"][label], window)
-                candidates[row, self._first_labelled + label] = distance <= reach
-        candidates[:, : self._first_labelled] = ~candidates.any(axis=1, keepdims=True)
-        if OFFSET in self._model["injected"]:
-            candidates[:, self.names.index(OFFSET)] &= np.abs(features[:, MEAN]) > _MOVED
-        candidates[:, NOMINAL] = ~beyond_doubt
-        return self._dag.predict(features[:, self._model["selected"]], candidates)
+        model, injected = self._model, len(self._model["injected"])
+        if channel not in model["channels"] or len(points) < POINTS:
+            return None
+        column = model["channels"].index(channel)
+        described = describe(points[None], model["grains"][[column]])
+        features = normalise(described, model["centres"][column], model["reaches"][column])
+        window, candidates = features[0], np.zeros(len(self._names), bool)
+        for label in np.flatnonzero(model["known"][column]):
+            reach = min(_RESEMBLANCE * math.hypot(*window), _FAVOUR * _nearest(model["rivals"], window))
+            candidates[injected + label] = _nearest(model["recurrences"][label], window) <= reach
+        candidates[:injected] = not candidates.any()
+        if OFFSET in model["injected"]:
+            candidates[self._names.index(OFFSET)] &= abs(window[MEAN]) > _MOVED
+        fault = int(self._dag.predict(features[:, model["selected"]], candidates[None])[0])
+        return (self._names[fault], fault < injected) if fault else None
 
 
 def _nearest(others: Floats, window: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Learns the `svm` detector's model: a baseline for each channel, and one classifier for them all."""
+"""Learns to name faults: a baseline for each channel, and one classifier for them all."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -7,18 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.calibration import Tails
 from groundwatch_models.detection.protocol import Context, Example
-from groundwatch_models.detectors.svm.baseline import Baseline, learn_baseline
+from groundwatch_models.detection.series import Series
+from groundwatch_models.detectors.svm.baseline import Baseline, learn_baseline, naming_step
 from groundwatch_models.detectors.svm.description import NAMES
 from groundwatch_models.detectors.svm.examples import recurrences
 from groundwatch_models.detectors.svm.injection import FAULTS, NEED_A_PERIOD, inject
 from groundwatch_models.detectors.svm.selection import select_features
 from groundwatch_models.detectors.svm.swarm import Swarm
-from groundwatch_models.detectors.svm.windows import STEP
-from groundwatch_models.telemetry import Floats, Ints, Samples
+from groundwatch_models.telemetry import Channel, Floats, Ints, Samples
 
 _CLASS_WINDOWS = 96
 _LABEL_WINDOWS = 192
@@ -39,63 +37,38 @@ class LabelledFault(NamedTuple):
     fault: str
     baseline: Baseline
     features: Floats
-    oddness: float
 
 
-def train(history: Samples, context: Context, previous: Plain | None) -> Plain:
-    baselines, skipped = _learn_baselines(history, context)
-    random = np.random.default_rng(context.seed)
-    injected = _injected_classes(baselines, random)
+def train_namer(
+    history: Samples, channels: Sequence[Channel], scales: Floats, context: Context, previous: Plain | None
+) -> Plain:
+    """The `namer` is None if no fault would stand out, or the history is too short."""
+    steps, random = np.array([naming_step(channel) for channel in channels]), np.random.default_rng(context.seed)
+    laid = Series(channels, scales, 0, steps).advance(history)
+    points = (laid.of(column).astype(float) for column in range(len(channels)))
+    baselines = list(filter(None, map(learn_baseline, (own[~np.isnan(own)] for own in points), channels, scales)))
+    injected = _injected_classes(baselines, random) if baselines else {}
     cases, unlearned = _learn_examples(context.examples, baselines, random)
     labels = list(dict.fromkeys(case.fault for case in cases))
     labelled = [np.vstack([case.features for case in cases if case.fault == label]) for label in labels]
-    groups = [*injected.values(), *labelled]
-    if len(groups) < 2:
-        raise NotReady("no fault would stand out from what its channels do anyway")
+    validation = {"labelled_faults": labels, "unlearned_faults": unlearned}
+    if len(groups := [*injected.values(), *labelled]) < 2:
+        return {"naming_steps": steps, "namer": None, "validation": validation}
     classes = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-    classifier, validation = _fit_classifier(np.vstack(groups), classes, previous, random)
-
-    scores = np.full((max(len(baseline.held_out) for baseline in baselines), len(baselines)), np.nan)
-    mildest = np.full(len(baselines), np.inf)
-    known = np.zeros((len(baselines), len(labels)), bool)
-    for column, baseline in enumerate(baselines):
-        scores[: len(baseline.held_out), column] = baseline.held_out
-        for case in cases:
-            if _alike(case.baseline, baseline):
-                known[column, labels.index(case.fault)] = True
-                mildest[column] = min(mildest[column], case.oddness)
-    return classifier | {
+    classifier, figures = _fit_classifier(np.vstack(groups), classes, previous and previous["namer"], random)
+    known = [[any(c.fault == label and _alike(c.baseline, b) for c in cases) for label in labels] for b in baselines]
+    namer = classifier | {
         "channels": [baseline.channel.name for baseline in baselines],
-        "skipped": skipped,
-        "layout": np.array([baseline.layout for baseline in baselines]),
-        "periodic": np.array([baseline.periodic for baseline in baselines]),
-        "windows": np.array([len(baseline.held_out) + 1 for baseline in baselines]),
         "grains": np.array([baseline.grain for baseline in baselines]),
         "centres": np.array([baseline.centres for baseline in baselines], np.float32),
         "reaches": np.array([baseline.reaches for baseline in baselines], np.float32),
-        "tails": Tails.fit(scores, history.days).to_plain(),
         "injected": list(injected),
         "labels": labels,
         "recurrences": [group.astype(np.float32) for group in labelled],
         "rivals": np.vstack(list(injected.values()))[: None if labels else 0].astype(np.float32),
         "known": known,
-        "mildest": mildest,
-        "validation": validation | {"labelled_faults": labels, "unlearned_faults": unlearned},
     }
-
-
-def _learn_baselines(history: Samples, context: Context) -> tuple[list[Baseline], dict[str, str]]:
-    baselines, skipped = [], {}
-    for channel in context.targets():
-        try:
-            baselines.append(learn_baseline(history, channel))
-        except NotReady as reason:
-            skipped[channel.name] = reason
-    if not baselines:
-        learning = [name for name, reason in skipped.items() if reason.need]
-        nearest = max(learning, key=lambda name: context.channels[name].samples, default=None)
-        raise NotReady("no channel is a measurement that varies") if nearest is None else skipped[nearest]
-    return baselines, {name: str(reason) for name, reason in skipped.items()}
+    return {"naming_steps": steps, "namer": namer, "validation": figures | validation}
 
 
 def _injected_classes(baselines: list[Baseline], random: Generator) -> dict[str, Floats]:
@@ -140,9 +113,7 @@ def _learn_examples(
             # A nominal part of the example, pasted out of phase, is odd only for its seams.
             visible = (oddness > _VISIBLE) & (baseline.measure(seen)[1] > _VISIBLE)
             if visible.sum() >= max(_FOLDS, len(visible) // 10):
-                cases.append(
-                    LabelledFault(fault, baseline, features[visible], float(np.quantile(oddness[visible], 0.25)))
-                )
+                cases.append(LabelledFault(fault, baseline, features[visible]))
     learned = {case.fault for case in cases}
     return cases, {fault: reason for fault, reason in unlearned.items() if fault not in learned}
 
@@ -151,7 +122,7 @@ def _alike(taught: Baseline, other: Baseline) -> bool:
     """Whether a fault of one channel may be named on the other, as with two wheels."""
     one, two = taught.channel, other.channel
     shared, whole = min(one.high, two.high) - max(one.low, two.low), max(one.high, two.high) - min(one.low, two.low)
-    same_window = abs(taught.layout[STEP] / other.layout[STEP] - 1) < 0.1 and taught.periodic == other.periodic
+    same_window = taught.step == other.step and taught.periodic == other.periodic
     return one.unit == two.unit and shared >= 0.6 * whole and same_window
 
 

@@ -28,6 +28,9 @@ def print_summary(summary: dict[str, Any]) -> None:
         print_table(("Detector", "Channels"), [(name, _coverage(covered)) for name, covered in detectors.items()])
         if any(len(covered[key]) > _NAMES_SHOWN for covered in detectors.values() for key in ("watched", "skipped")):
             print("--json names every channel.")
+    if tested := summary.get("self_test"):
+        print()
+        print_table(("Channel", "Self-test"), [(name, [finds]) for name, finds in sorted(tested.items())])
     print()
 
 

@@ -9,6 +9,7 @@ from groundwatch.formats.timescales import to_datetime
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.scales import Scale, profiles
 
@@ -93,9 +94,22 @@ class ModelVersion:
     def channels(self) -> dict[str, Channel]:
         return profiles(self.scales)
 
+    @cached_property
+    def usable_models(self) -> dict[str, ModelPart]:
+        """Without what format 1 learned: its detectors had thresholds of their own, and no calibrated scores."""
+        return {
+            name: part
+            for name, part in self.models.items()
+            if "calibration" in part.data or not DETECTORS[detector_of(name)].learns
+        }
+
+    @property
+    def is_outdated(self) -> bool:
+        return len(self.usable_models) < len(self.models)
+
     @property
     def detectors(self) -> set[str]:
-        return set(map(detector_of, self.models))
+        return set(map(detector_of, self.usable_models))
 
     @property
     def is_learning(self) -> bool:

@@ -22,7 +22,8 @@ def status_metrics(statuses: Mapping[str, Status], detailed: Mapping[str, Status
         if status.last_received is not None:
             contact.add_metric([name], status.last_received)
     ready = gauge("detector_ready", "1 if the detector is watching; 0 while it learns or has failed.", "detector")
-    scores = gauge("score", "The strongest open finding, as a multiple of its threshold; 0 if none.", "detector")
+    scores = gauge("score", "The detector's highest score, as a multiple of its threshold.", "detector")
+    highest = gauge("channel_score", "The same for each of the five channels that score highest.", "channel")
     values = gauge("channel_value", "The latest value of a channel in metrics.channels.", "channel")
     for name, status in detailed.items():
         for detector, hindrance in status.detectors.items():
@@ -30,6 +31,8 @@ def status_metrics(statuses: Mapping[str, Status], detailed: Mapping[str, Status
             # A detector that is not watching has no score: 0 would read as healthy.
             if hindrance is None:
                 scores.add_metric([name, detector], status.scores.get(detector, 0.0))
+        for channel, score in status.channel_scores.items():
+            highest.add_metric([name, channel], score)
         for channel, value in status.readings.items():
             values.add_metric([name, channel], value)
-    yield from (names, contact, ready, scores, values)
+    yield from (names, contact, ready, scores, highest, values)

@@ -35,7 +35,7 @@ class Cells:
 def nominal_cells(model: ModelVersion | None, channels: Sequence[str]) -> Cells | None:
     """None unless the model has a subspace of exactly these channels."""
     parts = [part for name, part in model.models.items() if detector_of(name) == "subspace"] if model else []
-    found = (DETECTORS["subspace"].load().nominal_cells(part.data, channels) for part in parts)  # type: ignore[attr-defined]
+    found = (DETECTORS["subspace"].load().nominal_cells(part.data, channels) for part in parts)
     cells = next((cells for cells in found if cells and set(cells["channels"]) == set(channels)), None)
     if not cells or not cells["centres"]:
         return None

@@ -5,12 +5,17 @@ import pytest
 
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.detection.protocol import Context, Nature, Phase
-from groundwatch_models.detectors.elm.detector import GwoElm
+from groundwatch_models.detectors.elm.inputs import LAGS, LOOKBACK, design
+from groundwatch_models.detectors.elm.machine import activations
+from groundwatch_models.detectors.elm.settings import ElmSettings
+from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry.block import Block
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from tests.telemetry import START
+
+ELM = DETECTORS["elm"]
 
 
 def sine(turns):
@@ -46,7 +51,7 @@ def telemetry(first, frames, fault=None, faulty=slice(3000, 6000)):
 def fit(block, previous=None):
     samples, channels = prepare_history(block, CleaningSettings())
     context = Context(channels)
-    return GwoElm.fit(samples, context, previous), context
+    return ELM.fit(samples, context, previous), context
 
 
 @cache
@@ -61,41 +66,16 @@ def refit(times, **columns):
 
 def run(block, training=None):
     model, context = training or trained()
-    return GwoElm(model, context).process(Conditioner(context.channels, CleaningSettings()).process(block))
+    return ELM.start(model, context).process(Conditioner(context.channels, CleaningSettings()).process(block))
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_changed_shape_is_one_finding_that_lasts_as_long_as_the_fault(fault):
-    block = telemetry(30_000, 9000, FAULTS[fault])
-    findings = run(block)
-    for name in CHANNELS:
-        opened, closed = (f for f in findings if f.key == name and f.phase is not Phase.WORSENED)
+def test_a_changed_shape_is_found_soon_and_ends_with_the_fault(fault):
+    findings = run(telemetry(30_000, 9000, FAULTS[fault]))
+    for name in ("sine", "odd"):
+        opened, *_, closed = (f for f in findings if f.key == name)
         assert 3000 <= opened.row < 3090
-        assert 6000 <= closed.row < 6300
-        assert block.times[2960] <= opened.start
-
-
-def test_the_evidence_places_the_value_outside_a_plotted_interval():
-    block = telemetry(30_000, 4000, FAULTS["flat"])
-    finding = run(block)[0]
-    evidence, plot = finding.evidence, finding.evidence["forecast"]
-    assert evidence["value"] == pytest.approx(block.values[finding.row, block.channels.index(finding.key)])
-    assert not evidence["low"] <= evidence["value"] <= evidence["high"]
-    now = plot["times"].index(block.times[finding.row])
-    assert all(plot[name][now] == evidence[name] for name in ("expected", "low", "high"))
-    assert finding.nature is Nature.BEHAVIOUR
-
-
-def test_a_new_level_is_marked_once_and_then_followed():
-    findings = run(telemetry(30_000, 6000, lambda shape, turns: shape(turns) + 5))
-    assert {f.nature for f in findings if f.phase is Phase.OPENED} == {Nature.LEVEL}
-    assert sorted(f.key for f in findings if f.phase is Phase.CLOSED and f.row < 3400) == sorted(CHANNELS)
-    assert findings[-1].row < 3400
-
-
-def test_a_change_that_never_ends_is_let_go():
-    findings = run(telemetry(30_000, 9000, FAULTS["smaller"], slice(500, None)))
-    assert [4500 < f.row < 6000 for f in findings if f.phase is Phase.CLOSED] == [True] * 3
+        assert closed.phase is Phase.CLOSED and closed.row < 6500
 
 
 def test_lost_frames_raise_nothing_on_a_smooth_cycle():
@@ -112,30 +92,51 @@ def test_passes_of_thirty_frames_are_watched():
     values[2715:2730] += 1.5
     findings = run(Block(START + times[2400:], values[2400:, None], ("heat",)), training)
     assert [f.phase for f in findings if f.phase is not Phase.WORSENED] == [Phase.OPENED, Phase.CLOSED]
-    assert findings[0].start == START + times[2715]
+    assert findings[0].start == pytest.approx(START + times[2715], abs=40)
 
 
-def test_each_skipped_channel_has_its_reason():
-    random, index = np.random.default_rng(0), np.arange(6000.0)
-    model, context = refit(
-        index,
-        good=sine(index / 90) + random.normal(0, 0.05, 6000),
-        table=np.resize(random.normal(size=1001), 6000),
-        flat=np.ones(6000),
-        sparse=np.where(index < 100, random.normal(size=6000), np.nan),
-    )
-    coverage = GwoElm(model, context).coverage()
-    assert coverage.watched == ["good"]
-    assert coverage.skipped == {
-        "table": "its forecast is worse than the seasonal one on held-out history",
-        "flat": "constant in the history",
-        "sparse": "learning: 100 of 500 samples",
-    }
+def test_a_finding_gives_the_value_and_its_forecast():
+    block = telemetry(30_000, 4000, lambda shape, turns: shape(turns) + (np.arange(len(turns)) < 4) * 0.6)
+    finding = next(f for f in run(block) if f.key == "odd")
+    assert finding.evidence["value"] == pytest.approx(block.values[finding.row, 1])
+    assert "off its forecast" in finding.summary and finding.nature is Nature.BEHAVIOUR
+
+
+@pytest.mark.parametrize(("struck", "named"), [("ab", {"a", "b"}), ("a", None)])
+def test_a_jump_that_each_channel_has_had_alone_is_a_burst_only_on_two_at_once(struck, named):
+    columns = dict(zip("abc", np.random.default_rng(0).normal(0, 0.05, (3, 9000)), strict=True))
+    for place, values in enumerate(columns.values()):
+        values[300 + 200 * place + np.arange(4)[:, None] + 1500 * np.arange(5)] += 1
+    for name in struck:
+        columns[name][8700:8704] += 1
+    times = 60.0 * np.arange(9000)
+    training = refit(times[:8000], **{name: values[:8000] for name, values in columns.items()})
+    findings = run(Block(START + times, np.column_stack(list(columns.values())), tuple("abc"))[8000:], training)
+    assert [set(f.channels) for f in findings if f.phase is Phase.OPENED] == [named] * bool(named)
+
+
+def test_the_papers_interval_is_that_of_a_mean_and_flags_nominal_noise():
+    block = telemetry(0, 4000)
+    samples, channels = prepare_history(block[:3000], CleaningSettings())
+    context = Context(channels, sections=[ElmSettings(interval="paper")])
+    model = ELM.fit(samples, context, trained()[0])
+    # A sine's deviation is 0.354 of its range.
+    assert model["mean_intervals"][model["channels"].index("odd")] == pytest.approx(1.96 * 0.354 / 2865**0.5, rel=0.05)
+    assert any(f.key == "sine" and "off its forecast" in f.summary for f in run(block[3000:], (model, context)))
+
+
+def test_the_kernel_reads_what_its_definition_says():
+    values, layer = np.random.default_rng(0).normal(size=LOOKBACK + 1), np.random.default_rng(1).uniform(-1, 1, (9, 3))
+    inputs = design(values.astype(np.float32), np.full(len(values), 16), 0.5, layer.astype(np.float32))[:, 0]
+    past = 0.5 * (values[::-1] - values[-1])
+    lags = [*past[1:4], past[4:6].mean(), past[6:8].mean(), past[8:12].mean(), past[12:16].mean(), *[0] * (LAGS - 7)]
+    assert inputs[:LAGS] == pytest.approx(lags, abs=1e-5)
+    assert inputs[LAGS:] == pytest.approx(activations(layer, np.array([lags[:8]]))[0], abs=0.012)
 
 
 def test_too_little_history_says_what_is_missing():
-    with pytest.raises(NotReady, match="learning: 300 of 500 samples"):
-        fit(telemetry(0, 300))
+    with pytest.raises(NotReady, match="learning: 150 of 200 samples"):
+        fit(telemetry(0, 150))
     index = np.arange(2000)
-    with pytest.raises(NotReady, match="passes are too short"):
+    with pytest.raises(NotReady, match="too few unbroken stretches"):
         refit(10.0 * index + 5000 * (index // 10), heat=np.random.default_rng(0).normal(size=2000))

@@ -10,7 +10,7 @@ from groundwatch_models.detectors.informer.network.attention import full_attenti
 from groundwatch_models.detectors.informer.network.layers import Distilling, Network, position_embedding
 from groundwatch_models.detectors.informer.network.sizes import FEATURES, PAST_TOKENS, PATCH, WIDTH
 from groundwatch_models.detectors.informer.optimiser import Adam, optimise
-from groundwatch_models.detectors.informer.training_set import Batch
+from groundwatch_models.detectors.informer.windows import Batch
 
 
 @pytest.fixture(autouse=True)

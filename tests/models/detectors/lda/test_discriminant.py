@@ -1,58 +1,73 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
-from groundwatch_models.detectors.lda.blame import choose
-from groundwatch_models.detectors.lda.discriminant import loosen, score_windows, temper
+from groundwatch_models.detectors.lda.discriminant import covariance, discriminate, precisions
 from groundwatch_models.detectors.lda.groups import Groups
 
 SCATTER = np.array([[4.0, 2.0, 1.0], [2.0, 3.0, 0.5], [1.0, 0.5, 2.0]])
 
 
-def scores(means, doubts=(0, 0, 0), targets=3):
-    groups = Groups(np.array([[0, 1, 2]]), np.array([targets]), np.array([3]))
-    window = (np.array([[figures]], float) for figures in (means, doubts))
-    return score_windows(*window, np.linalg.inv(SCATTER)[None, None].copy(), groups)[0, 0]
+def one_group(size, targets=None):
+    return Groups(np.arange(size)[None], np.array([targets or size]), np.array([size]))
 
 
-def test_doubt_is_added_variance():
-    precision = np.linalg.inv(SCATTER)
-    loosen(precision, 3, 1, 5.0)
-    assert precision == pytest.approx(np.linalg.inv(SCATTER + np.diag([0, 5, 0])))
+def scores(departure, targets=3):
+    found = np.full((targets, 1), np.nan, np.float32)
+    whole = np.linalg.inv(SCATTER)[None].copy()
+    discriminate(
+        np.array([departure], float),
+        *one_group(3, targets),
+        np.zeros((1, 3)),
+        whole,
+        1.1,
+        np.zeros((targets, 3)),
+        found,
+    )
+    return found[:, 0]
 
 
 def test_z_is_the_residual_of_a_regression_on_the_others():
-    means = np.array([3.0, 0.5, -0.5])
+    departure = np.array([3.0, 0.5, -0.5])
     slopes = np.linalg.solve(SCATTER[1:, 1:], SCATTER[0, 1:])
-    residual = (means[0] - slopes @ means[1:]) / np.sqrt(SCATTER[0, 0] - slopes @ SCATTER[0, 1:])
-    assert scores(means)[[0, 3]] == pytest.approx([residual, np.sqrt(means @ np.linalg.solve(SCATTER, means))])
+    residual = (departure[0] - slopes @ departure[1:]) / np.sqrt(SCATTER[0, 0] - slopes @ SCATTER[0, 1:])
+    assert scores(departure)[0] == pytest.approx(residual)
 
 
 def test_an_absent_channel_is_left_out():
     # Of the first two alone, x0 given x1 has slope 2/3 and variance 4 - 4/3.
-    found = scores([2, 1.5, 0], doubts=[0, 0, np.inf])
-    assert found[0] == pytest.approx(1 / np.sqrt(8 / 3))
+    found = scores([2, 1.5, np.nan])
+    assert found[0] == pytest.approx(1 / (8 / 3) / np.sqrt(np.linalg.inv(SCATTER)[0, 0]))
     assert np.isnan(found[2])
 
 
-def test_what_an_input_explains_is_no_separation():
-    assert scores(10 * SCATTER[2] / SCATTER[2, 2], targets=2) == pytest.approx([0, 0, 0], abs=1e-6)
+def test_what_an_input_explains_is_no_shift():
+    assert scores(10 * SCATTER[2] / SCATTER[2, 2], targets=2) == pytest.approx([0, 0], abs=1e-6)
 
 
-@pytest.mark.parametrize(("others", "tempered"), [(2, 6), (20, 3)])
-def test_odd_neighbours_temper_z(others, tempered):
-    assert temper(6.0, 36.0 + others, 3) == pytest.approx(tempered)  # (4 + 20) / (4 + 2) = 2 squared
+def test_a_clear_shift_of_one_channel_does_not_show_in_its_partners():
+    found = scores([0, 50, 0])
+    assert found[1] > 30
+    assert found[[0, 2]] == pytest.approx([0, 0], abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("link", "z", "blamed", "chosen"),
-    [
-        (0.9, [8, 6], [0, 0], (0, True)),
-        (0.9, [8, 7.5], [0, 0], (0, False)),
-        (0.999, [8, 7.9], [0, 0], (0, True)),
-        (0.9, [8, 7.5], [0, 1], (1, True)),
-        (0.1, [20, 7.5], [0, 1], (0, True)),
-    ],
-    ids=["clear lead", "close rival", "twins", "known culprit", "new and larger fault"],
-)
-def test_blame_goes_to_the_best_single_shift(link, z, blamed, chosen):
-    assert choose(np.array([[1, link], [link, 1]]), np.arange(2), 2, np.array(z, float), np.array(blamed)) == chosen
+def test_covariance_leaves_out_a_few_incomplete_rows():
+    assert covariance(np.array([[1, 2], [-1, 0], [9, np.nan]])) == pytest.approx(np.array([[2, 2], [2, 2]]))
+
+
+def test_covariance_of_channels_that_never_meet():
+    assert covariance(np.array([[2, np.nan], [-2, np.nan], [np.nan, 3], [np.nan, -3]])) == pytest.approx(
+        np.diag([4, 9])
+    )
+
+
+def test_the_scatter_is_that_of_an_autoregressions_window_means():
+    series = lfilter([np.sqrt(1 - 0.8**2)], [1, -0.8], np.random.default_rng(0).normal(size=(200_000, 1)), axis=0)
+    exact = (0.8 ** np.abs(np.subtract.outer(np.arange(16), np.arange(16)))).mean()
+    assert 1 / precisions(series, one_group(1), np.zeros(1), 16).item() == pytest.approx(exact, rel=0.05)
+
+
+def test_constant_and_collinear_channels_stay_invertible():
+    source = np.random.default_rng(0).normal(size=100)
+    found = precisions(np.column_stack([source, source, np.zeros(100)]), one_group(3), np.zeros(3), 4)
+    assert (np.linalg.eigvalsh(found) > 0).all()

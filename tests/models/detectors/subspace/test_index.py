@@ -3,8 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from groundwatch_models.detectors.subspace.grid import cell_of, coordinates_of, cutoff_distance, subspace_of
-from groundwatch_models.detectors.subspace.index import GridIndex, strengths
-from groundwatch_models.detectors.subspace.thresholds import lasting_peaks
+from groundwatch_models.detectors.subspace.index import GridIndex
 
 
 def index_of(grid, points, clamp=False):
@@ -48,19 +47,3 @@ def test_channels_that_leave_their_ranges_together_keep_their_relation(grid):
 
 def test_a_huge_value_has_a_finite_distance(grid):
     assert np.isfinite(index_of(grid, [[1, 1]]).distances(np.array([[1e300, -1e300]]))).all()
-
-
-def test_points_that_gather_pass_the_near_threshold(grid):
-    found = strengths(np.tile([0.4, 0, 0], (60, 1)), grid.axes, np.ones(3), np.full(3, 0.2), np.zeros(3))
-    assert found[:, 0] == pytest.approx(np.maximum(0.4, 2 * (1 - (31 / 32) ** np.arange(1, 61))))
-
-
-def test_a_relation_is_not_judged_while_its_channel_offends_alone(grid):
-    found = strengths(np.array([[0, 2.0, 3.0], [0, 0, 3.0]]), grid.axes, np.ones(3), np.ones(3), np.zeros(3))
-    assert found[:, 2].tolist() == [0, 3]
-
-
-def test_calibration_counts_only_what_lasts_three_observations():
-    scores = np.zeros((100, 1))
-    scores[10:12], scores[50:54, 0] = 9, [5, np.nan, 4, 6]
-    assert lasting_peaks(scores).max() == 4

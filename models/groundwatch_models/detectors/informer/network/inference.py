@@ -8,12 +8,11 @@ from groundwatch_models.detectors.informer.network.sizes import (
     PAST_TOKENS,
     START_TOKENS,
     WIDTH,
-    Singles,
     Weights,
     kept_of,
     spaced_keys,
 )
-from groundwatch_models.telemetry import Ints
+from groundwatch_models.telemetry.block import Ints, Singles
 
 _SCORE_SCALE = np.float32((WIDTH // HEADS) ** -0.5)
 

@@ -7,8 +7,7 @@ therefore has the same bits in a batch of any size, which BLAS and torch do not 
 import numpy as np
 
 from groundwatch_models.base.kernel import kernel
-from groundwatch_models.detectors.informer.network.sizes import Singles
-from groundwatch_models.telemetry import Ints
+from groundwatch_models.telemetry.block import Ints, Singles
 
 
 @kernel

@@ -1,14 +1,11 @@
-"""The sizes that a stored model depends on. Changing one needs a new `FORMAT`."""
+"""The sizes that a stored model depends on."""
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
+from groundwatch_models.telemetry.block import Singles
 
-Singles = NDArray[np.float32]
 Weights = dict[str, Singles]
 
-FORMAT = 1
 LOOKBACK = 96
 """Slots that the encoder reads."""
 PATCH = 8
@@ -17,7 +14,7 @@ PAST_TOKENS = LOOKBACK // PATCH
 START_TOKENS = 3
 """The latest known tokens, which lead the decoder's input."""
 COVARIATES = 3
-"""Context and command channels that one target may follow."""
+"""Other channels that one target may follow."""
 STAMPS = 4
 FEATURES = (2 + COVARIATES) * PATCH + STAMPS
 """Of a token: its values, which of them are missing, each covariate, then the time stamp."""

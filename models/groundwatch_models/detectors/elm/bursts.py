@@ -1,0 +1,31 @@
+"""Channels that miss their forecasts at once. One alone may have a glitch of its own; two hardly do."""
+
+import numpy as np
+
+from groundwatch_models.base.kernel import kernel
+from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.detection.scores import Measure, Odd
+from groundwatch_models.telemetry import Floats
+from groundwatch_models.telemetry.block import Singles
+
+ROWS = 4
+BURST = Measure("burst", Nature.BEHAVIOUR, Odd.HIGH, reach=ROWS, spares_incidents=True)
+LEAST_ERROR = 0.1
+"""In spans. It is added to a channel's usual error."""
+
+
+@kernel
+def pool_channels(sizes: Singles) -> Floats:
+    """For each row but the first `ROWS`: the second highest of the channels' means over that many rows.
+
+    >>> pool_channels(np.array([[0, 0, 0, 0, 8], [0, 0, 0, 2, 2], [0, 0, 0, 0, 0]], np.float32))
+    array([1.])
+    """
+    highest, second = np.zeros(sizes.shape[1] - ROWS), np.zeros(sizes.shape[1] - ROWS)
+    for own in sizes:
+        for row in range(len(highest)):
+            mean = 0.0
+            for later in range(1, ROWS + 1):
+                mean += own[row + later] / ROWS
+            highest[row], second[row] = max(highest[row], mean), max(second[row], min(highest[row], mean))
+    return second

@@ -1,0 +1,199 @@
+"""The `shape` detector: a stretch of a channel that resembles nothing in its history or its recent past."""
+
+import numpy as np
+
+from groundwatch_models.base.kernel import kernel
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.protocol import Context, Coverage, Nature
+from groundwatch_models.detection.scores import (
+    Explanation,
+    Fit,
+    Measure,
+    Odd,
+    Offence,
+    Score,
+    folds,
+    no_scores,
+    score_folds,
+)
+from groundwatch_models.detection.selection import choose_unswitched
+from groundwatch_models.detection.series import Points, Series, runs_of, scales_of
+from groundwatch_models.telemetry import Ints, Samples
+from groundwatch_models.telemetry.block import Singles
+
+_WIDTH, _EVERY = 16, 4
+"""In points: a window, and from one window to the next."""
+_STEPS = (2, 8)
+"""Samples to a point."""
+_MEASURES = [
+    Measure("shape", Nature.BEHAVIOUR, Odd.HIGH, (1,), step * _EVERY, step * _WIDTH, may_misfit=True, remembers=True)
+    for step in _STEPS
+]
+_RECENT_POINTS = 512
+_PIECES, _PIECE_POINTS = 8, 128
+_RARE_PIECES, _RARE_CANDIDATES = 10, 64
+_INFINITE_BITS = 0x7F800000
+
+
+class Shape:
+    """The distance from each window to its nearest neighbour, less that neighbour's own, or half: a rare event is
+    never repeated exactly. What goes on for long becomes its own neighbour.
+    """
+
+    @staticmethod
+    def fit(history: Samples, context: Context, previous: Plain | None = None) -> Fit:
+        channels, skipped = choose_unswitched(history, context)
+        model: Plain = {
+            "channels": [c.name for c in channels],
+            "scales": scales_of(history, channels),
+            "skipped": skipped,
+        }
+        laid = [Series(channels, model["scales"], 0, step).advance(history) for step in _STEPS]
+
+        # In a short pass, a window has too few places at which to find its match.
+        runs = [[np.median(runs_of(points.of(c))) for c in range(len(channels))] for points in laid]
+        model["has_room"] = np.array(runs) >= 2 * _WIDTH
+
+        def without(fold: slice) -> Plain:
+            return model | {"libraries": np.array([[_library(p, c, fold) for c in range(len(channels))] for p in laid])}
+
+        scorers = (Shape(without(fold), context) for fold in folds(len(history)))
+        return Fit(without(slice(0, 0)), score_folds(scorers, history))
+
+    def __init__(self, model: Plain, context: Context) -> None:
+        self._model = model
+        self._channels = [context.channels[name] for name in model["channels"]]
+        self._series = [Series(self._channels, model["scales"], _RECENT_POINTS + _WIDTH, step) for step in _STEPS]
+        self._points: list[Points] = []
+        grains = [c.resolution / span / 2 for c, span in zip(self._channels, model["scales"][:, 1], strict=True)]
+        self.scores = [
+            Score(measure, channel, grain / step)
+            for measure, step in zip(_MEASURES, _STEPS, strict=True)
+            for channel, grain in zip(self._channels, grains, strict=True)
+        ]
+
+    def coverage(self) -> Coverage:
+        has_room = dict(zip(self._model["channels"], self._model["has_room"][0].tolist(), strict=True))
+        too_short = {name: "its passes are too short" for name, has in has_room.items() if not has}
+        return Coverage([name for name in has_room if name not in too_short], self._model["skipped"] | too_short)
+
+    def process(self, samples: Samples) -> Singles:
+        self._points = [series.advance(samples) for series in self._series]
+        scores = no_scores(len(self.scores), len(samples))
+        for size, (points, libraries) in enumerate(zip(self._points, self._model["libraries"], strict=True)):
+            channels, ends = points.ends(_EVERY)
+            distances = _distances(points.values, channels, ends, libraries, _RECENT_POINTS)
+            distances[~self._model["has_room"][size, channels]] = np.nan
+            if size:
+                # The first long window after a break would tell, late, of what others have long since reported.
+                distances[np.isnan(points.values[ends[:, None] - np.arange(_WIDTH, 2 * _WIDTH) - 1]).any(axis=1)] = (
+                    np.nan
+                )
+            scores[size * len(self._channels) + channels, points.rows[ends - 1]] = distances
+        return scores
+
+    def explain(self, offence: Offence) -> Explanation:
+        size, column = divmod(offence.score, len(self._channels))
+        points, channel = self._points[size], self._channels[column]
+        channels, ends = points.ends(_EVERY)
+        end = ends[(channels == column) & (points.rows[ends - 1] == offence.row)][-1]
+        query, recent = points.values[end - _WIDTH : end], points.values[end - _WIDTH - _RECENT_POINTS : end - _WIDTH]
+        known = np.r_[self._model["libraries"][size, column], recent]
+        match = known[_nearest(query, known, -_WIDTH, np.empty_like(known)) :][:_WIDTH]
+        (origin, span), oddest = self._model["scales"][column], np.abs(query - match).argmax()
+        value, expected = float(origin + span * query[oddest]), float(origin + span * match[oddest])
+        summary = (
+            f"{channel.label} reached {channel.show(value)}; "
+            f"in the most similar {channel.show_span(offence.samples)} of its past it was {channel.show(expected)}"
+        )
+        return Explanation(summary, {"value": value, "expected": expected}, value, expected)
+
+    def save(self) -> Plain:
+        return {"series": [series.save() for series in self._series]}
+
+    def restore(self, state: Plain) -> None:
+        for series, saved in zip(self._series, state["series"], strict=True):
+            series.restore(saved)
+
+
+def _library(points: Points, channel: int, left_out: slice) -> Singles:
+    """Pieces from all over the channel's history, each followed by a break."""
+    rows, values = points.rows[points.bounds[channel] : points.bounds[channel + 1]], points.of(channel)
+    first, end = rows.searchsorted([left_out.start, left_out.stop])
+    values, size = np.r_[values[:first], np.float32(np.nan), values[end:]], _PIECES * (_PIECE_POINTS + 1)
+    if len(values) <= (whole := size + _RARE_PIECES * (3 * _WIDTH + 1)):
+        return np.pad(values, (0, whole - len(values)), constant_values=np.nan)
+    starts = np.linspace(0, len(values) - _PIECE_POINTS, _PIECES).astype(int)
+    pieces = values[starts[:, None] + np.arange(_PIECE_POINTS)]
+    return _with_rare(np.pad(pieces, ((0, 0), (0, 1)), constant_values=np.nan).ravel(), values)
+
+
+def _with_rare(library: Singles, values: Singles) -> Singles:
+    """Adds the surroundings of the windows that the library has the least like."""
+    padded = np.pad(values, _WIDTH, constant_values=np.nan)
+    ends = np.arange(2 * _WIDTH, len(padded) - _WIDTH + 1, _WIDTH // 2)
+    for _ in range(_RARE_PIECES):
+        distances = np.nan_to_num(_distances(padded, np.zeros_like(ends), ends, library[None], 0))
+        ends = ends[np.argsort(-distances, kind="stable")[:_RARE_CANDIDATES]]
+        piece = padded[ends[0] - 2 * _WIDTH : ends[0] + _WIDTH] if len(ends) else np.full(3 * _WIDTH, np.nan)
+        library = np.concatenate([library, piece, [np.nan]], dtype=np.float32)
+    return library
+
+
+@kernel
+def _squares(query: Singles, series: Singles, squares: Singles) -> Singles:
+    """The sum of squared differences from each window of the series."""
+    count = max(len(series) - _WIDTH + 1, 0)
+    squares[:count] = 0
+    for offset in range(0, _WIDTH, 4):
+        a, b, c, d = query[offset], query[offset + 1], query[offset + 2], query[offset + 3]
+        w, x, y, z = series[offset:], series[offset + 1 :], series[offset + 2 :], series[offset + 3 :]
+        for at in range(count):
+            squares[at] += ((a - w[at]) ** 2 + (b - x[at]) ** 2) + ((c - y[at]) ** 2 + (d - z[at]) ** 2)
+    return squares[:count]
+
+
+@kernel
+def _nearest(query: Singles, known: Singles, own: int, scratch: Singles) -> int:
+    """Where the nearest window starts that does not overlap the one at `own`; -1 if there is none."""
+    # As whole numbers, squares keep their order with NaN last, and the loop runs at vector speed.
+    bits, least = _squares(query, known, scratch).view(np.uint32), np.uint32(_INFINITE_BITS)
+    bits[max(own - _WIDTH + 1, 0) : own + _WIDTH] = least
+    for at in range(len(bits)):
+        least = min(least, bits[at])
+    for at in range(len(bits) * (least < _INFINITE_BITS)):
+        if bits[at] == least:
+            return at
+    return -1
+
+
+@kernel
+def _distances(values: Singles, channels: Ints, ends: Ints, libraries: Singles, recent: int) -> Singles:
+    distances, size = np.full(len(ends), np.nan, np.float32), libraries.shape[1]
+    known, scratch, channel = np.empty(size + recent, np.float32), np.empty(size + recent, np.float32), -1
+    for window in range(len(ends)):
+        first = ends[window] - _WIDTH
+        query = values[first : ends[window]]
+        if channel != channels[window]:
+            channel = channels[window]
+            known[:size] = libraries[channel]
+        known[size:] = values[first - recent : first]
+        at = -1 if np.isnan(query.sum()) else _nearest(query, known, -_WIDTH, scratch)
+        if at >= 0:
+            distances[window] = _distance(query, known, at)
+            other = _nearest(known[at : at + _WIDTH], known, at, scratch) if recent else -1
+            if other >= 0:
+                rarity = _distance(known[at : at + _WIDTH], known, other)
+                distances[window] = max(distances[window] - rarity, distances[window] / 2)
+    return distances
+
+
+@kernel
+def _distance(query: Singles, known: Singles, first: int) -> float:
+    """The RMS of what a shift by up to half a point does not explain, since a sharp edge falls between samples."""
+    total = 0.0
+    for at in range(first, first + _WIDTH):
+        before, after = (known[max(at - 1, 0)] + known[at]) / 2, (known[min(at + 1, len(known) - 1)] + known[at]) / 2
+        low, high = np.fmin(known[at], np.fmin(before, after)), np.fmax(known[at], np.fmax(before, after))
+        total += max(query[at - first] - high, low - query[at - first], 0) ** 2
+    return float(np.sqrt(total / _WIDTH))

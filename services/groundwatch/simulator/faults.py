@@ -17,6 +17,8 @@ class FaultKind(Enum):
     STUCK_HEATER = "battery heater sticks on", ("Battery Temp", "Heater State", "Heater Current"), 0
     CELL_DRIFT = "cell 3 drifts 60 mV below its sisters", ("Cell 3 Voltage", "Battery Voltage"), 3600
     UNSEEN_STATE = "star tracker drops into self-test", ("Star Tracker State",), 0
+    SHADED_PANEL = "a loose blanket flaps over a panel", ("Panel -X Temp",), 0
+    NOISY_TACHOMETER = "wheel X's tachometer turns noisy", ("Wheel X Speed",), 0
 
     def __init__(self, description: str, channels: tuple[str, ...], ramp_seconds: float) -> None:
         self.description = description

@@ -51,6 +51,8 @@ def _thermal(truth: Truth, geometry: Geometry, faults: dict[FaultKind, Floats], 
     for face, cosine in {"+X": sun_x, "-X": -sun_x, "+Y": sun_y, "-Y": -sun_y}.items():
         name = f"Panel {face} Temp"
         heat = (62 + 2 * dynamics.tolerance(name)) * sunlight * np.maximum(cosine, 0) + 12 * albedo
+        if face == "-X":
+            heat += (55 * (np.sin(2.6 * geometry.phase) > 0) - heat) * faults[FaultKind.SHADED_PANEL]
         truth[name] = dynamics.lag(name, heat - 14, 500)
         panels.append(truth[name])
     truth["Array Temp"] = dynamics.lag("array", -45 + 105 * sunlight + 8 * albedo, 300)
@@ -85,6 +87,7 @@ def _attitude(truth: Truth, geometry: Geometry, faults: dict[FaultKind, Floats],
         amps = 0.03 + 2.5e-5 * np.abs(speed) * friction
         truth[f"{wheel} Speed"], truth[f"{wheel} Current"] = speed, amps
         truth[f"{wheel} Temp"] = dynamics.lag(f"{wheel} heat", truth["Structure Temp"] + 80 * amps, 700)
+    truth["Wheel X Speed"] += 80 * dynamics.random("tacho").standard_normal(steps) * faults[FaultKind.NOISY_TACHOMETER]
     blinded = (geometry.sun[0] > 0.75) & (geometry.sunlight > 0)
     truth["Star Tracker State"] = np.where(faults[FaultKind.UNSEEN_STATE] > 0, 2.0, blinded)
     jitter = np.hypot(dynamics.wander("roll", steps, 60), dynamics.wander("pitch", steps, 60))

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -35,11 +35,21 @@ class Feed:
         self._config = config
         self._can_count = True
 
-    def play(self) -> list[AlarmEvent]:
-        """The live part, at speed. Returns the events that were seen."""
-        events: list[AlarmEvent] = []
-        self._send(self._live_blocks(events))
-        return events
+    def play(self, in_pause: Callable[[], None]) -> list[AlarmEvent]:
+        """The live part, at speed, with a pause after the first alarm, from which the relayed satellite takes part.
+
+        Returns the events that were seen.
+        """
+        scenario, sent, events = self._scenario, Counter[str](), list[AlarmEvent]()
+        ends = iter(np.arange(scenario.live_start, scenario.live_end, _STEP_SECONDS) + _STEP_SECONDS)
+        until_alarm = iter(lambda: None if events else next(ends, None), None)
+        self._send(self._live_blocks(until_alarm, sent, events, with_relayed=False))
+        in_pause()
+        events += self._show_events()
+        self._send(self._live_blocks(ends, sent, events, with_relayed=True))
+        self._await_monitors(sent, but=0)
+        time.sleep(_LAST_EVENTS_SECONDS)
+        return events + self._show_events()
 
     def keep_feeding(self, *, outlive_failures: bool) -> None:
         """Nominal frames in real time, whenever a satellite is over a station, for ever."""
@@ -57,20 +67,18 @@ class Feed:
                 trouble = error
             time.sleep(_REAL_TIME_SECONDS)
 
-    def _live_blocks(self, events: list[AlarmEvent]) -> Iterator[tuple[str, Block]]:
+    def _live_blocks(
+        self, ends: Iterable[float], sent: Counter[str], events: list[AlarmEvent], *, with_relayed: bool
+    ) -> Iterator[tuple[str, Block]]:
         """The service lists only each alarm's latest event, so it is never let more than a step ahead of a look."""
         scenario, started = self._scenario, time.monotonic()
-        sent: Counter[str] = Counter()
-        for end in np.arange(scenario.live_start, scenario.live_end, _STEP_SECONDS) + _STEP_SECONDS:
-            time.sleep(max(started + (end - scenario.live_start) / _SPEED - time.monotonic(), 0))
-            if blocks := scenario.receive_until(end):
+        for step, end in enumerate(ends, 1):
+            time.sleep(max(started + step * _STEP_SECONDS / _SPEED - time.monotonic(), 0))
+            if blocks := scenario.receive_until(end, with_relayed=with_relayed):
                 yield from blocks.items()
                 sent.update({name: len(block) for name, block in blocks.items()})
                 self._await_monitors(sent, but=_DOUBTFUL_FRAMES)
                 events += self._show_events()
-        self._await_monitors(sent, but=0)
-        time.sleep(_LAST_EVENTS_SECONDS)
-        events += self._show_events()
 
     def _await_monitors(self, sent: Counter[str], *, but: int) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS

@@ -24,6 +24,8 @@ class DemoResults:
     """For each fault, the first matching event of each alarm, earliest first. None at all means missed."""
     unexplained: list[AlarmEvent]
     """The latest event of each alarm that matches no fault, or that rang before the fault that it matches."""
+    latest: dict[Fault, AlarmEvent]
+    """For each fault that was found, the last event of its first alarm while the fault lasted."""
     seen: set[tuple[str, int]]
     """The id and seq of every event. An alarm that changed twice between two looks has a hole."""
 
@@ -40,7 +42,12 @@ def match_faults(faults: Sequence[Fault], events: Sequence[AlarmEvent]) -> DemoR
             found[fault] = sorted([*found[fault], event], key=lambda event: event.time)
         if not any(history[0].time.timestamp() >= fault.start for fault in matches):
             unexplained.append(history[-1])
-    return DemoResults(found, unexplained, {(event.id, event.seq) for event in events})
+    latest = {
+        fault: [event for event in histories[own[0].id] if event.time.timestamp() < fault.end][-1]
+        for fault, own in found.items()
+        if own
+    }
+    return DemoResults(found, unexplained, latest, {(event.id, event.seq) for event in events})
 
 
 def _first_match(fault: Fault, history: list[AlarmEvent]) -> AlarmEvent | None:
@@ -66,7 +73,10 @@ def show_results(results: DemoResults, console: Console) -> None:
             is_exact = all((first.id, seq) in results.seen for seq in range(1, first.seq))
             delay = ("" if is_exact else "<= ") + show_duration(first.time.timestamp() - fault.start)
             more = f" +{others} more alarm{'s' * (others > 1)}" if others else ""
-            alarm = Text(printable(f"{first.summary} [{', '.join(first.detectors)}]{more}"))
+            latest = results.latest[fault]
+            names = [finding["fault"] for finding in latest.evidence.get("findings", ()) if "fault" in finding]
+            named = f". Named: {names[0]}" if names else ""
+            alarm = Text(printable(f"{first.summary}{named} [{', '.join(latest.detectors)}]{more}"))
         table.add_row(fault.spacecraft, fault.kind.description, f"{to_datetime(fault.start):%m-%d %H:%M}", delay, alarm)
     console.print("", table, "", sep="\n")
     console.print(

@@ -3,6 +3,8 @@
 import os
 import sys
 import time
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from groundwatch.cli.demo.feed import Feed
@@ -14,8 +16,10 @@ from groundwatch.config.root import Config, load_config
 from groundwatch.store.folder import Folder
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
+from groundwatch_models.telemetry import Block
 
 _SLOW_TO_TRAIN = ("informer", "elm", "svm")
+"""Only the relayed satellite has them. It is trained after the first alarm, which so need not wait."""
 _BOOKMARK = "demo.json"
 _BOOKMARK_FORMAT = 1
 
@@ -35,10 +39,16 @@ def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool)
         Feed(earlier, watcher, url, token, config).keep_feeding(outlive_failures=True)
 
     scenario = Scenario(time.time() // 60 * 60 - LIVE_SECONDS, next_free_number([*known, *store.spacecraft()]))
-    _train(scenario, config, store)
-    say(f"Sending the last {LIVE_SECONDS // 3600} hours of passes, with {len(scenario.faults)} faults, to {url}")
+    histories = scenario.receive_until(scenario.live_start, with_relayed=False)
+    _train(
+        histories,
+        config.with_changes(detectors=[name for name in config.detectors if name not in _SLOW_TO_TRAIN]),
+        store,
+    )
+    say(f"Sending the last {LIVE_SECONDS // 3600} hours, with {len(scenario.faults)} faults, to {url}")
     feed = Feed(scenario, watcher, url, token, config)
-    results = match_faults(scenario.faults, feed.play())
+    in_pause = partial(_train_relayed, scenario, config, store)
+    results = match_faults(scenario.faults, feed.play(in_pause))
     bookmark = {"live_start": scenario.live_start, "first_number": scenario.first_number}
     folder.write_json(_BOOKMARK, _BOOKMARK_FORMAT, bookmark)
     show_results(results, output_console())
@@ -49,15 +59,19 @@ def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool)
         feed.keep_feeding(outlive_failures=not owns_service)
 
 
-def _train(scenario: Scenario, config: Config, store: ModelStore) -> None:
-    quick = config.with_changes(detectors=[name for name in config.detectors if name not in _SLOW_TO_TRAIN])
-    for name, history in scenario.receive_until(scenario.live_start).items():
+def _train(histories: Mapping[str, Block], config: Config, store: ModelStore) -> None:
+    for name, history in histories.items():
         say(f"{name}: learning {len(history.channels)} channels from {HISTORY_SECONDS // 86_400} simulated days")
-        model = train_model(name, history, quick)
+        model = train_model(name, history, config)
         store.save(model)
         store.activate(name, model.version)
         for detector, reason in model.waiting.items():
             say(f"{name}: {detector} is not ready: {reason}")
+
+
+def _train_relayed(scenario: Scenario, config: Config, store: ModelStore) -> None:
+    say(f"Pausing to train every detector for {scenario.relayed}, which is in contact all the time")
+    _train({scenario.relayed: scenario.relayed_history()}, config, store)
 
 
 def _read_bookmark(folder: Folder) -> Scenario | None:

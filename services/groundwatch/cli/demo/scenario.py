@@ -1,4 +1,4 @@
-"""What happens in the demo: three satellites, a nominal week, then sixteen hours with five faults."""
+"""What happens in the demo: four satellites, a nominal week, then sixteen hours with seven faults."""
 
 import json
 import re
@@ -19,10 +19,13 @@ LIVE_SECONDS = 16 * 3600 + 8 * 60
 
 # For each satellite: the faults, from and until which hour of the live part.
 _FAULT_PLAN = (
-    ((FaultKind.UNSEEN_STATE, 1.5, 4), (FaultKind.CELL_DRIFT, 9, 14)),
+    ((FaultKind.UNSEEN_STATE, 1.5, 7), (FaultKind.CELL_DRIFT, 9, 14)),
     ((FaultKind.SOLAR_STRING, 3, 7), (FaultKind.STUCK_HEATER, 10, 14)),
     ((FaultKind.WHEEL_FRICTION, 5, 10),),
+    ((FaultKind.NOISY_TACHOMETER, 4, 7.5), (FaultKind.SHADED_PANEL, 12, 16)),
 )
+_CADENCE_SECONDS, _RELAYED_CADENCE_SECONDS = 10.0, 60.0
+_LEAD_IN_SECONDS = 16 * 3600
 
 
 class Scenario:
@@ -34,17 +37,31 @@ class Scenario:
         self.first_number = first_number
         self.faults: list[Fault] = []
         self.satellites: dict[str, SimulatedSpacecraft] = {}
+        self.relayed = f"DEMO-{first_number + len(_FAULT_PLAN) - 1}"
+        """It is heard all the time, as forecasts and the names of faults need."""
         self._link = np.random.default_rng(0)
         for index, plan in enumerate(_FAULT_PLAN):
             name, simulated = f"DEMO-{first_number + index}", f"DEMO-{1 + index}"
             faults = [Fault(simulated, kind, live_start + 3600 * on, live_start + 3600 * off) for kind, on, off in plan]
-            self.satellites[name] = SimulatedSpacecraft(simulated, start=live_start - HISTORY_SECONDS, faults=faults)
+            self.satellites[name] = SimulatedSpacecraft(
+                simulated,
+                start=live_start - HISTORY_SECONDS,
+                cadence_seconds=_RELAYED_CADENCE_SECONDS if name == self.relayed else _CADENCE_SECONDS,
+                faults=faults,
+            )
             self.faults += [replace(fault, spacecraft=name) for fault in faults]
 
-    def receive_until(self, end: float) -> dict[str, Block]:
+    def receive_until(self, end: float, *, with_relayed: bool = True) -> dict[str, Block]:
         """What reaches the ground from the last call to `end`, from each satellite that was heard."""
-        flown = {name: satellite.fly_until(end) for name, satellite in self.satellites.items()}
-        return {name: through_dirty_link(block, self._link) for name, block in flown.items() if len(block)}
+        flown = {name: satellite.fly_until(end) for name, satellite in self.satellites.items() if name != self.relayed}
+        received = {name: through_dirty_link(block, self._link) for name, block in flown.items() if len(block)}
+        if with_relayed and len(block := self.satellites[self.relayed].fly_until(end, gapless=True)):
+            received[self.relayed] = block
+        return received
+
+    def relayed_history(self) -> Block:
+        """It ends early, since a first model takes the start of the stream as usual."""
+        return self.satellites[self.relayed].fly_until(self.live_start - _LEAD_IN_SECONDS, gapless=True)
 
 
 def next_free_number(taken: Iterable[str]) -> int:

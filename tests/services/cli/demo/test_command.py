@@ -96,7 +96,8 @@ def test_without_a_terminal_it_finds_the_faults_and_leaves_nothing(demo, folder)
     assert "secret" not in output
     assert not running.left_a_process()
     assert list(folder.iterdir()) == []
-    assert "Found 5 of 5 faults" in output
+    assert "Found 7 of 7 faults" in output
+    assert "Named:" in output and re.search(r"informer[,\]]", output)
 
 
 @pytest.mark.slow
@@ -134,9 +135,9 @@ def test_it_feeds_a_running_service_and_carries_on_after_a_restart(demo, tmp_pat
         first.read("Feeding nominal frames")
         first.process.terminate()
         first.process.wait()
-        assert {alarm["spacecraft"] for alarm in service.alarms()} == {"DEMO-1", "DEMO-2", "DEMO-3"}
+        assert {alarm["spacecraft"] for alarm in service.alarms()} == {"DEMO-1", "DEMO-2", "DEMO-3", "DEMO-4"}
 
-        demo("--to", url, GROUNDWATCH_DATA_DIR=str(data)).read("DEMO-3 have had their faults")
+        demo("--to", url, GROUNDWATCH_DATA_DIR=str(data)).read("DEMO-4 have had their faults")
         time.sleep(4)  # the first feed's last frames wait for stragglers
         before = frames_counted(url)
         eventually(lambda: frames_counted(url) > before)

@@ -30,7 +30,7 @@ def test_a_satellite_is_in_view_for_the_first_minutes_of_real_time():
 
 def test_neither_the_date_nor_the_names_change_the_telemetry():
     first, second = Scenario(1.8e9), Scenario(1.9e9, first_number=4)
-    assert {fault.spacecraft for fault in second.faults} == {"DEMO-4", "DEMO-5", "DEMO-6"}
+    assert {fault.spacecraft for fault in second.faults} == {"DEMO-4", "DEMO-5", "DEMO-6", "DEMO-7"}
     np.testing.assert_array_equal(
         first.receive_until(first.live_end)["DEMO-2"].values, second.receive_until(second.live_end)["DEMO-5"].values
     )

@@ -21,14 +21,15 @@ from sklearn.metrics import precision_recall_curve, precision_recall_fscore_supp
 
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Phase
-from groundwatch_models.detectors.informer.detector import Informer
 from groundwatch_models.detectors.informer.settings import InformerSettings
+from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry.block import Block, Bools, Floats
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.samples import Samples
 
+INFORMER = DETECTORS["informer"]
 TARGET_F1 = 0.88
 ANOMALIES = 16
 SPACING = 600
@@ -78,13 +79,13 @@ def attitude(axis: Axis, seed: int) -> tuple[Floats, Bools]:
 def train(block: Block, settings: InformerSettings, previous: Plain | None = None) -> tuple[Plain, Context]:
     history, channels = prepare_history(block, CleaningSettings())
     context = Context(channels, sections=[settings])
-    return Informer.fit(history, context, previous), context
+    return INFORMER.fit(history, context, previous), context
 
 
 def flags(model: Plain, context: Context, live: Samples) -> Bools:
     """The samples from each finding's start to its last, or to the end if it never closes. No point adjustment."""
     flagged = np.zeros(len(live), bool)
-    for finding in Informer(model, context).process(live):
+    for finding in INFORMER.start(model, context).process(live):
         end = finding.last if finding.phase is Phase.CLOSED else np.inf
         since_start = live.times >= finding.start
         flagged[since_start] = live.times[since_start] <= end
@@ -110,8 +111,8 @@ def attitude_scores(axis: Axis, seed: int, horizon: int) -> dict[str, tuple[floa
     live = Conditioner(context.channels, CleaningSettings()).process(block[axis.history :])
     models = {
         "informer": model,
-        "no substitution": model | {"substituted_horizons": 0},
-        "unbounded substitution": model | {"substituted_horizons": len(angle)},
+        "no substitution": model | {"substituted_samples": 0},
+        "unbounded substitution": model | {"substituted_samples": len(angle)},
         "the paper's thresholds": train(history, InformerSettings(horizon=horizon, thresholds="paper"), model)[0],
     }
     scores = {
@@ -137,21 +138,18 @@ def report_attitude(axis: Axis, seeds: range, horizon: int) -> float:
 
 
 def report_wheel(archive: Path) -> None:
-    """Each stretch is a history of its own; the errors are those of its last 30%, which no gradient has seen."""
+    """Each stretch is a history of its own; the errors are those of its last quarter, which no gradient has seen."""
     with ZipFile(archive) as files:
         table = pl.read_csv(files.read("WheelTemperature.csv"), has_header=False, try_parse_dates=True)
     block = Block(table[:, 0].dt.epoch("s").to_numpy().astype(float), table[:, 1:].to_numpy(), ("temperature",))
     print(f"\nWheel temperature (LASP), stretches of {WHEEL_SAMPLES:,} samples: RMSE in °C over horizons of 24")
-    print("from        informer  last value  seasonal  training CPU s")
+    print("from        informer  last value    linear  training CPU s")
     for first in np.linspace(0, len(block) - WHEEL_SAMPLES, 5, dtype=int).tolist():
         began = process_time()
-        model, context = train(block[first : first + WHEEL_SAMPLES], InformerSettings())
-        channel, figures = context.channels["temperature"], model["validation"]
-        own, last_value, seasonal = (
-            f"{figures[key] * (channel.high - channel.low):.3f}" if key in figures else "no period"
-            for key in ("informer_error", "last_value_error", "seasonal_error")
-        )
-        line = f"{table[first, 0]:%Y-%m-%d} {own:>9} {last_value:>11} {seasonal:>9} {process_time() - began:15.1f}"
+        model, _ = train(block[first : first + WHEEL_SAMPLES], InformerSettings())
+        errors = (model["validation"][key] for key in ("error", "last_value_error", "linear_error"))
+        own, last_value, linear = (f"{error * model['scales'][0, 1]:.3f}" for error in errors)
+        line = f"{table[first, 0]:%Y-%m-%d} {own:>9} {last_value:>11} {linear:>9} {process_time() - began:15.1f}"
         print(line, *model["skipped"].values())
 
 

@@ -15,26 +15,30 @@ from benchmarks.lda_system import FAULTS, Run, nominal, simulate
 from groundwatch.config.alarms import AlarmSettings
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
 from groundwatch_models.base import serialization
-from groundwatch_models.detection.protocol import Context, Finding, Phase
-from groundwatch_models.detectors.lda.detector import DynamicLda
+from groundwatch_models.detection.decider import Calibrated
+from groundwatch_models.detection.protocol import Context, Detector, Finding, Phase
 from groundwatch_models.detectors.lda.paper import judge_window
 from groundwatch_models.detectors.lda.settings import LdaSettings
+from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry.block import Block, Bools, Floats
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.samples import DAY_SECONDS, Samples
 
+LDA = DETECTORS["lda"]
 TABLE_2 = {"f1": (88.66, 4.95), "f2": (99.47, 4.86), "f3": (99.96, 5.07)}
 _WINDOW, _STEP = 300, 100
 _BUDGET = AlarmSettings().false_alarms_per_day
 """All of the default budget, as under `replay --detectors lda`."""
 
 
-def prepare(history: Block, live: Block, rule: Literal["long_run", "paper"] = "long_run") -> tuple[DynamicLda, Samples]:
+def prepare(
+    history: Block, live: Block, rule: Literal["long_run", "paper"] = "long_run"
+) -> tuple[Detector | Calibrated, Samples]:
     samples, channels = prepare_history(history, CleaningSettings())
     context = Context(channels, false_alarms_per_day=_BUDGET, sections=[LdaSettings(rule=rule)])
-    detector = DynamicLda(DynamicLda.fit(samples, context), context)
+    detector = LDA.start(LDA.fit(samples, context), context)
     return detector, Conditioner(channels, CleaningSettings()).process(live)
 
 
@@ -57,13 +61,13 @@ def window_rates(run: Run) -> tuple[float, float]:
 
 
 def time_rates(run: Run, rule: Literal["long_run", "paper"]) -> tuple[float, float, bool, float]:
-    """The shares of time flagged after and before the fault, whether x7 always comes first, and the delay in frames."""
+    """The shares of time flagged after and before the fault, whether x7 is blamed most, and the delay in frames."""
     detector, live = prepare(run.history, run.live, rule)
     findings = detector.process(live)
     covered, faulty = flagged(findings, live.times), live.times >= run.fault_start
-    firsts = {finding.channels[0] for finding in findings if finding.channels}
+    strongest = max(findings, key=lambda finding: finding.strength, default=None)
     delay = next((f.row - np.argmax(faulty) for f in findings if f.channels and faulty[f.row]), np.nan)
-    return covered[faulty].mean(), covered[~faulty].mean(), firsts == {"x7"}, delay
+    return covered[faulty].mean(), covered[~faulty].mean(), bool(strongest and strongest.channels[0] == "x7"), delay
 
 
 def compare_rules(seeds: int) -> None:

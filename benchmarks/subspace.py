@@ -15,8 +15,11 @@ from sklearn.cluster import DBSCAN
 
 from groundwatch_models.base.serialization import dumps
 from groundwatch_models.detection.protocol import Context, Phase
+from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.detectors.subspace.detector import Subspace
-from groundwatch_models.detectors.subspace.online import StrayPoints
+from groundwatch_models.detectors.subspace.grid import Grid
+from groundwatch_models.detectors.subspace.index import GridIndex
+from groundwatch_models.detectors.subspace.offline import Memory
 from groundwatch_models.detectors.subspace.settings import SubspaceSettings
 from groundwatch_models.telemetry.block import Block, Bools, Floats
 from groundwatch_models.telemetry.cleaning.history import prepare_history
@@ -24,6 +27,7 @@ from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.rules import ChannelRule
 from groundwatch_models.telemetry.samples import Samples
 
+SUBSPACE = DETECTORS["subspace"]
 PASS = 100
 PASSES = 6000
 PASSES_A_STAGE = 82
@@ -64,13 +68,15 @@ def paper_stream() -> bool:
     history, context = as_samples(drifting_stream(3 * PASSES_A_STAGE, 0.1, rng)[0], PAPER)
     values, stray = drifting_stream(PASSES, 0.1, rng)
     live, _ = as_samples(values, PAPER)
-    model = Subspace.fit(history, context)
-    Subspace(model, context).process(history[:PASS])
+    model = SUBSPACE.fit(history, context)
+    SUBSPACE.start(model, context).process(history[:PASS])
     warned, online, offline, peer = [], 0.0, 0.0, 0.0
     dbscan = DBSCAN(eps=model["grid"]["widths"][-1, 0], min_samples=3)
     for start in range(0, len(values), PASS):
         recent = live[start : start + PASS]
-        distances, seconds = timed(StrayPoints(model, context).index.distances, recent.values)
+        grid = Grid(**model["grid"])
+        index = GridIndex(grid, Memory(**model["memory"]).cells(grid)[0], clamp=False)
+        distances, seconds = timed(index.distances, recent.values)
         warned.append((distances > 0).any(axis=1))
         online += seconds
         model, seconds = timed(Subspace.refresh, model, recent, context)
@@ -100,10 +106,12 @@ def compare_rules() -> None:
         settings = SubspaceSettings.model_validate({"decision": decision, "memory": memory})
         history, context = as_samples(values[: 100 * PASS], settings)
         live, _ = as_samples(values[100 * PASS :], settings)
-        model, rings = Subspace.fit(history, context), []
+        model, rings = SUBSPACE.fit(history, context), []
         for start in range(0, len(live), PASS):
             recent = live[start : start + PASS]
-            rings.append(any(finding.phase is Phase.OPENED for finding in Subspace(model, context).process(recent)))
+            rings.append(
+                any(finding.phase is Phase.OPENED for finding in SUBSPACE.start(model, context).process(recent))
+            )
             model = Subspace.refresh(model, recent, context)
         nominal, rare, fault = f"{sum(rings[:59])} of 59", "yes" if rings[59] else "no", f"{sum(rings[60:])} of 20"
         print(f"{decision:<12}{memory:<9}{nominal:<26}{rare:<17}{fault}")
@@ -117,12 +125,12 @@ def speed() -> None:
         signals = np.sin(np.arange(20_000)[:, None] / rng.uniform(5, 30, count // 5 + 1))
         values = signals[:, np.arange(count) // 5] + rng.normal(0, 0.05, (len(signals), count))
         samples, context = as_samples(values, SubspaceSettings())
-        model, fit = timed(Subspace.fit, samples[:5000], context)
-        detector, live = Subspace(model, context), samples[5000:]
+        model, fit = timed(SUBSPACE.fit, samples[:5000], context)
+        detector, live = SUBSPACE.start(model, context), samples[5000:]
         bulk = timed(detector.process, live)[1] / len(live)
         single = np.mean([timed(detector.process, live[row : row + 1])[1] for row in range(500)])
         refresh = np.mean([timed(Subspace.refresh, model, live[:PASS], context)[1] for _ in range(5)])
-        subspaces, size = len(model["far"]), len(dumps("model", 1, model)) / 1e3
+        subspaces, size = len(Grid(**model["grid"])), len(dumps("model", 1, model)) / 1e3
         print(f"{count:<10}{subspaces:<11}{fit:<7.2f}{size:<10.0f}", end="")
         print(f"{bulk * 1e6:<12.2f}{single * 1e6:<24.0f}{refresh * 1e3:.0f}")
 

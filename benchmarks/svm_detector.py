@@ -11,14 +11,14 @@ import numpy as np
 
 from groundwatch_models.base.serialization import dumps
 from groundwatch_models.detection.protocol import Context, Example, Finding, Phase
-from groundwatch_models.detectors.shape.detector import Shape
-from groundwatch_models.detectors.svm.detector import Svm
+from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry.block import Block, Floats
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.rules import ChannelRule
 
+SVM = DETECTORS["svm"]
 RANDOM = np.random.default_rng(2024)
 HISTORY = 30_000
 SHAPES: list[tuple[str, Callable[[Floats], Floats]]] = [
@@ -51,8 +51,8 @@ def block(values: Floats, first: int = 0) -> Block:
 def trained(history: Floats, examples: Sequence[Example] = ()) -> Callable[[Floats], list[Finding]]:
     samples, channels = prepare_history(block(history), CleaningSettings(), lambda _name: ChannelRule())
     context = Context(channels, examples=examples)
-    model = Svm.fit(samples, context)
-    return lambda live: Svm(model, context).process(
+    model = SVM.fit(samples, context)
+    return lambda live: SVM.start(model, context).process(
         Conditioner(channels, CleaningSettings()).process(block(live, len(history)))
     )
 
@@ -93,7 +93,7 @@ def labelled_faults() -> None:
                     live[start : start + length] = change(live[start : start + length])
                 findings = [finding for finding in watch(live) if finding.phase is not Phase.CLOSED]
                 for start in starts:
-                    names = [finding.evidence["fault"] for finding in findings if 0 <= finding.row - start < 1000]
+                    names = [finding.evidence.get("fault") for finding in findings if 0 <= finding.row - start < 1000]
                     (own if fault == taught else other).append(names[-1:] == [taught])
         print(
             f"One example of {length} samples: its name goes to {sum(own)} of {len(own)} recurrences, "
@@ -109,20 +109,20 @@ def cost() -> None:
         Conditioner(channels, CleaningSettings()).process(block(values[HISTORY:], HISTORY)),
         Context(channels),
     )
-    for kind in (Svm, Shape):
+    for kind in (SVM, DETECTORS["shape"]):
         marks = [process_time()]
         model = kind.fit(history, context)
         marks.append(process_time())
         kind.fit(history, context, model)
         marks.append(process_time())
-        kind(model, context).process(live[:2000])
-        detector = kind(model, context)
+        kind.start(model, context).process(live[:2000])
+        detector = kind.start(model, context)
         marks.append(process_time())
         detector.process(live)
         marks.append(process_time())
         training, retraining, _, scoring = np.diff(marks)
         print(
-            f"{kind.__name__}, 43 channels: training {training:.1f} s, retraining {retraining:.1f} s, "
+            f"{kind.attribute}, 43 channels: training {training:.1f} s, retraining {retraining:.1f} s, "
             f"{1e6 * scoring / live.values.size:.3f} µs a value, model {len(dumps('', 1, model)) / 1e3:.0f} kB, "
             f"state {len(dumps('', 1, detector.save())) / 1e3:.0f} kB"
         )

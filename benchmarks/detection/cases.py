@@ -1,22 +1,22 @@
 """Each case returns its figures. `options` go to `replay`."""
 
-import csv
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import asdict, fields, replace
 from datetime import UTC, datetime
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from benchmarks.detection.harness import DATA, latest, replay
-from groundwatch.config.root import Config
-from groundwatch.ingest.files.reader import read_files
+from benchmarks.flights.cases import standing_spans
+from benchmarks.labelled import SETS, Series, read, series_of
 from groundwatch.replay.scoring import Score, Span, score_alarms, touch
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.telemetry.block import Block
+from groundwatch_models.telemetry.block import Block, Bools, Floats
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 Figures = dict[str, Any]
@@ -25,48 +25,41 @@ _DEPLOYMENT = datetime(2019, 7, 23, 18, 42, 45, tzinfo=UTC)
 _DEPLOYMENT_HARDWARE = {"Deployment", "Motor State", "Motor Count", "Motor Current"}
 
 
-def read(path: Path) -> Block:
-    blocks = read_files([path], Config().input, spacecraft="SAT", report=lambda _line: None)
-    return Block.concatenate([block for _, block in blocks])
-
-
-def smap_labels() -> dict[str, list[Span]]:
-    labels: dict[str, list[Span]] = {}
-    for row in csv.DictReader((DATA / "smap_msl" / "labels.csv").read_text().splitlines()):
-        start, end = (datetime.fromisoformat(row[edge]).timestamp() for edge in ("start", "end"))
-        labels.setdefault(row["series"], []).append((start, end))
-    return labels
-
-
-def smap_series(series: str, *options: str) -> dict[str, Score]:
-    """The score of all alarms, of those in which each detector took part, and of those in which another did."""
-    live, history = (DATA / "smap_msl" / f"{series}.{part}.csv.gz" for part in ("test", "train"))
-    raised = replay(live, history, *options, config='[channels."cmd_*"]\nrole = "command"')
-    groups = {"all": raised}
+def score_series(series: Series, *options: str) -> Counter[str]:
+    """The counts of its `Score`, its alarms, the labelled frames at which one stood, and each detector's own finds."""
+    live, history = (DATA / series.set_name / f"{series.name}.{part}.csv.gz" for part in ("test", "train"))
+    raised, times = replay(live, history, *options, config='[channels."cmd_*"]\nrole = "command"'), read(live).times
+    score = score_alarms(series.labels, [alarm.span for alarm in raised], times)
+    events = [event for alarm in raised for event in alarm.events]
+    stood = _within(times, standing_spans(events, {event.id for event in events}))
+    is_labelled = _within(times, series.labels)
+    counts = Counter(asdict(score))
+    counts.update(alarms=len(raised), labelled=int(is_labelled.sum()), standing=int((stood & is_labelled).sum()))
+    for label, faulty in zip(series.labels, series.faulty, strict=True):
+        if faulty and (firsts := {alarm.events[-1].channels[0] for alarm in raised if touch(alarm.span, label)}):
+            counts.update(named=1, blamed=not firsts.isdisjoint(faulty))
     for name in DETECTORS:
-        groups[name] = [alarm for alarm in raised if name in alarm.events[-1].detectors]
-        groups[f"not only {name}"] = [alarm for alarm in raised if alarm.events[-1].detectors != [name]]
-    labels, times = smap_labels()[series], read(live).times
-    return {name: score_alarms(labels, [alarm.span for alarm in group], times) for name, group in groups.items()}
+        others = [alarm.span for alarm in raised if alarm.events[-1].detectors != [name]]
+        counts[name] = score.found - score_alarms(series.labels, others, times).found
+    return counts
 
 
-def smap_msl(*options: str) -> Figures:
+def _within(times: Floats, spans: Sequence[Span]) -> Bools:
+    return np.any([times < -np.inf, *((start <= times) & (times <= end) for start, end in spans)], axis=0)
+
+
+def labelled_set(set_name: str, *options: str) -> Figures:
     with ThreadPoolExecutor(2) as pool:
-        scores = list(pool.map(lambda series: smap_series(series, *options), sorted(smap_labels())))
-
-    def total(group: str, series: slice = slice(None)) -> Score:
-        return sum((score[group] for score in scores[series]), Score())
-
-    overall = total("all")
+        counts = sum(pool.map(lambda series: score_series(series, *options), series_of(set_name)), Counter[str]())
+    score = Score(**{field.name: counts[field.name] for field in fields(Score)})
     return {
-        "f05": overall.f05,
-        "found, false, missed": [overall.found, overall.false, overall.missed],
-        "quiet": overall.quiet,
-        "f05 of alternate series": [total("all", slice(first, None, 2)).f05 for first in (0, 1)],
-        "by detector: found, false, found by it alone": {
-            name: [total(name).found, total(name).false, overall.found - total(f"not only {name}").found]
-            for name in DETECTORS
-        },
+        "f05": score.f05,
+        "found, false, missed": [score.found, score.false, score.missed],
+        "alarms": counts["alarms"],
+        "quiet": score.quiet,
+        "standing": counts["standing"] / counts["labelled"],
+        "first channel right": counts["blamed"] / counts["named"] if counts["named"] else None,
+        "found by one detector alone": {name: counts[name] for name in DETECTORS if counts[name]},
     }
 
 
@@ -142,4 +135,5 @@ def budget(*options: str) -> Figures:
     return figures
 
 
-CASES = {case.__name__: case for case in (smap_msl, lightsail2, iss, grbalpha, raavana, valve, wheel, budget)}
+CASES: dict[str, Callable[..., Figures]] = {name: partial(labelled_set, name) for name in SETS}
+CASES |= {case.__name__: case for case in (lightsail2, iss, grbalpha, raavana, valve, wheel, budget)}

@@ -13,6 +13,8 @@ Result = tuple[dict[str, Any], list[AlarmEvent]]
 
 _HISTORY_DAYS = 7
 _FAULT_DAYS, _CALM_DAYS = 2, 2
+_FAULTS = [kind for kind in FaultKind if kind not in (FaultKind.SHADED_PANEL, FaultKind.NOISY_TACHOMETER)]
+"""Those two show only in long contact."""
 
 
 def standing_spans(events: list[AlarmEvent], alarms: Collection[str]) -> list[tuple[float, float]]:
@@ -53,10 +55,10 @@ def cold(flight: Flight) -> Result:
 
 
 def faults(flight: Flight) -> Result:
-    """Each of the simulator's faults in turn."""
-    starts = (_HISTORY_DAYS + 1 + place * (_FAULT_DAYS + _CALM_DAYS) for place in range(len(FaultKind)))
+    """Five faults in turn."""
+    starts = (_HISTORY_DAYS + 1 + place * (_FAULT_DAYS + _CALM_DAYS) for place in range(len(_FAULTS)))
     planned = [
-        Fault(SPACECRAFT, kind, day(on), day(on + _FAULT_DAYS)) for kind, on in zip(FaultKind, starts, strict=True)
+        Fault(SPACECRAFT, kind, day(on), day(on + _FAULT_DAYS)) for kind, on in zip(_FAULTS, starts, strict=True)
     ]
     events = flight.fly(_HISTORY_DAYS, 1 + len(planned) * (_FAULT_DAYS + _CALM_DAYS), planned)
     return {fault.kind.name: _one_fault(events, fault.channels, fault.start, fault.end) for fault in planned}, events

@@ -1,0 +1,1 @@
+"""Faults inserted into real telemetry."""

@@ -1,0 +1,1 @@
+"""Chooses the constants of the decision with one data set left out in turn."""

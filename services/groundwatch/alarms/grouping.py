@@ -119,8 +119,10 @@ def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: R
 
 def _may_be_side_effect(finding: TrackedFinding, alarm: Alarm, now: Moment) -> bool:
     """Such as the load of a rubbing wheel on the bus, which the history may be too calm to have shown."""
-    is_slow = now.time - finding.start >= _SLOW_SAMPLES * finding.step_seconds and finding.nature is not Nature.FACT
-    is_early = finding.start - alarm.start <= _YOUNG_SECONDS and finding.nature is not Nature.FACT
+    if finding.nature is Nature.FACT:
+        return False
+    is_slow = now.time - finding.start >= _SLOW_SAMPLES * finding.step_seconds
+    is_early = finding.start - alarm.start <= _YOUNG_SECONDS
     is_gross = any(other.strength >= _GROSS_STRENGTH for other in alarm.findings.values())
     return (is_slow or is_early) and is_gross and 0 <= finding.start - alarm.start <= _SIDE_EFFECT_SECONDS
 

@@ -33,6 +33,11 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.replace("\0", "").replace("\ufeff", "").strip())
 
 
+def tidy_name(text: str) -> str:
+    """With each run of white space, also a no-break space, as one space."""
+    return " ".join(tidy(text).split())
+
+
 def shortened(state: str) -> str:
     return state if len(state) <= _LONGEST_STATE else f"{state[: _LONGEST_STATE - 17]}…{stable_hash(state):016x}"
 

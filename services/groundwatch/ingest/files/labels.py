@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from groundwatch.config.input import InputSettings
-from groundwatch.ingest.cells import tidy
+from groundwatch.ingest.cells import tidy_name
 from groundwatch.ingest.errors import InputError
 from groundwatch.ingest.files.small_tables import read_rows
 from groundwatch.ingest.time.column import parse_times
@@ -58,7 +58,7 @@ def read_labels(path: Path, settings: InputSettings) -> list[Label]:
         said = {name: column[place] for name, column in cells.items()}
         if not starts[place] <= ends[place]:
             raise InputError(f"{path}: line {row.line}: {said['start']!r} to {said['end']!r} is not a range of time")
-        channels = tuple(filter(None, map(_as_in_header, said.get("channel", "").replace(";", "|").split("|"))))
+        channels = tuple(filter(None, map(tidy_name, said.get("channel", "").replace(";", "|").split("|"))))
         labels.append(
             Label(
                 float(starts[place]),
@@ -69,10 +69,6 @@ def read_labels(path: Path, settings: InputSettings) -> list[Label]:
             )
         )
     return list({replace(label, channels=tuple(sorted(label.channels))): label for label in labels}.values())
-
-
-def _as_in_header(name: str) -> str:
-    return " ".join(tidy(name).split())
 
 
 def _columns(cells: list[str]) -> dict[str, int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from groundwatch.config.input import InputSettings
-from groundwatch.ingest.cells import read_cell, tidy
+from groundwatch.ingest.cells import read_cell, tidy_name
 from groundwatch.ingest.errors import NoTelemetry
 from groundwatch.ingest.tables.names import plain, time_rank
 from groundwatch.ingest.tables.raw import COMMENT, TextRow
@@ -54,7 +54,7 @@ def find_header(head: list[TextRow], settings: InputSettings, has_names: bool) -
 
 def _names(row: TextRow) -> list[str]:
     mark = COMMENT.match(row.cells[0])
-    return [" ".join(tidy(cell).split()) for cell in (row.cells[0][mark.end() if mark else 0 :], *row.cells[1:])]
+    return [tidy_name(cell) for cell in (row.cells[0][mark.end() if mark else 0 :], *row.cells[1:])]
 
 
 def _is_value(cell: str) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from groundwatch.config.input import InputSettings
-from groundwatch.ingest.cells import read_cell, tidy
+from groundwatch.ingest.cells import read_cell, tidy, tidy_name
 from groundwatch.ingest.errors import InputError, NoTelemetry, listed, quoted
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import UNNAMED, check_name, check_spacecraft, runs_by_spacecraft
@@ -163,7 +163,7 @@ class Table:
             as_text = untimed.cells.cast(pl.String).fill_null("")
             again = as_text.select(pl.any_horizontal(pl.all().str.strip_chars(" \ufeff") == time)).to_series()
             for line, cells in zip(untimed.lines[again.to_numpy()], as_text.filter(again).iter_rows(), strict=True):
-                if [" ".join(tidy(cell).split()) for cell in cells] != names:
+                if [tidy_name(cell) for cell in cells] != names:
                     raise InputError(f"line {line} starts a table with other columns: save each table by itself")
         notes.count("rows left out, as they have no readable time", untimed.lines.tolist(), trouble)
 

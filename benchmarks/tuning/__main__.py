@@ -39,7 +39,8 @@ def draw(random: np.random.Generator) -> Tuning:
 
     default = asdict(Tuning())
     changed = {name: moved(value) for name, value in default.items() if isinstance(value, float) and name not in _KEPT}
-    return Tuning(**default | changed | {"floors": {name: moved(floor) for name, floor in default["floors"].items()}})
+    tables = {name: {measure: moved(value) for measure, value in default[name].items()} for name in ("floors", "jumps")}
+    return Tuning(**default | changed | tables)
 
 
 def show(label: str, scores: list[Score]) -> None:

@@ -29,7 +29,7 @@ from groundwatch_models.telemetry import Floats, Ints
 from groundwatch_models.telemetry.block import Singles
 
 _LEAST_DELAY_SAMPLES = 32
-_NEAR_STRENGTH, _CLEAR_STRENGTH, _GROSS_STRENGTH = 0.85, 2.0, 3.0
+_NEAR_STRENGTH, _CLEAR_STRENGTH = 0.85, 2.0
 
 # Of a test's rule. Durations count its means.
 _WIDTH, _SPREAD, _FLOOR, _RECENT, _CALM, _DELAY, _DELAYS_A_PEAK, _HOLD, _SETTLING, _MAY_MISFIT = range(10)
@@ -95,7 +95,8 @@ class Bands:
         )
         width, spread, floor = (self._rules[:, [column]] for column in (_WIDTH, _SPREAD, _FLOOR))
         tolerances = width * set_up.edges.sum(axis=1, keepdims=True) + spread * set_up.tails + floor
-        furthest = np.where(may_misfit[:, None], np.inf, set_up.edges + tuning.creep * tolerances)
+        furthest = set_up.edges + tuning.creep * tolerances
+        unsettling = np.array([tuning.unsettling.get(score.measure.name, np.inf) for score in own])
         # A stand grows sample by sample, so a band that followed it would never be left.
         furthest[spares | is_fact] = set_up.edges[spares | is_fact]
         self._fixed = np.stack(
@@ -103,7 +104,7 @@ class Bands:
                 spread * set_up.tails + floor,
                 tuning.lapse * set_up.lapses,
                 furthest,
-                set_up.edges + _GROSS_STRENGTH * tolerances,
+                set_up.edges + unsettling[:, None] * tolerances,
             ],
             axis=2,
         )
@@ -164,7 +165,7 @@ def _judge(
                     continue
             elif odd == Odd.OVER_ONE:
                 state[_STRENGTH] = mean
-            elif state[_MEANS] < rule[_SETTLING] and not (rule[_MAY_MISFIT] and mean > limits[0, _GROSS]):
+            elif state[_MEANS] < rule[_SETTLING] and mean <= limits[0, _GROSS]:
                 state[_MEANS] += 1
                 _settle(mean, rule, limits, side)
             else:
@@ -222,7 +223,9 @@ def _follow(rule: Floats, limits: Floats, side: Singles, state: Singles) -> None
         for which in range(2):
             older, peak = side[which, _OLDER], _PEAK + delays // each
             side[which, peak] = max(side[which, peak], older) if delays % each else older
-            side[which, _EDGE] = max(side[which, _EDGE], min(older, limits[which, _FURTHEST]))
+            # An offence that has outlasted its hold may be the model's own.
+            furthest = np.inf if rule[_MAY_MISFIT] and state[_OFFENDED] else limits[which, _FURTHEST]
+            side[which, _EDGE] = max(side[which, _EDGE], min(older, furthest))
         state[_DELAYS] = (delays + 1) % (each * PEAKS)
         _set_recent_band(rule, limits, side)
     for which in range(2):

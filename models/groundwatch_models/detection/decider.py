@@ -11,9 +11,9 @@ from groundwatch_models.detection.bands import Bands, Strengths
 from groundwatch_models.detection.episodes import Edge, Episodes
 from groundwatch_models.detection.pooling import SCORE, calibrate
 from groundwatch_models.detection.protocol import Context, Coverage, Finding, Phase
-from groundwatch_models.detection.scores import Odd, Offence, Scorer
+from groundwatch_models.detection.scores import Dating, Odd, Offence, Scorer
 from groundwatch_models.detection.tuning import Tuning
-from groundwatch_models.telemetry import Floats, Ints, Samples
+from groundwatch_models.telemetry import Bools, Floats, Ints, Samples
 from groundwatch_models.telemetry.block import Singles
 
 _CLEAR_ROWS = 12
@@ -48,6 +48,7 @@ class Calibrated:
         )
         self.latest = np.zeros(len(bands.keys), np.float32)
         """The strength of each key at the last row."""
+        self._lasts = np.full(len(bands.keys), np.nan)
 
     def coverage(self) -> Coverage:
         covered = self.scorer.coverage()
@@ -68,7 +69,25 @@ class Calibrated:
         figures = judged.strengths, judged.tests, self._lags, self.is_calibrated, self.latest
         strengths, lags = _with_support(*figures, *support, *rule)
         edges = self._episodes.update(times, strengths, lags)
+        if isinstance(self.scorer, Dating):
+            edges = self._dated(self.scorer, edges, strengths > 1, judged)
         return [self._finding(edge, judged) for edge in edges if self.channels[edge.test] in self._targets]
+
+    def _dated(self, scorer: Dating, edges: list[Edge], offends: Bools, judged: Strengths) -> list[Edge]:
+        """With each finding closed at its last offending sample, which may lie in an earlier block."""
+
+        def last_before(key: int, end: int) -> float:
+            if not len(rows := np.flatnonzero(offends[:end, key])):
+                return float(self._lasts[key])
+            last = scorer.last_offence(int(self.bands.tests[judged.tests[key, rows[-1]], SCORE]), int(rows[-1]))
+            return np.nan if last is None else last
+
+        for place, edge in enumerate(edges):
+            if edge.phase is Phase.CLOSED and (last := last_before(edge.test, edge.step)) >= edge.start:
+                edges[place] = edge._replace(last=last)
+        for key in np.flatnonzero(offends.any(axis=0)):
+            self._lasts[key] = last_before(key, len(offends))
+        return edges
 
     def _finding(self, edge: Edge, judged: Strengths) -> Finding:
         head, own = (edge.phase, self.bands.keys[edge.test], edge.step), self.channels[edge.test]
@@ -94,13 +113,13 @@ class Calibrated:
 
     def save(self) -> Plain:
         parts = {"scorer": self.scorer.save(), "bands": self.bands.save(), "episodes": self._episodes.save()}
-        return parts | {"latest": self.latest}
+        return parts | {"latest": self.latest, "lasts": self._lasts}
 
     def restore(self, state: Plain) -> None:
         self.scorer.restore(state["scorer"])
         self.bands.restore(state["bands"])
         self._episodes.restore(state["episodes"])
-        self.latest = state["latest"].copy()
+        self.latest, self._lasts = state["latest"].copy(), state.get("lasts", self._lasts).copy()
 
 
 class Support(NamedTuple):

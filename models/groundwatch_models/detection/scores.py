@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -55,6 +55,8 @@ class Score(NamedTuple):
     """What one step of the channel's resolution would add to it."""
     key: str = ""
     """Scores with one key make one finding. By default those of a channel do."""
+    jump: float = 0.0
+    """For a forecast's error: how far the channel usually jumps at most. Any jump may come a little early or late."""
 
 
 class Offence(NamedTuple):
@@ -84,6 +86,14 @@ class Explanation:
     """Where the blame does not simply fall on the score's channel."""
     start: float | None = None
     """Where the scorer knows when the offence began."""
+
+
+@runtime_checkable
+class Dating(Protocol):
+    """A scorer that can tell which of the samples behind a score were at fault."""
+
+    def last_offence(self, score: int, row: int) -> float | None:
+        """The time of the last of them."""
 
 
 class Fit(NamedTuple):

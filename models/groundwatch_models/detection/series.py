@@ -26,6 +26,11 @@ def scales_of(history: Samples, channels: Sequence[Channel]) -> Floats:
     return scales
 
 
+def usual_jump(values: Singles) -> float:
+    """The step from one point to the next that one in 200 exceeds."""
+    return float(np.nanquantile(np.abs(np.diff(values)), 0.995))
+
+
 class Points(NamedTuple):
     """All channels end to end. Each starts with its `tail` of old points. NaN marks a break."""
 

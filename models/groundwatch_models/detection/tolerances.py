@@ -64,9 +64,9 @@ def set_tolerances(
     # A longer history has shown more of what is usual, but its longest stand is no surer a bound.
     is_fact = np.array([score.measure.nature is Nature.FACT for score in own], bool)
     floors *= np.where(is_fact, 1, (_USUAL_HISTORY / history) ** tuning.long_history)
-    grains = np.array([s.grain for s in own]) / tests[:, WINDOW] ** 0.25
+    grains = np.array([max(s.grain, tuning.jumps.get(s.measure.name, 0.0) * s.jump) for s in own])
+    grains /= tests[:, WINDOW] ** 0.25
     margins = 1 + tuning.few_windows * np.sqrt(samples / history)
-    margins *= np.where([score.measure.may_misfit for score in own], tuning.misfit, 1)
     remembers = np.array([score.measure.remembers for score in own], bool)
     margins *= np.where(remembers, tuning.remembered, 1)
     surprises = _surprises(peaks, margins, margins * floors + grains, tuning)

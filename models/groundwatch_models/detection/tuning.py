@@ -9,13 +9,13 @@ _FLOORS = {
     "relation": 0.066,
     "mean": 0.13,
     "forecast": 0.0165,
-    "horizon": 0.06,
+    "horizons": 0.011,
     "burst": 0.23,
     "shape": 0.01,
     "feature": 0.022,
     "extreme": 0.0275,
     "entropy": 0.055,
-    "stand": 1.3,
+    "stand": 2.0,
 }
 
 
@@ -30,17 +30,17 @@ class Tuning:
     """By measure, for a window of 16 samples and a history of 2,500. They fall with the fourth root of the window."""
     long_history: float = 0.4
     """They also fall with this power of the history's length."""
+    jumps: Mapping[str, float] = field(default_factory=lambda: {"horizon": 0.6, "horizons": 0.6, "forecast": 0.3})
+    """A forecast's grain is at least this share of the channel's usual jump."""
 
     few_windows: float = 0.5
     """The margin grows by this times the root of a window's share of the history."""
-    misfit: float = 3.0
-    """It is this many times as large for a forecast or a shape, whose errors have heavier tails."""
     channels: float = 0.42
     """It grows by this times the logarithm of the number of channels."""
     budget: float = 0.4
     """And by this times the logarithm of how many such histories may hold one false alarm."""
     remembered_days: float = 100.0
-    remembered: float = 1.25
+    remembered: float = 3.75
     """For a score that also learns from the stream: the least length of its history, and a factor on its margin."""
     own_surprise: float = 1.0
     any_surprise: float = 1.5
@@ -61,6 +61,10 @@ class Tuning:
     of a forecast or a shape. Any other offence is never learned."""
     settling_samples: int = 400
     """Under a first model, forecasts and shapes widen their bands for this long, or for an eighth of the history."""
+    unsettling: Mapping[str, float] = field(
+        default_factory=lambda: {"horizon": 2.0, "horizons": 2.0, "forecast": 2.0, "shape": 3.0}
+    )
+    """But these strengths ring from the first frame."""
 
     calm: float = 0.55
     """An offence lasts until its strength is down to this."""

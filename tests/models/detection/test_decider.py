@@ -23,7 +23,6 @@ PLAIN = Tuning(
     own_surprise=0,
     any_surprise=0,
     long_history=0,
-    misfit=1,
     recent=1,
     hold_samples=100,
 )

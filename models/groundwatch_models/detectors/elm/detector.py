@@ -32,8 +32,8 @@ class GwoElm:
         channels = [context.channels[name] for name in model["channels"]]
         self._series = Series(channels, model["scales"], LOOKBACK + LEADS[-1])
         self.scores = [
-            Score(measure, channel, channel.resolution / span / 2)
-            for channel, span in zip(channels, model["scales"][:, 1], strict=True)
+            Score(measure, channel, channel.resolution / span / 2, jump=jump)
+            for channel, span, jump in zip(channels, model["scales"][:, 1], model["jumps"], strict=True)
             for measure in ([_PAPER] * len(LEADS) if self._is_paper else _MEASURES)
         ]
         self._own = len(self.scores)

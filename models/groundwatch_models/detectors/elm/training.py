@@ -9,7 +9,7 @@ from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detection.regression import folds_of, least_past, regress
 from groundwatch_models.detection.selection import choose_waveforms
-from groundwatch_models.detection.series import Points, Series, runs_of, scales_of
+from groundwatch_models.detection.series import Points, Series, runs_of, scales_of, usual_jump
 from groundwatch_models.detectors.elm.inputs import LOOKBACK, NEAR_LAGS, design
 from groundwatch_models.detectors.elm.machine import ITERATIONS, Pairs, Task, mean_interval, search_layer
 from groundwatch_models.detectors.elm.settings import ElmSettings
@@ -66,6 +66,7 @@ def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[P
         "channels": [channels[place].name for place in found],
         "skipped": skipped,
         "scales": scales[list(found)],
+        "jumps": [usual_jump(own.values) for own in found.values()],
         "gains": [own.gain for own in found.values()],
         "least_past": [own.least_past for own in found.values()],
         "usual_errors": np.array(

@@ -10,13 +10,15 @@ from groundwatch_models.detection.scores import Explanation, Fit, Measure, Odd, 
 from groundwatch_models.detectors.informer.forecaster import MSE, STATISTICS, forecast
 from groundwatch_models.detectors.informer.training import learn
 from groundwatch_models.detectors.informer.windows import PAST, Layout
-from groundwatch_models.telemetry import Samples
+from groundwatch_models.telemetry import Floats, Samples
 from groundwatch_models.telemetry.block import Singles
 from groundwatch_models.telemetry.channel import show_names
 
 _SCORED = [*range(len(STATISTICS)), MSE]
 """Each statistic of a horizon, and the last once more, to be pooled over `_POOLED` horizons."""
 _POOLED = (4, 16)
+_OFFENDING_SHARE = 0.25
+"""Of a horizon's largest error."""
 _FLAGGED = 2.0
 """A horizon with this many times the largest error of the history is not fed to the next forecasts."""
 
@@ -33,11 +35,11 @@ class Informer:
         self._is_paper = model["thresholds"] == "paper"
         measure = Measure("horizon", Nature.BEHAVIOUR, Odd.HIGH, every=horizon, reach=horizon, may_misfit=True)
         measure = replace(measure, odd=Odd.OVER_ONE) if self._is_paper else measure
-        measures = [*[measure] * len(STATISTICS), replace(measure, name="forecast", windows=_POOLED)]
+        measures = [*[measure] * len(STATISTICS), replace(measure, name="horizons", windows=_POOLED)]
         channels = [context.channels[name] for name in model["channels"]]
         self.scores = [
-            Score(measure, channel, channel.resolution / span / 2)
-            for channel, span in zip(channels, model["scales"][:, 1], strict=True)
+            Score(measure, channel, channel.resolution / span / 2, jump=jump)
+            for channel, span, jump in zip(channels, model["scales"][:, 1], model["jumps"], strict=True)
             for measure in measures
         ]
         self._shown = np.full((len(channels), PAST + horizon), np.nan, np.float32)
@@ -84,12 +86,9 @@ class Informer:
             )
 
     def explain(self, offence: Offence) -> Explanation:
-        model, points, channel = self._model, self._laid.points, self.scores[offence.score].channel
+        model, channel = self._model, self.scores[offence.score].channel
         target, horizon = offence.score // len(_SCORED), model["horizon"]
-        window = np.flatnonzero((self._targets == target) & (points.rows[self._ends - 1] == offence.row))[-1]
-        origin, span = model["scales"][target]
-        observed = origin + span * points.values[self._ends[window] - horizon :][:horizon].astype(float)
-        expected = origin + span * self._forecasts.expected[window].astype(float)
+        times, observed, expected, band = self._horizon(offence.score, offence.row)
         worst = int(np.nanargmax(np.abs(observed - expected) + 0 * observed.cumsum()))
         contrast = f"it was {channel.show(observed[worst])} where {channel.show(expected[worst])} was forecast"
         how = "has left its forecast"
@@ -97,15 +96,37 @@ class Informer:
             how = f"has followed its forecast less well than usual for {channel.show_span(offence.samples)}"
         commands = [model["inputs"][column] for column in model["covariates"][target, model["is_ahead"][target]]]
         summary = f"{channel.label} {how}: {contrast}" + f", allowing for {show_names(commands)}" * bool(commands)
-        band = 3 * span * model["limits"][target, 0]
         curves = {"expected": expected, "low": expected - band, "high": expected + band}
-        times = self._laid.times[offence.row] + channel.cadence_seconds * np.arange(1 - horizon, 1)
         evidence = {
             "value": float(observed[worst]),
             **{name: float(curve[worst]) for name, curve in curves.items()},
             "forecast": {"times": times.tolist(), **{name: curve.tolist() for name, curve in curves.items()}},
         }
-        return Explanation(summary, evidence, float(observed[worst]), float(expected[worst]))
+        start = next(iter(self._offending(offence.score, offence.row)), None)
+        return Explanation(summary, evidence, float(observed[worst]), float(expected[worst]), start=start)
+
+    def last_offence(self, score: int, row: int) -> float | None:
+        return next(reversed(self._offending(score, row)), None)
+
+    def _offending(self, score: int, row: int) -> list[float]:
+        """The times at which the horizon was far from its forecast. A pooled score dates nothing."""
+        if self.scores[score].measure.windows == _POOLED:
+            return []
+        times, observed, expected, band = self._horizon(score, row)
+        errors = np.nan_to_num(np.abs(observed - expected))
+        return list(times[errors > max(band, _OFFENDING_SHARE * errors.max())].tolist())
+
+    def _horizon(self, score: int, row: int) -> tuple[Floats, Floats, Floats, float]:
+        """The times, values and forecast of the horizon that ended at this row, and the half-width of its band."""
+        model, points, target = self._model, self._laid.points, score // len(_SCORED)
+        window = np.flatnonzero((self._targets == target) & (points.rows[self._ends - 1] == row))[-1]
+        horizon, (origin, span) = model["horizon"], model["scales"][target]
+        return (
+            self._laid.times[row] + self.scores[score].channel.cadence_seconds * np.arange(1 - horizon, 1),
+            origin + span * points.values[self._ends[window] - horizon :][:horizon].astype(float),
+            origin + span * self._forecasts.expected[window].astype(float),
+            3 * span * model["limits"][target, 0],
+        )
 
     def save(self) -> Plain:
         return {"layout": self._layout.save(), "shown": self._shown, "flagged": self._flagged}

@@ -11,7 +11,7 @@ from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detection.regression import folds_of, least_past, regress
 from groundwatch_models.detection.scores import FOLDS
 from groundwatch_models.detection.selection import choose_waveforms
-from groundwatch_models.detection.series import Series, runs_of, scales_of
+from groundwatch_models.detection.series import Series, runs_of, scales_of, usual_jump
 from groundwatch_models.detectors.informer.covariates import choose_covariates
 from groundwatch_models.detectors.informer.forecaster import LEAST_OBSERVED, head_inputs, statistics
 from groundwatch_models.detectors.informer.network.sizes import PATCH, WIDTH, Weights
@@ -41,6 +41,7 @@ def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[P
         raise NotReady("learning: too few unbroken stretches to forecast")
     model: Plain = _wire(history, channels, context) | settings.model_dump() | {"skipped": skipped}
     laid = Layout(model, context.channels).advance(history)
+    model["jumps"] = [usual_jump(laid.points.of(target)) for target in range(len(channels))]
     ends = [_find_ends(laid, target, model) for target in range(len(channels))]
     folds = [folds_of(laid.points.rows[own - 1], len(history)) for own in ends]
     model["weights"], steps = _train(laid, ends, folds, model, _inherit(previous, model), random)

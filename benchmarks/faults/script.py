@@ -17,6 +17,7 @@ from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.records import Action, Activation, End, Record, Telemetry
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
+from groundwatch_models.telemetry import Block
 from tests.telemetry import change, orbit
 
 WIDE = "SAT-WIDE"
@@ -31,6 +32,7 @@ kafka.session_seconds = 6
 """
 _HISTORY_FRAMES = 2000
 _EPISODE_FRAMES = 900
+_DUMP_FRAMES = 300
 _MESSAGE_FRAMES = 100
 _SPARE_CHANNELS = tuple(f"c{number}" for number in range(400))
 
@@ -51,7 +53,8 @@ class Script:
     def __init__(self, spacecraft: str, seed: int, config: Config, data_dir: Path) -> None:
         self.spacecraft = spacecraft
         self.events: list[AlarmEvent] = []
-        self.accepted = 0
+        self.accepted = self.archived = 0
+        self._dump = Block.empty()
         self._config = config
         self._random = np.random.default_rng(seed)
         store = ModelStore(data_dir, config.training.sister_of)
@@ -59,7 +62,7 @@ class Script:
         self._apply(Activation(spacecraft, store.live(spacecraft) or ""))
 
     def episodes(self) -> Iterator[Iterator[bytes]]:
-        """Each has a fault and then a long calm. Within a message, frames are out of order and one comes twice."""
+        """Each has a fault, a calm, and the last one's dump. A message has frames out of order, and one twice."""
         for first in count(_HISTORY_FRAMES, _EPISODE_FRAMES):
             yield self._episode(first)
 
@@ -71,9 +74,16 @@ class Script:
         if self.spacecraft == WIDE:
             spare = self._random.integers(0, 10, (len(block), len(_SPARE_CHANNELS)))
             block = replace(block, values=np.hstack([block.values, spare]), channels=block.channels + _SPARE_CHANNELS)
+        # The last third is out of contact, and has a fault of its own.
+        dump, block = replace(block[-_DUMP_FRAMES:], stored=np.ones(_DUMP_FRAMES, bool)), block[:-_DUMP_FRAMES]
+        change(dump, "voltage", slice(100, 130), 3.0)
+        earlier, self._dump = self._dump, dump[:: self._random.choice([-1, 1])]
         for row in range(0, len(block), _MESSAGE_FRAMES):
             order = row + np.argsort(np.arange(_MESSAGE_FRAMES) + self._random.normal(0, 2, _MESSAGE_FRAMES))
-            message = b"\n".join(encode_frames(self.spacecraft, block[np.append(order, order[-5])]))
+            frames = block[np.append(order, order[-5])]
+            # In the middle of one message, so that no wait of the service can end within it.
+            frames = frames if row else Block.concatenate([frames[:20], earlier, frames[20:]])
+            message = b"\n".join(encode_frames(self.spacecraft, frames))
             self._apply(
                 Telemetry(self.spacecraft, decode_messages([message], self._config.input).blocks[self.spacecraft])
             )
@@ -101,6 +111,7 @@ class Script:
         outcome = self._monitor.apply(record)
         self.events += outcome.events
         self.accepted += outcome.frames["accepted"]
+        self.archived += sum(map(len, (outcome.monitored, *outcome.stored)))
 
 
 def comparable(event: dict[str, Any]) -> dict[str, Any]:

@@ -79,7 +79,9 @@ def _judge(deployment: Embedded, scripts: list[Script], folder: Path, faults: di
             "lost events": sorted(expected.keys() - {(event["id"], event["seq"]) for event in deployment.events()}),
             "miscounted frames": {n: off for n, count in counts.items() if (off := frames[n, "accepted"] - count)},
             "miscounted rejections": rejected - deployment.rejections,
-            "frames missing from history": {n: off for n, count in counts.items() if (off := count - archived(n))},
+            "frames missing from history": {
+                s.spacecraft: off for s in scripts if (off := s.archived - archived(s.spacecraft))
+            },
         }
 
     def archived(spacecraft: str) -> int:

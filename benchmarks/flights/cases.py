@@ -5,16 +5,17 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from benchmarks.flights.flight import SPACECRAFT, TANK, Flight, day
+from benchmarks.flights.flight import SPACECRAFT, Flight, day
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.simulator.faults import Fault, FaultKind
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 Result = tuple[dict[str, Any], list[AlarmEvent]]
 
 _HISTORY_DAYS = 7
 _FAULT_DAYS, _CALM_DAYS = 2, 2
-_FAULTS = [kind for kind in FaultKind if kind not in (FaultKind.SHADED_PANEL, FaultKind.NOISY_TACHOMETER)]
-"""Those two show only in long contact."""
+_FAULTS = list(FaultKind)[:5]
+"""The others show only in long contact, or over months."""
 
 
 def standing_spans(events: list[AlarmEvent], alarms: Collection[str]) -> list[tuple[float, float]]:
@@ -65,9 +66,14 @@ def faults(flight: Flight) -> Result:
 
 
 def leak(flight: Flight) -> Result:
-    start, days = day(_HISTORY_DAYS + 3), 100
-    events = flight.fly(_HISTORY_DAYS, 3 + days, leak_from=start)
-    return _one_fault(events, [TANK], start, day(_HISTORY_DAYS + 3 + days), only_own=True), events
+    fault = Fault(SPACECRAFT, FaultKind.TANK_LEAK, day(_HISTORY_DAYS + 3), day(_HISTORY_DAYS + 103))
+    events = flight.fly(_HISTORY_DAYS, 103, [fault])
+    figures = _one_fault(events, fault.channels, fault.start, fault.end, only_own=True)
+    foretold, broken = (
+        min((event.time.timestamp() for event in events if shows(event)), default=math.nan)
+        for shows in (lambda event: event.limit_forecast, lambda event: "limits" in event.detectors)
+    )
+    return figures | {"days foretold before its limit": (broken - foretold) / DAY_SECONDS}, events
 
 
 def _one_fault(

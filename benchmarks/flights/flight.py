@@ -1,7 +1,7 @@
 """Flies a simulated spacecraft through `replay`'s engine, a few hours at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from benchmarks.flights.inclined import InclinedSpacecraft
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.root import Config
 from groundwatch.replay.runner import Start, replay_blocks
-from groundwatch.simulator.faults import Fault
+from groundwatch.simulator.faults import Fault, FaultKind
 from groundwatch.simulator.sensors import channel_rules
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
 from groundwatch.training.fit import train_model
@@ -17,7 +17,6 @@ from groundwatch_models.telemetry import Block
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 SPACECRAFT = "SAT"
-TANK = "Tank Pressure"
 _HOURS_AT_ONCE = 12
 
 
@@ -34,22 +33,19 @@ class Flight:
     detectors: Sequence[str] = field(default_factory=lambda: Config().detectors)
     is_inclined: bool = False
 
-    def fly(
-        self, history_days: float, days: float, faults: Sequence[Fault] = (), leak_from: float | None = None
-    ) -> list[AlarmEvent]:
-        """The events of the days after the history, with retraining on. `leak_from` adds a tank that starts to leak."""
+    def fly(self, history_days: float, days: float, faults: Sequence[Fault] = ()) -> list[AlarmEvent]:
+        """The events of the days after the history, with retraining on."""
         satellite: SimulatedSpacecraft | InclinedSpacecraft = InclinedSpacecraft(self.seed, self.cadence_seconds)
         config = Config(detectors=self.detectors)
         if not self.is_inclined:
             sizes = {"seed": self.seed, "channels": self.channels, "cadence_seconds": self.cadence_seconds}
-            satellite = SimulatedSpacecraft(SPACECRAFT, faults=faults, **sizes)
+            has_tank = any(fault.kind is FaultKind.TANK_LEAK for fault in faults)
+            satellite = SimulatedSpacecraft(SPACECRAFT, faults=faults, has_tank=has_tank, **sizes)
             config = config.with_changes(channels=channel_rules(satellite.sensors))
-        random = np.random.default_rng(self.seed)
 
         def blocks(first: float, end: float) -> Iterator[Block]:
             for until in [*np.arange(first, end, _HOURS_AT_ONCE / 24)[1:], end]:
-                block = satellite.fly_until(day(until), gapless=self.is_continuous)
-                yield block if leak_from is None else _with_tank(block, leak_from, random)
+                yield satellite.fly_until(day(until), gapless=self.is_continuous)
 
         start = Start()
         if history_days:
@@ -62,16 +58,3 @@ class Flight:
                 raise outcome.failures[0].error
             events += outcome.events
         return events
-
-
-def _with_tank(block: Block, leak_from: float, random: np.random.Generator) -> Block:
-    """20 bar that follow the battery's temperature by 0.1 bar, and then lose 0.02 bar a day."""
-    warmth = block.values[:, block.channels.index("Battery Temp")] - 12
-    lost = 0.02 * np.maximum(block.times - leak_from, 0) / DAY_SECONDS
-    pressure = np.round(20 + 0.025 * warmth - lost + random.normal(0, 0.01, len(block)), 3)
-    return replace(
-        block,
-        values=np.c_[block.values, pressure],
-        channels=(*block.channels, TANK),
-        units={**block.units, TANK: "bar"},
-    )

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import sys
 from itertools import count
@@ -6,8 +7,11 @@ from uuid import uuid4
 
 import httpx
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from tests.integration.servers import Broker, Process, Service, free_ports
+
+PATIENCE_MS = 60_000
 
 
 @pytest.fixture(scope="session")
@@ -91,3 +95,29 @@ def bucket(s3_server, monkeypatch):
     name = uuid4().hex
     httpx.put(f"{s3_server}/{name}", trust_env=False).raise_for_status()
     return f"s3://{name}"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium")):
+        pytest.skip("the console's tests need chromium")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def page(browser):
+    """In a zone far from UTC. A script error, a breach of the policy or a request to the outside fails the test."""
+    context = browser.new_context(timezone_id="Asia/Kathmandu")
+    context.set_default_timeout(PATIENCE_MS)
+    page, faults = context.new_page(), []
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on(
+        "console",
+        lambda m: m.type == "error" and not re.search("Failed to (load|fetch)", m.text) and faults.append(m.text),
+    )
+    page.on("request", lambda r: r.url.startswith(("http://127.0.0.1:", "file:", "data:")) or faults.append(r.url))
+    yield page
+    context.close()
+    assert faults == []

@@ -2,14 +2,12 @@
 
 import json
 import re
-import shutil
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 from urllib.parse import quote
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.integration.servers import eventually, groundwatch, volts
 from tests.telemetry import change, orbit, write_csv
@@ -17,33 +15,6 @@ from tests.telemetry import change, orbit, write_csv
 ODD_SPACECRAFT = "<img src=x onerror=alert(1)>/\"a'?#&%2F星"
 ODD_CHANNEL = '</script><a href="//x">V</a>/%{y}'
 ODD_TEXT = "<b>bold</b> &amp;"
-PATIENCE_MS = 60_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium")):
-        pytest.skip("the console's tests need chromium")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def page(browser):
-    """In a zone far from UTC. A script error, a breach of the policy or a request to the outside fails the test."""
-    context = browser.new_context(timezone_id="Asia/Kathmandu")
-    context.set_default_timeout(PATIENCE_MS)
-    page, faults = context.new_page(), []
-    page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on(
-        "console",
-        lambda m: m.type == "error" and not re.search("Failed to (load|fetch)", m.text) and faults.append(m.text),
-    )
-    page.on("request", lambda r: r.url.startswith(("http://127.0.0.1:", "file:", "data:")) or faults.append(r.url))
-    yield page
-    context.close()
-    assert faults == []
 
 
 def act(page, button, **fields):

@@ -7,7 +7,10 @@ import json
 import sys
 import tarfile
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from groundwatch.ingest.messages.frames import encode_frames
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
@@ -27,7 +30,7 @@ def with_step(block, channel):
 
 
 def make(folder):
-    """Models at two time scales, history, a checkpoint with two verdicts, and a log that runs on beyond it."""
+    """Models at two time scales, history, a checkpoint with two verdicts and a dump, and a log beyond it."""
     satellite = SimulatedSpacecraft("SAT", channels=8, cadence_seconds=20)
     history = stretch(satellite, 1500)
     first, second, third = [name for name in history.channels if history.units.get(name) in ("V", "A")][:3]
@@ -40,6 +43,9 @@ def make(folder):
             service.post(with_step(stretch(satellite, 1500 + 800 * count), channel))
             (alarm,) = eventually(lambda count=count: service.alarms()[count - 1 :])
             service.http.post(f"/api/v1/alarms/{alarm['id']}/{verb}", json={}).raise_for_status()
+        dump = SimulatedSpacecraft("SAT", channels=8, cadence_seconds=20, start=DEFAULT_START - 7200)
+        recorded = dump.fly_until(DEFAULT_START, gapless=True)
+        service.post(encode_frames("SAT", replace(recorded, stored=np.ones(len(recorded), bool))))
         service.terminate()
         service = Service(options, Path(scratch) / "log").ready()
         service.post(with_step(stretch(satellite, 3900), third))

@@ -57,3 +57,8 @@ def loads(kind: str, version: int, stored: bytes) -> Plain:
     if found_version > version:
         raise FormatError(f"the {kind} has format {found_version}, but this groundwatch knows up to {version}: upgrade")
     return data
+
+
+def copied(data: Plain) -> Plain:
+    """As it would be after it was stored."""
+    return loads("copy", 1, dumps("copy", 1, data))

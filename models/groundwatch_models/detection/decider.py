@@ -85,7 +85,7 @@ class Calibrated:
         for place, edge in enumerate(edges):
             if edge.phase is Phase.CLOSED and (last := last_before(edge.test, edge.step)) >= edge.start:
                 edges[place] = edge._replace(last=last)
-        for key in np.flatnonzero(offends.any(axis=0)):
+        for key in np.flatnonzero(offends.any(axis=0)).tolist():
             self._lasts[key] = last_before(key, len(offends))
         return edges
 

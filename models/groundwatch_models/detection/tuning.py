@@ -40,7 +40,7 @@ class Tuning:
     budget: float = 0.4
     """And by this times the logarithm of how many such histories may hold one false alarm."""
     remembered_days: float = 100.0
-    remembered: float = 3.75
+    remembered: float = 4.0
     """For a score that also learns from the stream: the least length of its history, and a factor on its margin."""
     own_surprise: float = 1.0
     any_surprise: float = 1.5

@@ -16,10 +16,12 @@ _MARGIN_SPANS = 1.0
 _LEAST_SPAN_STEPS = 8
 _WINDOW_SAMPLES = 64
 _NOISE_MARGIN = 2.5
+_LONGEST_STEP = 2.5
+"""In the channel's usual steps. Over a longer one, as in a slower dump, it has moved on, and that is no jitter."""
 _CLIP = 4
 """In multiples of the threshold, so that a few steps do not pass for noise."""
 _LOW, _HIGH, _MARGIN, _NOISE = range(4)
-_OLDER, _LATEST, _SUM, _COUNT, _LAST_NOISE, _OLDER_LEVEL, _LAST_LEVEL = range(7)
+_OLDER, _LATEST, _SUM, _COUNT, _LAST_NOISE, _OLDER_LEVEL, _LAST_LEVEL, _TIME = range(8)
 _LEVEL = Measure("level", Nature.LEVEL, Odd.OVER_ONE, reach=3)
 _JITTER = Measure("noise", Nature.BEHAVIOUR, Odd.OVER_ONE, every=_WINDOW_SAMPLES, reach=2 * _WINDOW_SAMPLES)
 
@@ -47,6 +49,7 @@ class Sudden:
         self._model = model
         self._channels = [context.channels[name] for name in model["channels"]]
         self._states = NewStates(model["states"], context)
+        self._cadences = np.array([channel.cadence_seconds for channel in self._channels], float)
         self._windows = _no_windows(len(self._channels))
         measured = [Score(m, c, key=f"{m.name}:{c.name}") for m in (_LEVEL, _JITTER) for c in self._channels]
         self.scores = [*self._states.scores, *measured]
@@ -56,7 +59,8 @@ class Sudden:
 
     def process(self, samples: Samples) -> Singles:
         self._values = np.ascontiguousarray(samples.values_of(self._model["channels"]))
-        measured = _score(self._values, samples.pass_start.copy(), self._model["figures"], self._windows)
+        timing = samples.times.copy(), samples.pass_start.copy(), self._cadences
+        measured = _score(self._values, *timing, self._model["figures"], self._windows)
         return np.concatenate([self._states.process(samples), *measured], dtype=np.float32)
 
     def explain(self, offence: Offence) -> Explanation:
@@ -83,7 +87,7 @@ class Sudden:
 
 
 def _no_windows(channels: int) -> Floats:
-    return np.tile([np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, 0.0], (channels, 1))
+    return np.tile([np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, 0.0, np.nan], (channels, 1))
 
 
 def _learn(history: Samples, channel: Channel) -> list[float]:
@@ -93,15 +97,18 @@ def _learn(history: Samples, channel: Channel) -> list[float]:
     bends = np.abs(np.diff(values[~np.isnan(values)], 2))
     noise = _NOISE_MARGIN * max(float(np.quantile(bends, 0.75)), channel.resolution, span / 1000)
     figures = np.array([[channel.low, channel.high, _MARGIN_SPANS * span, noise]])
+    timing = history.times.copy(), history.pass_start, np.array([channel.cadence_seconds], float)
     while (
-        peak := float(np.nan_to_num(_score(values, history.pass_start, figures, _no_windows(1))[1]).max())
+        peak := float(np.nan_to_num(_score(values, *timing, figures, _no_windows(1))[1]).max())
     ) > 1.05 / _NOISE_MARGIN:
         figures[0, _NOISE] *= peak * _NOISE_MARGIN
     return figures[0].tolist()
 
 
 @kernel
-def _score(values: Floats, pass_start: Bools, figures: Floats, windows: Floats) -> tuple[Singles, Singles]:
+def _score(
+    values: Floats, times: Floats, pass_start: Bools, cadences: Floats, figures: Floats, windows: Floats
+) -> tuple[Singles, Singles]:
     """[channel, row]: what three values in a row reach beyond the range, and two windows in their jitter."""
     levels, noises = np.full(values.T.shape, np.nan, np.float32), np.full(values.T.shape, np.nan, np.float32)
     for row in range(values.shape[0]):
@@ -111,6 +118,9 @@ def _score(values: Floats, pass_start: Bools, figures: Floats, windows: Floats) 
                 windows[column, _OLDER] = windows[column, _LATEST] = np.nan
             if np.isnan(value):
                 continue
+            if times[row] - windows[column, _TIME] > _LONGEST_STEP * cadences[column] > 0:
+                windows[column, _OLDER] = windows[column, _LATEST] = np.nan
+            windows[column, _TIME] = times[row]
             beyond = max(value - figures[column, _HIGH], figures[column, _LOW] - value)
             level = min(beyond / figures[column, _MARGIN], 1e9)
             levels[column, row] = min(level, windows[column, _LAST_LEVEL], windows[column, _OLDER_LEVEL])

@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Names = NDArray[np.str_]
 
 TEXT_FLOOR = 2.0**1000
 """Values from here up are codes of text states. Readers treat numbers of this size as missing."""
@@ -71,13 +72,16 @@ class Block:
     units: Mapping[str, str] = field(default_factory=dict)
     stored: Bools | None = None
     """Which frames are a playback of recorded data; None if none is."""
+    stations: Names | None = None
+    """The station that received each frame, or an empty text; None if no frame names one."""
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> "Block":
         stored = None if self.stored is None else self.stored[rows]
-        return Block(self.times[rows], self.values[rows], self.channels, self.texts, self.units, stored)
+        stations = None if self.stations is None else self.stations[rows]
+        return Block(self.times[rows], self.values[rows], self.channels, self.texts, self.units, stored, stations)
 
     @classmethod
     def empty(cls) -> "Block":
@@ -90,7 +94,9 @@ class Block:
         if len(blocks) < 2:
             return blocks[0] if blocks else cls.empty()
         channels = tuple(dict.fromkeys(chain.from_iterable(block.channels for block in blocks)))
-        stored = None
+        stored = stations = None
+        if any(block.stations is not None for block in blocks):
+            stations = np.concatenate([np.full(len(b), "") if b.stations is None else b.stations for b in blocks])
         if any(block.stored is not None and block.stored.any() for block in blocks):
             stored = np.concatenate([np.zeros(len(b), bool) if b.stored is None else b.stored for b in blocks])
         return cls(
@@ -100,6 +106,7 @@ class Block:
             {code: text for block in blocks for code, text in block.texts.items()},
             {name: unit for block in blocks for name, unit in block.units.items()},
             stored,
+            stations,
         )
 
     def compact(self) -> "Block":
@@ -117,6 +124,7 @@ class Block:
             {code: self.texts[code] for code in codes},
             {name: self.units[name] for name in channels if name in self.units},
             None if self.stored is None else self.stored.copy(),
+            None if self.stations is None else self.stations.copy(),
         )
 
     def to_plain(self) -> Plain:
@@ -127,9 +135,15 @@ class Block:
             "texts": list(self.texts.values()),
             "units": dict(self.units),
             "stored": self.stored,
+            "stations": None if self.stations is None else self.stations.tolist(),
         }
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "Block":
         texts = {text_code(text): text for text in plain["texts"]}
-        return cls(plain["times"], plain["values"], tuple(plain["channels"]), texts, plain["units"], plain["stored"])
+        channels, stations = tuple(plain["channels"]), np.array(plain["stations"]) if plain.get("stations") else None
+        return cls(plain["times"], plain["values"], channels, texts, plain["units"], plain["stored"], stations)
+
+    def bare(self) -> "Block":
+        """Without what says how the frames came."""
+        return Block(self.times, self.values, self.channels, self.texts, self.units)

@@ -1,7 +1,6 @@
 """Takes one frame in each step of time, so that a fast stream looks like the same flight sent slowly."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,7 +38,7 @@ class Decimator:
         if texts:
             waiting = self._state[:, [_VALUE, _PULSE]].ravel().tolist()
             self._texts = {code: texts[code] for code in waiting if code in texts}
-        return replace(block, times=times[rows], values=kept, channels=self._channels, texts=texts, stored=None), rows
+        return Block(times[rows], kept, self._channels, texts, block.units), rows
 
     def _lay_out(self, channels: tuple[str, ...], state: Floats) -> None:
         self._channels, self._state = channels, state

@@ -9,6 +9,7 @@ from groundwatch.alarms.clock import Moment
 from groundwatch.alarms.departure import Departure
 from groundwatch.alarms.event import AlarmEvent, EventKind, OperatorAction, State
 from groundwatch.alarms.finding import TrackedFinding
+from groundwatch.alarms.forecast import Forecast
 from groundwatch.alarms.pattern import Extent, Pattern
 from groundwatch.alarms.verdict import Verdict
 from groundwatch.formats.timescales import to_datetime
@@ -60,6 +61,14 @@ class ActionRecord(msgspec.Struct):
     fault: str | None = None
 
 
+class Hold(msgspec.Struct):
+    """Evidence from outside the live timeline that an alarm's channels are still at fault."""
+
+    channels: list[str]
+    until: float | None = None
+    """When it is too old to overrule what the live frames show."""
+
+
 class Alarm(msgspec.Struct):
     id: str
     start: float
@@ -96,6 +105,12 @@ class Alarm(msgspec.Struct):
     actions: list[ActionRecord] = []
     told: list[str] = []
     """The channels and detectors of the latest event."""
+    holds: dict[str, Hold] = {}
+    """By their source."""
+    is_live: bool = True
+    """False while nothing in the live timeline has joined it."""
+    is_stored: bool = False
+    forecast: Forecast | None = None
 
     def add(self, finding: TrackedFinding, moment: Moment) -> None:
         """An alarm keeps each test's finding at its strongest, for as long as that stays open."""
@@ -106,7 +121,7 @@ class Alarm(msgspec.Struct):
             finding.start = min(finding.start, known.start)
             if known.strength > finding.strength and known.nature is not Nature.FACT:
                 finding.take_evidence(known)
-        self.findings[finding.key] = finding
+        self.findings[finding.key], self.is_live = finding, True
         self.last, self.review_at = max(self.last, finding.last), 0.0
         if departure := self.departures.get(finding.lead):
             departure.take(finding)
@@ -118,6 +133,10 @@ class Alarm(msgspec.Struct):
     @property
     def open_findings(self) -> list[TrackedFinding]:
         return [finding for finding in self.findings.values() if finding.is_open]
+
+    def held_channels(self, time: float) -> list[str]:
+        holds = (hold for hold in self.holds.values() if not self.is_live or hold.until is None or time < hold.until)
+        return [name for hold in holds for name in hold.channels]
 
     def extents(self) -> dict[str, dict[str, Extent]]:
         """By channel and detector."""
@@ -179,6 +198,11 @@ class Alarm(msgspec.Struct):
             others.remove(self.changed)
             sentence += f". Later: {self._describe(self.changed, shown)}"
         sentence += f" (also {_some_of(others)})" if others else ""
+        if self.forecast and self.forecast.summary() not in sentence:
+            sentence += f". {self.forecast.summary()}"
+        if self.is_stored and not self.is_live:
+            return f"Out of contact, and {'over' if self.is_over else 'not over when the record ends'}: {sentence}"
+        sentence += ". It began out of contact" * self.is_stored
         return f"Back to normal. At its worst: {sentence}" if self.is_over else sentence
 
     def _describe(self, channel: str, ranked: list[TrackedFinding]) -> str:
@@ -232,4 +256,6 @@ class Alarm(msgspec.Struct):
                 OperatorAction(action=s.action, time=to_datetime(s.time), who=s.who, why=s.why, fault=s.fault)
                 for s in self.actions
             ],
+            stored=self.is_stored,
+            limit_forecast=self.forecast.published() if self.forecast else None,
         )

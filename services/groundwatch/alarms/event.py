@@ -44,6 +44,21 @@ class OperatorAction(BaseModel):
     """The name that the operator gave the fault, on confirming it."""
 
 
+class LimitForecast(BaseModel):
+    """When a channel's trend will take it across one of its limits."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    channel: str
+    severity: Severity
+    """That of the limit."""
+    limit: float
+    time: AwareDatetime
+    earliest: AwareDatetime
+    latest: AwareDatetime
+    """The crossing comes between `earliest` and this in about four cases of five."""
+
+
 class AlarmEvent(BaseModel):
     """One change to an alarm, with the alarm's whole state after it. Drop repeats by `(id, seq)`."""
 
@@ -76,3 +91,7 @@ class AlarmEvent(BaseModel):
     shelved_until: AwareDatetime | None = None
     actions: list[OperatorAction] = Field(default_factory=list)
     """The latest operator actions, oldest first."""
+    stored: bool = False
+    """True if it was first found in stored data, so out of contact."""
+    limit_forecast: LimitForecast | None = None
+    """Of its channels, the first to reach a limit within the horizon."""

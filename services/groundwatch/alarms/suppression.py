@@ -21,6 +21,8 @@ class Suppression:
         self.held: dict[str, TrackedFinding] = {}
         self.rules: dict[str, SuppressionRule] = {}
         """By alarm, oldest first."""
+        self.borrowed: dict[str, SuppressionRule] = {}
+        """Those of another timeline of the same spacecraft."""
 
     def learn(self, rule: SuppressionRule) -> None:
         self.rules[rule.verdict.alarm] = rule
@@ -46,7 +48,7 @@ class Suppression:
         blamed = finding.channels[:2] if finding.nature is not Nature.FACT else []
         if any(is_usual_response(recent, name, row, finding.start) for name in blamed):
             return True
-        rules = [rule for rule in self.rules.values() if finding.lead in rule.extents]
+        rules = [rule for rule in (self.rules | self.borrowed).values() if finding.lead in rule.extents]
         if not rules:
             return False
         pattern = pattern_of(recent, finding.lead, row, finding.start)

@@ -48,6 +48,7 @@ def advance(alarm: Alarm, now: Moment, row: int, recent: RecentFrames) -> None:
         by_channel[finding.lead].append(finding)
     away = _follow_departures(alarm, by_channel, now, row, recent) if by_channel or not alarm.is_over else []
     taking_part = {name: f.start for f in alarm.open_findings for name in f.channels} | dict.fromkeys(away, now.time)
+    taking_part = dict.fromkeys(alarm.held_channels(now.time), now.time) | taking_part
     for name, start in taking_part.items():
         alarm.spans[name] = min(start, alarm.spans.get(name, (start,))[0]), None
     for name, (start, end) in alarm.spans.items():
@@ -123,7 +124,7 @@ def reason_to_accept(alarm: Alarm, now: Moment, accept_seconds: float) -> str | 
         departure.record(now, accept_seconds)
     if now.elapsed - max(alarm.standing_since, alarm.widened_at[1]) < accept_seconds or alarm.quiet_since is not None:
         return None
-    if any(finding.nature is Nature.FACT for finding in alarm.open_findings):
+    if alarm.forecast or any(finding.nature is Nature.FACT for finding in alarm.open_findings):
         return None
     standing = {name: departure for name, departure in standing.items() if alarm.spans[name][1] is None}
     if not standing or not all(departure.is_steady() for departure in standing.values()):

@@ -17,6 +17,7 @@ from groundwatch.alarms.emitter import EventEmitter
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
 from groundwatch.alarms.finding import Standing, TrackedFinding, key_of
 from groundwatch.alarms.grouping import find_incident, is_young, may_relapse
+from groundwatch.alarms.incidents import IncidentIndex
 from groundwatch.alarms.lifecycle import Input, allows
 from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.alarms.suppression import Suppression
@@ -51,6 +52,7 @@ class AlarmTracker:
         self._past: dict[str, Alarm] = {}
         """Alarms that only wait for an operator."""
         self._ranges: dict[str, AlarmRange] = {}
+        self._index = IncidentIndex()
 
     def alarms(self) -> list[AlarmEvent]:
         return list(self._emitter.latest.values())
@@ -124,6 +126,7 @@ class AlarmTracker:
                 self._suppression.learn(SuppressionRule(Verdict(*said, alarm.summary(), [], alarm.start, alarm.last)))
                 self._record_range(alarm, now)
             self._emitter.move(alarm, Input(record.action), record.time)
+            self._index.note(alarm, now.time)
             if alarm.state.is_final:
                 self._past.pop(alarm_id, None)
 
@@ -254,6 +257,7 @@ class AlarmTracker:
             if not alarm.is_over:
                 rule.silenced_at = now.contact
         self._ranges[alarm.id] = alarm.range(rule.verdict if rule else None)
+        self._index.note(alarm, now.time)
 
     def save(self) -> Plain:
         return {
@@ -262,6 +266,7 @@ class AlarmTracker:
             "suppression": self._suppression.save(),
             "recent": msgspec.to_builtins(self._recent),
             "past": msgspec.to_builtins(self._past),
+            "index": self._index.save(),
             "latest": [event.model_dump_json() for event in self._emitter.latest.values()],
         }
 
@@ -270,3 +275,8 @@ class AlarmTracker:
         self._suppression.restore(state["suppression"])
         self._recent, self._past = (msgspec.convert(state[name], dict[str, Alarm]) for name in ("recent", "past"))
         self._emitter.latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}
+        if "index" in state:
+            self._index.restore(state["index"])
+        else:
+            for alarm in [*self._past.values(), *self._recent.values()]:
+                self._index.note(alarm, alarm.last)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from groundwatch.cli.client.api import AsJson, Client, Host, Port, Refused, Url, print_json
+from groundwatch.cli.client.api import AsJson, Client, Host, OfSpacecraft, Port, Refused, Url, print_json
 from groundwatch_models.base.errors import GroundwatchError
 
 app = typer.Typer(help="List a running service's alarms, and act on them.", no_args_is_help=True, rich_markup_mode=None)
@@ -13,7 +13,6 @@ app = typer.Typer(help="List a running service's alarms, and act on them.", no_a
 Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="From `groundwatch alarms list`.", show_default=False)]
 Who = Annotated[str | None, typer.Option(metavar="NAME", help="Who acts.")]
 Why = Annotated[str | None, typer.Option(metavar="TEXT", help="A comment.")]
-OfSpacecraft = Annotated[str | None, typer.Option("--spacecraft", metavar="NAME", help="Only those of this one.")]
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from groundwatch.cli import alarms, convert, demo_command, evaluate, models, replay, send, serve, train
+from groundwatch.cli import alarms, convert, demo_command, evaluate, models, passes, replay, send, serve, train, trends
 from groundwatch_models.base.errors import GroundwatchError
 
 app = typer.Typer(
@@ -28,6 +28,8 @@ for command in (
     send.send,
     convert.convert,
     evaluate.evaluate,
+    passes.passes,
+    trends.trends,
 ):
     app.command()(command)
 app.add_typer(alarms.app, name="alarms")

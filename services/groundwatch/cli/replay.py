@@ -32,6 +32,9 @@ def replay(
     report: Annotated[
         Path | None, typer.Option("--report", metavar="OUT.html", help="Write a page with each alarm's plots here.")
     ] = None,
+    passes: Annotated[
+        Path | None, typer.Option("--passes", metavar="OUT.jsonl", help="Write the report of each pass here.")
+    ] = None,
     config_file: ConfigFile = None,
     data_dir: Annotated[
         Path | None, typer.Option("--data-dir", metavar="DIR", help="Use the models stored here. It is not changed.")
@@ -55,7 +58,7 @@ def replay(
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
     config = with_sister(config, like)
-    _check_paths([*files, *(train or [])], data_dir, [alarms, report])
+    _check_paths([*files, *(train or [])], data_dir, [alarms, report, passes])
     if labels and not train:
         raise GroundwatchError(
             "--labels describes the history, so it needs --train; `groundwatch evaluate` scores alarms"
@@ -63,11 +66,12 @@ def replay(
     with (
         alarms.open("w", encoding="utf-8") if alarms else nullcontext() as out,
         report.open("w", encoding="utf-8") if report else nullcontext() as page,
+        passes.open("w", encoding="utf-8") if passes else nullcontext() as pass_file,
     ):
         start_of = _starts(train or [], labels, data_dir, config, spacecraft)
         blocks = RuleReport(config).after(read_ahead(read_files(files, config.input, spacecraft=spacecraft)))
         outcomes = replay_blocks(blocks, config, start_of, say)
-        latest = _follow(with_report(outcomes, page, config, files) if page else outcomes, out)
+        latest = _follow(with_report(outcomes, page, config, files) if page else outcomes, out, pass_file)
     if latest:
         output_console().print(alarm_table(latest))
     print(f"{len(latest)} alarm{'s' * (len(latest) != 1)}")
@@ -128,7 +132,9 @@ def _starts(
     return start_of
 
 
-def _follow(outcomes: Iterable[tuple[str, "Outcome"]], out: TextIO | None) -> list["AlarmEvent"]:
+def _follow(
+    outcomes: Iterable[tuple[str, "Outcome"]], out: TextIO | None, pass_file: TextIO | None
+) -> list["AlarmEvent"]:
     """Writes the events, says what cleaning did, and returns the latest event of each alarm."""
     from groundwatch.cli.output.terminal import say
 
@@ -144,6 +150,8 @@ def _follow(outcomes: Iterable[tuple[str, "Outcome"]], out: TextIO | None) -> li
             latest[event.id] = event
             if out:
                 print(event.model_dump_json(), file=out)
+        for pass_report in outcome.reports if pass_file else ():
+            print(pass_report.model_dump_json(), file=pass_file)
     for name, counts in frames.items():
         shares = ", ".join(f"{count:,} {outcome.replace('_', ' ')}" for outcome, count in counts.most_common())
         say(f"{name}: {counts.total():,} frames: {shares}")

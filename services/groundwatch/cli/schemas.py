@@ -7,6 +7,7 @@ from pathlib import Path
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.root import Config
 from groundwatch.ingest.messages.frames import Frame
+from groundwatch.monitor.pass_report import PassReport
 
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 
@@ -16,6 +17,7 @@ def schemas() -> dict[str, str]:
     documents = {
         "frame.json": Frame.model_json_schema(),
         "alarm-event.json": AlarmEvent.model_json_schema(mode="serialization"),
+        "pass-report.json": PassReport.model_json_schema(mode="serialization"),
         "configuration.json": Config.model_json_schema(),
     }
     return {name: json.dumps(_DIALECT | schema, indent=2, allow_nan=False) + "\n" for name, schema in documents.items()}

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import sys
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -18,6 +19,7 @@ def send(
     speed: Annotated[
         float | None, typer.Option(metavar="X", help="Times real time.", show_default="as fast as possible")
     ] = None,
+    stored: Annotated[bool, typer.Option("--stored", help="Mark the frames as recorded on board.")] = False,
     spacecraft: Spacecraft = None,
     config_file: ConfigFile = None,
     time_column: TimeColumn = None,
@@ -28,6 +30,8 @@ def send(
 ) -> None:
     """Feed telemetry files to a running service."""
     import logging
+
+    import numpy as np
 
     from groundwatch.cli.client.sender import send_blocks
     from groundwatch.cli.output.terminal import printable
@@ -44,6 +48,8 @@ def send(
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
     blocks = read_files(files, config.input, spacecraft=spacecraft)
+    if stored:
+        blocks = ((name, replace(block, stored=np.ones(len(block), bool))) for name, block in blocks)
     token = os.environ.get("GROUNDWATCH_TOKEN", "").strip() or None
     sent = asyncio.run(send_blocks(blocks, to, config, speed=speed, token=token, report=report))
     report(f"sent {sent:,} frames")

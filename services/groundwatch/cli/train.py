@@ -47,6 +47,7 @@ def train(
     from groundwatch.store.models.versions import ModelStore, Progress
     from groundwatch.training.nominal import without_faults
     from groundwatch.training.self_test import measure_sensitivity
+    from groundwatch.training.summaries import update_summaries
     from groundwatch_models.telemetry.history import History
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
@@ -56,6 +57,7 @@ def train(
         archive = Archive(data_dir, name)
         archive.add_ranges(ranges)
         archive.append(history)
+        update_summaries(archive, config, model.channels)
         rules.take(history)
         if model.version != live:
             nominal = History.of(history, config.rule).changed(partial(without_faults, ranges=ranges))

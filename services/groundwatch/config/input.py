@@ -44,6 +44,8 @@ class InputSettings(Settings):
     packet_time: dict[str, str] = Field(default_factory=dict)
     """The packet fields that add up to the time since `epoch`, each with what it counts: `days`, `s`, `ms`, `us`,
     `ns`, or a fraction of a second such as `1/65536`."""
+    stored_apids: tuple[int, ...] = ()
+    """Packets of these APIDs are stored data."""
 
     max_message_bytes: int = Field(32 * MIB, ge=1)
     """The largest message."""

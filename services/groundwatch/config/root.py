@@ -18,7 +18,9 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 from groundwatch.config.alarms import AlarmSettings
 from groundwatch.config.input import InputSettings
 from groundwatch.config.service import KafkaSettings, MetricsSettings, ServiceSettings
+from groundwatch.config.stored import StoredSettings
 from groundwatch.config.training import TrainingSettings
+from groundwatch.config.trends import TrendSettings
 from groundwatch.config.unmatched_rules import is_glob
 from groundwatch.formats.encodings import guess_code_page, marked_as_utf8, marked_encoding
 from groundwatch_models.base.errors import GroundwatchError
@@ -52,7 +54,9 @@ class Config(Settings):
     """Rules by channel name or glob. Later globs override earlier ones, and the exact name overrides them all."""
     input: InputSettings = InputSettings()
     cleaning: CleaningSettings = CleaningSettings()
+    stored: StoredSettings = StoredSettings()
     limits: LimitSettings = LimitSettings()
+    trends: TrendSettings = TrendSettings()
     stale: StaleSettings = StaleSettings()
     subspace: SubspaceSettings = SubspaceSettings()
     lda: LdaSettings = LdaSettings()

@@ -14,9 +14,10 @@ from groundwatch.ingest.cells import read_cell
 from groundwatch.ingest.errors import InputError, LimitError, quoted
 from groundwatch.ingest.long_words import keeps_words, long_word, maybe_rounded, rounded_in
 from groundwatch_models.telemetry import Floats, Ints
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, text_code
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Names, text_code
 
 Values = dict[str, Any]
+_LONGEST_STATION = 64
 _is_text = str.__instancecheck__
 
 
@@ -31,6 +32,7 @@ class Row(NamedTuple):
     position: int = 0
     content: bytes = b""
     """The bytes of a packet. Those of a JSON frame are found again if it is rejected."""
+    station: str | int | None = None
 
 
 def check_name(name: str, what: str, settings: InputSettings) -> None:
@@ -42,7 +44,7 @@ def check_name(name: str, what: str, settings: InputSettings) -> None:
 
 def pack(rows: Sequence[Row], settings: InputSettings, room: int | None = None) -> Block:
     """Every step over the values runs in C. Raises if the rows together are past a limit: see `past_limits`."""
-    times, frames, units_of_rows, stored, *_ = zip(*rows, strict=True)
+    times, frames, units_of_rows, stored, *_, stations = zip(*rows, strict=True)
     keys = list(chain.from_iterable(frames))
     regular = len(keys) == len(frames[0]) * len(rows) and keys == list(frames[0]) * len(rows)
     channels = tuple(frames[0] if regular else dict.fromkeys(keys))
@@ -65,7 +67,14 @@ def pack(rows: Sequence[Row], settings: InputSettings, room: int | None = None) 
     check_states(len(texts), settings)
     units = {name: units[name] for name in channels if name in units}
     flags = np.array(stored) if any(stored) else None
-    return Block(np.array(times, dtype=np.int64) / 1e6, values, channels, texts, units, flags)
+    return Block(np.array(times, dtype=np.int64) / 1e6, values, channels, texts, units, flags, station_names(stations))
+
+
+def station_names(stations: Sequence[Any]) -> Names | None:
+    """As `Block.stations`."""
+    if stations.count(None) == len(stations):
+        return None
+    return np.array([str(name)[:_LONGEST_STATION] if type(name) in (str, int) else "" for name in stations])
 
 
 def past_limits(

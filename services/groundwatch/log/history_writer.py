@@ -19,6 +19,7 @@ class HistoryWriter:
     def __init__(self, data_dir: Path | str) -> None:
         self._data_dir = data_dir
         self._blocks: defaultdict[str, list[Block]] = defaultdict(list)
+        self._stored: defaultdict[str, list[Block]] = defaultdict(list)
         self._ranges: defaultdict[str, dict[str, AlarmRange]] = defaultdict(dict)
         self._values = 0
         self._rest_until = 0.0
@@ -27,6 +28,8 @@ class HistoryWriter:
         if len(outcome.monitored):
             self._blocks[spacecraft].append(outcome.monitored.compact())
             self._values += outcome.monitored.values.size
+        self._stored[spacecraft] += [block for block in outcome.stored if len(block)]
+        self._values += sum(block.values.size for block in outcome.stored)
         for span in outcome.ranges:
             self._ranges[spacecraft][span.alarm] = span
         # An alarm's plot is wanted at once, not at the next checkpoint; but in a flood, writing must not delay alarms.
@@ -38,7 +41,7 @@ class HistoryWriter:
             self.flush()
 
     def flush(self) -> None:
-        for spacecraft in {*self._ranges, *self._blocks}:
+        for spacecraft in {*self._ranges, *self._blocks, *(name for name, own in self._stored.items() if own)}:
             self._write(spacecraft)
         self._values = 0
 
@@ -49,3 +52,6 @@ class HistoryWriter:
         archive.append(Block.concatenate(self._blocks.get(spacecraft, [])))
         self._ranges.pop(spacecraft, None)
         self._blocks.pop(spacecraft, None)
+        while self._stored[spacecraft]:
+            archive.append(self._stored[spacecraft][0], is_stored=True)
+            del self._stored[spacecraft][0]

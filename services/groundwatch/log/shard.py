@@ -23,6 +23,7 @@ from groundwatch.log.rule_check import RuleCheck
 from groundwatch.log.sinks import FailureLog, HistorySink
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import Failure, Outcome, Status
+from groundwatch.monitor.pass_report import PassReport
 from groundwatch.monitor.records import Action, Activation, Record, Resume, Telemetry, Tick
 from groundwatch.store.models.versions import ModelStore
 from groundwatch_models.base import serialization
@@ -48,6 +49,7 @@ class Checkpoint:
 @dataclass
 class Applied:
     events: list[AlarmEvent] = field(default_factory=list)
+    reports: list[PassReport] = field(default_factory=list)
     statuses: list[Status] = field(default_factory=list)
     """Of the spacecraft that the entries touched."""
 
@@ -92,7 +94,9 @@ class Shard:
         applied = Applied()
         for spacecraft, own in records.items():
             for run in _runs(_merged(own) if self._merges else own):
-                applied.events += self._apply(run).events
+                outcome = self._apply(run)
+                applied.events += outcome.events
+                applied.reports += outcome.reports
             if spacecraft in self._monitors:
                 self._statuses[spacecraft] = self._status(spacecraft)
                 applied.statuses.append(self._statuses[spacecraft])

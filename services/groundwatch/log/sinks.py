@@ -37,9 +37,11 @@ class HistorySink:
                 self._writer.take(spacecraft, outcome)
             except (OSError, GroundwatchError) as error:
                 self._fail(error)
-        elif len(outcome.monitored) or outcome.ranges:
+        elif len(outcome.monitored) or outcome.stored or outcome.ranges:
             self._waiting.append((spacecraft, outcome))
-            self._values += outcome.monitored.values.size + _VALUES_PER_OUTCOME
+            self._values += (
+                sum(block.values.size for block in (outcome.monitored, *outcome.stored)) + _VALUES_PER_OUTCOME
+            )
 
     def flush(self) -> bool:
         """Whether all that was taken is durable, as it must be before a checkpoint."""

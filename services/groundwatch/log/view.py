@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from groundwatch.alarms.event import AlarmEvent, State
+from groundwatch.log.passes import PassReports
 from groundwatch.log.serial_executor import pause
 from groundwatch.monitor.outcome import Status
 from groundwatch_models.telemetry.rules import Severity
@@ -76,13 +77,14 @@ def index_event(database: sqlite3.Connection, event: AlarmEvent, cursor: int | N
 
 
 class FleetView:
-    """Reads `ALARM_TABLES`. For use on the event loop only."""
+    """Reads `ALARM_TABLES` and `PASS_TABLES`. For use on the event loop only."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self.statuses: dict[str, Status] = {}
         self.is_closing = False
         self.is_current = True
         """False while it is still reading past events, and may show alarms that have since been dealt with."""
+        self.passes = PassReports(database)
         self._database = database
         self._grown = asyncio.Event()
 

@@ -18,6 +18,7 @@ from groundwatch_models.detection.decider import Calibrated, find_support
 from groundwatch_models.detection.protocol import Detector, Finding, Phase
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Block, Ints, Samples
+from groundwatch_models.telemetry.maturity import DOUBT
 from groundwatch_models.telemetry.scales import Scale
 
 _THREADED_VALUES = 1 << 17
@@ -29,9 +30,13 @@ Slot = tuple[str, int]
 class DetectorSet:
     """A detector that fails is reported and starts afresh; the others go on."""
 
-    def __init__(self, config: Config, model: ModelVersion | None) -> None:
+    def __init__(self, config: Config, model: ModelVersion | None, *, is_stored: bool = False) -> None:
         self.model = model
+        self._is_stored = is_stored
         self.channels = model.channels if model else {}
+        if is_stored and model and not model.has_whole_orbits:
+            # Out of contact there is much that is nominal, and that no pass has shown.
+            self.channels = {name: replace(channel, doubt=DOUBT) for name, channel in self.channels.items()}
         self.failures: list[Failure] = []
         self._config = config
         self._scales = model.scales if model else [Scale(0.0, ())]
@@ -57,6 +62,8 @@ class DetectorSet:
     def start(self, slots: Collection[Slot] | None = None) -> None:
         for name, place in self._slots if slots is None else slots:
             part = self.model.models.get(part_name(name, place)) if self.model else None
+            # A recorder may take other channels than the live stream, and at other rates.
+            part = None if self._is_stored and not DETECTORS[name].learns else part
             self._detectors.pop((name, place), None)
             try:
                 context = self._config.context(name, self._scales, place)

@@ -1,30 +1,33 @@
 """Turns one spacecraft's ordered records into alarm events. It has no I/O of its own and reads no clock."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 
 from groundwatch.alarms.alarm import ActionRecord
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.alarms.tracker import AlarmTracker
+from groundwatch.alarms.timelines import TREND, LiveTracker
 from groundwatch.config.root import Config
-from groundwatch.monitor.detector_set import DetectorSet
 from groundwatch.monitor.migration import from_format_1
 from groundwatch.monitor.outcome import Failure, Outcome, Status
+from groundwatch.monitor.passes.reporter import PassReporter
 from groundwatch.monitor.readings import Readings
 from groundwatch.monitor.records import Action, Activation, End, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.stored.monitor import StoredMonitor
+from groundwatch.monitor.timeline_monitor import TimelineMonitor
+from groundwatch.monitor.trends import Trends
 from groundwatch.monitor.units import in_known_units
-from groundwatch.store.models.version import ModelVersion, detector_of
+from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import GroundwatchError
-from groundwatch_models.telemetry import Block
-from groundwatch_models.telemetry.cleaning.conventions import without_fills
+from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
 
 STATE_FORMAT = 2
 
 _CHANNEL_SCORES = 5
-_SLICE_VALUES = 1 << 18
-"""Larger blocks are worked in slices that stay in the processor's cache."""
+_MOST_FORECASTS = 100
+_LOOKAHEAD_FRAMES = 32_768
 
 
 class Monitor:
@@ -35,30 +38,37 @@ class Monitor:
         self._spacecraft = spacecraft
         self._config = config
         self._load = load
-        self._has_fills = any(rule.fill for rule in config.channels.values())
         self._sequencer = Sequencer(config.cleaning)
-        self._tracker = AlarmTracker(spacecraft, config.alarms, config.rule)
-        self._running = DetectorSet(config, None)
-        self._running.start()
+        self._tracker = LiveTracker(spacecraft, config.alarms, config.rule)
+        self._trends = Trends(config)
+        self._passes = PassReporter(spacecraft, config, self._tracker)
+        self._start(None)
         self._readings = Readings(config.metrics.channels)
         self._last_received: float | None = None
         self._units: dict[str, str] = {}
         """By channel: that of the model, or else the first that a frame stated."""
         self._frames_under_model = 0
 
+    def _start(self, model: ModelVersion | None) -> None:
+        self._live = TimelineMonitor(self._config, self._tracker, model)
+        self._stored = StoredMonitor(self._spacecraft, self._config, self._live, self._trends.take_stored)
+
     def apply(self, *records: Record) -> Outcome:
         """The same as one by one, but the detectors run once over the frames of adjacent records."""
         outcome = Outcome()
-        released: list[Sequenced] = []
+        released: list[Block] = []
         for record in records:
             if isinstance(record, Telemetry):
-                self._tick(record.received, released, outcome)
-                self._last_received = record.received or self._last_received
+                self._tick(record.received, released, outcome, is_pause=False)
                 released.append(self._sequence(record, outcome))
+                if self._stored.dumps.are_too_large:
+                    self._watch(released, outcome)
             elif isinstance(record, Tick):
-                self._tick(record.time, released, outcome)
+                self._tick(record.time, released, outcome, is_pause=True)
             elif isinstance(record, Resume):
                 self._sequencer.resume(record.time)
+                self._stored.dumps.resume(record.time)
+                self._passes.heard_at = max(self._passes.heard_at, record.time)
             elif isinstance(record, Activation):
                 self._watch(released, outcome)
                 self._activate(record.version, outcome)
@@ -67,120 +77,157 @@ class Monitor:
                 action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault)
                 outcome.events += self._tracker.act(record.alarm, action, record.seconds)
             else:
-                released.append(self._sequencer.end())
+                released.append(self._take(self._sequencer.end(), 0.0, outcome))
+                self._watch(released, outcome)
+                while not self._stored.is_idle:
+                    self._stored.finish(outcome)
+                self._passes.close(outcome)
         return self._finish(released, outcome)
 
     def sequence(self, record: Telemetry | End) -> tuple[Block, Outcome]:
         """The first half of `apply`: the frames that are now in order. The caller must `watch` them all, in order."""
         outcome = Outcome()
-        block, outcome.frames = self._sequencer.end() if isinstance(record, End) else self._sequence(record, outcome)
-        return block, outcome
+        if isinstance(record, End):
+            return self._take(self._sequencer.end(), 0.0, outcome), outcome
+        return self._sequence(record, outcome), outcome
 
     def watch(self, block: Block) -> Outcome:
-        return self._finish([Sequenced(block, Counter())], Outcome())
+        return self._finish([block], Outcome())
+
+    def rows_before_dump(self, times: Floats) -> int:
+        """How many of these live frames come before the next dump is monitored."""
+        if (due := self._stored.next_time()) == math.inf:
+            return len(times)
+        is_after = times > due
+        return int(is_after.argmax()) if is_after.any() else len(times)
+
+    def watch_dump(self) -> Outcome:
+        outcome = Outcome()
+        self._stored.finish(outcome)
+        return self._finish([], outcome)
 
     def alarms(self) -> list[AlarmEvent]:
         return self._tracker.alarms()
 
     def status(self) -> Status:
-        moments = [moment for moment in (self._sequencer.next_tick(), self._tracker.next_tick()) if moment is not None]
+        waiting = (self._sequencer, self._tracker, self._stored, self._passes)
+        moments = [moment for part in waiting if (moment := part.next_tick()) is not None]
         scores, by_channel = self._tracker.scores(), Counter[str]()
-        for detector, own in self._running.scores().items():
+        for detector, own in self._live.detectors.scores().items():
             scores[detector], by_channel = max(own.values(), default=0.0), by_channel | Counter(own)
         return Status(
             self._spacecraft,
-            self._last_frame,
+            self._live.last_frame,
             self._last_received,
-            self._version,
-            self._running.readiness(self._frames_under_model),
+            self._model.version if self._model else None,
+            self._live.detectors.readiness(self._frames_under_model),
             min(moments, default=None),
             self._tracker.verdicts(),
             scores,
             self._readings.numbers(),
             channel_scores=dict(by_channel.most_common(_CHANNEL_SCORES)),
+            forecasts=sorted(self._trends.forecasts.values(), key=lambda forecast: forecast.time)[:_MOST_FORECASTS],
         )
 
     @property
-    def _version(self) -> str | None:
-        return self._running.model.version if self._running.model else None
+    def _model(self) -> ModelVersion | None:
+        return self._live.detectors.model
 
-    @property
-    def _tail(self) -> Block:
-        return self._running.streams[0].tail
-
-    @property
-    def _last_frame(self) -> float | None:
-        return float(self._tail.times[-1]) if len(self._tail) else None
-
-    def _sequence(self, record: Telemetry, outcome: Outcome) -> Sequenced:
+    def _sequence(self, record: Telemetry, outcome: Outcome) -> Block:
+        self._last_received, self._passes.heard_at = record.received or self._last_received, record.received
         self._units = {**record.block.units, **self._units}
         block, failures = in_known_units(record.block, self._units)
         outcome.failures += failures
-        return self._sequencer.add(block, record.received)
+        return self._take(self._sequencer.add(block, record.received), record.received, outcome)
 
-    def _finish(self, released: list[Sequenced], outcome: Outcome) -> Outcome:
+    def _take(self, sequenced: Sequenced, received: float, outcome: Outcome) -> Block:
+        outcome.frames += sequenced.outcomes
+        self._passes.count(sequenced.counts)
+        for block, heads in sequenced.stored if self._config.stored.mode != "drop" else ():
+            self._stored.dumps.add(block, heads, received)
+        return sequenced.block
+
+    def _finish(self, released: list[Block], outcome: Outcome) -> Outcome:
         self._watch(released, outcome)
         outcome.ranges = self._tracker.take_ranges()
-        outcome.failures += self._running.failures
-        self._running.failures = []
+        self._live.take_failures(outcome)
         return outcome
 
-    def _tick(self, now: float, released: list[Sequenced], outcome: Outcome) -> None:
-        due = self._sequencer.next_tick()
-        if now and due is not None and due <= now:
-            released.append(self._sequencer.tick(now))
-        if (due := self._tracker.next_tick()) is not None and due <= now:
+    def _tick(self, now: float, released: list[Block], outcome: Outcome, *, is_pause: bool) -> None:
+        """A dump is worked on only in a pause, since the frames that have just come go first."""
+
+        def is_due(part: Sequencer | LiveTracker | StoredMonitor | PassReporter) -> bool:
+            return bool(now) and (due := part.next_tick()) is not None and due <= now
+
+        if is_due(self._sequencer):
+            released.append(self._take(self._sequencer.tick(now), now, outcome))
+        if is_due(self._tracker):
             self._watch(released, outcome)
             outcome.events += self._tracker.tick(now)
+        if is_pause and not self._stored.is_idle:
+            self._watch(released, outcome)
+            if is_due(self._stored):
+                self._stored.tick(now, outcome)
+        if self._passes.may_have_ended(now):
+            self._watch(released, outcome)
+            if is_due(self._passes):
+                self._passes.close(outcome)
 
-    def _watch(self, released: list[Sequenced], outcome: Outcome) -> None:
-        """Empties `released`."""
-        block, detectors = Block.concatenate([sequenced.block for sequenced in released]), self._running
-        for sequenced in released:
-            outcome.frames += sequenced.outcomes
+    def _watch(self, released: list[Block], outcome: Outcome) -> None:
+        """Empties `released`. Dumps, reports and forecasts come between two frames that their times alone decide."""
+        whole = rest = Block.concatenate(released)
         released.clear()
-        if not len(block):
-            return
-        rows = max(_SLICE_VALUES // max(len(block.channels), 1), 2048)
-        for first in range(0, len(block), rows):
-            piece = block[first : first + rows]
-            failed, last = len(detectors.failures), self._last_frame or 0.0
-            recent, findings = detectors.process(without_fills(piece, self._config.rule) if self._has_fills else piece)
-            conditioner = detectors.streams[0].conditioner
-            outcome.values.update(wild=conditioner.wild, filled=conditioner.filled)
-            outcome.passes += int(recent.samples.pass_start.sum())
-            for failure in detectors.failures[failed:]:
-                self._tracker.orphan_findings(failure.source, last)
-            outcome.events += self._tracker.observe(recent, findings)
-        self._readings.take(block)
+        while len(rest):
+            ahead = rest.times[:_LOOKAHEAD_FRAMES]
+            if not (before_dump := self.rows_before_dump(ahead)):
+                self._stored.finish(outcome)
+            elif not (of_pass := self._passes.rows_of_a_pass(ahead)):
+                self._passes.close(outcome)
+            elif not (of_day := self._trends.rows_of_a_day(ahead)):
+                time = float(ahead[0])
+                outcome.events += self._tracker.take_incidents(TREND, self._trends.close_day(time), time)
+            else:
+                rows = min(before_dump, of_pass, of_day)
+                self._watch_live(rest[:rows], outcome)
+                rest = rest[rows:]
+        while self._stored.dumps.are_too_large:
+            self._stored.finish(outcome)
+        if len(whole):
+            self._readings.take(whole)
+            outcome.monitored = Block.concatenate([outcome.monitored, whole])
+
+    def _watch_live(self, block: Block, outcome: Outcome) -> None:
+        self._live.watch(block, outcome)
+        self._stored.ordering.take_live(block)
+        self._passes.take(block)
+        self._trends.take_live(block)
         self._frames_under_model += len(block)
-        outcome.monitored = Block.concatenate([outcome.monitored, block])
 
     def _activate(self, version: str, outcome: Outcome) -> None:
-        if version == self._version:
+        if self._model and version == self._model.version:
             return
         try:
-            detectors = DetectorSet(self._config, self._load(version, self._running.model))
+            model = self._load(version, self._model)
         except GroundwatchError as error:
             outcome.failures.append(Failure("model", error))
             return
-        if not (
-            detectors.model and self._running.model and detectors.model.generation == self._running.model.generation
-        ):
+        if is_retrained := not (self._model and model.generation == self._model.generation):
             self._frames_under_model = 0
-        for name, still_open in detectors.take_over(self._running).items():
-            self._tracker.orphan_findings(name, self._last_frame or 0.0)
-            self._tracker.adopt_findings(name, still_open, detectors.channels)
-        outcome.failures += self._running.failures
-        self._running, outcome.activated = detectors, detectors.model
-        self._units |= {channel.name: channel.unit for channel in detectors.channels.values() if channel.unit}
+        self._live.activate(model)
+        self._stored.activate(model)
+        self._passes.use_model(model)
+        self._trends.use_model(model, with_days=is_retrained and model.spacecraft == self._spacecraft)
+        outcome.activated = model
+        self._units |= {channel.name: channel.unit for channel in model.channels.values() if channel.unit}
 
     def save(self) -> bytes:
         state = {
-            "version": self._version,
+            "version": self._model.version if self._model else None,
             "sequencer": self._sequencer.save(),
-            "detectors": self._running.save(),
-            "alarms": self._tracker.save(),
+            **self._live.save(),
+            "stored": self._stored.save(),
+            "passes": self._passes.save(),
+            "trends": self._trends.save(),
             "last_received": self._last_received,
             "units": self._units,
             "frames_under_model": self._frames_under_model,
@@ -191,17 +238,19 @@ class Monitor:
         state = serialization.loads("checkpoint", STATE_FORMAT, stored)
         state = from_format_1(state) if "book" in state else state
         self._sequencer.restore(state["sequencer"])
-        self._tracker.restore(state["alarms"])
         self._last_received = state["last_received"]
         self._units = state["units"]
         self._frames_under_model = state["frames_under_model"]
         try:
-            self._running = DetectorSet(self._config, self._load(state["version"], None) if state["version"] else None)
+            if state["version"]:
+                self._start(model := self._load(state["version"], None))
+                self._passes.use_model(model)
+                self._trends.use_model(model, with_days=False)
         except GroundwatchError as error:
             # Limits and the open alarms must outlive a damaged model.
-            self._running.failures.append(Failure("model", error))
-        self._running.start()
-        if not self._running.restore(state["detectors"]):
-            for name in dict.fromkeys(map(detector_of, state["detectors"]["detectors"])):
-                self._tracker.orphan_findings(name, self._last_frame or 0.0)
-        self._readings.take(self._tail)
+            self._live.detectors.failures.append(Failure("model", error))
+        self._live.restore(state)
+        for name, part in (("stored", self._stored), ("passes", self._passes), ("trends", self._trends)):
+            if name in state:
+                part.restore(state[name])
+        self._readings.take(self._live.tail)

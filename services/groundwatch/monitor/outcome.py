@@ -4,8 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.alarms.forecast import Forecast
 from groundwatch.alarms.verdict import Verdict
 from groundwatch.config.unmatched_rules import RuleMatches
+from groundwatch.monitor.pass_report import PassReport
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.telemetry import Block
@@ -31,6 +33,9 @@ class Outcome:
     """How many passes began."""
     monitored: Block = field(default_factory=Block.empty)
     """The frames that reached the detectors, in order, with their values as received."""
+    stored: list[Block] = field(default_factory=list)
+    """Stored frames for the history, each block in order. They follow the ranges of their alarms."""
+    reports: list[PassReport] = field(default_factory=list)
     ranges: list[AlarmRange] = field(default_factory=list)
     """The ranges of the alarms that changed. A later range of an alarm replaces the earlier."""
     activated: ModelVersion | None = None
@@ -60,3 +65,5 @@ class Status:
     """Filled in by the shard, which knows the spacecraft's channels."""
     channel_scores: dict[str, float] = field(default_factory=dict)
     """The few channels with the highest strengths."""
+    forecasts: list[Forecast] = field(default_factory=list)
+    """Of the channels that will reach a limit within the horizon, the soonest first."""

@@ -57,18 +57,27 @@ class Replay:
         return self._watch(*self.monitor.sequence(Telemetry(self._spacecraft, block)))
 
     def end(self) -> Iterator[Outcome]:
-        return self._watch(*self.monitor.sequence(End(self._spacecraft)))
+        yield from self._watch(*self.monitor.sequence(End(self._spacecraft)))
+        yield self.apply(End(self._spacecraft))
 
     def _watch(self, block: Block, counts: Outcome) -> Iterator[Outcome]:
         yield counts
         while len(block):
             ahead = block.times[:_LOOKAHEAD_FRAMES]
+            if not (rows := self.monitor.rows_before_dump(ahead)):
+                yield self._keep(self.monitor.watch_dump())
+                continue
+            ahead = ahead[:rows]
             row, pass_ended = self._jobs.next_due(self.model, ahead) if self._jobs else (len(ahead), False)
             if row == 0 and self._jobs:
                 yield from self._run_jobs(self._jobs, pass_ended)
                 row = 1
             yield self._keep(self.monitor.watch(block[:row]))
             block = block[row:]
+        # With no live frames in between, the dumps must not pile up, and are learned from as they come.
+        if (outcome := self._keep(self.monitor.watch(block))).stored:
+            yield outcome
+            yield from self._run_jobs(self._jobs, True) if self._jobs else ()
 
     def _run_jobs(self, jobs: Jobs, pass_ended: bool) -> Iterator[Outcome]:
         attempts = sum(jobs.progress.outcomes.values())
@@ -85,6 +94,8 @@ class Replay:
     def _keep(self, outcome: Outcome) -> Outcome:
         if self._history:
             self._history.append(outcome.monitored)
+            for block in outcome.stored:
+                self._history.merge(block)
             self._history.add_ranges(outcome.ranges)
         return outcome
 

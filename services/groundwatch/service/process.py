@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from groundwatch.config.root import Config
 from groundwatch.log.backend import Backend, Health, Receipt, Unavailable
 from groundwatch.log.counts import FrameCounts
+from groundwatch.log.passes import PASS_TABLES
 from groundwatch.log.view import ALARM_TABLES, FleetView
 from groundwatch.monitor.records import Action
 from groundwatch.service.rule_log import RuleLog
@@ -72,7 +73,7 @@ class Service:
 
 def _empty_view() -> FleetView:
     database = sqlite3.connect(":memory:")
-    database.executescript(ALARM_TABLES)
+    database.executescript(ALARM_TABLES + PASS_TABLES)
     view = FleetView(database)
     view.is_current = False
     return view

@@ -19,6 +19,7 @@ class FaultKind(Enum):
     UNSEEN_STATE = "star tracker drops into self-test", ("Star Tracker State",), 0
     SHADED_PANEL = "a loose blanket flaps over a panel", ("Panel -X Temp",), 0
     NOISY_TACHOMETER = "wheel X's tachometer turns noisy", ("Wheel X Speed",), 0
+    TANK_LEAK = "the tank loses 20 mbar a day", ("Tank Pressure",), 100 * 86_400
 
     def __init__(self, description: str, channels: tuple[str, ...], ramp_seconds: float) -> None:
         self.description = description

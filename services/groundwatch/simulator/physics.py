@@ -20,6 +20,7 @@ def true_state(seconds: Floats, geometry: Geometry, faults: dict[FaultKind, Floa
     _thermal(truth, geometry, faults, dynamics)
     _attitude(truth, geometry, faults, dynamics)
     _power(truth, geometry, faults, dynamics)
+    truth["Tank Pressure"] = 20 + 0.025 * (truth["Battery Temp"] - 12) - 2 * faults[FaultKind.TANK_LEAK]
     return truth
 
 

@@ -75,3 +75,4 @@ SENSORS = (
     Sensor("Uptime", "computer", "s"),
     Sensor("Reset Count", "computer"),
 )
+TANK = Sensor("Tank Pressure", "propulsion", "bar", 0.01, 0.001, (18.8, 22.0))

@@ -9,8 +9,8 @@ from groundwatch.simulator.extra_sensors import extra_sensor
 from groundwatch.simulator.faults import Fault, fault_levels
 from groundwatch.simulator.orbit import Orbit
 from groundwatch.simulator.physics import true_state
-from groundwatch.simulator.sensors import SENSORS
-from groundwatch_models.telemetry.block import Block, Floats, stable_hash, text_code
+from groundwatch.simulator.sensors import SENSORS, TANK
+from groundwatch_models.telemetry.block import Block, Bools, Floats, stable_hash, text_code
 
 DEFAULT_START = 1_767_225_600.0  # 2026-01-01T00:00:00Z
 _SETTLING_SECONDS = 4 * 3600
@@ -21,6 +21,7 @@ class SimulatedSpacecraft:
     """The name and seed decide everything. `start` only labels the frames, and cuts between calls change nothing.
 
     Of `faults`, those of other spacecraft are ignored. With fewer than 43 `channels`, the first ones are kept.
+    `has_tank` adds the pressure of a tank.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class SimulatedSpacecraft:
         channels: int = len(SENSORS),
         cadence_seconds: float = 10.0,
         faults: Sequence[Fault] = (),
+        has_tank: bool = False,
     ) -> None:
         if channels < 1 or not 0.1 <= cadence_seconds <= 60:
             raise ValueError("simulate at least one channel, at a cadence from 0.1 to 60 seconds")
@@ -42,7 +44,7 @@ class SimulatedSpacecraft:
         self._orbit = Orbit(self._dynamics.random("orbit"))
         extras = [extra_sensor(index) for index in range(channels - len(SENSORS))]
         self._responses = {sensor.name: response for sensor, response in extras}
-        self.sensors = (*SENSORS[:channels], *(sensor for sensor, _ in extras))
+        self.sensors = (*SENSORS[:channels], *(sensor for sensor, _ in extras), *[TANK] * has_tank)
         self._step = -round(_SETTLING_SECONDS / cadence_seconds)
         self.fly_until(start)
 
@@ -63,6 +65,10 @@ class SimulatedSpacecraft:
             {text_code(state): state for sensor in self.sensors for state in sensor.states},
             {sensor.name: sensor.unit for sensor in self.sensors if sensor.unit},
         )
+
+    def in_view(self, times: Floats) -> Bools:
+        """Whether a station hears the spacecraft at these times."""
+        return self._orbit.at(times - self._start).in_view
 
     def _frames(self, seconds: Floats, gapless: bool) -> tuple[Floats, Floats]:
         times = np.round((self._start + seconds) * 1e6) / 1e6

@@ -1,9 +1,11 @@
 """Learns a model version from history."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Protocol, cast
+
+import numpy as np
 
 from groundwatch.config.root import Config
 from groundwatch.store.history.ranges import AlarmRange
@@ -20,8 +22,11 @@ from groundwatch_models.telemetry.cleaning.conventions import without_fills
 from groundwatch_models.telemetry.cleaning.history import order_history
 from groundwatch_models.telemetry.history import History
 from groundwatch_models.telemetry.scales import Scale
+from groundwatch_models.trends.days import Days
+from groundwatch_models.trends.record import MOST_DAYS
 
 _MOST_CLUSTERED_SAMPLES = 8192
+_ORBITS_SECONDS = 3 * 3600.0
 
 logger = logging.getLogger(__name__)
 
@@ -41,15 +46,16 @@ def train_model(
     ranges: Sequence[AlarmRange] = (),
     previous: ModelVersion | None = None,
     is_vouched_for: bool = True,
+    days: Days | None = None,
     progress: Callable[[str], None] = lambda _detector: None,
 ) -> ModelVersion:
     """Detectors start from `previous`. `progress` is told of each as its training starts.
 
     A history that nobody has vouched for must have shown the spacecraft's cycles before any detector learns from it.
+    The version carries the daily summaries to a monitor that lacks them: `days`, or else those of a block.
     """
-    history = _cleaned(
-        history if isinstance(history, History) else History.of(order_history(history), config.rule), config
-    )
+    frames = order_history(history) if isinstance(history, Block) else Block.empty()
+    history = _cleaned(history if isinstance(history, History) else History.of(frames, config.rule), config)
     nominal = history.changed(lambda block: without_faults(block, ranges))
     profile = profile_history(nominal, config, previous.scales[0].channels if previous else {})
     scales, maturity = profile.scales, profile.maturity
@@ -69,7 +75,7 @@ def train_model(
             continue
         progress(name)
         try:
-            parts, coverage[name] = _fit(name, profile, config, previous, examples)
+            parts, coverage[name] = _fit(name, profile, config, previous, examples, _only_stored(history.frames))
             models |= parts
         except NotReady as reason:
             waiting[name] = replace(reason)  # Without its traceback, which holds the history.
@@ -87,16 +93,18 @@ def train_model(
         min((c.cadence_seconds for c in scales[place].channels.values() if c.cadence_seconds), default=1.0)
         for place in (0, profile.main)
     ]
+    days = days or Days.of(without_fills(frames, config.rule, scales[0].channels))
     figures = {
         "is_learning": is_learning,
         "seconds": maturity.seconds,
+        "has_whole_orbits": _has_whole_orbits(profile.samples[profile.main]),
         "frames_a_sample": max(cadences[1] / cadences[0], 1.0),
     }
     return ModelVersion(
         spacecraft,
         ModelPart.of({"scales": [scale.to_plain() for scale in scales], **figures}),
         models,
-        ModelPart.of({"coverage": coverage, "examples": examples}),
+        ModelPart.of({"coverage": coverage, "examples": examples, "days": days[-MOST_DAYS:].to_plain()}),
         waiting,
         *history.span,
         frames=len(profile.samples[profile.main]),
@@ -105,12 +113,23 @@ def train_model(
     )
 
 
+def _has_whole_orbits(samples: Samples) -> bool:
+    steps = np.diff(samples.times, prepend=samples.times[:1])
+    lengths = np.bincount(np.cumsum(samples.pass_start), np.where(samples.pass_start, 0, steps))
+    return bool(lengths.max(initial=0) >= min(_ORBITS_SECONDS, steps.sum() / 2))
+
+
 def _cleaned(history: History, config: Config) -> History:
     return history.changed(lambda block: without_fills(order_history(block), config.rule))
 
 
 def _fit(
-    name: str, profile: Profile, config: Config, previous: ModelVersion | None, examples: Sequence[Plain]
+    name: str,
+    profile: Profile,
+    config: Config,
+    previous: ModelVersion | None,
+    examples: Sequence[Plain],
+    only_stored: Collection[str],
 ) -> tuple[dict[str, ModelPart], Plain]:
     """The detector's part at each scale at which it can learn, and its coverage. Raises `NotReady` if there is none."""
     registration = DETECTORS[name]
@@ -126,7 +145,8 @@ def _fit(
         try:
             # A detector that needs no model goes on learning as it runs, and would take blanked ranges for silences.
             part = old if old and not registration.learns else None
-            part = part or ModelPart.of(registration.fit(profile.samples[place], context, old.data if old else None))
+            samples = profile.samples[place] if registration.learns else _live_only(profile.samples[place], only_stored)
+            part = part or ModelPart.of(registration.fit(samples, context, old.data if old else None))
         except NotReady as reason:
             reasons[place] = reason
             skipped |= {channel.name: str(reason) for channel in context.targets()}
@@ -141,6 +161,18 @@ def _fit(
         skipped |= dict.fromkeys(others, "the other detectors see all its samples")
     watched = list(dict.fromkeys(watched))
     return parts, {"watched": watched, "skipped": {key: why for key, why in skipped.items() if key not in watched}}
+
+
+def _only_stored(block: Block) -> set[str]:
+    """The channels that come in no live frame."""
+    return set() if block.stored is None else set(block.channels) - set(block[~block.stored].compact().channels)
+
+
+def _live_only(samples: Samples, only_stored: Collection[str]) -> Samples:
+    """So that the live stream is not expected to bring what only dumps do."""
+    if not only_stored:
+        return samples
+    return replace(samples, raw=np.where(np.isin(samples.channels, list(only_stored)), np.nan, samples.raw))
 
 
 def _earlier_part(name: str, scale: Scale, previous: ModelVersion | None) -> ModelPart | None:

@@ -19,6 +19,7 @@ from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Floats
 from groundwatch_models.telemetry.cleaning.history import order_history
 from groundwatch_models.telemetry.history import History
+from groundwatch_models.trends.days import Days
 
 
 class TrainingHistory(Protocol):
@@ -31,6 +32,8 @@ class TrainingHistory(Protocol):
     def select(self, after: float = -math.inf) -> History: ...
 
     def ranges(self) -> list[AlarmRange]: ...
+
+    def days(self) -> Days: ...
 
 
 class Jobs:
@@ -101,7 +104,13 @@ class Jobs:
         is_watching = bool(current and current.spacecraft == self._spacecraft and not current.is_learning)
         try:
             candidate = train_model(
-                self._spacecraft, earlier, config, ranges=ranges, previous=current, is_vouched_for=is_watching
+                self._spacecraft,
+                earlier,
+                config,
+                ranges=ranges,
+                previous=current,
+                is_vouched_for=is_watching,
+                days=self._history.days(),
             )
         except GroundwatchError as error:
             self._refuse("failed", str(error))

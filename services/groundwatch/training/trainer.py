@@ -12,6 +12,7 @@ from groundwatch.store.history.archive import Archive, archived_spacecraft
 from groundwatch.store.history.sampling import training_frames
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.jobs import Jobs
+from groundwatch.training.summaries import update_summaries
 from groundwatch_models.base.errors import FormatError
 
 _PASS_END_SECONDS = 30.0
@@ -60,9 +61,12 @@ class Trainer:
         pass_ended = now - seen.grew_at >= _PASS_END_SECONDS
         if seen.is_done or not (has_grown or pass_ended):
             return
+        if is_tidy_due := pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
+            live = self._store.live(spacecraft)
+            update_summaries(archive, self._config, self._store.load(spacecraft, live).channels if live else {})
         if self._config.training.enabled or self._is_outdated(spacecraft, seen):
             self._run_jobs(spacecraft, archive, pass_ended)
-        if pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
+        if is_tidy_due:
             keep = training_frames(len(archive.latest_frames().channels))
             archive.tidy(self._config.training.retention_days, keep)
             self._store.prune(spacecraft)

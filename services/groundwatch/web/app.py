@@ -23,7 +23,9 @@ from groundwatch.web.history import history_routes, plot_routes
 from groundwatch.web.history_reader import HistoryReader
 from groundwatch.web.metrics.route import metrics_routes
 from groundwatch.web.models import model_routes
+from groundwatch.web.passes import pass_routes
 from groundwatch.web.tokens import Tokens
+from groundwatch.web.trends import trend_routes
 from groundwatch_models.base.errors import GroundwatchError
 
 
@@ -80,6 +82,8 @@ def _add_api(app: FastAPI, backend: Backend, config: Config, store: ModelStore) 
         alarm_routes(backend),
         action_routes(backend),
         history_routes(backend, library),
+        pass_routes(backend),
+        trend_routes(backend, library, config),
         model_routes(backend, store),
     ):
         app.include_router(routes, prefix="/api/v1", dependencies=[bearer], responses={"4XX": {"model": Problem}})

@@ -1,15 +1,18 @@
 """The routes that read the history: any channel's values, and an alarm's plots."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from typing import Annotated, TypeVar
 
-from fastapi import APIRouter, HTTPException, Query
+from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi.responses import StreamingResponse
 
 from groundwatch.log.backend import Backend
 from groundwatch.web.alarms import find_alarm
+from groundwatch.web.export import export_csv
 from groundwatch.web.history_reader import ChannelEntry, History, HistoryReader
 from groundwatch.web.plots.alarm import AlarmPlots
 
@@ -17,6 +20,10 @@ _READERS = ThreadPoolExecutor(2, "history")
 """Few, since plots share the processor with the monitors."""
 
 _Result = TypeVar("_Result")
+
+
+class CsvStream(StreamingResponse):
+    media_type = "text/csv"
 
 
 def history_routes(backend: Backend, library: HistoryReader) -> APIRouter:
@@ -41,15 +48,36 @@ def history_routes(backend: Backend, library: HistoryReader) -> APIRouter:
         points: Annotated[int, Query(ge=2, le=100_000, description="The most values to answer with.")] = 2000,
     ) -> History:
         """A channel's values as received. Times are ISO 8601 (UTC if no zone is given) or Unix seconds."""
-        first, last = (at.replace(tzinfo=at.tzinfo or UTC).timestamp() if at else None for at in (start, end))
-        if first is not None and last is not None and first > last:
-            raise HTTPException(422, "start: it is after end")
+        first, last = _seconds(start, end)
         await check(spacecraft)
         if history := await _read(lambda: library.history(spacecraft, channel, first, last, points)):
             return history
         raise HTTPException(404, "channel: this spacecraft has none of this name")
 
+    @router.get("/history.csv", response_class=CsvStream)
+    async def export_history(
+        spacecraft: Annotated[list[str], Query(max_length=100)],
+        channel: Annotated[list[str], Query(max_length=1000)],
+        start: Annotated[datetime | None, Query(description="By default, the earliest frame.")] = None,
+        end: Annotated[datetime | None, Query(description="By default, the latest.")] = None,
+    ) -> Response:
+        """Every value of these channels and spacecraft. Text that does not start with a letter gets an apostrophe."""
+        first, last = _seconds(start, end)
+        for name in spacecraft:
+            await check(name)
+        archives = {name: library.archive(name) for name in spacecraft}
+        span = -math.inf if first is None else first, math.inf if last is None else last
+        lines = export_csv(archives, list(dict.fromkeys(channel)), *span)
+        return CsvStream(lines, headers={"Content-Disposition": 'attachment; filename="groundwatch.csv"'})
+
     return router
+
+
+def _seconds(start: datetime | None, end: datetime | None) -> tuple[float | None, float | None]:
+    first, last = (at.replace(tzinfo=at.tzinfo or UTC).timestamp() if at else None for at in (start, end))
+    if first is not None and last is not None and first > last:
+        raise HTTPException(422, "start: it is after end")
+    return first, last
 
 
 def plot_routes(backend: Backend, library: HistoryReader) -> APIRouter:

@@ -37,6 +37,7 @@ class HistoryReader:
     """Its methods block."""
 
     def __init__(self, store: ModelStore, config: Config) -> None:
+        self.location = store.location
         self._store = store
         self._config = config
         self._load = lru_cache(maxsize=4)(store.load)

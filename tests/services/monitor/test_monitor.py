@@ -104,6 +104,7 @@ def test_ticks_release_frames_and_end_a_shelving(store):
     monitor = monitor_of("SAT", CONFIG, store)
     assert not monitor.apply(Telemetry("SAT", faulty()[490:510], received=100)).events
     (raised,) = monitor.apply(Tick("SAT", monitor.status().next_tick)).events
+    assert monitor.apply(Tick("SAT", 200)).reports
     monitor.apply(Action("SAT", raised.id, "shelve", 200, who="night shift", seconds=60))
     assert monitor.status().next_tick == 260
     (unshelved,) = monitor.apply(Tick("SAT", 261)).events

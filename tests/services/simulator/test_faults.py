@@ -22,7 +22,9 @@ def test_every_value_stays_inside_its_limits(kinds, seed):
         assert sensor.limits[0] <= column.min() and column.max() <= sensor.limits[1], sensor.name
 
 
-@pytest.mark.parametrize("kind", FaultKind, ids=lambda kind: kind.name)
+@pytest.mark.parametrize(
+    "kind", [kind for kind in FaultKind if kind is not FaultKind.TANK_LEAK], ids=lambda kind: kind.name
+)
 def test_a_fault_shows_in_its_channels_from_its_start_until_it_has_settled(kind):
     fault = Fault("A", kind, START + 2 * HOUR, START + 8 * HOUR)
     healthy = SimulatedSpacecraft("A").fly_until(START + 16 * HOUR, gapless=True)
@@ -38,6 +40,15 @@ def test_a_fault_shows_in_its_channels_from_its_start_until_it_has_settled(kind)
         assert faulty.values[settled, first].max() < 15
     else:
         assert not changed[settled, first].any()
+
+
+def test_a_tank_leaks_20_mbar_a_day():
+    fault = Fault("A", FaultKind.TANK_LEAK, START, START + 48 * HOUR)
+    healthy, leaking = (
+        SimulatedSpacecraft("A", faults=faults, has_tank=True).fly_until(START + 24 * HOUR, gapless=True)
+        for faults in ([], [fault])
+    )
+    assert (healthy.values - leaking.values)[-1].tolist() == pytest.approx([0] * 43 + [0.02], abs=0.0011)
 
 
 def test_another_spacecraft_is_untouched():

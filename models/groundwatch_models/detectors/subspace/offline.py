@@ -15,7 +15,7 @@ DECAY = 0.9
 """The paper's λ."""
 LEAST_WEIGHT = 0.7
 """The paper's γ."""
-_LEAST_DENSITY = 3.0
+LEAST_DENSITY = 3.0
 """Without a floor, ρ_α sinks until every stray point is a cluster."""
 _CHUNK_KEYS = 1 << 18
 
@@ -71,7 +71,7 @@ class Memory:
         kept = lasting | (weights >= LEAST_WEIGHT)
         keys, weights = keys[kept], np.maximum(weights[kept], LEAST_WEIGHT)
         every = np.ones(len(keys), bool)
-        found = cluster(keys, weights, grid.dimensions, np.full(len(grid), _LEAST_DENSITY), ~every, every)
+        found = cluster(keys, weights, grid.dimensions, np.full(len(grid), LEAST_DENSITY), ~every, every)
         clustered = found.labels >= 0
         quantiles = density_quantile(found.densities[clustered], subspace_of(keys[clustered]), len(grid))
         no_passes = np.empty((0, len(grid), len(indicators.NAMES)), np.float32)
@@ -107,7 +107,7 @@ class Memory:
             return np.bincount(points, minlength=len(keys)) > 0
 
         # An unvisited cluster decays just as the threshold does, so rounding must not decide.
-        least = np.maximum(DECAY**passes * self.quantiles * (1 - 1e-5), _LEAST_DENSITY)
+        least = np.maximum(DECAY**passes * self.quantiles * (1 - 1e-5), LEAST_DENSITY)
         found = cluster(keys, weights, grid.dimensions, least, flags(old[self.clustered[kept]]), flags(new[marked]))
         clustered = found.labels >= 0
         nominal = flags(old[self.nominal[kept]]) | (clustered & flags(new[explained])) if lasting else clustered

@@ -8,6 +8,7 @@ import numpy as np
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Bools, Floats
+from groundwatch_models.telemetry.channel import Channel
 from groundwatch_models.telemetry.rules import RuleOf
 
 MOST_FILLS = 2
@@ -25,9 +26,10 @@ _IRREGULAR_SHARE = 0.04
 _REPEAT_SHARE = 0.15
 
 
-def without_fills(block: Block, rule: RuleOf) -> Block:
-    """With the configured fill values missing."""
-    filled = [(column, fill) for column, name in enumerate(block.channels) if (fill := rule(name).fill)]
+def without_fills(block: Block, rule: RuleOf, learned: Mapping[str, Channel] | None = None) -> Block:
+    """With the configured fill values missing, and those that were found in the `learned` channels."""
+    fills = (rule(name).fill + (learned[name].fills if learned and name in learned else ()) for name in block.channels)
+    filled = [(column, fill) for column, fill in enumerate(fills) if fill]
     if not filled:
         return block
     values = block.values.copy()

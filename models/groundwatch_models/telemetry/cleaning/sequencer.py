@@ -1,23 +1,35 @@
-"""Puts arriving frames in time order, without duplicates, playbacks and wild clocks."""
+"""Puts arriving frames in time order, without duplicates and wild clocks, and sets stored frames apart."""
 
 from collections import Counter, deque
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.telemetry.block import Block, Ints
+from groundwatch_models.telemetry.block import Block, Floats, Ints
 from groundwatch_models.telemetry.cleaning.fingerprints import Hashes, fingerprints
-from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
-from groundwatch_models.telemetry.cleaning.timeline import Arrival, FrameOutcome, Timeline
+from groundwatch_models.telemetry.cleaning.settings import FAR_SECONDS, CleaningSettings
+from groundwatch_models.telemetry.cleaning.timeline import NO_TIME, Arrival, FrameOutcome, Tally, Timeline
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 _REMEMBERED_FRAMES = 4096
+_LONGEST_LEAD_SECONDS = 30 * DAY_SECONDS
+"""A dump may come before the live frames of its pass, but hardly after a silence as long as this."""
 
 
-class Sequenced(NamedTuple):
+@dataclass(frozen=True)
+class Sequenced:
     block: Block
-    outcomes: Counter[str]
+    counts: Counter[Tally]
+    stored: list[tuple[Block, Floats]] = field(default_factory=list)
+    """In the order of their coming, each frame with the newest live time of then."""
+
+    @property
+    def outcomes(self) -> Counter[str]:
+        outcomes: Counter[str] = Counter()
+        for tally, frames in self.counts.items():
+            outcomes[tally.outcome] += frames
+        return outcomes
 
 
 class Sequencer:
@@ -31,36 +43,72 @@ class Sequencer:
         self._seen: set[int] = set()
 
     def add(self, block: Block, received: float = 0.0) -> Sequenced:
-        timeline = self._timeline
-        if block.stored is not None:
-            timeline.outcomes[FrameOutcome.STORED] += int(block.stored.sum())
-            block = replace(block[~block.stored], stored=None)
-        offset, times, hashes = len(self._waiting), block.times, fingerprints(block)
-        steps = np.diff(times)
-        breaks = np.flatnonzero((steps <= 0) | (steps > self._settings.clock_tolerance_seconds)) + 1
+        if block.stored is None:
+            return self._collect(*self._add_live(block, received))
+        live = replace(block[~block.stored], stored=None)
+        progress = np.tile([self._timeline.head, self._timeline.period], (len(live) + 1, 1))
+        pool, released = self._add_live(live, received, progress[1:])
+        heads, periods = progress[np.cumsum(~block.stored)[block.stored]].T
+        marked = self._believe_stored(block[block.stored], heads, periods)
+        sequenced = self._collect(pool, released)
+        return replace(sequenced, stored=[*sequenced.stored, marked])
+
+    def _add_live(self, block: Block, received: float, progress: Floats | None = None) -> tuple[Block, list[Ints]]:
+        """`progress` is filled with the timeline's head and period after each frame."""
+        timeline, offset, times, hashes = self._timeline, len(self._waiting), block.times, fingerprints(block)
+        steps, is_new_day = np.diff(times), np.diff(times // DAY_SECONDS) != 0
+        breaks = np.flatnonzero((steps <= 0) | (steps > self._settings.steady_seconds) | is_new_day) + 1
         released: list[Ints] = []
         row = 0
         for end in [*breaks.tolist(), len(block)]:
             while row < end:
+                rows = slice(row, end)
                 # Steady frames beyond the newest can only repeat ones from before a clock step.
-                if end - row > 4 and timeline.continues_at(times[row]) and self._are_new(hashes[row:end]):
-                    young = np.searchsorted(times[row:end], times[end - 1] - self._settings.reorder_span_seconds) + row
-                    last_times = times[
-                        max(row, min(end - self._settings.reorder_frames, int(young)) - 1) : end
-                    ].tolist()
-                    through = timeline.advance(last_times, offset + row, end - row, received)
-                    released += [self._take_released(), np.arange(through.start, through.stop)]
-                    timeline.release_excess()
-                    self._remember(hashes[row:end][-_REMEMBERED_FRAMES:].tolist())
-                    row = end
-                    continue
-                if (fingerprint := int(hashes[row])) in self._seen:
-                    timeline.outcomes[FrameOutcome.DUPLICATE] += 1
+                if end - row > 4 and timeline.continues_at(times[row]) and self._are_new(hashes[rows]):
+                    released += self._advance(block[rows], offset + row, received)
+                    self._remember(hashes[rows][-_REMEMBERED_FRAMES:].tolist())
+                    head: Floats | float = times[rows]
                 else:
-                    self._remember([fingerprint])
-                    timeline.add(Arrival(float(times[row]), offset + row, received))
-                row += 1
-        return self._collect(Block.concatenate([self._waiting, block]), released)
+                    self._add_one(block, row, int(hashes[row]), offset + row, received)
+                    rows, head = slice(row, row + 1), timeline.head
+                if progress is not None:
+                    progress[rows, 0], progress[rows, 1] = head, timeline.period
+                row = rows.stop
+        return Block.concatenate([self._waiting, replace(block, stations=None)]), released
+
+    def _advance(self, block: Block, first_row: int, received: float) -> list[Ints]:
+        timeline, times = self._timeline, block.times
+        young = int(np.searchsorted(times, times[-1] - self._settings.reorder_span_seconds))
+        last_times = times[max(min(len(times) - self._settings.reorder_frames, young) - 1, 0) :].tolist()
+        through = timeline.advance(last_times, first_row, len(times), received)
+        released = [self._take_released(), np.arange(through.start, through.stop)]
+        timeline.release_excess()
+        for station, frames in (
+            {"": len(block)} if block.stations is None else Counter(block.stations.tolist())
+        ).items():
+            timeline.count(FrameOutcome.ACCEPTED, station, frames)
+        return released
+
+    def _add_one(self, block: Block, row: int, fingerprint: int, place: int, received: float) -> None:
+        station = "" if block.stations is None else str(block.stations[row])
+        if fingerprint in self._seen:
+            self._timeline.count(FrameOutcome.DUPLICATE, station)
+            return
+        self._remember([fingerprint])
+        time = float(block.times[row])
+        values = int(np.count_nonzero(block.values[row] == block.values[row])) if time < self._timeline.head else 1
+        self._timeline.add(Arrival(time, place, received, station), values)
+
+    def _believe_stored(self, block: Block, heads: Floats, periods: Floats) -> tuple[Block, Floats]:
+        leads = block.times - heads
+        is_wild = (heads != NO_TIME) & ((leads < -FAR_SECONDS) | (leads > _LONGEST_LEAD_SECONDS))
+        stations = [""] * len(block) if block.stations is None else block.stations.tolist()
+        for (period, wild, station), frames in Counter(
+            zip(periods.tolist(), is_wild.tolist(), stations, strict=True)
+        ).items():
+            outcome = FrameOutcome.WILD_CLOCK if wild else FrameOutcome.STORED
+            self._timeline.counts[Tally(period, outcome, station)] += frames
+        return block[~is_wild].bare(), heads[~is_wild]
 
     def tick(self, now: float) -> Sequenced:
         """Release the frames that have waited long enough by the wall clock."""
@@ -94,12 +142,16 @@ class Sequencer:
         return rows
 
     def _collect(self, pool: Block, released: list[Ints]) -> Sequenced:
-        rows = np.concatenate([*released, self._take_released()])
-        waiting = self._timeline.renumber()
+        timeline, rows = self._timeline, np.concatenate([*released, self._take_released()])
+        stored = []
+        if timeline.stored:
+            places, heads = zip(*timeline.stored, strict=True)
+            stored, timeline.stored = [(pool[np.array(places)], np.array(heads))], []
+        waiting = timeline.renumber()
         self._waiting = pool[np.array(waiting)].compact() if waiting else Block.empty()
-        outcomes, self._timeline.outcomes = +self._timeline.outcomes, Counter()
+        counts, timeline.counts = timeline.counts, Counter()
         is_prefix = np.array_equal(rows, np.arange(len(rows)))
-        return Sequenced(pool[: len(rows)] if is_prefix else pool[rows], outcomes)
+        return Sequenced(pool[: len(rows)] if is_prefix else pool[rows], counts, stored)
 
     def save(self) -> Plain:
         recent = np.array(self._recent, np.uint64)

@@ -21,11 +21,16 @@ class CleaningSettings(Settings):
     clock_tolerance_seconds: float = Field(900.0, gt=0)
     """A frame further than this from the newest one is believed only if the frames after it agree."""
     clock_step_frames: int = Field(16, ge=2, le=1000)
-    """A clock step is followed after this many frames in a row; 32 times as many if they could be a playback."""
+    """A clock step is followed after this many frames in a row, unless they could be a playback."""
     pass_gap_seconds: float = Field(600.0, gt=0)
     """A silence ends the pass if it is longer than this, and than ten usual steps between frames."""
     fill_samples: int = Field(3, ge=0)
     """A channel's last value is held over at most this many missing samples."""
+
+    @property
+    def steady_seconds(self) -> float:
+        """A step of this length neither ends a pass nor puts the clock in doubt."""
+        return min(self.clock_tolerance_seconds, self.pass_gap_seconds)
 
     @property
     def reorder_span_seconds(self) -> float:

@@ -8,13 +8,17 @@ from typing import NamedTuple
 
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.cleaning.settings import FAR_SECONDS, CleaningSettings
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 _WITNESSES = 2
 """Later frames that must agree before a leap ahead is believed."""
 _LONE_FRAME_WAITS = 3
 """A leap that nothing confirms or refutes is believed after this many reordering waits."""
-_PLAYBACK_FACTOR = 32
 _MOST_HELD_FRAMES = 100_000
+_MOST_ASTRAY_VALUES = 4_000_000
+_LEAST_PACE_SECONDS = 2.0
+NO_TIME = -1e18
+"""Stands for the newest live frame's time, before there is one."""
 
 
 class FrameOutcome(StrEnum):
@@ -29,10 +33,20 @@ class Arrival(NamedTuple):
     time: float
     row: int
     received: float
+    station: str = ""
+
+
+class Tally(NamedTuple):
+    """What frames are counted under."""
+
+    period: float
+    """When the contact began in which they came, or its latest day."""
+    outcome: FrameOutcome
+    station: str
 
 
 class Timeline:
-    """Frames wait in one of three lists; `released` and `outcomes` collect the results for the caller to take.
+    """Frames wait in one of three lists; `released`, `stored` and `counts` collect the results for the caller to take.
 
     - `held`: believed, in time order, waiting for stragglers.
     - `ahead`: after a break in contact, or with a wild clock; the next frames tell which.
@@ -51,19 +65,34 @@ class Timeline:
         self._head_before_leap = -inf
         self._since_leap = 0
         self._since_doubt = 0
+        self._contact_start = NO_TIME
+        self._head_at_playback = -inf
         self.released: list[int] = []
-        self.outcomes: Counter[str] = Counter()
+        self.stored: list[tuple[int, float]] = []
+        """The rows of playbacks, each with the newest live time when it was found to be one."""
+        self.counts: Counter[Tally] = Counter()
+
+    @property
+    def head(self) -> float:
+        return NO_TIME if self._head is None else self._head
+
+    @property
+    def period(self) -> float:
+        return max(self._contact_start, self.head // DAY_SECONDS * DAY_SECONDS)
+
+    def count(self, outcome: FrameOutcome, station: str, frames: int = 1) -> None:
+        self.counts[Tally(self.period, outcome, station)] += frames
 
     def continues_at(self, time: float) -> bool:
         """Whether frames that run steadily on from `time` may go through `advance`."""
         if self._head is None or self._ahead or self._astray:
             return False
-        return 0 < time - self._head <= self._settings.clock_tolerance_seconds
+        return 0 < time - self._head <= self._settings.steady_seconds
 
     def advance(self, times: list[float], first_row: int, count: int, received: float) -> range:
         """As `add` on `count` steady frames, of which `times` are the last, including all that must wait and one more.
 
-        Returns the rows that are released at once, after those in `released`.
+        Returns the rows that are released at once, after those in `released`. The caller counts the frames.
         """
         skipped = count - len(times)
         if skipped:
@@ -72,7 +101,6 @@ class Timeline:
         self._held += [Arrival(time, row, received) for time, row in zip(times, rows, strict=True)]
         self._head = times[-1]
         self._since_leap += count
-        self.outcomes[FrameOutcome.ACCEPTED] += count
         return range(first_row, first_row + skipped)
 
     def release_excess(self) -> None:
@@ -80,7 +108,7 @@ class Timeline:
             old_enough = bisect_right(self._held, (self._held[-1].time - self._span, inf))
             self._release(max(min(excess, old_enough), len(self._held) - _MOST_HELD_FRAMES))
 
-    def add(self, frame: Arrival) -> None:
+    def add(self, frame: Arrival, values: int = 1) -> None:
         if self._head is None:
             self._ahead.append(frame)
             if len(self._ahead) > _WITNESSES:
@@ -91,14 +119,15 @@ class Timeline:
             self._restart(frame.time)
             self._admit(frame)
         elif abs(offset) > FAR_SECONDS or frame.time < self._floor:
-            self._add_astray(frame)
+            self._add_astray(frame, values)
         elif offset > tolerance:
             self._drop_astray()
             self._add_ahead(frame)
         elif offset < 0 and self._astray_is_running() and 0 <= frame.time - self._astray[-1].time <= tolerance:
-            # The run has caught up with frames that we already hold, so it was a small step back.
+            # The run has caught up with frames that we already hold.
             self._astray.append(frame)
-            self._follow_astray()
+            if self._may_be_step():
+                self._follow_astray()
         else:
             self._drop_astray()
             self._admit(frame)
@@ -113,11 +142,15 @@ class Timeline:
         due = [place for place, frame in enumerate(self._held, 1) if frame.received + wait <= now]
         self._release(max(due, default=0))
         if self._astray and self._astray[-1].received + wait <= now:
-            self._count_astray()
+            if len(self._astray) - self._astray_counted >= self._settings.clock_step_frames:
+                self._settle_astray()
+            else:
+                # A slow stream falls silent after each frame, and may yet prove a clock step by its pace.
+                self._count_astray()
 
     def resume(self, now: float) -> None:
         """Start every wait again."""
-        for frames in (self._held, self._ahead):
+        for frames in (self._held, self._ahead, self._astray):
             frames[:] = [frame._replace(received=max(frame.received, now)) for frame in frames]
 
     def next_tick(self) -> float | None:
@@ -140,14 +173,17 @@ class Timeline:
         if rows and rows[-1] != len(rows) - 1:
             place = {row: index for index, row in enumerate(rows)}
             for frames in (self._held, self._ahead, self._astray):
-                frames[:] = [Arrival(time, place[row], received) for time, row, received in frames]
+                frames[:] = [Arrival(time, place[row], received, station) for time, row, received, station in frames]
         return rows
 
     def _admit(self, frame: Arrival, *, counted: bool = False) -> None:
         insort(self._held, frame)
+        if frame.time - self.head > self._settings.pass_gap_seconds or self._contact_start == NO_TIME:
+            self._contact_start = frame.time
         self._head = frame.time if self._head is None else max(self._head, frame.time)
         self._since_leap += 1
-        self.outcomes[FrameOutcome.ACCEPTED] += not counted
+        if not counted:
+            self.count(FrameOutcome.ACCEPTED, frame.station)
         self.release_excess()
 
     def _release(self, count: int) -> None:
@@ -196,26 +232,38 @@ class Timeline:
             self._leap(inf)
 
     def _drop_ahead(self) -> None:
-        self.outcomes[FrameOutcome.WILD_CLOCK] += len(self._ahead)
+        for frame in self._ahead:
+            self.count(FrameOutcome.WILD_CLOCK, frame.station)
         self._ahead.clear()
 
     def _refutes_leap(self, frame: Arrival) -> bool:
         is_recent = self._since_leap < self._settings.clock_step_frames
         return is_recent and 0 < frame.time - self._head_before_leap <= self._settings.clock_tolerance_seconds
 
-    def _add_astray(self, frame: Arrival) -> None:
+    def _add_astray(self, frame: Arrival, values: int) -> None:
         settings = self._settings
         if self._astray and not -settings.clock_tolerance_seconds <= frame.time - self._astray[-1].time <= FAR_SECONDS:
             self._drop_astray()
         self._astray.append(frame)
         first = self._astray[0]
-        is_full = len(self._astray) >= _PLAYBACK_FACTOR * settings.clock_step_frames
         # A playback comes much faster than it was recorded; a stepped clock keeps pace with ours.
-        keeps_pace = frame.received - first.received >= (frame.time - first.time) / 2
-        if self._astray_is_running() and (is_full or keeps_pace or self._is_far(first)):
+        keeps_pace = frame.received - first.received >= max((frame.time - first.time) / 2, _LEAST_PACE_SECONDS)
+        if self._astray_is_running() and (keeps_pace or self._is_far(first)):
             self._follow_astray()
-        elif is_full:
-            self._drop_astray()
+        elif len(self._astray) >= min(_MOST_HELD_FRAMES, _MOST_ASTRAY_VALUES // max(values, 1)):
+            self._settle_astray()
+
+    def _settle_astray(self) -> None:
+        if self._astray_is_running() and self._may_be_step():
+            self._follow_astray()
+        self._drop_astray()
+
+    def _may_be_step(self) -> bool:
+        """A run that reaches back beyond this contact tells of a time that was not heard, as a dump does."""
+        return self._astray[0].time >= self._contact_start and not self._is_playing_back()
+
+    def _is_playing_back(self) -> bool:
+        return 0 <= self.head - self._head_at_playback <= self._settings.clock_tolerance_seconds
 
     def _is_far(self, frame: Arrival) -> bool:
         return self._head is not None and abs(frame.time - self._head) > FAR_SECONDS
@@ -234,22 +282,34 @@ class Timeline:
         self._drop_ahead()
         self._drop_astray()
         self._release(len(self._held))
-        self._head, self._floor, self._head_before_leap = time, -inf, -inf
+        self._head, self._contact_start, self._floor, self._head_before_leap = time, time, -inf, -inf
+
+    def _astray_outcomes(self) -> list[FrameOutcome]:
+        earliest = min((frame.time for frame in self._astray if not self._is_far(frame)), default=inf)
+        is_behind = earliest < max(self.head - self._settings.clock_tolerance_seconds, self._contact_start)
+        usual = FrameOutcome.STORED if is_behind or self._is_playing_back() else FrameOutcome.LATE
+        return [FrameOutcome.WILD_CLOCK if self._is_far(frame) else usual for frame in self._astray]
 
     def _count_astray(self) -> None:
-        for frame in self._astray[self._astray_counted :]:
-            self.outcomes[FrameOutcome.WILD_CLOCK if self._is_far(frame) else FrameOutcome.LATE] += 1
+        for frame, outcome in list(zip(self._astray, self._astray_outcomes(), strict=True))[self._astray_counted :]:
+            self.count(outcome, frame.station)
         self._astray_counted = len(self._astray)
 
     def _drop_astray(self) -> None:
-        if self._astray:
-            self._count_astray()
-            self._astray, self._astray_counted = [], 0
+        if not self._astray:
+            return
+        self._count_astray()
+        outcomes = zip(self._astray, self._astray_outcomes(), strict=True)
+        if stored := [(frame.row, self.head) for frame, outcome in outcomes if outcome is FrameOutcome.STORED]:
+            self.stored += stored
+            self._head_at_playback = self.head if len(stored) > 1 else self._head_at_playback
+        self._astray, self._astray_counted = [], 0
 
     def save(self) -> Plain:
         return {
             "waiting": [self._held, self._ahead, self._astray],
             "times": [self._head, self._floor, self._head_before_leap],
+            "contact": [self._contact_start, self._head_at_playback],
             "counts": [self._astray_counted, self._since_leap, self._since_doubt],
         }
 
@@ -257,3 +317,4 @@ class Timeline:
         self._held, self._ahead, self._astray = ([Arrival(*frame) for frame in frames] for frames in state["waiting"])
         self._head, self._floor, self._head_before_leap = state["times"]
         self._astray_counted, self._since_leap, self._since_doubt = state["counts"]
+        self._contact_start, self._head_at_playback = state.get("contact", (NO_TIME, -inf))

@@ -20,6 +20,8 @@ Port = Annotated[
     int | None,
     typer.Option("--port", metavar="PORT", min=1, max=65_535, help="Its port.", show_default=str(_DEFAULT_PORT)),
 ]
+OfSpacecraft = Annotated[str | None, typer.Option("--spacecraft", metavar="NAME", help="Only those of this one.")]
+Limit = Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="How many to show.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, as the API gives it.")]
 
 

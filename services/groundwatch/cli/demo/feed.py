@@ -36,17 +36,17 @@ class Feed:
         self._can_count = True
 
     def play(self, in_pause: Callable[[], None]) -> list[AlarmEvent]:
-        """The live part, at speed, with a pause after the first alarm, from which the relayed satellite takes part.
+        """The live part, at speed, with a pause after the first alarm, from which the last two satellites take part.
 
         Returns the events that were seen.
         """
         scenario, sent, events = self._scenario, Counter[str](), list[AlarmEvent]()
         ends = iter(np.arange(scenario.live_start, scenario.live_end, _STEP_SECONDS) + _STEP_SECONDS)
         until_alarm = iter(lambda: None if events else next(ends, None), None)
-        self._send(self._live_blocks(until_alarm, sent, events, with_relayed=False))
+        self._send(self._live_blocks(until_alarm, sent, events, with_later=False))
         in_pause()
         events += self._show_events()
-        self._send(self._live_blocks(ends, sent, events, with_relayed=True))
+        self._send(self._live_blocks(ends, sent, events, with_later=True))
         self._await_monitors(sent, but=0)
         time.sleep(_LAST_EVENTS_SECONDS)
         return events + self._show_events()
@@ -68,13 +68,13 @@ class Feed:
             time.sleep(_REAL_TIME_SECONDS)
 
     def _live_blocks(
-        self, ends: Iterable[float], sent: Counter[str], events: list[AlarmEvent], *, with_relayed: bool
+        self, ends: Iterable[float], sent: Counter[str], events: list[AlarmEvent], *, with_later: bool
     ) -> Iterator[tuple[str, Block]]:
         """The service lists only each alarm's latest event, so it is never let more than a step ahead of a look."""
         scenario, started = self._scenario, time.monotonic()
         for step, end in enumerate(ends, 1):
             time.sleep(max(started + step * _STEP_SECONDS / _SPEED - time.monotonic(), 0))
-            if blocks := scenario.receive_until(end, with_relayed=with_relayed):
+            if blocks := scenario.receive_until(end, with_later=with_later):
                 yield from blocks.items()
                 sent.update({name: len(block) for name, block in blocks.items()})
                 self._await_monitors(sent, but=_DOUBTFUL_FRAMES)

@@ -11,9 +11,11 @@ from rich.text import Text
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.cli.output.terminal import alarm_table, printable
 from groundwatch.formats.timescales import to_datetime
-from groundwatch.simulator.faults import Fault
+from groundwatch.simulator.faults import Fault, FaultKind
 from groundwatch_models.telemetry.channel import show_duration
 
+_EARLY_SECONDS = 900.0
+"""A start that is taken from a window of samples may lie a little before the fault's."""
 _LEADING_CHANNELS = 3
 """An alarm that blames everything must not get the credit for everything."""
 
@@ -43,7 +45,7 @@ def match_faults(faults: Sequence[Fault], events: Sequence[AlarmEvent]) -> DemoR
         if not any(history[0].time.timestamp() >= fault.start for fault in matches):
             unexplained.append(history[-1])
     latest = {
-        fault: [event for event in histories[own[0].id] if event.time.timestamp() < fault.end][-1]
+        fault: [own[0], *(event for event in histories[own[0].id] if event.time.timestamp() < fault.end)][-1]
         for fault, own in found.items()
         if own
     }
@@ -55,6 +57,12 @@ def _first_match(fault: Fault, history: list[AlarmEvent]) -> AlarmEvent | None:
         leading = event.channels[:_LEADING_CHANNELS]
         return event.spacecraft == fault.spacecraft and not set(leading).isdisjoint(fault.channels)
 
+    if fault.kind is FaultKind.TANK_LEAK:
+        return next((event for event in history if blames(event) and event.limit_forecast), None)
+    if history[0].stored:
+        return next(
+            (e for e in history if blames(e) and fault.start - _EARLY_SECONDS <= e.start.timestamp() < fault.end), None
+        )
     before = [event for event in history if event.time.timestamp() < fault.start]
     if before and before[-1].end is None and blames(before[-1]):
         return None  # It was ringing on these channels already, so it tells nothing new.

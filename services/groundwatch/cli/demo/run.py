@@ -9,13 +9,15 @@ from pathlib import Path
 
 from groundwatch.cli.demo.feed import Feed
 from groundwatch.cli.demo.results import match_faults, show_results
-from groundwatch.cli.demo.scenario import HISTORY_SECONDS, LIVE_SECONDS, Scenario, next_free_number
+from groundwatch.cli.demo.scenario import LIVE_SECONDS, Scenario, next_free_number
 from groundwatch.cli.demo.watcher import Watcher
 from groundwatch.cli.output.terminal import output_console, say
 from groundwatch.config.root import Config, load_config
 from groundwatch.store.folder import Folder
+from groundwatch.store.history.archive import Archive
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
+from groundwatch.training.summaries import update_summaries
 from groundwatch_models.telemetry import Block
 
 _SLOW_TO_TRAIN = ("informer", "elm", "svm")
@@ -39,15 +41,12 @@ def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool)
         Feed(earlier, watcher, url, token, config).keep_feeding(outlive_failures=True)
 
     scenario = Scenario(time.time() // 60 * 60 - LIVE_SECONDS, next_free_number([*known, *store.spacecraft()]))
-    histories = scenario.receive_until(scenario.live_start, with_relayed=False)
-    _train(
-        histories,
-        config.with_changes(detectors=[name for name in config.detectors if name not in _SLOW_TO_TRAIN]),
-        store,
-    )
+    histories = scenario.receive_until(scenario.live_start, with_later=False)
+    quick = config.with_changes(detectors=[name for name in config.detectors if name not in _SLOW_TO_TRAIN])
+    _train(histories, quick, store)
     say(f"Sending the last {LIVE_SECONDS // 3600} hours, with {len(scenario.faults)} faults, to {url}")
     feed = Feed(scenario, watcher, url, token, config)
-    in_pause = partial(_train_relayed, scenario, config, store)
+    in_pause = partial(_train_later, scenario, config, quick, store)
     results = match_faults(scenario.faults, feed.play(in_pause))
     bookmark = {"live_start": scenario.live_start, "first_number": scenario.first_number}
     folder.write_json(_BOOKMARK, _BOOKMARK_FORMAT, bookmark)
@@ -61,7 +60,7 @@ def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool)
 
 def _train(histories: Mapping[str, Block], config: Config, store: ModelStore) -> None:
     for name, history in histories.items():
-        say(f"{name}: learning {len(history.channels)} channels from {HISTORY_SECONDS // 86_400} simulated days")
+        say(f"{name}: learning {len(history.channels)} channels from {len(history):,} simulated frames")
         model = train_model(name, history, config)
         store.save(model)
         store.activate(name, model.version)
@@ -69,9 +68,14 @@ def _train(histories: Mapping[str, Block], config: Config, store: ModelStore) ->
             say(f"{name}: {detector} is not ready: {reason}")
 
 
-def _train_relayed(scenario: Scenario, config: Config, store: ModelStore) -> None:
+def _train_later(scenario: Scenario, config: Config, quick: Config, store: ModelStore) -> None:
     say(f"Pausing to train every detector for {scenario.relayed}, which is in contact all the time")
     _train({scenario.relayed: scenario.relayed_history()}, config, store)
+    say(f"And for {scenario.recorded}, which records the whole orbit and dumps it in each pass")
+    history, archive = scenario.recorded_history(), Archive(store.location, scenario.recorded)
+    _train({scenario.recorded: history}, quick, store)
+    archive.append(history)
+    update_summaries(archive, config, {})
 
 
 def _read_bookmark(folder: Folder) -> Scenario | None:

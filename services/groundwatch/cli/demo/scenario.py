@@ -1,4 +1,4 @@
-"""What happens in the demo: four satellites, a nominal week, then sixteen hours with seven faults."""
+"""What happens in the demo: five satellites, their history, then sixteen hours with nine faults."""
 
 import json
 import re
@@ -9,7 +9,8 @@ import numpy as np
 
 from groundwatch.simulator.faults import Fault, FaultKind
 from groundwatch.simulator.link import through_dirty_link
-from groundwatch.simulator.sensors import SENSORS, channel_rules
+from groundwatch.simulator.recorder import Recorder
+from groundwatch.simulator.sensors import SENSORS, TANK, channel_rules
 from groundwatch.simulator.spacecraft import SimulatedSpacecraft
 from groundwatch_models.telemetry import Block
 
@@ -24,8 +25,11 @@ _FAULT_PLAN = (
     ((FaultKind.WHEEL_FRICTION, 5, 10),),
     ((FaultKind.NOISY_TACHOMETER, 4, 7.5), (FaultKind.SHADED_PANEL, 12, 16)),
 )
-_CADENCE_SECONDS, _RELAYED_CADENCE_SECONDS = 10.0, 60.0
+_CADENCE_SECONDS, _SLOW_CADENCE_SECONDS = 10.0, 60.0
 _LEAD_IN_SECONDS = 16 * 3600
+RECORDED_HISTORY_SECONDS = 46 * 86_400
+_RECORDED_CHANNELS = 17
+_RECORDED_FAULTS = ((FaultKind.TANK_LEAK, -44 * 24, 56 * 24), (FaultKind.SOLAR_STRING, 5.2, 5.7))
 
 
 class Scenario:
@@ -39,25 +43,41 @@ class Scenario:
         self.satellites: dict[str, SimulatedSpacecraft] = {}
         self.relayed = f"DEMO-{first_number + len(_FAULT_PLAN) - 1}"
         """It is heard all the time, as forecasts and the names of faults need."""
+        self.recorded = f"DEMO-{first_number + len(_FAULT_PLAN)}"
+        """It records the whole orbit, and dumps that in each pass. Its tank has been leaking for weeks."""
+        self._recorder = Recorder()
         self._link = np.random.default_rng(0)
-        for index, plan in enumerate(_FAULT_PLAN):
+        for index, plan in enumerate((*_FAULT_PLAN, _RECORDED_FAULTS)):
             name, simulated = f"DEMO-{first_number + index}", f"DEMO-{1 + index}"
             faults = [Fault(simulated, kind, live_start + 3600 * on, live_start + 3600 * off) for kind, on, off in plan]
+            is_recorded = name == self.recorded
             self.satellites[name] = SimulatedSpacecraft(
                 simulated,
-                start=live_start - HISTORY_SECONDS,
-                cadence_seconds=_RELAYED_CADENCE_SECONDS if name == self.relayed else _CADENCE_SECONDS,
+                start=live_start - (RECORDED_HISTORY_SECONDS if is_recorded else HISTORY_SECONDS),
+                channels=_RECORDED_CHANNELS if is_recorded else len(SENSORS),
+                cadence_seconds=_SLOW_CADENCE_SECONDS if name in (self.relayed, self.recorded) else _CADENCE_SECONDS,
                 faults=faults,
+                has_tank=is_recorded,
             )
             self.faults += [replace(fault, spacecraft=name) for fault in faults]
 
-    def receive_until(self, end: float, *, with_relayed: bool = True) -> dict[str, Block]:
-        """What reaches the ground from the last call to `end`, from each satellite that was heard."""
-        flown = {name: satellite.fly_until(end) for name, satellite in self.satellites.items() if name != self.relayed}
+    def receive_until(self, end: float, *, with_later: bool = True) -> dict[str, Block]:
+        """What reaches the ground from the last call to `end`, from each satellite that was heard.
+
+        The relayed and the recorded satellite join later, since they are slow to train.
+        """
+        later = (self.relayed, self.recorded)
+        flown = {name: satellite.fly_until(end) for name, satellite in self.satellites.items() if name not in later}
         received = {name: through_dirty_link(block, self._link) for name, block in flown.items() if len(block)}
-        if with_relayed and len(block := self.satellites[self.relayed].fly_until(end, gapless=True)):
-            received[self.relayed] = block
-        return received
+        if with_later:
+            received[self.relayed] = self.satellites[self.relayed].fly_until(end, gapless=True)
+            recorded = self.satellites[self.recorded]
+            whole = recorded.fly_until(end, gapless=True)
+            received[self.recorded] = self._recorder.send(whole, recorded.in_view(whole.times))
+        return {name: block for name, block in received.items() if len(block)}
+
+    def recorded_history(self) -> Block:
+        return self.satellites[self.recorded].fly_until(self.live_start, gapless=True)
 
     def relayed_history(self) -> Block:
         """It ends early, since a first model takes the start of the stream as usual."""
@@ -78,6 +98,6 @@ def configuration() -> str:
     """The satellites' subsystems, roles and limits, as TOML."""
     tables = (
         f"[channels.{json.dumps(name)}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in rule.items())
-        for name, rule in channel_rules(SENSORS).items()
+        for name, rule in channel_rules((*SENSORS, TANK)).items()
     )
     return "\n".join(tables)

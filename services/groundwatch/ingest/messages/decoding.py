@@ -31,6 +31,7 @@ class _PlainFrame(msgspec.Struct, gc=False):
     spacecraft: str | None = None
     units: msgspec.Raw = _NO_UNITS
     stored: bool = False
+    station: str | int | None = None
 
 
 _decode_plain = msgspec.json.Decoder(_PlainFrame).decode
@@ -154,7 +155,8 @@ class FrameReader:
             stated = bytes(frame.units)
             if (units := self._units.get(stated)) is None:
                 units = self._units[stated] = self._checked_units(msgspec.json.decode(stated))
-            row = Row(self._microseconds(frame.time), frame.values, units, frame.stored, message, position)
+            time = self._microseconds(frame.time)
+            row = Row(time, frame.values, units, frame.stored, message, position, b"", frame.station)
         except (*_UNDECODABLE, InputError):
             return False
         spacecraft = frame.spacecraft or (b'"spacecraft"' not in content.lower() and self._settings.spacecraft)
@@ -179,13 +181,13 @@ class FrameReader:
         if stored not in (None, True, False):
             raise InputError(f"'stored' is {quoted(stored)}, not true or false")
         take(frame, "packet")
-        take(frame, "station")
+        station = take(frame, "station")
         is_flat = settings.values_key == "." and frame.keys() != {"values"}
         nested = frame if is_flat else _take_either(frame, settings.values_key, "values")
         if not isinstance(nested, dict):
             raise InputError(f"the frame has no object {settings.values_key!r} (input.values_key says where it is)")
         values, inner_units = flatten(nested, settings)
-        return Row(self._microseconds(time), values, inner_units | units, bool(stored), message, position)
+        return Row(self._microseconds(time), values, inner_units | units, bool(stored), message, position, b"", station)
 
     def _checked_units(self, units: Any) -> dict[str, str]:
         if units is None:

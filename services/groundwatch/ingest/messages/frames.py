@@ -40,7 +40,9 @@ def encode_frames(spacecraft: str, block: Block) -> list[bytes]:
     encode = msgspec.json.Encoder().encode
     frames = []
     layout: list[bool] | None = None
-    for time, row, has, is_stored in zip(_iso(block), cells.tolist(), present.tolist(), stored.tolist(), strict=True):
+    stations = [""] * len(block) if block.stations is None else block.stations.tolist()
+    rows = zip(_iso(block), cells.tolist(), present.tolist(), stored.tolist(), stations, strict=True)
+    for time, row, has, is_stored, station in rows:
         if has != layout:
             layout, names = has, list(compress(block.channels, has))
             units = {name: block.units[name] for name in names if name in block.units}
@@ -51,6 +53,8 @@ def encode_frames(spacecraft: str, block: Block) -> list[bytes]:
             frame["units"] = encoded_units
         if is_stored:
             frame["stored"] = True
+        if station:
+            frame["station"] = station
         frames.append(encode(frame))
     return frames
 

@@ -53,9 +53,8 @@ class PacketReader:
                 raise cut.error
             if cut.values is not None:
                 time = self._time(cut.values) if self._ticks else untimed
-                row = Row(
-                    time, self._channels(cut.values), self.dictionary.units, False, message, position, cut.content
-                )
+                values, is_stored = self._channels(cut.values), cut.apid in self._settings.stored_apids
+                row = Row(time, values, self.dictionary.units, is_stored, message, position, cut.content)
                 batch.rows[self.spacecraft].append(row)
         except InputError as error:
             batch.reject(message, position, cut.content, error, self.spacecraft)

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import read_cell, tidy, tidy_name
 from groundwatch.ingest.errors import InputError, NoTelemetry, listed, quoted
 from groundwatch.ingest.notes import Notes
-from groundwatch.ingest.packing import UNNAMED, check_name, check_spacecraft, runs_by_spacecraft
+from groundwatch.ingest.packing import UNNAMED, check_name, check_spacecraft, runs_by_spacecraft, station_names
 from groundwatch.ingest.sorting import TimedValues, TimeSorter
 from groundwatch.ingest.tables.header import Header, find_header
 from groundwatch.ingest.tables.long import LongColumns, long_columns
@@ -33,6 +34,7 @@ from groundwatch.ingest.tables.wide import WideColumns
 from groundwatch.ingest.time.clock import TIME_OF_DAY
 from groundwatch.ingest.time.column import UNREADABLE, is_calendar
 from groundwatch_models.telemetry import Block, Bools, Floats
+from groundwatch_models.telemetry.block import Names
 
 _YES, _NO = {"yes", "y", "t", "stored", "playback"}, {"", "no", "n", "f", "realtime", "live"}
 
@@ -48,8 +50,8 @@ class Table:
         own = {plain(name): at for at, name in reversed(list(enumerate(header.names))) if name.strip("# ").isalpha()}
         self._spacecraft = next((own[name] for name in SPACECRAFT if name in own), None)
         self._seen: set[str] = set()
-        self._stored = own.get("stored")
-        taken = {*self._timing.columns, self._spacecraft, self._stored, own.get("packet"), own.get("station")}
+        self._stored, self._station = own.get("stored"), own.get("station")
+        taken = {*self._timing.columns, self._spacecraft, self._stored, own.get("packet"), self._station}
         others = [at for at in range(len(header.names)) if at not in taken]
         long = long_columns(header, others)
         target = own.get("target") if "packet" in own else None
@@ -98,7 +100,8 @@ class Table:
                     elif self._timing.newest_first:
                         sorters[name].add(TimedValues.of(self._columns.block(chunk, times, stored, notes)))
                     else:
-                        yield name, self._columns.block(chunk, times, stored, notes)
+                        block = self._columns.block(chunk, times, stored, notes)
+                        yield name, replace(block, stations=self._stations(chunk))
             for name, sorter in sorters.items():
                 yield from ((name, block) for block in sorter.blocks())
 
@@ -166,6 +169,11 @@ class Table:
                 if [tidy_name(cell) for cell in cells] != names:
                     raise InputError(f"line {line} starts a table with other columns: save each table by itself")
         notes.count("rows left out, as they have no readable time", untimed.lines.tolist(), trouble)
+
+    def _stations(self, chunk: Chunk) -> Names | None:
+        if self._station is None:
+            return None
+        return station_names(chunk.cells.to_series(self._station).cast(pl.String).str.strip_chars().to_list())
 
     def _stored_flags(self, chunk: Chunk, notes: Notes) -> Bools | None:
         if self._stored is None or not len(chunk.lines):

@@ -194,9 +194,9 @@ class EmbeddedDriver:
     def _apply_batch(self) -> Applied:
         # Events that the disk refused are kept, and nothing moves on until it takes them.
         applied = self._unstored or self._shard.apply(*self._log.read(self._shard.position, _BATCH_BYTES))
-        if applied.events:
+        if applied.events or applied.reports:
             self._unstored = applied
-            self._log.store_events(applied.events)
+            self._log.store_events(applied.events, applied.reports)
             self._unstored = None
         return applied
 

@@ -9,8 +9,10 @@ from pathlib import Path
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.ingest.messages.decoding import Rejected
+from groundwatch.log.passes import PASS_TABLES, index_report
 from groundwatch.log.shard import Checkpoint
 from groundwatch.log.view import ALARM_TABLES, index_event
+from groundwatch.monitor.pass_report import PassReport
 from groundwatch_models.base.errors import FormatError, GroundwatchError
 
 LOG_FILE = "service.sqlite"
@@ -64,6 +66,7 @@ class SqliteLog:
         database.execute(f"PRAGMA journal_size_limit = {64 << 20}")
         if not found:
             database.executescript(_TABLES)
+        database.executescript(PASS_TABLES)
         return database
 
     def reader(self) -> sqlite3.Connection:
@@ -107,11 +110,13 @@ class SqliteLog:
         with self._transaction() as database:
             return database.execute("SELECT coalesce(max(position) + 1, 0) FROM log").fetchone()[0]
 
-    def store_events(self, events: Sequence[AlarmEvent]) -> None:
+    def store_events(self, events: Sequence[AlarmEvent], reports: Sequence[PassReport] = ()) -> None:
         """Must come before the checkpoint that covers their cause. Those that a replay repeats are dropped."""
         with self._transaction() as database:
             for event in events:
                 index_event(database, event)
+            for report in reports:
+                index_report(database, report)
 
     def store_checkpoint(self, checkpoint: Checkpoint) -> None:
         """Stores the states, and trims the log behind them."""

@@ -21,6 +21,7 @@ RAW = "telemetry.raw"
 BLOCKS = "telemetry.blocks"
 REJECTED = "telemetry.rejected"
 ALARMS = "alarms"
+PASSES = "passes"
 CHECKPOINTS = "monitor.checkpoints"
 STATUS = "monitor.status"
 

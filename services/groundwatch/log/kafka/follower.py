@@ -1,4 +1,4 @@
-"""Keeps a view of the whole fleet from the alarm and status topics, whichever workers own the spacecraft."""
+"""Keeps a view of the whole fleet from its topics, whichever workers own the spacecraft."""
 
 import asyncio
 import logging
@@ -9,12 +9,14 @@ import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.log.kafka.cluster import ALARMS, FETCH_WAIT_MS, STATUS, Cluster
+from groundwatch.log.kafka.cluster import ALARMS, FETCH_WAIT_MS, PASSES, STATUS, Cluster
 from groundwatch.log.kafka.publisher import Message
 from groundwatch.log.kafka.topics import LAYOUT_KEY
+from groundwatch.log.passes import PASS_TABLES, index_report
 from groundwatch.log.serial_executor import ProgressTimer
 from groundwatch.log.view import ALARM_TABLES, FleetView, index_event
 from groundwatch.monitor.outcome import Status
+from groundwatch.monitor.pass_report import PassReport
 
 STATUS_SCHEMA = 1
 
@@ -23,6 +25,10 @@ logger = logging.getLogger(__name__)
 
 def alarm_message(event: AlarmEvent) -> Message:
     return Message(ALARMS, event.model_dump_json().encode(), event.id.encode())
+
+
+def report_message(report: PassReport) -> Message:
+    return Message(PASSES, report.model_dump_json().encode(), report.spacecraft.encode())
 
 
 def status_message(status: Status, position: int) -> Message:
@@ -40,7 +46,7 @@ class Follower:
         self._cluster = cluster
         # An empty name gives a private database that spills to a temporary file, so memory stays flat.
         self._database = sqlite3.connect("")
-        self._database.executescript(ALARM_TABLES)
+        self._database.executescript(ALARM_TABLES + PASS_TABLES)
         self.view = FleetView(self._database)
         self.view.is_current = False
         self.unready: str | None = "reading the alarms"
@@ -49,15 +55,16 @@ class Follower:
 
     async def run(self, stop: asyncio.Event) -> None:
         self.progress.beat()
-        alarms, status = (TopicPartition(self._cluster.name(topic), 0) for topic in (ALARMS, STATUS))
+        alarms, passes, status = (TopicPartition(self._cluster.name(name), 0) for name in (ALARMS, PASSES, STATUS))
         async with self._cluster.consumer() as consumer:
-            consumer.assign([alarms, status])
+            consumer.assign([alarms, passes, status])
             ends = await consumer.end_offsets([alarms, status])
             while not stop.is_set():
                 if self.unready and all([await consumer.position(topic) >= end for topic, end in ends.items()]):
                     self.unready, self.view.is_current = None, True
                 batches = await consumer.getmany(timeout_ms=FETCH_WAIT_MS, max_records=500)
                 self._index(batches.get(alarms, []))
+                self._index_reports(batches.get(passes, []))
                 self._update(batches.get(status, []))
                 self.progress.beat()
                 await asyncio.sleep(0)
@@ -72,6 +79,14 @@ class Follower:
                     logger.warning("skipped offset %d of %s: not an alarm event", message.offset, message.topic)
         if messages:
             self.view.grew()
+
+    def _index_reports(self, messages: Sequence[ConsumerRecord]) -> None:
+        with self._database:
+            for message in messages:
+                try:
+                    index_report(self._database, PassReport.model_validate_json(message.value or b""))
+                except (ValueError, OverflowError):
+                    logger.warning("skipped offset %d of %s: not a pass report", message.offset, message.topic)
 
     def _update(self, messages: Sequence[ConsumerRecord]) -> None:
         for message in messages:

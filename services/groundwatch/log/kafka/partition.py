@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.kafka.checkpoints import CheckpointTopic
-from groundwatch.log.kafka.follower import alarm_message, status_message
+from groundwatch.log.kafka.follower import alarm_message, report_message, status_message
 from groundwatch.log.kafka.publisher import Publisher
 from groundwatch.log.serial_executor import SerialExecutor
 from groundwatch.log.shard import Checkpoint, Shard
@@ -68,7 +68,8 @@ class OwnedPartition:
         if position > self.shard.position:
             applied = await self._executor.run(self.shard.apply, entries, position)
             self._unpublished.update((status.spacecraft, status) for status in applied.statuses)
-            await (await self._publisher.send(map(alarm_message, applied.events))).durable()
+            messages = [*map(alarm_message, applied.events), *map(report_message, applied.reports)]
+            await (await self._publisher.send(messages)).durable()
 
     async def publish_statuses(self) -> None:
         if self._unpublished and not self.replaying and time.monotonic() >= self._next_statuses:

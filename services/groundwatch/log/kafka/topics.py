@@ -9,7 +9,8 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import TopicAlreadyExistsError, UnknownTopicOrPartitionError, for_code
 
-from groundwatch.log.kafka.cluster import ALARMS, BLOCKS, CHECKPOINTS, RAW, REJECTED, STATUS, Cluster
+from groundwatch.log.kafka.cluster import ALARMS, BLOCKS, CHECKPOINTS, PASSES, RAW, REJECTED, STATUS, Cluster
+from groundwatch.log.passes import REPORT_SECONDS
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import GroundwatchError
 
@@ -30,6 +31,7 @@ _TOPIC_CONFIGS = {
     BLOCKS: _DELETED,
     REJECTED: _DELETED,
     ALARMS: _DELETED | {"retention.ms": "-1"},
+    PASSES: _DELETED | {"retention.ms": str(round(1000 * REPORT_SECONDS))},
     CHECKPOINTS: _COMPACTED,
     STATUS: _COMPACTED,
 }
@@ -52,7 +54,7 @@ async def prepare_topics(cluster: Cluster) -> Layout:
     async with cluster.admin() as admin:
         counts = await _ensure(cluster, admin, _TOPIC_CONFIGS)
         await _check_settings(cluster, admin)
-    for topic in (ALARMS, STATUS):
+    for topic in (ALARMS, PASSES, STATUS):
         if counts[topic] != 1:
             raise GroundwatchError(f"{cluster.name(topic)} must have one partition, and has {counts[topic]}")
     return Layout(counts[RAW], await _partitions_in_use(cluster, counts))
@@ -103,7 +105,7 @@ async def _check_settings(cluster: Cluster, admin: AIOKafkaAdminClient) -> None:
                     continue
                 if key == "cleanup.policy":
                     raise GroundwatchError(f"{name} would lose data with {key}={value}: set it to {right}")
-                if key in _WITHOUT:
+                if key in _WITHOUT and name != cluster.name(PASSES):
                     logger.warning("%s has %s=%s, so %s: set it to %s", name, key, value, _WITHOUT[key], right)
 
 

@@ -44,7 +44,8 @@ class _Record:
 
     def take(self, outcome: Outcome) -> None:
         self.model = outcome.activated or self.model
-        self.frame_file.append(outcome.monitored)
+        for block in (*outcome.stored, outcome.monitored):
+            self.frame_file.append(block)
         self.alarms.update((event.id, event) for event in outcome.events)
         self.frames += outcome.frames
         self.values += outcome.values

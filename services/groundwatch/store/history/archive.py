@@ -3,6 +3,7 @@
     history/<spacecraft>/about.json                          its name, and the time of the latest frame written
     history/<spacecraft>/<day>/<first>_<last>_<frames>_<digest>.parquet   times in Unix microseconds
     history/<spacecraft>/marks/<alarm>.json                  the range of an alarm, and the verdict on it
+    history/<spacecraft>/summaries/                          see `daily`; no retention deletes these
 
 After a crash the same frames may be written twice, so every reader drops duplicates.
 """
@@ -21,6 +22,7 @@ import numpy as np
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.folder import Folder, slug
 from groundwatch.store.history import parquet
+from groundwatch.store.history.daily import DailyRecord
 from groundwatch.store.history.memory import MemoryHistory
 from groundwatch.store.history.parquet import HISTORY_FORMAT
 from groundwatch.store.history.ranges import AlarmRange
@@ -31,6 +33,7 @@ from groundwatch_models.telemetry.cleaning.history import sort_frames
 from groundwatch_models.telemetry.history import History, Selection
 from groundwatch_models.telemetry.rules import ChannelRule, RuleOf
 from groundwatch_models.telemetry.samples import DAY_SECONDS
+from groundwatch_models.trends.days import Days
 
 _SMALL_FILE_FRAMES = 10_000
 _FILES_TO_MERGE = 16
@@ -70,15 +73,18 @@ class Archive:
         self._rule = rule
         self._spacecraft = spacecraft
         self._home = f"history/{slug(spacecraft)}"
+        self.daily = DailyRecord(self._folder, f"{self._home}/summaries")
 
-    def append(self, block: Block) -> None:
+    def append(self, block: Block, *, is_stored: bool = False) -> None:
+        """Live frames say what time it is, also after the clock has stepped back. Stored ones only move that on."""
         if not len(block):
             return
-        self.latest()  # Refuses a newer format before anything is written.
+        latest = self.latest()  # Refuses a newer format before anything is written.
         days = block.times // DAY_SECONDS
         for day in np.unique(days):
             self._write(block[days == day])
-        about = {"spacecraft": self._spacecraft, "latest": float(block.times[-1])}
+        latest = max(float(block.times[-1]), latest if is_stored and latest is not None else -math.inf)
+        about = {"spacecraft": self._spacecraft, "latest": latest}
         self._folder.write_json(f"{self._home}/about.json", HISTORY_FORMAT, about)
 
     def add_ranges(self, ranges: Iterable[AlarmRange]) -> None:
@@ -103,6 +109,19 @@ class Archive:
                 if piece.last > after
             )
         )
+
+    def days(self) -> Days:
+        return self.daily.read()
+
+    def digests(self) -> dict[int, str]:
+        """For each whole day, by its number, a text that changes whenever its files do."""
+        today = (self.latest() or 0.0) // DAY_SECONDS
+        by_day = groupby(self._pieces(-math.inf, today * DAY_SECONDS), lambda piece: int(piece.first // DAY_SECONDS))
+        return {
+            day: sha256(" ".join(piece.name for piece in pieces).encode()).hexdigest()[:12]
+            for day, pieces in by_day
+            if day < today
+        }
 
     def earliest(self) -> float | None:
         return next((piece.first for day in self._days(-math.inf, math.inf) for piece in self._pieces_of(day)), None)

@@ -9,8 +9,10 @@ import numpy as np
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.history.sampling import MOST_OVERVIEW_FRAMES, training_frames
 from groundwatch_models.telemetry import Block, RuleOf
+from groundwatch_models.telemetry.cleaning.history import sort_frames
 from groundwatch_models.telemetry.decimation import Decimator
 from groundwatch_models.telemetry.history import OVERVIEW_STEPS, History, Selection
+from groundwatch_models.trends.days import Days
 
 _STRETCHES = 32
 
@@ -38,6 +40,19 @@ class _Stretches:
                 older = list(self._whole)[: _STRETCHES // 2 + 1]
                 del self._whole[min(older, key=lambda serial: serial & -serial or math.inf)]
 
+    def merge(self, block: Block, decimator: Decimator | None) -> None:
+        """Frames of any time, in order. Those are left out that fall where the stretches have been thinned."""
+        later, serial = self._growing, self._frames // self._length
+        while serial - 1 in self._whole and (not later or not len(later[0]) or later[0].times[0] > block.times[0]):
+            serial -= 1
+            later = [self._whole.pop(serial), *later]
+        old = Block.concatenate(later)
+        if serial and len(old):
+            block = block[block.times >= old.times[0]]
+        self._frames, self._growing = serial * self._length, []
+        merged = sort_frames(Block.concatenate([old, block]))
+        self.append(decimator.process(merged)[0] if decimator else merged)
+
     def forget_from(self, time: float) -> None:
         self._whole = {serial: block[block.times < time] for serial, block in self._whole.items()}
         self._growing = [block[block.times < time] for block in self._growing]
@@ -55,6 +70,7 @@ class MemoryHistory:
     """What it keeps does not depend on where blocks were cut."""
 
     def __init__(self, rule: RuleOf, blocks: Iterable[Block] = (), ranges: Iterable[AlarmRange] = ()) -> None:
+        self._rule = rule
         self._decimators = {step: Decimator(step, rule) for step in OVERVIEW_STEPS}
         self._kept: dict[float, _Stretches] = {}
         self._ranges = {span.alarm: span for span in ranges}
@@ -68,11 +84,23 @@ class MemoryHistory:
             if first < end:
                 self._append_run(block[first:end])
 
-    def _append_run(self, block: Block) -> None:
+    def merge(self, block: Block) -> None:
+        """Stored frames, in order."""
+        if not len(block):
+            return
+        self._lay_out(block)
+        for step, kept in self._kept.items():
+            kept.merge(block, Decimator(step, self._rule) if step else None)
+        self._latest = max(self._latest or -math.inf, float(block.times[-1]))
+
+    def _lay_out(self, block: Block) -> None:
         if not self._kept:
             most = training_frames(int((~np.isnan(block.values[0])).sum()))
             self._kept = {0.0: _Stretches(most)}
             self._kept |= {step: _Stretches(min(most, MOST_OVERVIEW_FRAMES)) for step in OVERVIEW_STEPS}
+
+    def _append_run(self, block: Block) -> None:
+        self._lay_out(block)
         for step, kept in self._kept.items():
             if self._latest is not None and block.times[0] < self._latest:
                 # Two timelines over the same hours would be shuffled into each other, so the newer replaces the older.
@@ -82,6 +110,10 @@ class MemoryHistory:
 
     def add_ranges(self, ranges: Iterable[AlarmRange]) -> None:
         self._ranges |= {span.alarm: span for span in ranges}
+
+    def days(self) -> Days:
+        """None: a replay's monitor has summed up the same frames."""
+        return Days.empty()
 
     def ranges(self) -> list[AlarmRange]:
         return list(self._ranges.values())

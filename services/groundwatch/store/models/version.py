@@ -55,7 +55,7 @@ class ModelVersion:
     models: dict[str, ModelPart]
     """By `part_name`."""
     notes: ModelPart
-    """What no monitor needs: each detector's `coverage`, and the labelled `examples`."""
+    """What no detector needs: their `coverage`, the labelled `examples`, and the summaries of the history's `days`."""
     waiting: dict[str, NotReady]
     """Why each other detector has no model."""
     start: float
@@ -115,6 +115,15 @@ class ModelVersion:
     def is_learning(self) -> bool:
         """True if its history has not shown the spacecraft's cycles, so that only limits and `stale` run."""
         return self.profile.data.get("is_learning", False)
+
+    @property
+    def has_whole_orbits(self) -> bool:
+        """False if its history has only passes."""
+        return self.profile.data.get("has_whole_orbits", False)
+
+    @property
+    def is_mature(self) -> bool:
+        return self.validation.get("history", {}).get("is_mature", False)
 
     @property
     def trained_seconds(self) -> float:

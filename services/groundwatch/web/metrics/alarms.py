@@ -36,12 +36,15 @@ class Headline(NamedTuple):
     channels: str
     summary: str
     start: float
+    stored: str | None
+    """For an alarm that was found in stored data, whether it is `over` or `ongoing`."""
 
     @classmethod
     def of(cls, event: AlarmEvent) -> "Headline":
         subsystem = next(iter(event.subsystems), NO_SUBSYSTEM)
         texts = _shorten(", ".join(event.channels[:_CHANNELS_SHOWN])), _shorten(event.summary)
-        return cls(event.spacecraft, event.id, event.state, event.severity, subsystem, *texts, event.start.timestamp())
+        start, stored = event.start.timestamp(), ("over" if event.end else "ongoing") if event.stored else None
+        return cls(event.spacecraft, event.id, event.state, event.severity, subsystem, *texts, start, stored)
 
 
 class OpenAlarms:
@@ -77,10 +80,12 @@ def alarm_metrics(alarms: Sequence[Headline], detailed: Collection[str], subsyst
         product(detailed, Severity, sorted({*subsystems, NO_SUBSYSTEM})),
     )
     meaning = "The first offending sample of each spacecraft's most urgent and most recent open alarms."
-    starts = gauge("alarm_start_timestamp_seconds", meaning, *Headline._fields[1:-1])
+    starts = gauge("alarm_start_timestamp_seconds", meaning, *Headline._fields[1:-2])
     for alarm in _listed(alarms):
-        starts.add_metric(alarm[:-1], alarm.start)
-    yield from (by_state, active, starts)
+        starts.add_metric(alarm[:-2], alarm.start)
+    stored = gauge("stored_alarms", "Open alarms that were found in stored data, so out of contact.", "fault")
+    _count(stored, ((a.spacecraft, a.stored) for a in alarms if a.stored), product(detailed, ("ongoing", "over")))
+    yield from (by_state, active, starts, stored)
 
 
 def _count(family: GaugeMetricFamily, found: Iterable[tuple[str, ...]], usual: Iterable[tuple[str, ...]]) -> None:

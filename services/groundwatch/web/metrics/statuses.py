@@ -17,7 +17,10 @@ def status_metrics(statuses: Mapping[str, Status], detailed: Mapping[str, Status
     yield GaugeMetricFamily("groundwatch_spacecraft", "Spacecraft that have been heard.", len(statuses))
     names = gauge("spacecraft_info", "The name percent-encoded, which a dashboard can put in a query.", "encoded")
     contact = gauge("last_contact_timestamp_seconds", "When a frame was last received, by the wall clock.")
+    left = gauge("days_to_limit", "The days until a channel's trend takes it across a limit.", "channel", "severity")
     for name, status in statuses.items():
+        for forecast in status.forecasts:
+            left.add_metric([name, forecast.channel, forecast.severity], forecast.days_left_at(status.last_frame))
         names.add_metric([name, quote(name, safe="")], 1)
         if status.last_received is not None:
             contact.add_metric([name], status.last_received)
@@ -35,4 +38,4 @@ def status_metrics(statuses: Mapping[str, Status], detailed: Mapping[str, Status
             highest.add_metric([name, channel], score)
         for channel, value in status.readings.items():
             values.add_metric([name, channel], value)
-    yield from (names, contact, ready, scores, highest, values)
+    yield from (names, contact, left, ready, scores, highest, values)

@@ -37,6 +37,10 @@ export function lasted(alarm) {
   return alarm.end ? `lasted ${duration(toSeconds(alarm.end) - toSeconds(alarm.start))}` : "ongoing";
 }
 
+export function storedTag(alarm) {
+  return alarm.stored && h("span.tag", { title: "It was found in stored data" }, "Out of contact");
+}
+
 export function figure(value) {
   if (typeof value !== "number") return String(value);
   return Math.abs(value) >= 1e4 && Math.abs(value) < 1e15 ? Math.round(value).toLocaleString("en") : String(+value.toPrecision(4));

@@ -13,11 +13,14 @@ import { alarmsPage } from "./pages/alarms.js";
 import { channelsPage } from "./pages/channels.js";
 import { fleetPage, waitingAlarms } from "./pages/fleet.js";
 import { modelsPage } from "./pages/models.js";
+import { passPage, passesPage } from "./pages/passes.js";
+import { trendsPage } from "./pages/trends.js";
 import { verdictsPage } from "./pages/verdicts.js";
 import { offerThemes } from "./theme.js";
 import { link, showAge } from "./widgets.js";
 
-const PAGES = new Map(Object.entries({ "": fleetPage, alarms: alarmsPage, channels: channelsPage, models: modelsPage, verdicts: verdictsPage }));
+const PAGES = new Map(Object.entries({ "": fleetPage, alarms: alarmsPage, channels: channelsPage, passes: passesPage, trends: trendsPage, models: modelsPage, verdicts: verdictsPage }));
+const PAGES_OF_ONE = new Map(Object.entries({ alarms: alarmPage, passes: passPage }));
 const PROBE_MS = 10000;
 
 const byId = (id) => document.getElementById(id);
@@ -41,7 +44,7 @@ function route() {
     path = next;
     const [name, id] = path.split("/");
     const missing = () => ({ title: "Not found", element: notice("There is no such page."), refresh() {} });
-    page = (name === "alarms" && id ? alarmPage : (PAGES.get(name) ?? missing))(app, id);
+    page = ((id && PAGES_OF_ONE.get(name)) || PAGES.get(name) || missing)(app, id);
     document.querySelector("dialog")?.close();
     for (const tab of document.querySelectorAll("nav a")) {
       if (tab.dataset.page === (name || "fleet")) tab.setAttribute("aria-current", "page");

@@ -57,24 +57,46 @@ def test_disorder_is_mended_within_the_wait_and_counted_beyond_it():
 def test_one_wild_clock_neither_stalls_nor_flushes(wild, position):
     times = steady(0, 400)
     sequencer = Sequencer(CleaningSettings())
-    released, outcomes = sequencer.add(frames([*times[:position], wild, *times[position:]]))
-    assert released.times.tolist() == times[:-128]
-    assert outcomes == {"accepted": 400, "wild_clock": 1}
+    sequenced = sequencer.add(frames([*times[:position], wild, *times[position:]]))
+    assert sequenced.block.times.tolist() == times[:-128]
+    assert sequenced.outcomes == {"accepted": 400, "wild_clock": 1}
 
 
 @pytest.mark.parametrize("step", [-START, -3600, -300, 7200, YEAR_2099 - START])
 def test_a_lasting_clock_step_is_followed_without_loss(step):
     times = steady(0, 400) + [time + step + 0.5 for time in steady(400, 800)]
-    released, outcomes = Sequencer(CleaningSettings()).add(frames(times))
+    released, outcomes = sequence([frames(times)])
     assert outcomes == {"accepted": 1200}
-    assert sorted(released.times.tolist()) == sorted(times[:-128])
+    assert sorted(released) == sorted(times)
 
 
-def test_a_playback_is_not_monitored_with_or_without_its_flag():
-    old, live = steady(-90_000, 300), steady(0, 400)
+def test_a_step_back_that_keeps_pace_with_the_wall_clock_is_followed_at_once():
+    sequencer = Sequencer(CleaningSettings())
+    sequencer.add(frames(steady(0, 400)), received=100)
+    counts = [sequencer.add(frames(steady(second - 3600, 1)), 101 + second).outcomes for second in range(20)]
+    assert sum(counts, Counter()) == {"accepted": 20}
+
+
+@pytest.mark.parametrize("is_marked", [False, True])
+@pytest.mark.parametrize("old", [steady(-90_000, 30_000), steady(-90_000, 3000)[::-1], steady(-2999.5, 3190)])
+def test_a_playback_of_any_length_is_set_apart_with_or_without_its_flag(old, is_marked):
+    live = steady(0, 400)
     block = frames(live[:200] + old + live[200:])
-    assert sequence([block]) == (live, {"accepted": 400, "late": 300})
-    assert sequence([replace(block, stored=block.times < START)]) == (live, {"accepted": 400, "stored": 300})
+    block = replace(block, stored=np.isin(block.times, old)) if is_marked else block
+    assert sequence([block]) == (live, {"accepted": 400, "stored": len(old)})
+    ((stored, heads),) = Sequencer(CleaningSettings()).add(block).stored
+    assert (stored.times.tolist(), set(heads)) == (old, {live[199]})
+
+
+def test_an_unmarked_playback_between_single_live_frames_is_set_apart():
+    live, old = steady(0, 400), steady(-5000, 200)
+    arrivals = live[:200] + [time for pair in zip(old, live[200:], strict=True) for time in pair]
+    assert sequence([frames(arrivals)]) == (live, {"accepted": 400, "stored": 200})
+
+
+def test_stored_frames_with_a_wild_clock_are_counted_as_such():
+    block = frames([*steady(0, 10), 0.0, YEAR_2099, START + 90 * 86_400, START - 86_400])
+    assert sequence([replace(block, stored=np.arange(14) >= 10)])[1] == {"accepted": 10, "wild_clock": 3, "stored": 1}
 
 
 def test_frames_hours_apart_are_all_accepted():

@@ -3,7 +3,7 @@
 import { axisStyle, chart, colour, plain, shortened } from "./chart.js";
 import { figure, utc } from "../format.js";
 
-const MARGIN = { l: 72, r: 14, t: 8, b: 38 };
+export const MARGIN = { l: 72, r: 14, t: 8, b: 38 };
 const MOST_CUTS = 30;
 const SPARSE_VALUES = 60;
 
@@ -28,7 +28,7 @@ export function seriesChart(plot, view, size = "", peers = []) {
       layout: {
         margin: MARGIN,
         hovermode: "closest",
-        xaxis: axisStyle({ range, showgrid: false, showline: true, ticks: "outside", tickangle: 0, ...axis.ticks(range, width - MARGIN.l) }),
+        xaxis: timeAxisStyle(axis, range, width),
         yaxis: axisStyle({ range: [low, high], fixedrange: !view.heights || plot.states.length > 0, ticksuffix: " ", ...(plot.states.length && states) }),
         shapes: [...backdrop(plot, view, range), ...limits.map(limitLine)],
         annotations: limits.map(limitLabel),
@@ -36,12 +36,20 @@ export function seriesChart(plot, view, size = "", peers = []) {
     };
   };
   const relayout = (change) => {
-    const sides = (name) => `${name}.range[0]` in change && `${name}.range[1]` in change && [0, 1].map((side) => change[`${name}.range[${side}]`]);
-    const [across, up] = [sides("xaxis"), sides("yaxis")];
+    const [across, up] = [zoomOf(change, "xaxis"), zoomOf(change, "yaxis")];
     if (up) view.heights.set(plot.channel, up);
     if (across || up) view.onZoom(across ? across.map((place) => axis.time(place)) : (view.zoom ?? axis.range.map((place) => axis.time(place))));
   };
   return chart(size, `${plot.channel} against time`, build, { relayout, doubleclick: () => view.onZoom(null) });
+}
+
+export function timeAxisStyle(axis, range, width) {
+  return axisStyle({ range, showgrid: false, showline: true, ticks: "outside", tickangle: 0, ...axis.ticks(range, width - MARGIN.l) });
+}
+
+// The range to which plotly's event has zoomed an axis, or false.
+export function zoomOf(change, name) {
+  return `${name}.range[0]` in change && `${name}.range[1]` in change && [0, 1].map((side) => change[`${name}.range[${side}]`]);
 }
 
 // A limit that is far away would flatten the data, so it widens the range only if it is broken.
@@ -70,7 +78,7 @@ function dotted(runs, color, hasDots) {
   return { mode: runs.some(hasDots) ? "lines+markers" : "lines", marker: { color, size, opacity: 1, line: { width: 0 } } };
 }
 
-function valueTrace(plot, axis, color, width) {
+export function valueTrace(plot, axis, color, width) {
   const runs = axis.runs(plot.times, () => true, !plot.thinned);
   const reading = (value) => (plot.states.length ? plot.states[value] : `${+value.toPrecision(8)} ${plot.unit}`);
   return {
@@ -131,11 +139,11 @@ function backdrop(plot, { axis, offending }, [left, right]) {
   return shapes;
 }
 
-function limitLine({ severity, value }) {
+export function limitLine({ severity, value }) {
   return { type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value, line: { color: colour(severity), width: 1.2, dash: "8px,4px" } };
 }
 
-function limitLabel({ severity, value }) {
+export function limitLabel({ severity, value }) {
   const font = { size: 11, color: colour(severity) };
   return { text: `${severity} limit ${figure(value)}`, xref: "paper", x: 0, y: value, xanchor: "left", yanchor: "bottom", showarrow: false, bgcolor: colour("card", 0.75), font };
 }

@@ -5,7 +5,7 @@ import { explain, get, getPage } from "../api.js";
 import { loadPlotly } from "../charts/chart.js";
 import { fill, h, notice, section, whenChanged } from "../dom.js";
 import { channelFigures, contributionSection, findingSection, scatterSection } from "../charts/evidence.js";
-import { capital, counted, lasted, moment, severityBadge, someOf, stateLabel } from "../format.js";
+import { capital, counted, lasted, moment, severityBadge, someOf, stateLabel, storedTag, utc } from "../format.js";
 import { link, loading } from "../widgets.js";
 
 const EVENTS_SHOWN = 100;
@@ -68,6 +68,8 @@ function heading(app, alarm, verdict) {
       stateLabel(alarm.state),
       alarm.shelved_until && h("span", null, "until ", moment(alarm.shelved_until), " UTC"),
       h("span", null, "Started ", moment(alarm.start), ` UTC, ${lasted(alarm)}`),
+      storedTag(alarm),
+      alarm.limit_forecast && h("a", { href: link("trends", { spacecraft: alarm.spacecraft, of: alarm.spacecraft, channel: alarm.limit_forecast.channel }) }, "See its trend"),
       alarm.subsystems.map((name) => h("span.tag", null, name)),
       verdict?.judgement === "nominal" && h("span", null, `It has silenced ${counted(verdict.silenced, "repeat")}.`),
       verdict?.judgement === "fault" && h("span.strong", null, `Confirmed as a fault${verdict.fault ? `: ${verdict.fault}` : ""}`)),
@@ -92,6 +94,8 @@ function change(event, before) {
   return [
     before.end && !event.end && "It is back",
     before.severity !== event.severity && `Rose to ${event.severity}`,
+    before.start !== event.start && `Stored data shows that it began at ${utc(event.start)}`,
+    event.limit_forecast && before.limit_forecast?.time !== event.limit_forecast.time && `Its limit is expected about ${utc(event.limit_forecast.time).slice(0, 10)}`,
     added("channels").length && `Spread to ${someOf(added("channels"))}`,
     added("detectors").length && `Also found by ${added("detectors").join(", ")}`,
   ].filter(Boolean).join(". ");

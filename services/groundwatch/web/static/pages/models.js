@@ -21,9 +21,6 @@ export function modelsPage(app) {
     Object.keys(summary.self_test).length > 0 && h("details.card", null,
       h("summary", { "data-key": "self-test" }, `The smallest inserted faults that are found on ${counted(Object.keys(summary.self_test).length, "channel")}`),
       Object.entries(summary.self_test).sort().map(([channel, finds]) => h("p.small", null, h("span.strong", null, `${channel}: `), finds))),
-    summary.unusual_subspaces.length > 0 && h("details.card", null,
-      h("summary", { "data-key": "subspaces" }, `${counted(summary.unusual_subspaces.length, "subspace")} changed in the last pass that was clustered`),
-      summary.unusual_subspaces.map(({ channels, unusual }) => h("p.small", null, channels.join(", "), h("span.muted", null, ` · ${figures(unusual)}`)))),
   ]));
 
   async function refresh() {

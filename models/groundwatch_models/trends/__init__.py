@@ -1,0 +1,1 @@
+"""Daily summaries of the channels, and the slow changes that they show."""

@@ -1,0 +1,1 @@
+"""The report after each pass."""

@@ -1,0 +1,122 @@
+"""Follows new clusters from pass to pass. One that keeps returning, with no alarm to cover it, is an incident."""
+
+from collections.abc import Mapping, Sequence
+
+import msgspec
+import numpy as np
+
+from groundwatch.alarms.alarm import Alarm
+from groundwatch.alarms.finding import TrackedFinding, key_of
+from groundwatch.alarms.incidents import Incident, Told
+from groundwatch.alarms.timelines import CLUSTER
+from groundwatch.monitor.pass_report import Cluster
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.protocol import Finding, Nature, Phase
+from groundwatch_models.detectors.subspace.index import NEAR
+from groundwatch_models.detectors.subspace.pass_clusters import NewCluster
+from groundwatch_models.telemetry import Channel, Floats
+from groundwatch_models.telemetry.channel import show_names
+from groundwatch_models.telemetry.samples import DAY_SECONDS
+
+_TELLING_PASSES, _TELLING_SAMPLES = 3, 8
+_SAME_CELLS = 2.5
+_MEMORY_PASSES, _MEMORY_SECONDS = 8, 2 * DAY_SECONDS
+"""A cluster is forgotten once it has stayed away for both."""
+_MOST_FOLLOWED, _MOST_SHOWN = 64, 6
+_MOST_POINTS, _MOST_CELLS = 100, 400
+
+
+class _Followed(msgspec.Struct):
+    channels: list[str]
+    centre: list[float]
+    first: float
+    last: float
+    passes: int = 0
+    uncovered: int = 0
+    """The passes in which it was large, and no alarm covered it."""
+    missed: int = 0
+    distance: float = 0.0
+
+
+class ReturningClusters:
+    def __init__(self) -> None:
+        self._followed: list[_Followed] = []
+
+    def take(
+        self, new: Sequence[NewCluster], alarms: Mapping[str, Told], span: tuple[float, float], *, may_count: bool
+    ) -> list[Cluster]:
+        """The clusters of a pass, for its report."""
+        shown = []
+        for followed in self._followed:
+            followed.missed += 1
+        for cluster in new[:_MOST_FOLLOWED]:
+            followed = self._match(cluster, span[0])
+            alarm = next((key for key, told in alarms.items() if set(told.channels) & set(cluster.channels)), None)
+            if followed.missed:
+                followed.passes, followed.missed, followed.last = followed.passes + 1, 0, span[1]
+                followed.uncovered += may_count and alarm is None and len(cluster.points) >= _TELLING_SAMPLES
+                followed.centre, followed.distance = cluster.centre.tolist(), cluster.distance
+            shown.append((cluster, followed.passes, alarm))
+        kept = (f for f in self._followed if f.missed < _MEMORY_PASSES or 0 <= span[1] - f.last < _MEMORY_SECONDS)
+        self._followed = sorted(kept, key=lambda followed: -followed.uncovered)[:_MOST_FOLLOWED]
+        return [_shown(*figures) for figures in shown[:_MOST_SHOWN]]
+
+    def _match(self, cluster: NewCluster, start: float) -> _Followed:
+        for followed in (followed for followed in self._followed if followed.channels == cluster.channels):
+            if (np.abs(cluster.centre - followed.centre) <= _SAME_CELLS * cluster.cell_size).all():
+                return followed
+        self._followed.append(_Followed(cluster.channels, cluster.centre.tolist(), start, start, missed=1))
+        return self._followed[-1]
+
+    def incidents(self, channels: Mapping[str, Channel]) -> list[Incident]:
+        telling = (f for f in self._followed if f.uncovered >= _TELLING_PASSES and channels.keys() >= set(f.channels))
+        return [Incident(_as_alarm(followed, channels)) for followed in telling]
+
+    def save(self) -> list[Plain]:
+        return msgspec.to_builtins(self._followed)
+
+    def restore(self, state: list[Plain]) -> None:
+        self._followed = msgspec.convert(state, list[_Followed])
+
+
+def _shown(cluster: NewCluster, passes: int, alarm: str | None) -> Cluster:
+    def thinned(rows: Floats, most: int) -> list[list[float]]:
+        return [[float(f"{value:.7g}") for value in row] for row in rows[:: -(-len(rows) // most) or 1].tolist()]
+
+    return Cluster(
+        channels=cluster.channels,
+        centre=cluster.centre.tolist(),
+        samples=len(cluster.points),
+        passes=passes,
+        alarm=alarm,
+        points=thinned(cluster.points, _MOST_POINTS),
+        cell_size=cluster.cell_size.tolist(),
+        nominal=thinned(cluster.nominal, _MOST_CELLS),
+    )
+
+
+def _as_alarm(followed: _Followed, channels: Mapping[str, Channel]) -> Alarm:
+    names, key = followed.channels, "|".join(followed.channels)
+    places = [
+        f"{channels[n].label} near {channels[n].show(value)}" for n, value in zip(names, followed.centre, strict=True)
+    ]
+    finding = Finding(
+        Phase.OPENED,
+        key,
+        0,
+        followed.first,
+        followed.last,
+        tuple(names),
+        followed.distance / NEAR,
+        f"A new cluster has returned in {followed.passes} passes: {show_names(places)}; the history has none there",
+        {"centre": dict(zip(names, followed.centre, strict=True)), "passes": followed.passes},
+        nature=Nature.RELATION if len(names) > 1 else Nature.LEVEL,
+    )
+    return Alarm(
+        f"{key} {followed.first!r}",
+        followed.first,
+        followed.last,
+        0.0,
+        findings={key_of(CLUSTER, key): TrackedFinding.of(CLUSTER, finding, 0.0, channels[names[0]])},
+        spans=dict.fromkeys(names, (followed.first, None)),
+    )

@@ -1,0 +1,211 @@
+"""Follows the pass that is going on, and reports on it when it has ended."""
+
+import heapq
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from groundwatch.alarms.timelines import CLUSTER, LiveTracker
+from groundwatch.config.root import Config
+from groundwatch.formats.timescales import to_datetime
+from groundwatch.monitor.outcome import Outcome
+from groundwatch.monitor.pass_report import Gap, Indicators, PassAlarm, PassReport, UnusualSubspace
+from groundwatch.monitor.passes.clusters import ReturningClusters
+from groundwatch.store.folder import readable_part
+from groundwatch.store.models.version import ModelVersion, part_name
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detectors.subspace.pass_clusters import PassClusters, cluster_pass
+from groundwatch_models.telemetry import Block, Floats
+from groundwatch_models.telemetry.block import stable_hash
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner, pass_gap_seconds
+from groundwatch_models.telemetry.cleaning.conventions import without_fills
+from groundwatch_models.telemetry.cleaning.timeline import FrameOutcome, Tally
+from groundwatch_models.telemetry.decimation import Decimator
+from groundwatch_models.telemetry.samples import DAY_SECONDS
+
+_UNBROKEN_SECONDS = 3 * 3600.0
+"""Contact that has lasted this long is reported at each midnight."""
+_LEAST_WAIT_SECONDS, _WAIT_STEPS = 60.0, 10
+_STEPS_KEPT, _GAP_STEPS, _MOST_GAPS = 40, 2.5, 10
+_LEAST_SAMPLES, _MOST_VALUES = 4, 64_000
+_MOST_UNUSUAL, _MOST_ALARMS, _MOST_STATIONS, _MOST_TALLIES = 8, 50, 32, 4096
+_OTHER_STATIONS = "(others)"
+
+
+@dataclass
+class _Pass:
+    start: float
+    end: float
+    longest: list[tuple[float, float]] = field(default_factory=list)
+    """The longest steps between frames, each with the time at which it began."""
+    samples: list[Block] = field(default_factory=list)
+    """At the scale that is clustered."""
+
+
+class PassReporter:
+    def __init__(self, spacecraft: str, config: Config, tracker: LiveTracker) -> None:
+        self._spacecraft = spacecraft
+        self._config = config
+        self._tracker = tracker
+        self._model: ModelVersion | None = None
+        self._place: int | None = None
+        """Of the scale that is clustered."""
+        self._decimator: Decimator | None = None
+        self._pass_gap = config.cleaning.pass_gap_seconds
+        self._pass: _Pass | None = None
+        self._counts: Counter[Tally] = Counter()
+        self._clusters = ReturningClusters()
+        self.heard_at = 0.0
+        """When a frame last came, by the wall clock."""
+
+    def use_model(self, model: ModelVersion) -> None:
+        """The scale with the most channels is clustered."""
+        old = self._model.scales[self._place] if self._model and self._place is not None else None
+        places = [at for at in range(len(model.scales)) if part_name("subspace", at) in model.usable_models]
+        place = max(places, key=lambda at: len(model.scales[at].watched), default=None)
+        self._model, self._place = model, place if "subspace" in self._config.detectors else None
+        cadences = [c.cadence_seconds for c in model.scales[0].channels.values() if c.cadence_seconds]
+        self._pass_gap = pass_gap_seconds(min(cadences, default=0.0), self._config.cleaning)
+        scale = None if self._place is None else model.scales[self._place]
+        if not (scale and old and (scale.step_seconds, scale.watched) == (old.step_seconds, old.watched)):
+            self._decimator = (
+                scale.decimator(self._config.rule, scale.channels) if scale and scale.step_seconds else None
+            )
+
+    def count(self, counts: Counter[Tally]) -> None:
+        self._counts.update(counts)
+        if len(self._counts) > _MOST_TALLIES:
+            named, self._counts = self._counts, Counter()
+            for tally, frames in list(named.items())[-_MOST_TALLIES:]:
+                self._counts[tally._replace(station=_OTHER_STATIONS * bool(tally.station))] += frames
+
+    def rows_of_a_pass(self, times: Floats) -> int:
+        """How many of these frames belong to the pass that is going on, or that the first would begin."""
+        start, end = (self._pass.start, self._pass.end) if self._pass else (times[0], times[0])
+        before = np.append(end, times[:-1])
+        is_other = (times - before > self._pass_gap) | (times < before)
+        is_other |= (times // DAY_SECONDS != before // DAY_SECONDS) & (times - start >= _UNBROKEN_SECONDS)
+        return int(is_other.argmax()) if is_other.any() else len(times)
+
+    def take(self, block: Block) -> None:
+        own = self._pass = self._pass or _Pass(float(block.times[0]), float(block.times[0]))
+        before = np.append(own.end, block.times[:-1])
+        steps, own.end = block.times - before, float(block.times[-1])
+        rows = np.flatnonzero(steps > (own.longest[-1][0] if len(own.longest) == _STEPS_KEPT else 0))
+        if len(rows := rows[np.argsort(-steps[rows], kind="stable")[:_STEPS_KEPT]]):
+            steps_and_times = [*own.longest, *zip(steps[rows].tolist(), before[rows].tolist(), strict=True)]
+            own.longest = heapq.nlargest(_STEPS_KEPT, steps_and_times, lambda step: (step[0], -step[1]))
+        if self._model and self._place is not None:
+            names = tuple(self._model.scales[self._place].channels)
+            if len(kept := self._decimator.process(block, names)[0] if self._decimator else block.bare()):
+                own.samples.append(kept[-self._most_samples :].compact())
+            if len(own.samples) > 64:
+                own.samples = [self._samples(own).compact()]
+
+    @property
+    def _most_samples(self) -> int:
+        return max(_MOST_VALUES // max(len(self._model.channels) if self._model else 1, 1), 128)
+
+    def _samples(self, own: _Pass) -> Block:
+        return Block.concatenate(own.samples)[-self._most_samples :]
+
+    def may_have_ended(self, now: float) -> bool:
+        """Whatever the frames that it has yet to take."""
+        return 0 < self.heard_at <= now - min(_LEAST_WAIT_SECONDS, self._pass_gap)
+
+    def next_tick(self) -> float | None:
+        if not (self._pass and self.heard_at):
+            return None
+        usual = self._pass.longest[len(self._pass.longest) // 2][0] if self._pass.longest else self._pass_gap
+        return self.heard_at + min(max(_LEAST_WAIT_SECONDS, _WAIT_STEPS * usual), self._pass_gap)
+
+    def close(self, outcome: Outcome) -> None:
+        if not (own := self._pass):
+            return
+        self._pass, clusters = None, self._cluster(own)
+        alarms, new = self._tracker.told_between(own.start, own.end), []
+        if self._model and isinstance(clusters, PassClusters):
+            # A day of unbroken contact is no pass, and a short history has not shown all that is nominal.
+            may_count = own.end - own.start < _UNBROKEN_SECONDS and self._model.is_mature
+            new = self._clusters.take(clusters.new, alarms, (own.start, own.end), may_count=may_count)
+        channels = self._model.channels if self._model else {}
+        outcome.events += self._tracker.take_incidents(CLUSTER, self._clusters.incidents(channels), own.end)
+        frames, stations = self._take_counts(own.end)
+        digest = stable_hash(f"{self._spacecraft} {own.start!r} {own.end!r}") % 2**32
+        listed = list(self._tracker.told_between(own.start, own.end).items())[-_MOST_ALARMS:]
+        report = PassReport(
+            schema=1,
+            id=f"{readable_part(self._spacecraft)}-{to_datetime(own.start):%Y%m%dT%H%M%S}-{digest:08x}",
+            spacecraft=self._spacecraft,
+            start=to_datetime(own.start),
+            end=to_datetime(own.end),
+            frames=frames,
+            stations=stations,
+            gaps=_gaps(own.longest),
+            alarms=[PassAlarm(id=key, channels=told.channels[:3]) for key, told in sorted(listed)],
+            indicators=_indicators(clusters) if isinstance(clusters, PassClusters) else None,
+            not_clustered=clusters if isinstance(clusters, str) else None,
+            new_clusters=new,
+        )
+        outcome.reports.append(report)
+
+    def _cluster(self, own: _Pass) -> PassClusters | str:
+        """Or why not."""
+        if not self._model or self._place is None:
+            return "the detector subspace has no model"
+        if len(block := without_fills(self._samples(own), self._config.rule)) < _LEAST_SAMPLES:
+            return f"it has fewer than {_LEAST_SAMPLES} samples"
+        samples = Conditioner(self._model.scales[self._place].channels, self._config.cleaning).process(block)
+        part = self._model.models[part_name("subspace", self._place)]
+        return cluster_pass(part.data, samples) or "it has no measured channel that the model knows"
+
+    def _take_counts(self, end: float) -> tuple[dict[str, int], dict[str, dict[str, int]]]:
+        frames, stations = Counter[str](), defaultdict[str, Counter[str]](Counter)
+        for tally in sorted(tally for tally in self._counts if tally.period <= end):
+            frames[tally.outcome.value] += (count := self._counts.pop(tally))
+            if tally.station:
+                is_listed = tally.station in stations or len(stations) < _MOST_STATIONS
+                stations[tally.station if is_listed else _OTHER_STATIONS][tally.outcome.value] += count
+        return dict(sorted(frames.items())), {name: dict(sorted(own.items())) for name, own in sorted(stations.items())}
+
+    def save(self) -> Plain:
+        own = self._pass
+        return {
+            "pass": own and vars(own) | {"samples": self._samples(own).to_plain()},
+            "counts": [[tally.period, tally.outcome.value, tally.station, n] for tally, n in self._counts.items()],
+            "clusters": self._clusters.save(),
+            "decimator": self._decimator.save() if self._decimator else None,
+            "heard_at": self.heard_at,
+        }
+
+    def restore(self, state: Plain) -> None:
+        if own := state["pass"]:
+            longest = [(seconds, start) for seconds, start in own["longest"]]
+            self._pass = _Pass(own["start"], own["end"], longest, [Block.from_plain(own["samples"])])
+        self._counts = Counter({Tally(at, FrameOutcome(kind), name): n for at, kind, name, n in state["counts"]})
+        self._clusters.restore(state["clusters"])
+        if self._decimator and state["decimator"]:
+            self._decimator.restore(state["decimator"])
+        self.heard_at = state["heard_at"]
+
+
+def _gaps(longest: list[tuple[float, float]]) -> list[Gap]:
+    """Frames may come in bursts, so the usual step is taken from among the longest."""
+    usual = longest[len(longest) // 2][0] if longest else 0.0
+    gaps = sorted((start, seconds) for seconds, start in longest[:_MOST_GAPS] if seconds > _GAP_STEPS * usual)
+    return [Gap(start=to_datetime(start), seconds=round(seconds, 6)) for start, seconds in gaps]
+
+
+def _indicators(clusters: PassClusters) -> Indicators:
+    marked, entropies, counts = clusters.indicators.T
+    unusual = sorted(clusters.unusual, key=lambda own: (-len(own["unusual"]), -own["unusual"].get("marked", 0.0)))
+    return Indicators(
+        marked=round(float(np.nanmean(marked)), 4),
+        entropy=round(float(entropies.mean()), 4),
+        clusters=int(counts.sum()),
+        unusual=[
+            UnusualSubspace(channels=own["channels"], indicators={k: round(v, 4) for k, v in own["unusual"].items()})
+            for own in unusual[:_MOST_UNUSUAL]
+        ],
+    )

@@ -13,6 +13,8 @@ from benchmarks.faults.script import OPERATOR, WIDE, Script
 
 _PATIENCE_SECONDS = 280.0
 _WIDE_SLOWNESS = 4
+_PRODUCER = {"enable_idempotence": True, "compression_type": "gzip", "max_request_size": 8 << 20}
+"""A wide message with a dump fits a broker's limit only when it is compressed."""
 
 
 def post_and_act(script: Script, url: str, pace: float, done: threading.Event) -> int:
@@ -56,7 +58,7 @@ def produce(script: Script, broker: str, topic: str, pace: float, done: threadin
         message: bytes | None = next(messages)
         while message:
             try:
-                async with AIOKafkaProducer(bootstrap_servers=broker, enable_idempotence=True) as producer:
+                async with AIOKafkaProducer(bootstrap_servers=broker, **_PRODUCER) as producer:
                     while message:
                         await producer.send_and_wait(topic, message)
                         await asyncio.sleep(0 if done.is_set() else _pace_of(script, pace))

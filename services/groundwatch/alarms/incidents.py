@@ -53,6 +53,10 @@ class Told(msgspec.Struct):
     def overlaps(self, start: float, end: float) -> bool:
         return start <= self.until + _SLACK_SECONDS and self.start <= end + _SLACK_SECONDS
 
+    def holds(self, alarm: Alarm) -> bool:
+        is_within = self.start - _SLACK_SECONDS <= alarm.start and alarm.last <= self.until + _SLACK_SECONDS
+        return is_within and alarm.channels()[0] in self.channels
+
     def covers(self, incident: Incident, *, is_dismissed: bool) -> bool:
         """Whether a closed alarm has said all that the incident says."""
         has_ended = is_dismissed or incident.last <= self.until + _SLACK_SECONDS

@@ -6,12 +6,16 @@ from collections.abc import Sequence
 import msgspec
 
 from groundwatch.alarms.alarm import ActionRecord, Alarm, name_alarm
+from groundwatch.alarms.clock import Moment
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
+from groundwatch.alarms.finding import TrackedFinding
 from groundwatch.alarms.forecast import Forecast
 from groundwatch.alarms.grouping import RELAPSE_SECONDS
 from groundwatch.alarms.incidents import Incident, Told, absorb, new_alarm
 from groundwatch.alarms.lifecycle import Input
+from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.alarms.tracker import SERVICE_NAME, AlarmTracker
+from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 STORED, TREND, CLUSTER = "stored", "trend", "cluster"
@@ -132,12 +136,17 @@ class LiveTracker(AlarmTracker):
 class StoredTracker(AlarmTracker):
     """Groups the findings in stored data into incidents. Its own events and ranges go nowhere."""
 
+    _cleared: Sequence[Told] = ()
+    """The live alarms that operators had dealt with when the dump began."""
+
     def borrow_verdicts(self, live: LiveTracker) -> None:
         self._suppression.borrowed = live._suppression.rules
 
     def follow(self, live: LiveTracker) -> None:
         """Does to each incident what operators have done to its alarm, so that it ends as a live one would."""
         time = self._clock.now.time
+        is_open = live._emitter.latest.__contains__
+        self._cleared = [t for key, t in live._index.told.items() if time <= t.until < math.inf and not is_open(key)]
         for key, alarm_id in live._index.links.get(STORED, {}).items():
             found = self._recent.get(key)
             if live._is_dismissed(alarm_id):
@@ -146,6 +155,20 @@ class StoredTracker(AlarmTracker):
                 self.act(key, ActionRecord("undo", time, None, None))
             elif found and found.is_over and alarm_id not in live._emitter.latest:
                 self.act(key, ActionRecord(Input.ACK, time, None, None))
+
+    def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> None:
+        """A new fault is no relapse of one that was seen live and has been cleared."""
+        for alarm in [alarm for alarm in self._recent.values() if alarm.state is State.RECOVERED]:
+            if any(told.holds(alarm) for told in self._cleared):
+                self._act(alarm.id, ActionRecord(Input.ACK, now.time, None, None), now)
+        super()._place(finding, now, row, recent)
+
+    def save(self) -> Plain:
+        return super().save() | {"cleared": msgspec.to_builtins(self._cleared)}
+
+    def restore(self, state: Plain) -> None:
+        super().restore(state)
+        self._cleared = msgspec.convert(state.get("cleared", []), list[Told])
 
     def take_incidents(self) -> list[Alarm]:
         """Copies of those that may still change; and, once, of those that cannot."""

@@ -200,3 +200,13 @@ def test_under_a_model_of_passes_alone_only_a_gross_change_rings_out_of_contact(
 
     passes = orbit(30_000)[rows % 610 < 60]
     assert [alarms(orbit(3000), 6.5), alarms(passes, 6.5), alarms(passes, 40.0)] == [1, 0, 1]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_fault_out_of_contact_is_no_relapse_of_a_live_one_that_was_cleared(restarts):
+    faults = (110, 115), (230, 240)
+    run = Run(restarts=restarts).through(
+        flight(0, 10), flight(100, 105), stored(flight(10, 100)), flight(105, 200, *faults)
+    )
+    run.act("ack").through(flight(300, 305), stored(flight(200, 300, *faults)), flight(305, 320))
+    assert run.alarms == [(110, 115, False), (230, 240, True)]

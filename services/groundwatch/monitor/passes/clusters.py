@@ -1,5 +1,6 @@
 """Follows new clusters from pass to pass. One that keeps returning, with no alarm to cover it, is an incident."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import msgspec
@@ -36,6 +37,10 @@ class _Followed(msgspec.Struct):
     """The passes in which it was large, and no alarm covered it."""
     missed: int = 0
     distance: float = 0.0
+    was_covered: bool = False
+    """Operators have been told of it, so its return is no news."""
+    incident: str | None = None
+    """Clusters that return in the same passes have one cause, as a rule, and share an alarm."""
 
 
 class ReturningClusters:
@@ -54,9 +59,14 @@ class ReturningClusters:
             alarm = next((key for key, told in alarms.items() if set(told.channels) & set(cluster.channels)), None)
             if followed.missed:
                 followed.passes, followed.missed, followed.last = followed.passes + 1, 0, span[1]
-                followed.uncovered += may_count and alarm is None and len(cluster.points) >= _TELLING_SAMPLES
+                followed.was_covered |= alarm is not None
+                followed.uncovered += may_count and not followed.was_covered and len(cluster.points) >= _TELLING_SAMPLES
                 followed.centre, followed.distance = cluster.centre.tolist(), cluster.distance
             shown.append((cluster, followed.passes, alarm))
+        present = [followed for followed in self._followed if not followed.missed]
+        for followed in (f for f in present if f.uncovered >= _TELLING_PASSES and not f.incident):
+            own = f"{'|'.join(followed.channels)} {followed.first!r}"
+            followed.incident = next((other.incident for other in present if other.incident), own)
         kept = (f for f in self._followed if f.missed < _MEMORY_PASSES or 0 <= span[1] - f.last < _MEMORY_SECONDS)
         self._followed = sorted(kept, key=lambda followed: -followed.uncovered)[:_MOST_FOLLOWED]
         return [_shown(*figures) for figures in shown[:_MOST_SHOWN]]
@@ -69,8 +79,11 @@ class ReturningClusters:
         return self._followed[-1]
 
     def incidents(self, channels: Mapping[str, Channel]) -> list[Incident]:
-        telling = (f for f in self._followed if f.uncovered >= _TELLING_PASSES and channels.keys() >= set(f.channels))
-        return [Incident(_as_alarm(followed, channels)) for followed in telling]
+        groups: defaultdict[str, list[_Followed]] = defaultdict(list)
+        for followed in self._followed:
+            if followed.incident and channels.keys() >= set(followed.channels):
+                groups[followed.incident].append(followed)
+        return [Incident(_as_alarm(key, group, channels)) for key, group in groups.items()]
 
     def save(self) -> list[Plain]:
         return msgspec.to_builtins(self._followed)
@@ -95,12 +108,26 @@ def _shown(cluster: NewCluster, passes: int, alarm: str | None) -> Cluster:
     )
 
 
-def _as_alarm(followed: _Followed, channels: Mapping[str, Channel]) -> Alarm:
+def _as_alarm(key: str, group: list[_Followed], channels: Mapping[str, Channel]) -> Alarm:
+    findings = [_as_finding(followed, channels) for followed in group]
+    return Alarm(
+        key,
+        min(finding.start for finding in findings),
+        max(finding.last for finding in findings),
+        0.0,
+        findings={
+            key_of(CLUSTER, f.key): TrackedFinding.of(CLUSTER, f, 0.0, channels[f.channels[0]]) for f in findings
+        },
+        spans={name: (finding.start, None) for finding in findings for name in finding.channels},
+    )
+
+
+def _as_finding(followed: _Followed, channels: Mapping[str, Channel]) -> Finding:
     names, key = followed.channels, "|".join(followed.channels)
     places = [
         f"{channels[n].label} near {channels[n].show(value)}" for n, value in zip(names, followed.centre, strict=True)
     ]
-    finding = Finding(
+    return Finding(
         Phase.OPENED,
         key,
         0,
@@ -111,12 +138,4 @@ def _as_alarm(followed: _Followed, channels: Mapping[str, Channel]) -> Alarm:
         f"A new cluster has returned in {followed.passes} passes: {show_names(places)}; the history has none there",
         {"centre": dict(zip(names, followed.centre, strict=True)), "passes": followed.passes},
         nature=Nature.RELATION if len(names) > 1 else Nature.LEVEL,
-    )
-    return Alarm(
-        f"{key} {followed.first!r}",
-        followed.first,
-        followed.last,
-        0.0,
-        findings={key_of(CLUSTER, key): TrackedFinding.of(CLUSTER, finding, 0.0, channels[names[0]])},
-        spans=dict.fromkeys(names, (followed.first, None)),
     )

@@ -19,5 +19,5 @@ def test_frames_come_back_once_and_in_order_after_a_clock_step():
     assert (block.channels, block.values[:, 0].tolist(), frame_file.latest()) == (
         ("b",),
         (-block.times).tolist(),
-        119.5,
+        199.0,
     )

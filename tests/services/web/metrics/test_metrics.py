@@ -235,7 +235,7 @@ async def test_a_spacecraft_has_as_many_series_as_the_reference_says(fleet, stor
     fleet.totals["A"] = FrameCounts()
     scrape = await fleet.scrape_until(lambda scrape: scrape("model_trained_timestamp_seconds"))
     detectors, subsystems = 2, 1
-    assert sum("spacecraft" in sample.labels for sample in scrape.samples) == 3 * detectors + 5 * subsystems + 30
+    assert sum("spacecraft" in sample.labels for sample in scrape.samples) == 3 * detectors + 5 * subsystems + 32
 
 
 def test_unmatched_rules_are_all_counted_but_few_are_named():

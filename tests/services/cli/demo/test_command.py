@@ -136,9 +136,9 @@ def test_it_feeds_a_running_service_and_carries_on_after_a_restart(demo, tmp_pat
         first.read("Feeding nominal frames")
         first.process.terminate()
         first.process.wait()
-        assert {alarm["spacecraft"] for alarm in service.alarms()} == {"DEMO-1", "DEMO-2", "DEMO-3", "DEMO-4"}
+        assert {alarm["spacecraft"] for alarm in service.alarms()} == {f"DEMO-{number}" for number in range(1, 6)}
 
-        demo("--to", url, GROUNDWATCH_DATA_DIR=str(data)).read("DEMO-4 have had their faults")
+        demo("--to", url, GROUNDWATCH_DATA_DIR=str(data)).read("DEMO-5 have had their faults")
         time.sleep(4)  # the first feed's last frames wait for stragglers
         before = frames_counted(url)
         eventually(lambda: frames_counted(url) > before)

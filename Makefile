@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 KERNELS := .venv/.kernels
 
-.PHONY: demo test check bench lint install kafka lock schemas
+.PHONY: demo test check bench lint install kafka yamcs lock schemas
 
 demo: $(KERNELS)
 	@$(BIN)/groundwatch demo
@@ -28,6 +28,9 @@ install: $(INSTALLED)
 
 kafka:
 	@KAFKA_PORT=$(KAFKA_PORT) exec deploy/kafka/run
+
+yamcs:
+	@exec deploy/yamcs/run $(XTCE)
 
 lock: $(INSTALLED)
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

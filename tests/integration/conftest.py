@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.integration.servers import Broker, Process, Service, free_ports
+from tests.integration.yamcs import Yamcs
 
 PATIENCE_MS = 60_000
 
@@ -121,3 +122,20 @@ def page(browser):
     yield page
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def start_yamcs(tmp_path):
+    for program in ("java", "mvn"):
+        if not shutil.which(program):
+            pytest.skip(f"Yamcs needs {program}")
+    started = []
+
+    def start(*arguments):
+        started.append(Yamcs(tmp_path, *arguments))
+        started[-1].start()
+        return started[-1]
+
+    yield start
+    for server in started:
+        server.close()

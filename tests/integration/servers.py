@@ -118,12 +118,12 @@ class Broker(Process):
     def await_start(self):
         self.await_output("Kafka Server started", 280)
 
-    def produce(self, topic, values, **options):
-        """As a station would: no key, one message a value."""
+    def produce(self, topic, values, key=None, **options):
+        """As a station would: one message a value."""
 
         async def run():
             async with AIOKafkaProducer(bootstrap_servers=self.address, **options) as producer:
-                await asyncio.gather(*[await producer.send(topic, value) for value in values])
+                await asyncio.gather(*[await producer.send(topic, value, key) for value in values])
 
         asyncio.run(run())
 
@@ -191,3 +191,10 @@ def volts(spacecraft, first, values):
         for second, value in enumerate(values, first)
     )
     return [json.dumps(frame).encode() for frame in frames]
+
+
+def recipe(heading):
+    """The commands under a heading of docs/inputs.md, as they stand there, and the environment to run them in."""
+    text = (ROOT / "docs/inputs.md").read_text().partition(f"### {heading}\n")[2]
+    commands = text.partition("```sh\n")[2].partition("```")[0].splitlines()
+    return commands, os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

@@ -1,16 +1,18 @@
 """JPSS-1's packets give the frames of the file by every route."""
 
 import socket
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
+import httpx
 import pytest
 
 from groundwatch.config.root import load_config
 from groundwatch.ingest.files.reader import read_files
 from groundwatch.store.history.archive import Archive
 from groundwatch_models.telemetry.block import Block, take_columns
-from tests.integration.servers import groundwatch
+from tests.integration.servers import Process, eventually, free_ports, groundwatch, recipe
 
 PACKET_BYTES = 71
 CONFIG = """
@@ -70,3 +72,22 @@ def test_over_kafka_in_every_compression_over_http_and_by_send(jpss, serve, brok
     (tmp_path / "rest.bin").write_bytes(b"".join(jpss.packets[6600:]))
     groundwatch("send", tmp_path / "rest.bin", *jpss.options, "--to", f"kafka://{broker.address}")
     assert_monitored_as_from_the_file(service, jpss, tmp_path)
+
+
+def test_the_recipe_for_a_udp_station(jpss, real_data, tmp_path):
+    (tmp_path / "recorded.bin").write_bytes(b"".join(jpss.packets[:7000]))
+    (tmp_path / "mission.toml").write_text(CONFIG)
+    (tmp_path / "mission.xml").symlink_to(real_data.resolve() / "ccsds/jpss1_geolocation.xtce.xml")
+    ((train, serve), env), (port,) = recipe("A plain UDP station"), free_ports(1)
+    subprocess.run(train, shell=True, cwd=tmp_path, env=env, check=True)
+    # Only the ports differ, as those of the recipe may be in use.
+    command = ["sh", "-c", f"cd {tmp_path} && exec {serve.replace('10015', str(port))} --port 0"]
+    service = Process(command, tmp_path / "service.log", env)
+    try:
+        url = service.await_output(r"(http://127\.0\.0\.1:\d+)\ndatagrams")[1]
+        with socket.socket(type=socket.SOCK_DGRAM) as station:
+            station.sendto(b"".join(jpss.packets[7000:]), ("127.0.0.1", port))
+        counted = 'groundwatch_frames_total{outcome="accepted",spacecraft="SAT1"} 200'
+        eventually(lambda: counted in httpx.get(f"{url}/metrics", trust_env=False).text)
+    finally:
+        service.kill()

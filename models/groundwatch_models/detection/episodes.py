@@ -1,5 +1,6 @@
 """Turns a stream of strengths into the few moments at which a finding opens, worsens or closes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Phase
-from groundwatch_models.telemetry import Floats
+from groundwatch_models.telemetry import Floats, Ints
 
 _OPEN, _HITS, _CALM, _START, _LAST, _REPORTED, _UNTIL_RETOLD = range(7)
 _CLEAR = 2.0
@@ -40,21 +41,35 @@ class Episodes:
     def __init__(
         self, tests: int, *, raise_after: int, clear_after: int, clear_below: float = 1.0, retell: int = 0
     ) -> None:
-        self._rule = (raise_after, clear_after, float(clear_below), retell)
+        self._rule = (float(clear_below), retell)
+        self._counts = np.array([[[raise_after, clear_after]]])
         self._state = np.zeros((tests, _UNTIL_RETOLD + 1))
 
-    def update(self, times: Floats, strengths: Floats, lags: Floats | None = None) -> list[Edge]:
-        """`lags` gives, for tests over windows, how many seconds each strength looks back."""
+    def update(
+        self, times: Floats, strengths: Floats, lags: Floats | None = None, counts: Ints | None = None
+    ) -> list[Edge]:
+        """`lags` gives, for tests over windows, how many seconds each strength looks back.
+
+        `counts` gives `raise_after` and `clear_after` for each test, in one row or in one for each step.
+        """
         if strengths.shape != (len(times), len(self._state)):
             raise ValueError(f"expected {len(times)} steps of {len(self._state)} tests, not {strengths.shape}")
         times = np.ascontiguousarray(times)
         lags = np.zeros(strengths.shape) if lags is None else lags
-        edges = _scan(times, lags, np.ascontiguousarray(strengths, np.float64), self._state, *self._rule)
+        counts = self._counts if counts is None else counts
+        edges = _scan(times, lags, np.ascontiguousarray(strengths, np.float64), self._state, counts, *self._rule)
         return [Edge(step, test, Phase(phase), *figures) for step, test, phase, *figures in edges]
 
     def grow(self, tests: int) -> None:
         """Add this many tests after the others."""
         self._state = np.concatenate([self._state, np.zeros((tests, _UNTIL_RETOLD + 1))])
+
+    def keep(self, tests: Sequence[int]) -> None:
+        """Goes on with these tests, in this order; -1 stands for a new one."""
+        self._state = np.vstack([self._state, np.zeros(_UNTIL_RETOLD + 1)])[list(tests)]
+
+    def span(self, test: int) -> tuple[float, float]:
+        return float(self._state[test, _START]), float(self._state[test, _LAST])
 
     def is_open(self, test: int) -> bool:
         return bool(self._state[test, _OPEN])
@@ -72,14 +87,15 @@ def _scan(
     lags: Floats,
     strengths: Floats,
     state: Floats,
-    raise_after: int,
-    clear_after: int,
+    counts: Ints,
     calm: float,
     retell: int,
 ) -> list[tuple[int, int, int, float, float, float]]:
     edges = []
     for step in range(strengths.shape[0]):
+        row = min(step, counts.shape[0] - 1)
         for test in range(strengths.shape[1]):
+            column = min(test, counts.shape[1] - 1)
             strength = strengths[step, test]
             phase = -1
             if state[test, _UNTIL_RETOLD] > 1:
@@ -90,7 +106,7 @@ def _scan(
                 state[test, _HITS] += 1
                 state[test, _CALM] = 0
                 if not state[test, _OPEN]:
-                    phase = 0 if state[test, _HITS] >= raise_after else -1
+                    phase = 0 if state[test, _HITS] >= counts[row, column, 0] else -1
                     state[test, _LAST], state[test, _REPORTED], state[test, _UNTIL_RETOLD] = times[step], 0, retell
                 else:
                     # A clock may have stepped back.
@@ -106,7 +122,7 @@ def _scan(
                 state[test, _HITS] = 0
                 if state[test, _OPEN]:
                     state[test, _CALM] = state[test, _CALM] + 1 if strength <= calm else 0
-                    if state[test, _CALM] >= clear_after:
+                    if state[test, _CALM] >= counts[row, column, 1]:
                         state[test, _OPEN] = 0
                         phase = 2
             if phase >= 0:

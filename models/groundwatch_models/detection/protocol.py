@@ -92,6 +92,8 @@ class Context:
     seed: int = 0
     examples: Sequence[Example] = ()
     """For training only. These stretches are missing from the nominal history."""
+    condition_channels: Sequence[str] = ()
+    """Those on which the limits of other channels depend."""
 
     def settings(self, kind: type[SettingsT]) -> SettingsT:
         """The user's settings of this kind, or their defaults."""

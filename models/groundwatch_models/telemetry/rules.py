@@ -1,12 +1,14 @@
 """What the user says about a channel."""
 
+import re
 from collections.abc import Callable
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from groundwatch_models.base.settings import Settings
+from groundwatch_models.telemetry.conditions import OWN_CHANNEL, parse_comparison
 
 
 class Severity(StrEnum):
@@ -46,7 +48,69 @@ def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 
 
-class ChannelRule(Settings):
+def _comparisons(texts: tuple[str, ...]) -> tuple[str, ...]:
+    for text in texts:
+        parse_comparison(text)
+    return texts
+
+
+When = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda texts: [texts] if isinstance(texts, str) else texts, str | tuple[str, ...]),
+    AfterValidator(_comparisons),
+]
+
+NORMAL = "normal"
+OTHER_STATES = "*"
+
+
+class Case(Settings):
+    """A condition under which a channel rings."""
+
+    when: When
+    """Comparisons that must all hold, such as `Heater == ON`. A `.` stands for the channel itself."""
+    severity: Severity
+
+
+class LimitSet(Settings):
+    watch: Range | None = None
+    """The nominal range; outside it is a watch. A value on the limit is nominal."""
+    warning: Range | None = None
+    """Outside this range is a warning."""
+    distress: Range | None = None
+    """Outside this range is a distress."""
+    critical: Range | None = None
+    """Outside this range is critical."""
+    severe: Range | None = None
+    """Outside this range is severe."""
+    states: dict[str, Severity | Literal["normal"]] = Field(default_factory=dict)
+    """The severity of each state that rings; `*` stands for all that are not listed."""
+    cases: tuple[Case, ...] = ()
+    """Further conditions under which the channel rings."""
+    violations: int | None = Field(None, ge=1)
+    """Samples in a row before it counts. By default `limits.violations`, or 1 where there are `states`."""
+    conformances: int | None = Field(None, ge=1)
+    """Samples in a row before it ends. By default as many as `violations`."""
+
+    @property
+    def limits(self) -> dict[Severity, tuple[float, float]]:
+        return {severity: limits for severity in Severity if (limits := getattr(self, severity.value))}
+
+    @property
+    def severities(self) -> set[Severity]:
+        """Those at which it can ring."""
+        of_states = {Severity(level) for level in self.states.values() if level != NORMAL}
+        return self.limits.keys() | of_states | {case.severity for case in self.cases}
+
+
+class Mode(LimitSet):
+    """Limits that replace a channel's own while a condition holds. A mode with none switches them off."""
+
+    when: When
+    """Comparisons that must all hold, such as `Heater == OFF`, by the latest values of their channels."""
+
+
+class ChannelRule(LimitSet):
     """Settings of the channels whose name matches a glob."""
 
     role: Role = Role.TARGET
@@ -61,20 +125,27 @@ class ChannelRule(Settings):
     """Whether the channel is sent only when its value changes. By default it is inferred."""
     subsystem: str | None = None
     """Groups channels in alarms and metrics."""
-    watch: Range | None = None
-    """The nominal range; outside it is a watch. A value on the limit is nominal."""
-    warning: Range | None = None
-    """Outside this range is a warning."""
-    distress: Range | None = None
-    """Outside this range is a distress."""
-    critical: Range | None = None
-    """Outside this range is critical."""
-    severe: Range | None = None
-    """Outside this range is severe."""
+    modes: tuple[Mode, ...] = ()
+    """The first whose condition holds replaces the limits."""
 
     @property
-    def limits(self) -> dict[Severity, tuple[float, float]]:
-        return {severity: limits for severity in Severity if (limits := getattr(self, severity.value))}
+    def condition_channels(self) -> list[str]:
+        """The other channels on which the limits depend."""
+        conditions: tuple[Mode | Case, ...] = (
+            *self.modes,
+            *(case for limits in (self, *self.modes) for case in limits.cases),
+        )
+        return sorted({parse_comparison(text).channel for own in conditions for text in own.when} - {OWN_CHANNEL})
 
 
 RuleOf = Callable[[str], ChannelRule]
+
+LIMIT_FIELDS = frozenset({*LimitSet.model_fields, "modes"})
+
+
+def without_indexes(channel: str) -> str:
+    """
+    >>> without_indexes("Cells[12].volts")
+    'Cells[].volts'
+    """
+    return re.sub(r"\[[0-9]+\]", "[]", channel)

@@ -10,7 +10,20 @@ from typing import Annotated
 
 import typer
 
-from groundwatch.cli import alarms, convert, demo_command, evaluate, models, passes, replay, send, serve, train, trends
+from groundwatch.cli import (
+    alarms,
+    check,
+    convert,
+    demo_command,
+    evaluate,
+    models,
+    passes,
+    replay,
+    send,
+    serve,
+    train,
+    trends,
+)
 from groundwatch_models.base.errors import GroundwatchError
 
 app = typer.Typer(
@@ -26,6 +39,7 @@ for command in (
     train.train,
     replay.replay,
     send.send,
+    check.check,
     convert.convert,
     evaluate.evaluate,
     passes.passes,

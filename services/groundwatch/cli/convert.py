@@ -24,7 +24,7 @@ def convert(
     from groundwatch.ingest.messages.frames import encode_frames
 
     config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
-    for name, block in read_files(files, config.input, spacecraft=spacecraft, interleaved=True):
+    for name, block in read_files(files, config.of(spacecraft).input, spacecraft=spacecraft, interleaved=True):
         step = _VALUES_AT_ONCE // (len(block.channels) + 1) + 1
         for start in range(0, len(block), step):
             sys.stdout.buffer.write(b"\n".join([*encode_frames(name, block[start : start + step]), b""]))

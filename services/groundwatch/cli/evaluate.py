@@ -75,7 +75,7 @@ def _frame_times(files: list[Path], config: "Config", spacecraft: str | None) ->
     from groundwatch_models.telemetry.cleaning.history import order_history
 
     times = defaultdict(list)
-    for name, block in read_files(files, config.input, spacecraft=spacecraft):
+    for name, block in read_files(files, config.of(spacecraft).input, spacecraft=spacecraft):
         times[name].append(block.times.copy())
     joined = {name: np.concatenate(parts) for name, parts in times.items()}
     return {name: order_history(Block(each, np.empty((len(each), 0)), ())).times for name, each in joined.items()}

@@ -24,6 +24,9 @@ Spacecraft = Annotated[
 Detectors = Annotated[
     str | None, typer.Option("--detectors", metavar="A,B", help="Run only these detectors.", show_default="all")
 ]
+YamcsUrl = Annotated[
+    str | None, typer.Option("--yamcs", metavar="URL", help="A Yamcs server, such as http://127.0.0.1:8090.")
+]
 Like = Annotated[
     str | None,
     typer.Option("--like", metavar="NAME", help="A spacecraft with no model starts from that of this sister."),

@@ -1,7 +1,8 @@
 """The options that override what the reader guesses."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,7 +24,12 @@ Epoch = Annotated[
     str | None,
     typer.Option("--epoch", metavar="TIME", help="What numeric times count from: an ISO time, gps, ccsds or j2000."),
 ]
-Xtce = Annotated[Path | None, typer.Option("--xtce", metavar="FILE", help="The XTCE dictionary of CCSDS packets.")]
+Xtce = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--xtce", metavar="FILE", help="The XTCE dictionary of packets, or a folder of its files. Repeatable."
+    ),
+]
 
 
 def with_reading(
@@ -32,27 +38,39 @@ def with_reading(
     time_format: str | None = None,
     zone: str | None = None,
     epoch: str | None = None,
-    xtce: Path | None = None,
+    xtce: Path | list[Path] | None = None,
     *,
     spacecraft: str | None = None,
+    report: Callable[[str], None] | None = None,
 ) -> "Config":
-    """The configuration with the options laid over it, and the dictionary's alarm ranges laid under it."""
-    options = {"time_column": time_column, "time_format": time_format, "zone": zone, "epoch": epoch, "xtce": xtce}
+    """The configuration with the options laid over it, and the dictionary's limits laid under it."""
+    from groundwatch.cli.output.terminal import say
+
+    options = {
+        "time_column": time_column,
+        "time_format": time_format,
+        "zone": zone,
+        "epoch": epoch,
+        "xtce": xtce or None,
+    }
     if given := {name: value for name, value in (options | {"spacecraft": spacecraft}).items() if value is not None}:
         config = config.with_changes(input=config.input.model_dump(exclude_unset=True) | given)
-    return _with_alarm_ranges(config) if config.input.xtce else config
+    return with_dictionary_limits(config, report or say)
 
 
-def _with_alarm_ranges(config: "Config") -> "Config":
-    from groundwatch.cli.output.terminal import say
-    from groundwatch.ingest.errors import listed
-    from groundwatch.ingest.packets.dictionary import load_dictionary
+def with_dictionary_limits(config: "Config", report: Callable[[str], None]) -> "Config":
+    """Reads each dictionary afresh, and reports what it leaves out."""
+    inputs = [own.input for own in (config, *map(config.of, config.spacecraft)) if own.input.xtce]
+    if not inputs:
+        return config
+    from groundwatch.ingest.packets.timing import Timing
+    from groundwatch.ingest.xtce.dictionary import read_dictionary, warnings_of
 
-    dictionary = load_dictionary(config.input)
-    if dictionary.unused_alarms:
-        say(f"{config.input.xtce}: alarms other than static ranges are not used: {listed(dictionary.unused_alarms)}")
-    # An exact name outranks a glob, so what the user's globs say is repeated under the name.
-    rules = {
-        name: limits | config.rule(name).model_dump(exclude_unset=True) for name, limits in dictionary.limits.items()
-    }
+    rules: dict[tuple[Path, ...], dict[str, Any]] = {}
+    for settings in inputs:
+        dictionary = read_dictionary(settings)
+        Timing(settings, dictionary)
+        for warning in () if settings.dictionaries in rules else warnings_of(dictionary):
+            report(f"{', '.join(map(str, settings.dictionaries))}: {warning}")
+        rules[settings.dictionaries] = rules.get(settings.dictionaries, {}) | dictionary.rules
     return config.with_dictionary_rules(rules)

@@ -69,7 +69,9 @@ def replay(
         passes.open("w", encoding="utf-8") if passes else nullcontext() as pass_file,
     ):
         start_of = _starts(train or [], labels, data_dir, config, spacecraft)
-        blocks = RuleReport(config).after(read_ahead(read_files(files, config.input, spacecraft=spacecraft)))
+        blocks = RuleReport(config).after(
+            read_ahead(read_files(files, config.of(spacecraft).input, spacecraft=spacecraft))
+        )
         outcomes = replay_blocks(blocks, config, start_of, say)
         latest = _follow(with_report(outcomes, page, config, files) if page else outcomes, out, pass_file)
     if latest:
@@ -113,10 +115,10 @@ def _starts(
         if name in trained:
             return trained[name]
         if store and (version := store.live(name)):
-            model, archive = store.load(name, version), Archive(store.location, name, config.rule)
+            model, archive = store.load(name, version), Archive(store.location, name, config.of(name).rule)
             if model.is_outdated and archive.latest() is not None:
                 say(f"{name}: its model is from an earlier release, so it is trained again from the stored history")
-                model = train_model(name, archive.select(), config, ranges=archive.ranges(), previous=model)
+                model = train_model(name, archive.select(), config.of(name), ranges=archive.ranges(), previous=model)
             if not config.training.enabled:
                 return Start(model)
             return Start(model, archive.load()[0])

@@ -47,7 +47,7 @@ def send(
     # A failure is reported on one line below; aiokafka would log each attempt as well.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
-    blocks = read_files(files, config.input, spacecraft=spacecraft)
+    blocks = read_files(files, config.of(spacecraft).input, spacecraft=spacecraft)
     if stored:
         blocks = ((name, replace(block, stored=np.ones(len(block), bool))) for name, block in blocks)
     token = os.environ.get("GROUNDWATCH_TOKEN", "").strip() or None

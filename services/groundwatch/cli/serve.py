@@ -10,14 +10,25 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Like, Spacecraft, with_sister
+from groundwatch.cli.options import (
+    DEFAULT_DATA_DIR,
+    ConfigFile,
+    DataDir,
+    Detectors,
+    Like,
+    Spacecraft,
+    YamcsUrl,
+    with_sister,
+)
 from groundwatch.cli.reading import Xtce, with_reading
 from groundwatch_models.base.errors import GroundwatchError
 
 if TYPE_CHECKING:
+    from groundwatch.config.current import CurrentConfig
     from groundwatch.config.root import Config
     from groundwatch.config.service import ServiceRole
     from groundwatch.log.backend import Driver
+    from groundwatch.service.process import Job
 
 
 def serve(
@@ -39,6 +50,7 @@ def serve(
         typer.Option(metavar="NETWORK", help="Take datagrams only from here, such as 10.0.0.0/24. Repeatable."),
     ] = None,
     xtce: Xtce = None,
+    yamcs: YamcsUrl = None,
     spacecraft: Spacecraft = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
     config_file: ConfigFile = None,
@@ -46,22 +58,31 @@ def serve(
     like: Like = None,
 ) -> None:
     """Monitor live telemetry, and serve its alarms."""
+    from groundwatch.config.current import CurrentConfig
     from groundwatch.config.root import load_config
     from groundwatch.config.service import ServiceRole
+    from groundwatch.service.limit_watch import LimitWatch
     from groundwatch.service.logging_setup import log_to_stderr
-    from groundwatch.service.process import Service
+    from groundwatch.service.process import Job, Service
     from groundwatch.service.trainer_supervisor import TrainerSupervisor
     from groundwatch.service.udp import UdpIntake, bind_udp
     from groundwatch.web.app import create_app
     from groundwatch.web.server import listen, run_service, url_of
     from groundwatch.web.tokens import Tokens
 
-    config = with_sister(load_config(config_file, detectors=detectors), like)
-    config = with_reading(config, xtce=xtce, spacecraft=spacecraft)
-    chosen = _parse_roles(roles)
+    def load() -> "Config":
+        config = with_sister(load_config(config_file, detectors=detectors), like)
+        return with_reading(config, xtce=xtce, spacecraft=spacecraft)
+
+    config, chosen = load(), _parse_roles(roles)
+    current = CurrentConfig(config, has_all_limits=yamcs is None)
+    limit_watch = LimitWatch(current, config_file, load)
+    own_ports = {name: own.udp_port for name, own in config.spacecraft.items() if own.udp_port}
+    ports: dict[str | None, int] = {None: udp} if udp is not None else {}
+    ports |= own_ports.items() if ServiceRole.INTAKE in chosen else ()
     if udp is not None and ServiceRole.INTAKE not in chosen:
         raise GroundwatchError("--udp needs the role intake")
-    if udp is None and udp_from:
+    if not (ports or own_ports) and udp_from:
         raise GroundwatchError("--udp-from needs --udp")
     tokens = Tokens.from_environment()
     log_to_stderr(config.service.log_format)
@@ -73,18 +94,19 @@ def serve(
             print(line, file=sys.stderr, flush=True)
 
     async def run() -> None:
-        datagrams = None if udp is None else bind_udp(host, udp, udp_from or [])
+        sockets = {name: bind_udp(host, number, udp_from or []) for name, number in ports.items()}
         with listen(host, port, has_token=bool(tokens.act)) as listener:
-            driver = None if chosen == {ServiceRole.TRAINER} else _open_driver(config, data_dir, kafka, chosen)
+            driver = None if chosen == {ServiceRole.TRAINER} else _open_driver(current, data_dir, kafka, chosen)
             trainer = TrainerSupervisor(config, data_dir) if ServiceRole.TRAINER in chosen else None
-            udp_intake = UdpIntake(datagrams, udp_from or [], driver) if datagrams and driver else None
-            backend = Service(config, driver, trainer, udp_intake)
-            app = create_app(backend, config, data_dir, tokens, api=ServiceRole.WEB in chosen)
+            sources: list[Job] = [UdpIntake(own, udp_from or [], driver, n) for n, own in sockets.items() if driver]
+            sources += _yamcs_jobs(yamcs, current, data_dir, driver, chosen) if yamcs and driver else []
+            backend = Service(current, driver, trainer, sources, [limit_watch])
+            app = create_app(backend, config, data_dir, tokens, api=ServiceRole.WEB in chosen, current=current)
             # Intake makes several objects a frame, and each full collection would walk all that was imported.
             gc.freeze()
             announce(f"groundwatch is listening on {url_of(listener)}")
-            if datagrams:
-                announce(f"datagrams go to {url_of(datagrams).replace('http', 'udp', 1)}")
+            for name, bound in sockets.items():
+                announce(f"datagrams{f' of {name!r}' if name else ''} go to {url_of(bound).replace('http', 'udp', 1)}")
             await run_service(backend, app, listener)
         # All is durable or will be replayed. A usual exit would wait for clients whose broker or store is away.
         os._exit(0)
@@ -101,18 +123,33 @@ def _parse_roles(text: str) -> set["ServiceRole"]:
         raise GroundwatchError(f"--roles {text!r}: the choices are {', '.join(ServiceRole)}") from None
 
 
-def _open_driver(config: "Config", data_dir: Path, kafka: str | None, roles: set["ServiceRole"]) -> "Driver":
+def _open_driver(current: "CurrentConfig", data_dir: Path, kafka: str | None, roles: set["ServiceRole"]) -> "Driver":
     from groundwatch.config.service import ServiceRole
     from groundwatch.store.folder import is_remote
 
     if kafka is not None:
         from groundwatch.log.kafka.driver import KafkaDriver
 
-        return KafkaDriver(config, data_dir, kafka.removeprefix("kafka://"), roles)
+        return KafkaDriver(current.config, data_dir, kafka.removeprefix("kafka://"), roles, current)
     if not roles >= {ServiceRole.INTAKE, ServiceRole.MONITOR, ServiceRole.WEB}:
         raise GroundwatchError("--roles: without --kafka, intake, monitor and web run in one process")
     if is_remote(data_dir):
         raise GroundwatchError("--data-dir: without --kafka the log is in the data directory, which must be on a disk")
     from groundwatch.log.embedded.driver import EmbeddedDriver
 
-    return EmbeddedDriver(config, data_dir)
+    return EmbeddedDriver(current.config, data_dir, current)
+
+
+def _yamcs_jobs(
+    url: str, current: "CurrentConfig", data_dir: Path, driver: "Driver", roles: set["ServiceRole"]
+) -> list["Job"]:
+    from groundwatch.config.service import ServiceRole
+    from groundwatch.ingest.yamcs.server import check_url
+    from groundwatch.service.yamcs.events import YamcsEvents
+    from groundwatch.service.yamcs.link import YamcsLink
+
+    check_url(url)
+    jobs: list[Job] = [YamcsLink(url, current, data_dir, driver if ServiceRole.INTAKE in roles else None)]
+    if ServiceRole.WEB in roles and current.config.yamcs.events:
+        jobs.append(YamcsEvents(url, current.config, data_dir, driver.view))
+    return jobs

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Files, Spacecraft
+from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Spacecraft, YamcsUrl
 from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
 from groundwatch_models.base.errors import GroundwatchError
 
@@ -27,7 +27,9 @@ Labels = Annotated[
 
 
 def train(
-    files: Files,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE...]", help="Telemetry files.", show_default=False)
+    ] = None,
     labels: Labels = None,
     config_file: ConfigFile = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
@@ -38,6 +40,13 @@ def train(
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
+    yamcs: YamcsUrl = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="With --yamcs.", show_default="30 days before the end")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="With --yamcs.", show_default="its last packet")
+    ] = None,
 ) -> None:
     """Learn from nominal history, and store a model version."""
     from groundwatch.cli.output.terminal import printable
@@ -51,20 +60,33 @@ def train(
     from groundwatch_models.telemetry.history import History
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
+    if bool(files) == bool(yamcs):
+        raise GroundwatchError("give telemetry files, or --yamcs")
+    if (since or until) and not yamcs:
+        raise GroundwatchError("--since and --until need --yamcs")
+    if yamcs:
+        from groundwatch.cli.yamcs_history import YamcsHistory
+
+        archived = YamcsHistory(yamcs, config, spacecraft, since, until)
+        trained = _train(archived.blocks(), yamcs, labels, config := archived.config)
+    else:
+        trained = train_from_files(files or [], labels, config, spacecraft)
     store, rules = ModelStore(data_dir), RuleReport(config)
-    for model, history, ranges in train_from_files(files, labels, config, spacecraft):
+    for model, history, ranges in trained:
         name, live = model.spacecraft, store.live(model.spacecraft)
-        archive = Archive(data_dir, name)
+        archive, own = Archive(data_dir, name), config.of(name)
         archive.add_ranges(ranges)
         archive.append(history)
-        update_summaries(archive, config, model.channels)
+        update_summaries(archive, own, model.channels)
         rules.take(history)
         if model.version != live:
-            nominal = History.of(history, config.rule).changed(partial(without_faults, ranges=ranges))
-            store.save(replace(measure_sensitivity(model, nominal, config).noted_in(model), previous=live))
+            nominal = History.of(history, own.rule).changed(partial(without_faults, ranges=ranges))
+            store.save(replace(measure_sensitivity(model, nominal, own).noted_in(model), previous=live))
             store.activate(name, model.version)
             store.save_progress(name, Progress(outcomes=store.progress(name).outcomes))
         print(printable(f"{name}: model version {model.version} is live in {data_dir}"))
+    if yamcs:
+        archived.leave_bookmark(data_dir)
     rules.say()
 
 
@@ -72,10 +94,18 @@ def train_from_files(
     files: Sequence[Path], labels: Path | None, config: "Config", spacecraft: str | None
 ) -> Iterator[tuple["ModelVersion", "Block", list["AlarmRange"]]]:
     """For each spacecraft in the files: its model version, its history in time order, and its labelled ranges."""
+    from groundwatch.ingest.files.reader import read_files
+
+    blocks = read_files(files, config.of(spacecraft).input, spacecraft=spacecraft)
+    return _train(blocks, ", ".join(map(str, files)), labels, config)
+
+
+def _train(
+    read: Iterator[tuple[str, "Block"]], source: str, labels: Path | None, config: "Config"
+) -> Iterator[tuple["ModelVersion", "Block", list["AlarmRange"]]]:
     from groundwatch.cli.output.terminal import say
     from groundwatch.ingest.errors import listed
     from groundwatch.ingest.files.labels import read_labels
-    from groundwatch.ingest.files.reader import read_files
     from groundwatch.training.fit import train_model
     from groundwatch_models.telemetry import Block
     from groundwatch_models.telemetry.cleaning.history import order_history
@@ -85,19 +115,19 @@ def train_from_files(
 
     labelled = read_labels(labels, config.input) if labels else []
     blocks = defaultdict(list)
-    for name, block in read_files(files, config.input, spacecraft=spacecraft):
+    for name, block in read:
         blocks[name].append(block)
     if not blocks:
-        raise GroundwatchError(f"{', '.join(map(str, files))}: no frames to learn from")
+        raise GroundwatchError(f"{source}: no frames to learn from")
     for name in list(blocks):
-        read = sum(map(len, blocks[name]))
+        count = sum(map(len, blocks[name]))
         history = order_history(Block.concatenate(blocks.pop(name)))
         ranges = _ranges([label for label in labelled if label.spacecraft in (None, name)], history)
         if labels and not ranges:
             say(f"{labels}: no label falls in the history of {name}")
-        model = train_model(name, history, config, ranges=ranges, progress=partial(show_progress, name))
+        model = train_model(name, history, config.of(name), ranges=ranges, progress=partial(show_progress, name))
         channels = f"{len(model.channels):,} channel{'s' * (len(model.channels) != 1)}"
-        say(f"{name}: learned {channels} from {len(history):,} of {read:,} frames")
+        say(f"{name}: learned {channels} from {len(history):,} of {count:,} frames")
         if not (trust := model.validation["history"])["is_mature"] and not model.is_learning:
             say(f"{name}: the history is short, so expect more false alarms than the budget: {trust['repetition']}")
         if (doubted := trust["doubted"]) and not model.is_learning:

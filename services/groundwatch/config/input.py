@@ -1,13 +1,35 @@
 """How files and messages are read."""
 
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, field_validator
 
-from groundwatch.formats.timescales import COUNTS, parse_epoch, parse_tick, parse_zone
+from groundwatch.formats.timescales import COUNTS, TimeScale, parse_epoch, parse_tick, parse_zone
 from groundwatch_models.base.settings import Settings
 
 MIB = 1 << 20
+
+
+class TransferFrameSettings(Settings):
+    """What a transfer frame does not say of itself. In a file, most of it is found."""
+
+    length: int | None = Field(None, ge=8, le=65_536)
+    """Bytes in a frame, without the sync word and the trailer."""
+    trailer_bytes: int = Field(0, ge=0, le=65_536)
+    """After each frame, such as Reed-Solomon symbols. They are not checked."""
+    has_checksum: bool | None = None
+    """Whether a frame ends with a CRC. By default it does, once one has been right."""
+    insert_bytes: int = Field(0, ge=0, le=65_536)
+    """The insert zone of an AOS frame."""
+    has_header_check: bool = False
+    """Whether an AOS frame's header has its error control field."""
+    has_control_field: bool = False
+    """Whether an AOS frame has an operational control field."""
+    spacecraft_id: int | None = Field(None, ge=0, le=1023)
+    """Frames with another identifier are rejected."""
+    stored_channels: tuple[int, ...] = ()
+    """Packets on these virtual channels are stored data, as are those of AOS frames with the replay flag."""
 
 
 class InputSettings(Settings):
@@ -25,6 +47,8 @@ class InputSettings(Settings):
     """The zone of times that state none: a name such as `Europe/Paris`, or an offset such as `+02:00`."""
     epoch: str | None = None
     """What numeric times count from: an ISO 8601 time, or `unix`, `gps`, `ccsds`, `j2000`."""
+    time_scale: TimeScale | None = None
+    """The scale of numeric times. By default that of a named epoch; `utc` applies no leap seconds."""
     encoding: str | None = None
     """The code page of text files that are not Unicode. Without it, it is guessed, with a warning."""
     decimal: str | None = Field(None, pattern=r"^[.,]$")
@@ -39,8 +63,19 @@ class InputSettings(Settings):
     values_key: str = "values"
     """The dotted path of the values in a JSON frame; `.` takes all its other keys."""
 
-    xtce: Path | None = None
-    """The XTCE dictionary of CCSDS space packets."""
+    xtce: Path | tuple[Path, ...] | None = None
+    """The XTCE dictionary of packets: a file, several files, or a folder of them."""
+    root_container: str | None = None
+    """The container with which packets begin, where the dictionary has several that extend no other."""
+    framing: Literal["auto", "packets", "frames", "bare"] = "auto"
+    """CCSDS space packets, TM or AOS transfer frames that carry them, or packets with no CCSDS header."""
+    transfer_frames: TransferFrameSettings = TransferFrameSettings()
+    segments: Literal["auto", "join", "ignore"] = "auto"
+    """Whether sequence flags mark segments. With `auto`, they do for an APID that has shown a first or last one."""
+    segment_header_bytes: int | None = Field(None, ge=0, le=65_535)
+    """The secondary header that each further segment repeats. Without it, such segments' data is not used."""
+    dictionary_time: bool = True
+    """Whether the dictionary's absolute times give packets their time, where `packet_time` does not."""
     packet_time: dict[str, str] = Field(default_factory=dict)
     """The packet fields that add up to the time since `epoch`, each with what it counts: `days`, `s`, `ms`, `us`,
     `ns`, or a fraction of a second such as `1/65536`."""
@@ -73,6 +108,10 @@ class InputSettings(Settings):
     """Distinct text states in one column of a file, or of one spacecraft in one batch of messages."""
     max_block_values: int = Field(32_000_000, ge=1_000_000)
     """Frames times channels in one batch of messages, or in one sheet."""
+
+    @property
+    def dictionaries(self) -> tuple[Path, ...]:
+        return (self.xtce,) if isinstance(self.xtce, Path) else self.xtce or ()
 
     @field_validator("zone")
     @classmethod

@@ -1,23 +1,27 @@
 """The configuration: optional TOML, overridden by `GROUNDWATCH_*` variables."""
 
+import inspect
+import json
 import os
 import sys
 import tomllib
 import unicodedata
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
-from fnmatch import fnmatchcase
-from functools import cached_property, lru_cache
+from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, Field, PrivateAttr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from groundwatch.config.alarms import AlarmSettings
+from groundwatch.config.channel_rules import ChannelRules, Layer, matching, only
 from groundwatch.config.input import InputSettings
-from groundwatch.config.service import KafkaSettings, MetricsSettings, ServiceSettings
+from groundwatch.config.service import KafkaSettings, MetricsSettings, ServiceSettings, YamcsSettings
+from groundwatch.config.spacecraft import SpacecraftSettings
 from groundwatch.config.stored import StoredSettings
 from groundwatch.config.training import TrainingSettings
 from groundwatch.config.trends import TrendSettings
@@ -33,7 +37,6 @@ from groundwatch_models.detectors.limits.settings import LimitSettings
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.detectors.stale.settings import StaleSettings
 from groundwatch_models.detectors.subspace.settings import SubspaceSettings
-from groundwatch_models.telemetry import RuleOf
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.rules import ChannelRule, Role
 from groundwatch_models.telemetry.scales import Scale
@@ -67,8 +70,15 @@ class Config(Settings):
     service: ServiceSettings = ServiceSettings()
     kafka: KafkaSettings = KafkaSettings()
     metrics: MetricsSettings = MetricsSettings()
+    yamcs: YamcsSettings = YamcsSettings()
+    spacecraft: dict[str, SpacecraftSettings] = Field(default_factory=dict)
+    """Settings by spacecraft name or glob, which override those above in the same order as channel rules."""
 
-    _dictionary_rules: frozenset[str] = PrivateAttr(frozenset())
+    _dictionaries: dict[tuple[Path, ...], Layer] = PrivateAttr(default_factory=dict)
+    _layers: tuple[Layer, ...] = PrivateAttr(())
+    """The channel rules of a spacecraft's sections."""
+    _limits: dict[str, Any] | None = PrivateAttr(None)
+    _with_other_limits: dict[bytes, "Config"] = PrivateAttr(default_factory=dict)
 
     @field_validator("detectors", mode="before")
     @classmethod
@@ -82,32 +92,104 @@ class Config(Settings):
                 raise ValueError(f"unknown detector {name!r}; {_suggestion(name, list(DETECTORS))}")
         return tuple(name for name in DETECTORS if name in names)
 
+    @field_validator("spacecraft")
+    @classmethod
+    def _ports_of_one(cls, sections: dict[str, SpacecraftSettings]) -> dict[str, SpacecraftSettings]:
+        if glob := next((name for name, own in sections.items() if own.udp_port and is_glob(name)), None):
+            raise ValueError(f"udp_port says which spacecraft sent a packet, so it needs a name, not {glob!r}")
+        return sections
+
     @cached_property
-    def rule(self) -> RuleOf:
+    def of(self) -> Callable[[str | None], "Config"]:
+        """The configuration of one spacecraft, by its name. Sisters share theirs."""
+
+        @cache
+        def merged(keys: tuple[str, ...]) -> Config:
+            sections = [self.spacecraft[key] for key in keys]
+            changes = {name: _set_fields(getattr(self, name)) for name in ("limits", "alarms", "input")}
+            for section in sections:
+                changes = {name: fields | _set_fields(getattr(section, name)) for name, fields in changes.items()}
+            own = self.with_changes(spacecraft={}, **changes)
+            own._layers = tuple(_layer(section.channels) for section in sections)
+            return own
+
+        keys = {key: key for key in self.spacecraft}
+        return lambda name: merged(found) if name and (found := tuple(matching(keys, name))) else self
+
+    @cached_property
+    def rule(self) -> ChannelRules:
         """The merged rule of a channel, by its name."""
-        rules = self.channels
-        globs = {glob: rule for glob, rule in rules.items() if is_glob(glob)}
-
-        @lru_cache(maxsize=65_536)
-        def merged(name: str) -> ChannelRule:
-            matches = [rule for glob, rule in globs.items() if glob != name and fnmatchcase(name, glob)]
-            fields: dict[str, Any] = {}
-            for rule in [*matches, *([rules[name]] if name in rules else [])]:
-                fields |= rule.model_dump(exclude_unset=True)
-            return ChannelRule(**fields)
-
-        return merged
+        if self._limits is None:
+            return ChannelRules(self._dictionary, self._own_layers)
+        others = [only(layer, limits=False) for layer in self._own_layers]
+        return ChannelRules(self._limits["dictionary"], [*others, *self._limits["layers"]])
 
     @property
+    def _own_layers(self) -> list[Layer]:
+        return [_layer(self.channels), *self._layers]
+
+    @property
+    def _dictionary(self) -> Layer:
+        rules = self._dictionaries.get(self.input.dictionaries) or self._dictionaries.get((), {})
+        if "violations" not in self.limits.model_fields_set:
+            return rules
+        return {name: _without_counts(fields) for name, fields in rules.items()}
+
+    @property
+    def sections(self) -> "list[Config | SpacecraftSettings]":
+        """The fleet's settings, and then each spacecraft's."""
+        return [self, *self.spacecraft.values()]
+
+    @cached_property
     def own_rules(self) -> tuple[str, ...]:
-        """The keys of `channels` that the user wrote."""
-        return tuple(rule for rule in self.channels if rule not in self._dictionary_rules)
+        """The names and globs of channels that the user wrote."""
+        return tuple(dict.fromkeys(key for own in self.sections for key in own.channels))
+
+    @property
+    def dictionary_rules(self) -> dict[tuple[Path, ...], Layer]:
+        """By the dictionary's files. Those under no file hold for the spacecraft that have no dictionary."""
+        return dict(self._dictionaries)
+
+    @cached_property
+    def packed_limits(self) -> bytes:
+        """All that `with_limits` changes."""
+        layers = [layer for own in self.rule.layers if (layer := only(own, limits=True))]
+        limits = {"dictionary": self.rule.dictionary, "layers": layers, "settings": self.limits.model_dump()}
+        return zlib.compress(json.dumps(limits).encode())
+
+    def with_limits(self, packed: bytes) -> "Config":
+        """A copy with the limits of another configuration."""
+        if packed == self.packed_limits:
+            return self
+        if packed not in self._with_other_limits:
+            limits = json.loads(zlib.decompress(packed))
+            changed = self.with_changes(limits=limits["settings"])
+            changed._limits, changed.__dict__["packed_limits"] = limits, packed
+            self._with_other_limits = {**dict(list(self._with_other_limits.items())[-3:]), packed: changed}
+        return self._with_other_limits[packed]
+
+    def with_limits_of(self, other: "Config") -> "Config":
+        """A copy with the limits that the other has, for the fleet and for each spacecraft."""
+
+        def mixed(own: SpacecraftSettings | Config, new: SpacecraftSettings | Config) -> dict[str, Any]:
+            kept, limits = only(_layer(own.channels), limits=False), only(_layer(new.channels), limits=True)
+            keys = dict.fromkeys([*new.channels, *kept])
+            return {"channels": {key: kept.get(key, {}) | limits.get(key, {}) for key in keys}, "limits": new.limits}
+
+        sections = {}
+        for name in dict.fromkeys([*other.spacecraft, *self.spacecraft]):
+            own, new = (config.spacecraft.get(name, SpacecraftSettings()) for config in (self, other))
+            sections[name] = _set_fields(own) | mixed(own, new)
+        return self.with_changes(spacecraft=sections, **mixed(self, other)).with_dictionary_rules(other._dictionaries)
 
     @cached_property
     def detection_digest(self) -> str:
-        """Changes with any setting on which a detector's running state may depend."""
-        fields = {"detectors", "channels", "cleaning", *DETECTORS}
-        return sha256(self.model_dump_json(include=fields, exclude_defaults=True).encode()).hexdigest()[:16]
+        """Changes with any setting on which a detector's running state may depend. Limits may change under it."""
+        settings = self.model_dump_json(
+            include={"detectors", "cleaning", *DETECTORS} - {"limits"}, exclude_defaults=True
+        )
+        rules = [layer for own in self._own_layers if (layer := only(own, limits=False))]
+        return sha256((settings + json.dumps(rules) * bool(rules)).encode()).hexdigest()[:16]
 
     def context(self, detector: str, scales: Sequence[Scale], place: int) -> Context:
         """What a detector may know at one of the scales. The detectors and the scales share the budget equally."""
@@ -121,21 +203,35 @@ class Config(Settings):
         channels = {n: c for n, c in scale.channels.items() if n in targets or self.rule(n).role is not Role.TARGET}
         sections = [value for name in Config.model_fields if isinstance(value := getattr(self, name), Settings)]
         shares = sum(DETECTORS[name].is_calibrated for name in self.detectors) * sum(bool(s.watched) for s in scales)
+        budget = self.alarms.false_alarms_per_day / max(shares, 1)
         return Context(
-            channels, self.rule, self.alarms.false_alarms_per_day / max(shares, 1), sections, self.training.seed
+            channels, self.rule, budget, sections, self.training.seed, condition_channels=self.rule.condition_channels
         )
 
     def with_changes(self, **sections: Any) -> "Config":
         """A validated copy. Unlike `model_copy`, it does not carry the cached rules over."""
         changed = _validate({name: getattr(self, name) for name in Config.model_fields} | sections, "configuration")
-        changed._dictionary_rules = self._dictionary_rules
+        changed._dictionaries, changed._layers, changed._limits = self._dictionaries, self._layers, self._limits
         return changed
 
-    def with_dictionary_rules(self, rules: Mapping[str, Any]) -> "Config":
-        """A copy with these rules too, which do not count among `own_rules`."""
-        changed = self.with_changes(channels={**self.channels, **rules})
-        changed._dictionary_rules |= rules.keys() - self.channels.keys()
+    def with_dictionary_rules(self, rules: Mapping[tuple[Path, ...], Layer]) -> "Config":
+        """A copy with these among its `dictionary_rules`, which lie under the user's."""
+        changed = self.with_changes()
+        changed._dictionaries = self._dictionaries | dict(rules)
         return changed
+
+
+def _set_fields(settings: Settings) -> dict[str, Any]:
+    return settings.model_dump(exclude_unset=True)
+
+
+def _layer(rules: Mapping[str, ChannelRule]) -> Layer:
+    return {key: _set_fields(rule) for key, rule in rules.items()}
+
+
+def _without_counts(fields: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: value for key, value in fields.items() if key not in ("violations", "conformances")}
+    return kept | ({"modes": list(map(_without_counts, fields["modes"]))} if "modes" in fields else {})
 
 
 class _Environment(BaseSettings, Config):
@@ -209,13 +305,14 @@ def _validate(data: dict[str, Any], source: str) -> Config:
 
 
 def _keys_under(parents: Sequence[str]) -> list[str]:
-    if parents and parents[0] == "channels":
-        return list(ChannelRule.model_fields)
     section: type[BaseModel] = Config
+    is_item = False
     for name in parents:
-        inner = section.model_fields[name].annotation if name in section.model_fields else None
-        if isinstance(inner, type) and issubclass(inner, BaseModel):
-            section = inner
+        field = None if is_item else section.model_fields.get(name)
+        kinds = (field.annotation, *get_args(field.annotation)) if field else ()
+        inner = next((kind for kind in kinds if inspect.isclass(kind) and issubclass(kind, BaseModel)), None)
+        # The key of a table, or the index of a list, comes next.
+        section, is_item = inner or section, bool(inner and inner is not kinds[0])
     return list(section.model_fields)
 
 

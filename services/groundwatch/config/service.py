@@ -78,3 +78,32 @@ class MetricsSettings(Settings):
 
     channels: tuple[str, ...] = ()
     """Names or globs of the channels whose latest value is exported: the first 100 to come from each spacecraft."""
+
+
+class YamcsSettings(Settings):
+    """How `--yamcs` uses the server."""
+
+    instance: str | None = None
+    """By default, the server's only one."""
+    processor: str = "realtime"
+    parameters: tuple[str, ...] = ("*",)
+    """Globs of the full names of the parameters to take, among those that are telemetered or derived."""
+    events: bool = True
+    """Whether alarms go back as events."""
+    look_back_days: float = Field(2.0, ge=0, le=3650)
+    """How old a packet may be when Yamcs archives it, and still be fetched as stored data."""
+    stored_check_seconds: float = Field(300.0, ge=1)
+    """How often the archive is searched for such packets."""
+    username: str | None = None
+    password: SecretStr | None = None
+    """Best given as GROUNDWATCH_YAMCS__PASSWORD."""
+    api_key: SecretStr | None = None
+    """In place of a username and a password."""
+    ca_file: Path | None = None
+    """The authorities to trust for https, as PEM, in place of the usual ones."""
+
+    @model_validator(mode="after")
+    def _whole_credentials(self) -> Self:
+        if (self.username is None) != (self.password is None):
+            raise ValueError("username and password go together")
+        return self

@@ -35,8 +35,11 @@ class Backend(Protocol):
     def view(self) -> FleetView:
         """The whole fleet."""
 
-    async def submit_frames(self, body: bytes) -> Receipt:
-        """Returns once the frames, and those rejected, are durable. Raises `Unavailable`."""
+    async def submit_frames(self, body: bytes, sender: str | None = None) -> Receipt:
+        """Returns once the frames, and those rejected, are durable. Raises `Unavailable`.
+
+        `sender` is the spacecraft, if the body holds packets.
+        """
 
     async def submit(self, record: Action) -> None:
         """Returns once the record is durable in its spacecraft's log; `view` shows the effect. Raises `Unavailable`."""
@@ -51,5 +54,7 @@ class Backend(Protocol):
 
 
 class Driver(Backend, Protocol):
-    async def submit_messages(self, messages: Sequence[bytes], arrivals: Sequence[float]) -> Receipt:
+    async def submit_messages(
+        self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None
+    ) -> Receipt:
         """As `submit_frames`, for several messages, each with the time when it came."""

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from groundwatch.config.input import InputSettings
+from groundwatch.config.channel_rules import matching
+from groundwatch.config.root import Config
+from groundwatch.config.unmatched_rules import is_glob
 from groundwatch.ingest.messages.decoding import Decoded, Rejected, decode_messages, split_frames
 from groundwatch.ingest.messages.frames import encode_frames
 from groundwatch.log.activations import Activations
@@ -18,6 +20,9 @@ from groundwatch.monitor.records import Telemetry
 from groundwatch.store.models.versions import ModelStore
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.telemetry import Floats, Ints
+
+if TYPE_CHECKING:
+    from groundwatch.ingest.packets.routing import PacketRouter
 
 _RANK_BITS = 24
 
@@ -46,6 +51,8 @@ class ReceivedMessages(NamedTuple):
     source: RawPosition | None = None
     arrivals: Sequence[float] | None = None
     """When exactly each one came, for packets that have no time of their own."""
+    senders: Sequence[str | None] | None = None
+    """The spacecraft whose packets each one holds, where the route says so. From the raw topic, each one's key."""
 
 
 @dataclass
@@ -58,12 +65,11 @@ class Packed:
 class Intake:
     """Its caller must append what `pack` returns in the order of the calls, or else call `forget`."""
 
-    def __init__(self, settings: InputSettings, store: ModelStore) -> None:
-        self.name_limits = NameLimits(settings)
-        self._settings = settings
+    def __init__(self, config: Config, store: ModelStore) -> None:
+        self.name_limits = NameLimits(config.input)
+        self._config, self._settings = config, config.input
         self._activations = Activations(store)
-        self._sequences: dict[int, int] = {}
-        self._sequences_before: dict[int, int] = {}
+        self._packets = _router(config)
         self._free_arrival = 0.0
 
     def pack(self, frames: ReceivedMessages) -> Packed:
@@ -87,10 +93,8 @@ class Intake:
             refused[rejected.spacecraft or ""].append(rejected.message)
         for spacecraft, indexes in refused.items():
             packed.entries.append(Entry(Refusal(spacecraft, len(indexes)), origin_of(np.array(indexes))))
-        if decoded.gaps:
-            # A service has one dictionary, and so one spacecraft that sends packets.
-            (spacecraft, _), *_ = decoded.gaps
-            missing = {str(apid): count for (_, apid), count in decoded.gaps.items()}
+        for spacecraft in dict.fromkeys(name for name, _ in decoded.gaps):
+            missing = {str(apid): count for (name, apid), count in decoded.gaps.items() if name == spacecraft}
             span = origin_of(np.unique([0, len(frames.messages) - 1]))
             packed.entries.append(Entry(Gaps(spacecraft, missing), span))
         return packed
@@ -98,15 +102,22 @@ class Intake:
     def forget(self) -> None:
         """Takes back the last `pack`, and announces every model version again: they may not have reached the log."""
         self._activations.emitted.clear()
-        self._sequences = dict(self._sequences_before)
+        if self._packets:
+            self._packets.forget()
 
     def _decode(self, frames: ReceivedMessages) -> Decoded:
-        if not self._settings.xtce:
+        if not self._packets:
             return decode_messages(frames.messages, self._settings)
         # Packets that are timed by their arrival are a microsecond apart at least, from one batch to the next too.
         arrivals = [max(at, self._free_arrival) for at in frames.arrivals or [frames.received] * len(frames.messages)]
-        self._sequences_before = dict(self._sequences)
-        decoded = decode_messages(frames.messages, self._settings, received=arrivals, sequences=self._sequences)
+        senders = frames.senders
+        if senders and frames.source:
+            # A key may be anything, so it counts only for a spacecraft that has a dictionary of its own.
+            own = {key for key in set(senders) if key and _has_dictionary(self._config, key)}
+            senders = [key if key in own else None for key in senders]
+        decoded = decode_messages(
+            frames.messages, self._settings, received=arrivals, packets=self._packets, senders=senders
+        )
         count = sum(map(len, decoded.blocks.values())) + len(decoded.rejected)
         self._free_arrival = max(arrivals, default=self._free_arrival) + count * 1e-6
         return decoded
@@ -133,3 +144,16 @@ class Intake:
         for message, rank in zip(origins[rows].tolist(), ranks.tolist(), strict=True):
             position, content = places(message)[rank]
             yield Rejected(message, position, content, reason, spacecraft)
+
+
+def _has_dictionary(config: Config, spacecraft: str) -> bool:
+    return any(own.input.xtce for own in matching(config.spacecraft, spacecraft))
+
+
+def _router(config: Config) -> "PacketRouter | None":
+    if not any(own.input.xtce for own in config.sections):
+        return None
+    from groundwatch.ingest.packets.routing import PacketRouter
+
+    named = [name for name in config.spacecraft if not is_glob(name) and _has_dictionary(config, name)]
+    return PacketRouter(config.input, lambda name: config.of(name).input, named)

@@ -16,3 +16,6 @@ LATENCY = Histogram(
 TRAINER_FAILURES = Counter(
     "groundwatch_trainer_failures", "Times that the trainer ended, hung or could not start.", registry=METERS
 )
+YAMCS_CONNECTED = Gauge(
+    "groundwatch_yamcs_connected", "1 while the Yamcs of --yamcs is followed.", ["url"], registry=METERS
+)

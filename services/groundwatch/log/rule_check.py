@@ -6,7 +6,7 @@ from functools import lru_cache
 from hashlib import sha256
 from itertools import islice
 
-from groundwatch.config.root import Config
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.unmatched_rules import RuleMatches, UnmatchedRule, nearest_channels, unmatched_rules
 from groundwatch.monitor.outcome import Status
 
@@ -15,17 +15,25 @@ MOST_NEAREST_NAMES = 50
 
 
 class RuleCheck:
-    def __init__(self, config: Config) -> None:
-        self._rules = config.own_rules
-        self._digest = sha256(ascii(self._rules).encode()).hexdigest()[:16] if self._rules else ""
+    def __init__(self, current: CurrentConfig) -> None:
+        self._current = current
         self._checked: dict[str, tuple[int, RuleMatches]] = {}
+
+    @property
+    def _rules(self) -> tuple[str, ...]:
+        return self._current.config.own_rules
+
+    @property
+    def _digest(self) -> str:
+        return _digest_of(self._rules)
 
     def of_spacecraft(self, spacecraft: str, channels: Collection[str]) -> RuleMatches:
         """`channels` only ever grows, so its length tells whether it has changed."""
-        if not self._rules:
+        if not (rules := self._rules):
             return RuleMatches()
-        if spacecraft not in self._checked or self._checked[spacecraft][0] != len(channels):
-            self._checked[spacecraft] = len(channels), _matches(self._rules, self._digest, frozenset(channels))
+        count, matches = self._checked.get(spacecraft, (0, RuleMatches()))
+        if (count, matches.digest) != (len(channels), _digest_of(rules)):
+            self._checked[spacecraft] = len(channels), _matches(rules, _digest_of(rules), frozenset(channels))
         return self._checked[spacecraft][1]
 
     def of_fleet(self, statuses: Iterable[Status]) -> list[UnmatchedRule] | None:
@@ -45,6 +53,11 @@ class RuleCheck:
             for position, rule in enumerate(self._rules)
             if everywhere >> position & 1
         ]
+
+
+@lru_cache(maxsize=2)
+def _digest_of(rules: tuple[str, ...]) -> str:
+    return sha256(ascii(rules).encode()).hexdigest()[:16] if rules else ""
 
 
 # Every scrape and every refresh of the console asks again.

@@ -11,6 +11,7 @@ from itertools import groupby
 import numpy as np
 
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log.activations import Activations
 from groundwatch.log.counts import FAILED, REJECTED, FrameCounts
@@ -24,7 +25,7 @@ from groundwatch.log.sinks import FailureLog, HistorySink
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import Failure, Outcome, Status
 from groundwatch.monitor.pass_report import PassReport
-from groundwatch.monitor.records import Action, Activation, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.records import Action, Activation, Limits, Record, Resume, Telemetry, Tick
 from groundwatch.store.models.versions import ModelStore
 from groundwatch_models.base import serialization
 from groundwatch_models.telemetry import Block
@@ -33,6 +34,7 @@ CHECKPOINT_FORMAT = 1
 MODEL_POLL_SECONDS = 0.5
 
 _TICK_RETRY_SECONDS = 0.5
+_LIMITS_RETRY_SECONDS = 30.0
 _MOST_REFUSED_NAMES = 1000
 
 logger = logging.getLogger(__name__)
@@ -57,13 +59,17 @@ class Applied:
 class Shard:
     """Belongs to one thread. Others may use `position`, `statuses`, `frame_counts`, `ticks_due`, `history`."""
 
-    def __init__(self, config: Config, store: ModelStore, checkpoint: Checkpoint) -> None:
+    def __init__(
+        self, config: Config, store: ModelStore, checkpoint: Checkpoint, current: CurrentConfig | None = None
+    ) -> None:
         self.position = checkpoint.position
-        self._new_monitor = lambda spacecraft: Monitor(spacecraft, config, partial(store.load, spacecraft))
+        self._current = current = current or CurrentConfig(config)
+        self._new_monitor = lambda spacecraft: Monitor(spacecraft, current.config, partial(store.load, spacecraft))
+        self._limits_asked: dict[str, tuple[bytes, float]] = {}
         self._monitors: dict[str, Monitor] = {}
         self.history = HistorySink(HistoryWriter(store.location))
         self.name_limits = NameLimits(config.input)
-        self._rule_check = RuleCheck(config)
+        self._rule_check = RuleCheck(current)
         self._failures = FailureLog()
         self._past_limits: set[str] = set()
         self._merges = config.cleaning.reorder_wait_seconds > 0
@@ -112,7 +118,7 @@ class Shard:
         if isinstance(record, Resume) and name == EVERY_SPACECRAFT:
             yield from (Resume(spacecraft, record.time) for spacecraft in self.name_limits.channels)
             return
-        if isinstance(record, Tick | Resume | Action) and name not in self._counts:
+        if isinstance(record, Tick | Resume | Action | Limits) and name not in self._counts:
             return
         if isinstance(record, Refusal) and len(self._counts) >= _MOST_REFUSED_NAMES:
             # Garbage must not mint metric labels without end.
@@ -182,11 +188,25 @@ class Shard:
         state = {"ledger": totals, "channels": channels, "monitor": monitor}
         return serialization.dumps("checkpoint", CHECKPOINT_FORMAT, state)
 
-    def activations_due(self) -> list[Activation]:
-        """For the spacecraft that send no frames just now. Intake puts an activation before the others' frames."""
+    def changes_due(self) -> list[Activation | Limits]:
+        """Activations are for spacecraft that send no frames just now: intake puts one before the others' frames."""
+        versions = ((name, status.model_version) for name, status in self._statuses.items())
         return [
-            due for name, status in self._statuses.items() for due in self._activations.due(name, status.model_version)
+            *(due for name, version in versions for due in self._activations.due(name, version)),
+            *self.limits_due(),
         ]
+
+    def limits_due(self) -> list[Limits]:
+        """For the monitors whose limits are not those of the configuration, and have none on their way."""
+        due, now = [], time.monotonic()
+        for name, monitor in self._monitors.items() if self._current.has_all_limits else ():
+            asked, asked_at = self._limits_asked.get(name, (b"", now))
+            if (wanted := self._current.config.of(name).packed_limits) == monitor.packed_limits:
+                self._limits_asked.pop(name, None)
+            elif asked != wanted or now - asked_at >= _LIMITS_RETRY_SECONDS:
+                self._limits_asked[name] = wanted, now
+                due.append(Limits(name, wanted))
+        return due
 
     def ticks_due(self, now: float) -> dict[str, int]:
         """The spacecraft that need a tick and have none on its way, each with its raw partition."""

@@ -12,7 +12,7 @@ from groundwatch.monitor.migration import from_format_1
 from groundwatch.monitor.outcome import Failure, Outcome, Status
 from groundwatch.monitor.passes.reporter import PassReporter
 from groundwatch.monitor.readings import Readings
-from groundwatch.monitor.records import Action, Activation, End, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.records import Action, Activation, End, Limits, Record, Resume, Telemetry, Tick
 from groundwatch.monitor.stored.monitor import StoredMonitor
 from groundwatch.monitor.timeline_monitor import TimelineMonitor
 from groundwatch.monitor.trends import Trends
@@ -20,6 +20,7 @@ from groundwatch.monitor.units import in_known_units
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
 
@@ -36,8 +37,11 @@ class Monitor:
     ) -> None:
         """`load` gets a version's name, and the running version, whose parts it may reuse."""
         self._spacecraft = spacecraft
-        self._config = config
         self._load = load
+        self._set_up(config.of(spacecraft))
+
+    def _set_up(self, config: Config) -> None:
+        spacecraft, self._config = self._spacecraft, config
         self._sequencer = Sequencer(config.cleaning)
         self._tracker = LiveTracker(spacecraft, config.alarms, config.rule)
         self._trends = Trends(config)
@@ -72,6 +76,9 @@ class Monitor:
             elif isinstance(record, Activation):
                 self._watch(released, outcome)
                 self._activate(record.version, outcome)
+            elif isinstance(record, Limits):
+                self._watch(released, outcome)
+                self._change_limits(record.packed, outcome)
             elif isinstance(record, Action):
                 self._watch(released, outcome)
                 action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault)
@@ -149,7 +156,7 @@ class Monitor:
 
     def _finish(self, released: list[Block], outcome: Outcome) -> Outcome:
         self._watch(released, outcome)
-        outcome.ranges = self._tracker.take_ranges()
+        outcome.ranges += self._tracker.take_ranges()
         self._live.take_failures(outcome)
         return outcome
 
@@ -220,8 +227,24 @@ class Monitor:
         outcome.activated = model
         self._units |= {channel.name: channel.unit for channel in model.channels.values() if channel.unit}
 
+    @property
+    def packed_limits(self) -> bytes:
+        return self._config.packed_limits
+
+    def _change_limits(self, packed: bytes, outcome: Outcome) -> None:
+        """Every part starts again from its saved state, as it would after a restart with these limits."""
+        if packed != self.packed_limits:
+            outcome.ranges += self._tracker.take_ranges()
+            self._live.take_failures(outcome)
+            model = self._model
+            self._restore(serialization.copied(self._state()) | {"limits": packed}, lambda _: model)
+
     def save(self) -> bytes:
-        state = {
+        return serialization.dumps("checkpoint", STATE_FORMAT, self._state())
+
+    def _state(self) -> Plain:
+        return {
+            "limits": self.packed_limits,
             "version": self._model.version if self._model else None,
             "sequencer": self._sequencer.save(),
             **self._live.save(),
@@ -232,18 +255,20 @@ class Monitor:
             "units": self._units,
             "frames_under_model": self._frames_under_model,
         }
-        return serialization.dumps("checkpoint", STATE_FORMAT, state)
 
     def restore(self, stored: bytes) -> None:
         state = serialization.loads("checkpoint", STATE_FORMAT, stored)
-        state = from_format_1(state) if "book" in state else state
+        self._restore(from_format_1(state) if "book" in state else state, lambda version: self._load(version, None))
+
+    def _restore(self, state: Plain, load: Callable[[str], ModelVersion | None]) -> None:
+        self._set_up(self._config.with_limits(state.get("limits", self.packed_limits)))
         self._sequencer.restore(state["sequencer"])
         self._last_received = state["last_received"]
         self._units = state["units"]
         self._frames_under_model = state["frames_under_model"]
         try:
-            if state["version"]:
-                self._start(model := self._load(state["version"], None))
+            if state["version"] and (model := load(state["version"])):
+                self._start(model)
                 self._passes.use_model(model)
                 self._trends.use_model(model, with_days=False)
         except GroundwatchError as error:

@@ -30,6 +30,15 @@ class Activation:
 
 
 @dataclass(frozen=True)
+class Limits:
+    """Puts other limits in force."""
+
+    spacecraft: str
+    packed: bytes
+    """As `Config.packed_limits`."""
+
+
+@dataclass(frozen=True)
 class Action:
     """An operator's action. One that names no open alarm, or does not apply in its state, changes nothing."""
 
@@ -68,7 +77,7 @@ class End:
     spacecraft: str
 
 
-Record = Telemetry | Activation | Action | Tick | Resume | End
+Record = Telemetry | Activation | Limits | Action | Tick | Resume | End
 
 _TYPES: dict[str, type[Record]] = {kind.__name__: kind for kind in get_args(Record)}
 

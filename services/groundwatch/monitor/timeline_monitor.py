@@ -27,7 +27,7 @@ class TimelineMonitor(Generic[TrackerT]):
         self.detectors.start()
         self._config = config
         self._is_stored = is_stored
-        self._has_fills = any(rule.fill for rule in config.channels.values())
+        self._has_fills = any(rule.fill for rule in config.rule.written)
 
     @property
     def tail(self) -> Block:

@@ -32,7 +32,7 @@ _PATIENCE_DAYS = 5
 class Trends:
     def __init__(self, config: Config) -> None:
         self._config = config
-        has_limits = "limits" in config.detectors and any(rule.limits for rule in config.channels.values())
+        has_limits = "limits" in config.detectors and any(rule.limits for rule in config.rule.written)
         self._is_on = has_limits and config.trends.horizon_days > 0
         self._channels: dict[str, Channel] = {}
         self._wanted = lru_cache(maxsize=64)(self._find_wanted)
@@ -135,7 +135,9 @@ class Trends:
         return tuple(name for name in channels if self._has_limits(name) or self._is_mode(name))
 
     def _has_limits(self, name: str) -> bool:
-        return STATE_MARK not in name and (rule := self._config.rule(name)).role is Role.TARGET and bool(rule.limits)
+        """A day's figures mix its modes, so they say nothing of a limit that depends on the mode."""
+        rule = self._config.rule(name)
+        return STATE_MARK not in name and rule.role is Role.TARGET and bool(rule.limits) and not rule.modes
 
     def _is_mode(self, name: str) -> bool:
         return is_mode(self._config.rule(name), self._channels.get(name))

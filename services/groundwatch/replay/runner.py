@@ -113,7 +113,7 @@ def replay_blocks(
     replays: dict[str, Replay] = {}
     for spacecraft, block in blocks:
         if spacecraft not in replays:
-            replays[spacecraft] = Replay(spacecraft, config, start_of(spacecraft), report)
+            replays[spacecraft] = Replay(spacecraft, config.of(spacecraft), start_of(spacecraft), report)
             yield from ((spacecraft, outcome) for outcome in replays[spacecraft].begin())
         yield from ((spacecraft, outcome) for outcome in replays[spacecraft].feed(block))
     for spacecraft, replay in replays.items():

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
-from groundwatch.config.root import Config
+from groundwatch.config.current import CurrentConfig
 from groundwatch.log.backend import Backend, Health, Receipt, Unavailable
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.passes import PASS_TABLES
@@ -13,7 +14,6 @@ from groundwatch.log.view import ALARM_TABLES, FleetView
 from groundwatch.monitor.records import Action
 from groundwatch.service.rule_log import RuleLog
 from groundwatch.service.trainer_supervisor import TrainerSupervisor
-from groundwatch.service.udp import UdpIntake
 
 _STOP_SECONDS = 6.0
 """With the two that requests get, and the exit itself, this stays under ten."""
@@ -21,18 +21,28 @@ _STOP_SECONDS = 6.0
 logger = logging.getLogger(__name__)
 
 
+class Job(Protocol):
+    async def run(self, stop: asyncio.Event) -> None: ...
+
+
 class Service:
     def __init__(
-        self, config: Config, driver: Backend | None, trainer: TrainerSupervisor | None, udp: UdpIntake | None
+        self,
+        current: CurrentConfig,
+        driver: Backend | None,
+        trainer: TrainerSupervisor | None,
+        sources: Sequence[Job],
+        jobs: Sequence[Job],
     ) -> None:
+        """`sources` bring frames, so the driver goes on until they have ended."""
         self._driver = driver
         self._trainer = trainer
-        self._udp = udp
+        self._sources = sources
         self.view = driver.view if driver else _empty_view()
-        self._rule_log = RuleLog(config, self.view)
+        self._jobs = [*jobs, RuleLog(current, self.view), *([trainer] if trainer else [])]
 
-    async def submit_frames(self, body: bytes) -> Receipt:
-        return await self._log().submit_frames(body)
+    async def submit_frames(self, body: bytes, sender: str | None = None) -> Receipt:
+        return await self._log().submit_frames(body, sender)
 
     async def submit(self, record: Action) -> None:
         await self._log().submit(record)
@@ -52,11 +62,10 @@ class Service:
     async def run(self, stop: asyncio.Event) -> None:
         try:
             async with asyncio.TaskGroup() as group:
-                datagrams_taken = asyncio.Event()
-                tasks = [group.create_task(self._take_datagrams(stop, datagrams_taken))]
-                tasks += [group.create_task(self._driver.run(datagrams_taken))] if self._driver else []
-                tasks += [group.create_task(self._trainer.run(stop))] if self._trainer else []
-                tasks += [group.create_task(self._rule_log.run(stop))]
+                frames_taken = asyncio.Event()
+                tasks = [group.create_task(self._take_frames(stop, frames_taken))]
+                tasks += [group.create_task(self._driver.run(frames_taken))] if self._driver else []
+                tasks += [group.create_task(job.run(stop)) for job in self._jobs]
                 await stop.wait()
                 _, late = await asyncio.wait(tasks, timeout=_STOP_SECONDS)
                 if late:
@@ -66,8 +75,8 @@ class Service:
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
 
-    async def _take_datagrams(self, stop: asyncio.Event, taken: asyncio.Event) -> None:
-        await (self._udp.run(stop) if self._udp else stop.wait())
+    async def _take_frames(self, stop: asyncio.Event, taken: asyncio.Event) -> None:
+        await asyncio.gather(stop.wait(), *(source.run(stop) for source in self._sources))
         taken.set()
 
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 
-from groundwatch.config.root import Config
+from groundwatch.config.current import CurrentConfig
 from groundwatch.log.rule_check import RuleCheck
 from groundwatch.log.serial_executor import pause
 from groundwatch.log.view import FleetView
@@ -17,8 +17,8 @@ logger = logging.getLogger(__name__)
 
 
 class RuleLog:
-    def __init__(self, config: Config, view: FleetView) -> None:
-        self._check = RuleCheck(config)
+    def __init__(self, current: CurrentConfig, view: FleetView) -> None:
+        self._check = RuleCheck(current)
         self._view = view
         self._unmatched_since: dict[str, float] = {}
         self._logged: set[str] = set()

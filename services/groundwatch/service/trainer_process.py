@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import time
+from pathlib import Path
 
 _ROUND_SECONDS = 1.0
 _SECONDS_PER_SPACECRAFT = 0.1
@@ -27,7 +28,8 @@ def main() -> None:
     from groundwatch_models.telemetry.block import stable_hash
 
     orders = json.loads(line)
-    config = Config.model_validate(orders["config"])
+    dictionaries = {tuple(map(Path, paths)): rules for paths, rules in orders["dictionaries"]}
+    config = Config.model_validate(orders["config"]).with_dictionary_rules(dictionaries)
     log_to_stderr(config.service.log_format)
     number, shares = map(int, config.service.trainer_share.split("/"))
     trainer = Trainer(config, orders["data_dir"])

@@ -46,7 +46,10 @@ def bind_udp(host: str, port: int, senders: Sequence[str]) -> socket.socket:
 
 
 class UdpIntake:
-    def __init__(self, bound: socket.socket, senders: Sequence[str], driver: Driver) -> None:
+    def __init__(
+        self, bound: socket.socket, senders: Sequence[str], driver: Driver, spacecraft: str | None = None
+    ) -> None:
+        self._spacecraft = spacecraft
         self._socket = bound
         self._senders = senders
         self._driver = driver
@@ -96,7 +99,7 @@ class UdpIntake:
 
     async def _submit(self, datagrams: list[bytes], arrivals: list[float]) -> bool:
         try:
-            await self._driver.submit_messages(datagrams, arrivals)
+            await self._driver.submit_messages(datagrams, arrivals, self._spacecraft)
         except Unavailable:
             return False
         return True

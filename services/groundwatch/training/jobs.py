@@ -39,7 +39,7 @@ class TrainingHistory(Protocol):
 class Jobs:
     def __init__(self, spacecraft: str, config: Config, history: TrainingHistory, progress: Progress) -> None:
         self._spacecraft = spacecraft
-        self._config = config
+        self._config = config.of(spacecraft)
         self._history = history
         self.progress = progress
 

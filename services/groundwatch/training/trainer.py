@@ -54,7 +54,7 @@ class Trainer:
                 seen.retry_at = time.monotonic() + _RETRY_SECONDS
 
     def _visit(self, spacecraft: str, seen: _Seen) -> None:
-        archive, now = Archive(self._data_dir, spacecraft, self._config.rule), time.monotonic()
+        archive, now = Archive(self._data_dir, spacecraft, self._config.of(spacecraft).rule), time.monotonic()
         has_grown = (latest := archive.latest()) != seen.latest
         if has_grown:
             seen.latest, seen.grew_at, seen.is_done = latest, now, False
@@ -63,7 +63,9 @@ class Trainer:
             return
         if is_tidy_due := pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
             live = self._store.live(spacecraft)
-            update_summaries(archive, self._config, self._store.load(spacecraft, live).channels if live else {})
+            update_summaries(
+                archive, self._config.of(spacecraft), self._store.load(spacecraft, live).channels if live else {}
+            )
         if self._config.training.enabled or self._is_outdated(spacecraft, seen):
             self._run_jobs(spacecraft, archive, pass_ended)
         if is_tidy_due:

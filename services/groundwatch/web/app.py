@@ -9,6 +9,7 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel
 
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log.backend import Backend, Unavailable
 from groundwatch.store.models.versions import ModelStore
@@ -33,16 +34,24 @@ class Problem(BaseModel):
     detail: str
 
 
-def create_app(backend: Backend, config: Config, data_dir: Path | str, tokens: Tokens, *, api: bool = True) -> FastAPI:
+def create_app(
+    backend: Backend,
+    config: Config,
+    data_dir: Path | str,
+    tokens: Tokens,
+    *,
+    api: bool = True,
+    current: CurrentConfig | None = None,
+) -> FastAPI:
     """Without `api`, only health and metrics, which every process serves whatever its roles."""
     # FastAPI's documentation pages load their scripts from the internet.
     app = FastAPI(title="groundwatch", version=version("groundwatch"), docs_url=None, redoc_url=None)
     app.add_middleware(Access, tokens=tokens)
     app.add_middleware(SafeHeaders)
-    store = ModelStore(data_dir, config.training.sister_of)
-    app.include_router(metrics_routes(backend, config, store))
+    store, current = ModelStore(data_dir, config.training.sister_of), current or CurrentConfig(config)
+    app.include_router(metrics_routes(backend, current, store))
     if api:
-        _add_api(app, backend, config, store)
+        _add_api(app, backend, current, store)
         app.include_router(console_routes(tokens))
 
     @app.exception_handler(RequestValidationError)
@@ -72,18 +81,18 @@ def create_app(backend: Backend, config: Config, data_dir: Path | str, tokens: T
     return app
 
 
-def _add_api(app: FastAPI, backend: Backend, config: Config, store: ModelStore) -> None:
-    library = HistoryReader(store, config)
+def _add_api(app: FastAPI, backend: Backend, current: CurrentConfig, store: ModelStore) -> None:
+    library = HistoryReader(store, current)
     # This only tells OpenAPI of the token, which `Access` has checked already.
     bearer = Depends(HTTPBearer(auto_error=False))
     for routes in (
-        frame_routes(backend, config.input.max_message_bytes),
-        fleet_routes(backend, config),
+        frame_routes(backend, current.config.input.max_message_bytes),
+        fleet_routes(backend, current),
         alarm_routes(backend),
         action_routes(backend),
         history_routes(backend, library),
         pass_routes(backend),
-        trend_routes(backend, library, config),
+        trend_routes(backend, library, current),
         model_routes(backend, store),
     ):
         app.include_router(routes, prefix="/api/v1", dependencies=[bearer], responses={"4XX": {"model": Problem}})

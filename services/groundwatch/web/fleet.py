@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from groundwatch.alarms.event import State
-from groundwatch.config.root import Config
+from groundwatch.config.current import CurrentConfig
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.log.backend import Backend
 from groundwatch.log.rule_check import RuleCheck
@@ -51,8 +51,8 @@ class UnmatchedRuleEntry(BaseModel):
     """The channel that it may have meant; null if none is near."""
 
 
-def fleet_routes(backend: Backend, config: Config) -> APIRouter:
-    router, rule_check = APIRouter(), RuleCheck(config)
+def fleet_routes(backend: Backend, current: CurrentConfig) -> APIRouter:
+    router, rule_check = APIRouter(), RuleCheck(current)
 
     @router.get("/fleet")
     async def list_fleet(page: Paging, response: Response) -> list[FleetEntry]:

@@ -28,8 +28,11 @@ def frame_routes(backend: Backend, max_body_bytes: int) -> APIRouter:
     waiting_bytes = 0
 
     @router.post("/frames", openapi_extra=documented(Frame.model_json_schema()))
-    async def post_frames(request: Request, response: Response) -> FramesReceipt:
-        """Takes one frame, an array of frames, or JSON Lines, and answers once they are durable."""
+    async def post_frames(request: Request, response: Response, spacecraft: str | None = None) -> FramesReceipt:
+        """Takes one frame, an array of frames, or JSON Lines, and answers once they are durable.
+
+        It also takes packets, and `spacecraft` says whose they are.
+        """
         nonlocal waiting_bytes
         # Room is claimed before reading, so that many senders at once cannot fill the memory.
         claim = min(int(request.headers.get("content-length", max_body_bytes)), max_body_bytes)
@@ -37,7 +40,7 @@ def frame_routes(backend: Backend, max_body_bytes: int) -> APIRouter:
             raise Unavailable("too many frames are waiting to be written")
         waiting_bytes += claim
         try:
-            receipt = await backend.submit_frames(await read_body(request, max_body_bytes))
+            receipt = await backend.submit_frames(await read_body(request, max_body_bytes), spacecraft)
         finally:
             waiting_bytes -= claim
         if receipt.rejected and not receipt.accepted:

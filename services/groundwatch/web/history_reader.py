@@ -7,7 +7,7 @@ from functools import lru_cache
 from pydantic import BaseModel, Field
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.config.root import Config
+from groundwatch.config.current import CurrentConfig
 from groundwatch.store.history.archive import Archive
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import ModelStore
@@ -36,10 +36,10 @@ class History(Series):
 class HistoryReader:
     """Its methods block."""
 
-    def __init__(self, store: ModelStore, config: Config) -> None:
+    def __init__(self, store: ModelStore, current: CurrentConfig) -> None:
         self.location = store.location
         self._store = store
-        self._config = config
+        self._current = current
         self._load = lru_cache(maxsize=4)(store.load)
 
     def archive(self, spacecraft: str) -> Archive:
@@ -53,8 +53,8 @@ class HistoryReader:
                 name=name,
                 unit=learned[name].unit if name in learned else frames.units.get(name, ""),
                 kind=learned[name].kind if name in learned else None,
-                role=self._config.rule(name).role,
-                subsystem=self._config.rule(name).subsystem,
+                role=self._current.config.of(spacecraft).rule(name).role,
+                subsystem=self._current.config.of(spacecraft).rule(name).subsystem,
             )
             for name in sorted({*learned, *frames.channels}, key=str.casefold)
         ]
@@ -63,18 +63,20 @@ class HistoryReader:
         self, spacecraft: str, channel: str, start: float | None, end: float | None, points: int
     ) -> History | None:
         """None if the spacecraft has no such channel."""
-        archive, gap = self.archive(spacecraft), self._config.cleaning.pass_gap_seconds
+        archive, gap = self.archive(spacecraft), self._current.config.cleaning.pass_gap_seconds
         if end is None:
             end = math.inf if start is not None else archive.latest() or 0.0
         excerpt = Excerpt({channel: Reading(None, as_rate=False, gap_seconds=gap)}, points, gap)
         series = excerpt.read(archive, end - DAY_SECONDS if start is None else start, end).series(channel)
         if not series.times and all(entry.name != channel for entry in self.channels(spacecraft)):
             return None
-        return History(**dict(series), passes=excerpt.passes.spans, limits=limits_of(channel, self._config))
+        return History(
+            **dict(series), passes=excerpt.passes.spans, limits=limits_of(channel, self._current.config.of(spacecraft))
+        )
 
     def plots(self, alarm: AlarmEvent) -> AlarmPlots:
         model = self._model(alarm.spacecraft, before=alarm.start.timestamp())
-        return plot_alarm(alarm, self.archive(alarm.spacecraft), model, self._config)
+        return plot_alarm(alarm, self.archive(alarm.spacecraft), model, self._current.config)
 
     def _model(self, spacecraft: str, before: float = math.inf) -> ModelVersion | None:
         """The live version; or if that has learned from later telemetry, the newest that has not."""

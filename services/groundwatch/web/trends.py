@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from groundwatch.alarms.event import LimitForecast
 from groundwatch.alarms.forecast import Forecast, show_pace
-from groundwatch.config.root import Config
+from groundwatch.config.current import CurrentConfig
 from groundwatch.log.backend import Backend
 from groundwatch.monitor.outcome import Status
 from groundwatch.store.history.archive import archived_spacecraft
@@ -59,7 +59,7 @@ class DailyFigures(BaseModel):
     """The time and the value from which the forecast sets out."""
 
 
-def trend_routes(backend: Backend, library: HistoryReader, config: Config) -> APIRouter:
+def trend_routes(backend: Backend, library: HistoryReader, current: CurrentConfig) -> APIRouter:
     router = APIRouter()
 
     def entries(spacecraft: str | None, statuses: dict[str, Status]) -> list[TrendEntry]:
@@ -100,7 +100,7 @@ def trend_routes(backend: Backend, library: HistoryReader, config: Config) -> AP
             means=means,
             lows=lows,
             highs=highs,
-            limits=limits_of(channel, config),
+            limits=limits_of(channel, current.config.of(spacecraft)),
             limit_forecast=forecast.published() if forecast else None,
             forecast_from=(forecast.made, forecast.level) if forecast else None,
         )

@@ -5,7 +5,12 @@ import pytest
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.files.reader import read_files
+from groundwatch.ingest.messages.decoding import decode_messages
 from groundwatch.ingest.messages.frames import encode_frames
+from groundwatch.ingest.packets.routing import PacketRouter
+from groundwatch.ingest.xtce.dictionary import load_dictionary, warnings_of
+from groundwatch_models.telemetry.block import stable_hash
+from tests.xtce import packet
 
 
 @dataclass
@@ -48,3 +53,31 @@ def read(read_paths, tmp_path_factory):
         return read_paths(path, **settings)
 
     return read
+
+
+@pytest.fixture
+def xtce(tmp_path):
+    def xtce(text):
+        (path := tmp_path / f"{stable_hash(text)}.xml").write_text(text)
+        return path
+
+    return xtce
+
+
+@pytest.fixture
+def decode(xtce):
+    """The values of each packet, and the dictionary's warnings. They are the same at once and one by one."""
+
+    def decode(text, *packets, **settings):
+        settings = InputSettings(xtce=xtce(text), **settings)
+        packets = [own if isinstance(own, bytes) else packet(own) for own in packets]
+
+        def values(decoded):
+            frames = [frame for name, block in decoded.blocks.items() for frame in encode_frames(name, block)]
+            return [json.loads(frame)["values"] for frame in frames], [own.reason for own in decoded.rejected]
+
+        router, (together, rejected) = PacketRouter(settings), values(decode_messages(packets, settings))
+        assert [v for own in packets for v in values(decode_messages([own], settings, packets=router))[0]] == together
+        return together, "\n".join([*warnings_of(load_dictionary(settings)), *rejected])
+
+    return decode

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from groundwatch.config.input import InputSettings
+from groundwatch.config.root import Config
 from groundwatch.log.entries import Gaps, decode_entry, encode_entry
 from groundwatch.log.intake import Intake, ReceivedMessages
 from groundwatch.monitor.records import Telemetry
@@ -20,7 +21,7 @@ def records(packed, kind):
 
 
 def test_limits_hold_across_messages_and_refuse_only_the_frames_past_them(tmp_path):
-    intake = Intake(InputSettings(max_spacecraft=2, max_channels=3), ModelStore(tmp_path))
+    intake = Intake(Config(input=InputSettings(max_spacecraft=2, max_channels=3)), ModelStore(tmp_path))
     assert intake.pack(ReceivedMessages([frame("A", "a", "b"), frame("B", "a")], 1.0)).accepted == 2
     body = [frame("C", "a"), frame("A", "a"), b"{bad}", frame("A", "c"), frame("A", "d"), frame("A", "c")]
     packed = intake.pack(ReceivedMessages([b"\n".join(body)], 1.0))
@@ -35,7 +36,9 @@ def test_limits_hold_across_messages_and_refuse_only_the_frames_past_them(tmp_pa
 def jpss(real_data, tmp_path):
     path = real_data / "ccsds/jpss1_geolocation.bin"
     content = path.read_bytes()
-    intake = Intake(InputSettings(xtce=path.with_suffix(".xtce.xml"), spacecraft="J1"), ModelStore(tmp_path))
+    intake = Intake(
+        Config(input=InputSettings(xtce=path.with_suffix(".xtce.xml"), spacecraft="J1")), ModelStore(tmp_path)
+    )
     return intake, [content[start : start + 71] for start in range(0, 20 * 71, 71)]
 
 

@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.config.unmatched_rules import UnmatchedRule
 from groundwatch.log.entries import Entry, encode_entry
@@ -37,7 +38,11 @@ def store(tmp_path):
 
 def test_a_rule_is_unmatched_until_any_spacecraft_of_any_shard_has_its_channel(store):
     config = config_of("battery voltage", "Gyro*", "Mode")
-    one, other, check = Shard(config, store, Checkpoint()), Shard(config, store, Checkpoint()), RuleCheck(config)
+    one, other, check = (
+        Shard(config, store, Checkpoint()),
+        Shard(config, store, Checkpoint()),
+        RuleCheck(CurrentConfig(config)),
+    )
     assert check.of_fleet([]) == check.of_fleet([Status("never heard", None, None, None, {}, None)]) == []
     hear(one, "A", "Battery 2 Voltage", "Mode")
     hear(other, "B", "Battery Voltage")
@@ -52,8 +57,8 @@ def test_a_restart_checks_the_new_rules_against_the_channels_heard_before(store)
     hear(before, "A", "Volts", "Amps")
     config = config_of("Volts", "amps")
     after = Shard(config, store, before.checkpoint())
-    assert RuleCheck(config).of_fleet(over_kafka(after)) == [UnmatchedRule("amps", "Amps")]
-    assert RuleCheck(config).of_fleet(over_kafka(before)) is None
+    assert RuleCheck(CurrentConfig(config)).of_fleet(over_kafka(after)) == [UnmatchedRule("amps", "Amps")]
+    assert RuleCheck(CurrentConfig(config)).of_fleet(over_kafka(before)) is None
 
 
 def test_a_status_of_the_previous_release_decodes_and_blames_no_rule(store):
@@ -63,8 +68,8 @@ def test_a_status_of_the_previous_release_decodes_and_blames_no_rule(store):
     written = json.loads(status_message(shard.statuses()[0], 0).value) | {"spacecraft": "B"}
     del written["rule_matches"]
     old = msgspec.json.decode(json.dumps(written), type=Status)
-    assert RuleCheck(config).of_fleet([old, *shard.statuses()]) is None
-    assert RuleCheck(config_of()).of_fleet([old]) == []
+    assert RuleCheck(CurrentConfig(config)).of_fleet([old, *shard.statuses()]) is None
+    assert RuleCheck(CurrentConfig(config_of())).of_fleet([old]) == []
 
 
 def test_a_status_stays_small_and_loses_no_rule(store):
@@ -72,6 +77,6 @@ def test_a_status_stays_small_and_loses_no_rule(store):
     shard = Shard(config, store, Checkpoint())
     hear(shard, "A", *(f"Sensor {number}" for number in range(1000)))
     assert len(status_message(shard.statuses()[0], 0).value) < 3000
-    unmatched = RuleCheck(config).of_fleet(over_kafka(shard))
+    unmatched = RuleCheck(CurrentConfig(config)).of_fleet(over_kafka(shard))
     assert len(unmatched) == 5000 and unmatched[0] == UnmatchedRule("sensor 0", "Sensor 0")
     assert all(each.nearest in (None, each.rule.title()) for each in unmatched)

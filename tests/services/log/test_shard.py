@@ -68,7 +68,7 @@ def test_batches_and_restores_give_the_events_of_one_record_at_a_time(empty_stor
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(1, 10)), max_size=6))
 def test_frames_that_intake_sends_again_are_counted_once(empty_store, attempts):
     messages = [b"\n".join([frame(2 * offset), b"{bad}", frame(2 * offset + 1)]) for offset in range(10)]
-    monitors, packer, reached = Shard(CONFIG, empty_store, Checkpoint()), Intake(CONFIG.input, empty_store), 0
+    monitors, packer, reached = Shard(CONFIG, empty_store, Checkpoint()), Intake(CONFIG, empty_store), 0
     for first, count in [*attempts, (9, 10)]:
         offsets = np.arange(min(first, reached), min(first + count, 10))
         source = RawPosition(0, offsets, 100.0 + offsets // 3)
@@ -85,7 +85,7 @@ def test_frames_that_intake_sends_again_are_counted_once(empty_store, attempts):
 
 
 def test_a_raw_topic_made_anew_is_not_taken_for_repeats(empty_store):
-    monitors, packer = Shard(CONFIG, empty_store, Checkpoint()), Intake(CONFIG.input, empty_store)
+    monitors, packer = Shard(CONFIG, empty_store, Checkpoint()), Intake(CONFIG, empty_store)
     for second, offset in enumerate([500, 0, 1]):
         source = RawPosition(0, np.array([offset]), np.array([100.0 + second]))
         feed(monitors, packer.pack(ReceivedMessages([frame(second)], 100.0, source)).entries)
@@ -105,18 +105,18 @@ def test_the_live_version_is_announced_before_the_first_frames_and_when_it_chang
     store.save(first)
     store.save(second)
     store.activate("A", first.version)
-    monitors, packer = Shard(CONFIG, store, Checkpoint()), Intake(CONFIG.input, store)
+    monitors, packer = Shard(CONFIG, store, Checkpoint()), Intake(CONFIG, store)
     entries = (
         packer.pack(ReceivedMessages([frame(0)], 100.0)).entries
         + packer.pack(ReceivedMessages([frame(1)], 100.0)).entries
     )
     assert [type(entry.record) for entry in entries] == [Activation, Telemetry, Telemetry]
     assert feed(monitors, entries).statuses[0].model_version == first.version
-    assert monitors.activations_due() == []
+    assert monitors.changes_due() == []
 
     store.activate("A", second.version)
-    assert monitors.activations_due() == [Activation("A", second.version)]
-    assert monitors.activations_due() == []
+    assert monitors.changes_due() == [Activation("A", second.version)]
+    assert monitors.changes_due() == []
     assert packer.pack(ReceivedMessages([frame(2)], 100.0)).entries[0].record == Activation("A", second.version)
 
 

@@ -3,6 +3,7 @@ import sqlite3
 
 import pytest
 
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log.rule_check import RuleCheck
 from groundwatch.log.view import FleetView
@@ -19,7 +20,9 @@ def view(caplog):
 
 
 def hear(view, *channels, config=CONFIG):
-    view.update([Status("A", 0, 1, None, {}, None, rule_matches=RuleCheck(config).of_spacecraft("A", channels))])
+    view.update(
+        [Status("A", 0, 1, None, {}, None, rule_matches=RuleCheck(CurrentConfig(config)).of_spacecraft("A", channels))]
+    )
 
 
 def wait(log, start):
@@ -28,7 +31,7 @@ def wait(log, start):
 
 
 def test_each_rule_is_logged_once_after_the_other_packets_had_time_to_come(view, caplog):
-    log = RuleLog(CONFIG, view)
+    log = RuleLog(CurrentConfig(CONFIG), view)
     wait(log, 0)
     hear(view, "Volts")
     log.update(1000)
@@ -48,12 +51,12 @@ def test_each_rule_is_logged_once_after_the_other_packets_had_time_to_come(view,
 def test_a_part_of_the_fleet_is_not_judged(view, caplog):
     view.is_current = False
     hear(view, "Volts")
-    wait(RuleLog(CONFIG, view), 0)
+    wait(RuleLog(CurrentConfig(CONFIG), view), 0)
     assert not caplog.messages
 
 
 def test_monitors_with_other_rules_are_logged_once(view, caplog):
     hear(view, "Volts")
-    wait(RuleLog(Config(), view), 0)
+    wait(RuleLog(CurrentConfig(Config()), view), 0)
     (message,) = caplog.messages
     assert "a monitor has other [channels]" in message

@@ -72,7 +72,9 @@ def find_parts(source: Source, scratch: ExitStack) -> list[FileSection]:
         for magic, what in _OTHER_FORMATS.items():
             if start.startswith(magic):
                 raise InputError(f"is {what}")
-        return [part(partial(_read_text if is_text(start) else _read_binary, source))]
+        return [
+            part(partial(_read_text if is_text(start) and source.settings.framing != "bare" else _read_binary, source))
+        ]
 
 
 def _sheets(source: Source, scratch: ExitStack) -> list[FileSection]:

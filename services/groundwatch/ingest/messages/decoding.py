@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -14,6 +15,9 @@ from groundwatch.ingest.errors import InputError, LimitError, quoted
 from groundwatch.ingest.messages.json_objects import flatten, parse_json, take, too_deep
 from groundwatch.ingest.packing import Row, check_frames, check_name
 from groundwatch.ingest.time.clock import Clock
+
+if TYPE_CHECKING:
+    from groundwatch.ingest.packets.routing import PacketRouter
 
 __all__ = ["Decoded", "FrameReader", "Rejected", "decode_messages"]
 
@@ -44,33 +48,38 @@ def decode_messages(
     settings: InputSettings,
     *,
     received: float | Sequence[float] = 0.0,
-    sequences: dict[int, int] | None = None,
+    packets: "PacketRouter | None" = None,
+    senders: Sequence[str | None] | None = None,
 ) -> Decoded:
     """Never raises on bad input: each frame or packet that cannot be read is rejected by itself.
 
     `received` is when the messages came, or each one; it times the packets that have no time of their own.
-    `sequences` holds each APID's last sequence count: pass the same dictionary each time, to see gaps between calls.
+    `packets` remembers the messages of earlier calls. `senders` names the spacecraft of each message of packets.
     """
     batch = Batch(settings)
-    frames, packets = FrameReader(settings, batch), None
-    if settings.xtce:
-        from groundwatch.ingest.packets.reader import PacketReader
+    frames = FrameReader(settings, batch)
+    if settings.xtce and not packets:
+        from groundwatch.ingest.packets.routing import PacketRouter
 
-        packets = PacketReader(settings, {} if sequences is None else sequences)
+        packets = PacketRouter(settings)
+    if packets:
+        packets.begin()
     for index, message in enumerate(messages):
+        sender = senders[index] if senders else None
         if len(message) > settings.max_message_bytes:
-            batch.reject(
-                index,
-                0,
-                message,
-                LimitError("the message is too large", "max_message_bytes", settings.max_message_bytes),
-            )
-        elif not _PACKET_START.match(message):
+            error = LimitError("the message is too large", "max_message_bytes", settings.max_message_bytes)
+            batch.reject(index, 0, message, error)
+        elif not (_PACKET_START.match(message) or (packets and message and packets.may_hold_packets(message, sender))):
             frames.add_message(message, index)
         elif packets:
-            packets.add_message(message, index, received[index] if isinstance(received, Sequence) else received, batch)
+            arrival = received[index] if isinstance(received, Sequence) else received
+            packets.add_message(message, index, arrival, sender, batch)
         else:
             batch.reject(index, 0, message, InputError("not JSON: CCSDS packets need a dictionary (--xtce)"))
+    if packets:
+        packets.finish(batch)
+        for rows in batch.rows.values():
+            rows.sort(key=attrgetter("message"))
     frames_of = lru_cache(maxsize=1)(lambda index: split_frames(messages[index], settings))
     return batch.finish(lambda row: row.content or frames_of(row.message)[row.position])
 
@@ -111,7 +120,7 @@ class FrameReader:
         self._batch = batch
         # An epoch that is there for packets does not apply to frames.
         self._microseconds = Clock(
-            settings.model_copy(update={"epoch": None}) if settings.packet_time else settings
+            settings.model_copy(update={"epoch": None, "time_scale": None}) if settings.packet_time else settings
         ).microseconds
         keys = (settings.spacecraft_key, settings.time_key, settings.values_key)
         self._unmapped = keys == ("spacecraft", "time", "values")

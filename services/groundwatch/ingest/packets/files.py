@@ -1,45 +1,57 @@
-"""A file of packets to blocks."""
+"""A file of packets, or of transfer frames, to blocks."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 
-from groundwatch.config.input import MIB
+from groundwatch.config.input import MIB, InputSettings, TransferFrameSettings
 from groundwatch.formats.timescales import parse_epoch
 from groundwatch.ingest.batch import Batch
+from groundwatch.ingest.errors import quoted
 from groundwatch.ingest.notes import Notes
-from groundwatch.ingest.packets.dictionary import Dictionary
-from groundwatch.ingest.packets.framing import IDLE_APID, LONGEST_PACKET, Cut, Framer
-from groundwatch.ingest.packets.reader import PacketReader
+from groundwatch.ingest.packets.frame_layout import find_layout
+from groundwatch.ingest.packets.framing import IDLE_APID, LONGEST_PACKET, Cut, Framer, apid_of
+from groundwatch.ingest.packets.reader import PacketReader, Placed
+from groundwatch.ingest.packets.transfer_frames import VirtualChannels, cut_frame
 from groundwatch.ingest.sources.discovery import Source
+from groundwatch.ingest.xtce.dictionary import Decoding, Dictionary
 from groundwatch_models.telemetry import Block
 
-_BATCH_PACKETS = 1_000
+Cuts = Iterator[tuple[int, Cut]]
+"""Each with its offset in the file."""
+
+_BATCH_PACKETS = 2_000
+_BATCH_VALUES = 1_000_000
 _LONGEST_PREFIX = 16
 
 
 def read_packets(source: Source, notes: Notes) -> Iterator[tuple[str, Block]]:
     settings = source.settings
-    reader = PacketReader(settings, {})
-    prefix = _prefix(next(source.pieces(MIB)), reader.dictionary)
-    timing = f"time from {' + '.join(settings.packet_time)} since {settings.epoch or '1970'}"
-    if not settings.packet_time:
+    reader = PacketReader(settings)
+    what, cuts = _open(source, reader.dictionary)
+    whose = f"of {reader.spacecraft!r} from container {reader.dictionary.roots[0].name!r}"
+    timing = f"time from {reader.timing}"
+    if not reader.timing.clocks:
         timing = "warning: timed by position, one second apart, as input.packet_time maps no fields to a time"
-    after = f", each after {prefix} other bytes" if prefix else ""
-    notes.say(f"CCSDS packets of {reader.spacecraft!r} from container {reader.dictionary.root!r}{after}; {timing}")
+    notes.say(f"{what.format(whose)}; {timing}")
     notes.place = "byte"
-    zero = parse_epoch(settings.epoch or "unix")
-    gaps: Counter[tuple[str, int]] = Counter()
-    cuts = enumerate(_cuts(source.pieces(MIB), reader.dictionary, prefix))
-    while some := list(islice(cuts, _BATCH_PACKETS)):
+    zero, gaps = parse_epoch(settings.epoch or "unix"), Counter[tuple[str, int]]()
+    placed = (Placed(cut, zero + position * 10**6, offset, 0) for position, (offset, cut) in enumerate(cuts))
+    size = min(max(_BATCH_VALUES // (len(reader.dictionary.types) + 1), 50), _BATCH_PACKETS)
+    last, latest = 0, None
+    for some in chain(iter(lambda: list(islice(placed, size)), []), [[]]):
         batch = Batch(settings)
-        for position, (offset, cut) in some:
-            reader.add(cut, zero + position * 10**6, offset, 0, batch)
-            if cut.apid == IDLE_APID:
-                notes.count("idle packets left out", [offset])
-            elif cut.spare:
-                example = f"{cut.spare} more bytes in APID {cut.apid}"
-                notes.count("packets read although longer than the dictionary says", [offset], example)
+        whole = (
+            reader.joined(some, batch) if some else [Placed(cut, 0, last, 0) for cut in reader.stream.segments.end()]
+        )
+        last = some[-1].message if some else last
+        if not reader.dictionary.is_bare:
+            idle = [own.message for own in some if not own.cut.error and apid_of(own.cut.content) == IDLE_APID]
+            notes.count("idle packets left out", idle)
+        for packets, decoding in reader.add(whole, batch):
+            _count_oddities(packets, decoding, reader.dictionary, notes)
+        if reader.timing.clocks and not settings.packet_time:
+            latest = _follow_timed(batch, reader.spacecraft, {own.untimed for own in some}, latest)
         decoded = batch.finish(lambda row: row.content)
         for rejected in decoded.rejected:
             notes.count(f"packets rejected, {rejected.reason}", [rejected.message])
@@ -50,25 +62,89 @@ def read_packets(source: Source, notes: Notes) -> Iterator[tuple[str, Block]]:
         notes.say(f"packets missing by gaps in their sequence counts: {missing}")
 
 
-def _cuts(pieces: Iterator[bytes], dictionary: Dictionary, prefix: int) -> Iterator[tuple[int, Cut]]:
-    """Each packet with its offset in the file."""
-    framer, data, start, passed = Framer(dictionary, prefix), b"", prefix, 0
+def _follow_timed(batch: Batch, spacecraft: str, untimed: set[int], latest: int | None) -> int | None:
+    """Where only some packets have a time, the others come just after the one before them."""
+    rows = batch.rows[spacecraft]
+    timed = (row.microseconds for row in rows if row.microseconds not in untimed)
+    latest = next((time - len(rows) for time in timed), None) if latest is None else latest
+    for place, row in enumerate(rows):
+        if row.microseconds not in untimed:
+            latest = row.microseconds
+        elif latest is not None:
+            rows[place] = row._replace(microseconds=(latest := latest + 1))
+    return latest
+
+
+def _count_oddities(placed: list[Placed], decoding: Decoding, dictionary: Dictionary, notes: Notes) -> None:
+    errors = decoding.errors
+    if longer := [row for row, spare in enumerate(decoding.spare) if spare and row not in errors]:
+        where = "" if dictionary.is_bare else f" in APID {apid_of(placed[longer[0]].cut.content)}"
+        example = f"{decoding.spare[longer[0]]} more bytes{where}"
+        notes.count(
+            "packets read although longer than the dictionary says", [placed[r].message for r in longer], example
+        )
+    for channel, rows in decoding.packets.invalid:
+        if channel not in dictionary.header_fields:
+            offsets = [placed[row].message for row in rows.tolist() if row not in errors]
+            notes.count("values left out, as the dictionary says that they are not valid", offsets, quoted(channel))
+
+
+def _open(source: Source, dictionary: Dictionary) -> tuple[str, Cuts]:
+    """What the file holds, with `{}` for whose packets they are."""
+    settings, start = source.settings, next(source.pieces(MIB))
+    if dictionary.is_bare:
+        return "packets with no CCSDS header {}", _packets(source.pieces(MIB), dictionary, 0)
+    if found := _frame_layout(start, settings):
+        first, layout = found
+        checked = "checked by their CRC" if layout.has_checksum else "with no CRC"
+        what = f"CCSDS packets {{}}, in transfer frames of {layout.length} bytes {checked}"
+        return what, _in_frames(source.pieces(MIB), first, layout)
+    prefix = _prefix(start, dictionary)
+    what = "CCSDS packets {}" + f", each after {prefix} other bytes" * bool(prefix)
+    return what, _packets(source.pieces(MIB), dictionary, prefix)
+
+
+def _frame_layout(start: bytes, settings: InputSettings) -> tuple[int, TransferFrameSettings] | None:
+    if settings.framing == "packets":
+        return None
+    return find_layout(start, settings.transfer_frames, is_certain=settings.framing == "frames")
+
+
+def _walk(pieces: Iterator[bytes], start: int, cut: Callable[[bytes, int], tuple[Cut, int]]) -> Cuts:
+    data, passed = b"", 0
     for piece in chain(pieces, [b""]):
         data += piece
         while start < len(data) - (2 * LONGEST_PACKET if piece else 0):
-            cut = framer.cut(data, start)
-            yield passed + start, cut
-            start += len(cut.content) + prefix
+            found, following = cut(data, start)
+            yield passed + start, found
+            start = following
         done = min(start, len(data))
         data, start, passed = data[done:], start - done, passed + done
+
+
+def _packets(pieces: Iterator[bytes], dictionary: Dictionary, prefix: int) -> Cuts:
+    framer = Framer(dictionary, prefix)
+    return _walk(pieces, prefix, lambda data, at: (cut := framer.cut(data, at), at + len(cut.content) + prefix))
+
+
+def _in_frames(pieces: Iterator[bytes], first: int, layout: TransferFrameSettings) -> Cuts:
+    """A packet has the offset of the frame in which it ends."""
+    channels, offset = VirtualChannels(layout), 0
+    if first:
+        yield 0, Cut(bytes(first), "a transfer frame is cut short")
+    for offset, frame in _walk(pieces, first, lambda data, at: cut_frame(data, at, layout)):
+        for cut in [frame] if frame.error else channels.add(frame.content):
+            yield offset, cut
+    for cut in channels.end():
+        yield offset, cut
 
 
 def _prefix(start: bytes, dictionary: Dictionary) -> int:
     """How many bytes a recorder put before each packet, such as a sync word or a time of reception."""
     best, most = 0, 1
     for prefix in range(_LONGEST_PREFIX + 1):
-        read = sum(cut.values is not None for _, cut in islice(_cuts(iter([start]), dictionary, prefix), 8))
-        if read > most:
+        cuts = [cut.content for _, cut in islice(_packets(iter([start]), dictionary, prefix), 8) if not cut.error]
+        if (read := len(cuts) - len(dictionary.decode(cuts, {}).errors)) > most:
             best, most = prefix, read
         if most > 4:
             break

@@ -1,84 +1,169 @@
 """Packets to frames: their channels, their time and the gaps in their sequence."""
 
-from fractions import Fraction
-from typing import Any
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from groundwatch.config.input import InputSettings
-from groundwatch.formats.timescales import parse_epoch, parse_tick
 from groundwatch.ingest.batch import Batch
-from groundwatch.ingest.errors import InputError, quoted
-from groundwatch.ingest.packets.dictionary import load_dictionary
-from groundwatch.ingest.packets.framing import Cut, Framer
+from groundwatch.ingest.errors import InputError
+from groundwatch.ingest.packets.framing import IDLE_APID, Cut, Framer, apid_of
+from groundwatch.ingest.packets.segments import COUNTS, Segments, count_of
+from groundwatch.ingest.packets.timing import Timing
+from groundwatch.ingest.packets.transfer_frames import SYNC, Header, VirtualChannels, cut_frame
 from groundwatch.ingest.packing import Row, check_frames
-from groundwatch.ingest.time.clock import EARLIEST, LATEST
+from groundwatch.ingest.xtce.dictionary import UNKNOWN, Decoding, load_dictionary
+from groundwatch.ingest.xtce.packets import Key
 
-_COUNTS = 1 << 14
 _STRAGGLERS = 64
+_AT_ONCE = 2000
+
+
+class Placed(NamedTuple):
+    cut: Cut
+    untimed: int
+    """The time, in microseconds, to give the packet if it has none of its own."""
+    message: int
+    position: int
+
+
+@dataclass
+class Stream:
+    """What one message leaves for the next."""
+
+    segments: Segments
+    channels: VirtualChannels
+    sequences: dict[int, int] = field(default_factory=dict)
+    """The last sequence count of each APID."""
+    read_apids: set[int] = field(default_factory=set)
+    latest: dict[Key, float] = field(default_factory=dict)
 
 
 class PacketReader:
-    def __init__(self, settings: InputSettings, sequences: dict[int, int]) -> None:
+    """Of one spacecraft."""
+
+    def __init__(self, settings: InputSettings) -> None:
         self.dictionary = load_dictionary(settings)
         self.spacecraft = settings.spacecraft or self.dictionary.name
-        # Settings from the environment lose their letter case.
-        spelled = {name.lower(): name for name in self.dictionary.parameters} if settings.packet_time else {}
-        self._ticks = {
-            field if field in self.dictionary.parameters else spelled[field.lower()]: parse_tick(tick)
-            for field, tick in settings.packet_time.items()
-        }
-        self._epoch = parse_epoch(settings.epoch or "unix")
-        self._not_channels = self.dictionary.header_fields | self._ticks.keys()
-        self._settings, self._sequences = settings, sequences
-        self._latest_arrival = EARLIEST
+        self.timing = Timing(settings, self.dictionary)
+        self.stream = Stream(Segments(settings), VirtualChannels(settings.transfer_frames))
+        self._settings = settings
 
-    def add_message(self, message: bytes, index: int, received: float, batch: Batch) -> None:
-        framer, start, position = Framer(self.dictionary), 0, 0
-        while start < len(message):
-            try:
-                check_frames(position + 1, self._settings)
-                cut = framer.cut(message, start)
-            except InputError as error:
-                cut = Cut(message[start:], error=error)
-            # Packets that arrive together stay apart, or cleaning would take them for duplicates.
-            self._latest_arrival = max(round(received * 1e6), self._latest_arrival + 1)
-            self.add(cut, self._latest_arrival, index, position, batch)
-            start, position = start + len(cut.content), position + 1
+    @property
+    def takes_any_bytes(self) -> bool:
+        return self.dictionary.is_bare or self._settings.framing == "frames"
 
-    def add(self, cut: Cut, untimed: int, message: int, position: int, batch: Batch) -> None:
-        """`untimed` is the time, in microseconds, to give the packet if no fields are mapped to one."""
-        if cut.apid is not None and (cut.values or cut.apid in self._sequences):
-            self._follow_sequence(cut.apid, int.from_bytes(cut.content[2:4]) % _COUNTS, batch)
+    def fits(self, message: bytes) -> bool:
+        """Whether the message begins as this spacecraft's do."""
+        if self._holds_frames(message):
+            header, wanted = Header.of(message.removeprefix(SYNC)), self._settings.transfer_frames.spacecraft_id
+            return bool(header and wanted in (None, header.spacecraft))
+        cut = Cut(message) if self.dictionary.is_bare else Framer(self.dictionary).cut(message, 0)
+        if cut.error:
+            return False
+        is_segment = not self.dictionary.is_bare and cut.content[2] < 0xC0
+        return (is_segment and apid_of(message) in self.stream.read_apids) or not self.dictionary.decode(
+            [cut.content], copy.copy(self.stream.latest)
+        ).error(0)
+
+    def cut_message(self, message: bytes) -> list[Cut]:
+        cuts: list[Cut] = []
         try:
-            if cut.error:
-                raise cut.error
-            if cut.values is not None:
-                time = self._time(cut.values) if self._ticks else untimed
-                values, is_stored = self._channels(cut.values), cut.apid in self._settings.stored_apids
-                row = Row(time, values, self.dictionary.units, is_stored, message, position, cut.content)
-                batch.rows[self.spacecraft].append(row)
+            for cut in self._cuts(message):
+                check_frames(len(cuts) + 1, self._settings)
+                cuts.append(cut)
         except InputError as error:
-            batch.reject(message, position, cut.content, error, self.spacecraft)
+            cuts.append(Cut(message[sum(len(cut.content) for cut in cuts) :], str(error)))
+        return cuts
 
-    def _channels(self, fields: dict[str, Any]) -> dict[str, Any]:
-        skipped = self._not_channels
-        return {name: value for name, value in fields.items() if name not in skipped and not isinstance(value, bytes)}
+    def _holds_frames(self, message: bytes) -> bool:
+        return self._settings.framing == "frames" or (self._settings.framing == "auto" and message.startswith(SYNC))
 
-    def _time(self, fields: dict[str, Any]) -> int:
-        try:
-            time = self._epoch + round(sum(Fraction(fields[name]) * tick for name, tick in self._ticks.items()))
-        except KeyError as error:
-            raise InputError(f"the packet has no field {quoted(error.args[0])} (input.packet_time)") from None
-        except (ValueError, OverflowError, TypeError):
-            raise InputError("a time field of the packet is not a number") from None
-        if not EARLIEST <= time < LATEST:
-            raise InputError("the time of the packet is not between the years 1900 and 2200")
-        return time
+    def _cuts(self, message: bytes) -> Iterator[Cut]:
+        if self.dictionary.is_bare:
+            yield Cut(message)
+            return
+        framer, start, holds_frames = Framer(self.dictionary), 0, self._holds_frames(message)
+        while start < len(message):
+            if holds_frames:
+                frame, start = cut_frame(message, start, self._settings.transfer_frames)
+                yield from [frame] if frame.error else self.stream.channels.add(frame.content)
+            else:
+                yield (cut := framer.cut(message, start))
+                start += len(cut.content)
+
+    def joined(self, placed: Sequence[Placed], batch: Batch) -> list[Placed]:
+        """Without idle packets, and with each group of segments as one packet, in the place of its last."""
+        if self.dictionary.is_bare:
+            return list(placed)
+        segments, found = self.stream.segments, []
+        segments.foresee(own.cut.content for own in placed if not own.cut.error)
+        for own in placed:
+            if own.cut.error:
+                found.append(own)
+            elif (apid := apid_of(own.cut.content)) != IDLE_APID:
+                self._follow_sequence(apid, count_of(own.cut.content), batch)
+                found += [own if cut is own.cut else own._replace(cut=cut) for cut in segments.add(own.cut)]
+        return found
+
+    def add(self, placed: Sequence[Placed], batch: Batch) -> list[tuple[list[Placed], Decoding]]:
+        """Adds whole packets to the batch, and returns how they were decoded."""
+        for own in placed:
+            if own.cut.error:
+                batch.reject(own.message, own.position, own.cut.content, InputError(own.cut.error), self.spacecraft)
+        packets, decodings = [own for own in placed if not own.cut.error], []
+        for first in range(0, len(packets), _AT_ONCE):
+            some = packets[first : first + _AT_ONCE]
+            decodings.append((some, self.dictionary.decode([own.cut.content for own in some], self.stream.latest)))
+            self._add_rows(*decodings[-1], batch)
+        # An APID that was never read is likely damage, or another spacecraft's.
+        for name, apid in list(batch.decoded.gaps):
+            if name == self.spacecraft and apid not in self.stream.read_apids:
+                del batch.decoded.gaps[name, apid]
+        return decodings
+
+    def _add_rows(self, placed: list[Placed], decoding: Decoding, batch: Batch) -> None:
+        times, troubles, time_fields = self.timing.of(decoding.packets)
+        frames, units = self._frames(decoding, self.dictionary.header_fields, time_fields)
+        is_bare, stored_apids, rows = self.dictionary.is_bare, self._settings.stored_apids, batch.rows[self.spacecraft]
+        troubles |= {row: self._cause(placed[row].cut.content, error) for row, error in decoding.errors.items()}
+        for row, ((content, _, is_stored), untimed, message, position) in enumerate(placed):
+            if row in troubles:
+                batch.reject(message, position, content, InputError(troubles[row]), self.spacecraft)
+                continue
+            if not is_bare:
+                self.stream.read_apids.add(apid := apid_of(content))
+                is_stored = is_stored or apid in stored_apids
+            time = untimed if (own := times[row]) is None else own
+            rows.append(Row(time, frames[row], units, is_stored, message, position, content))
+
+    def _frames(
+        self, decoding: Decoding, header_fields: Iterable[str], time_fields: Iterable[str]
+    ) -> tuple[list[dict[str, Any]], dict[str, str]]:
+        skipped = {*header_fields, *time_fields}
+        fields = [own for own in decoding.packets.values if own.channel not in skipped]
+        frames: list[dict[str, Any]] = [{} for _ in decoding.is_known]
+        for _, group in groupby(fields, lambda own: id(own.rows)):
+            names, (rows, *_), columns = zip(*group, strict=True)
+            for row, *values in zip(rows.tolist(), *(column.tolist() for column in columns), strict=True):
+                frames[row].update(zip(names, values, strict=True))
+        return frames, {own.channel: unit for own in fields if (unit := self.dictionary.unit_of(own.channel))}
+
+    def _cause(self, packet: bytes, error: str) -> str:
+        if self.dictionary.is_bare:
+            return error if error == UNKNOWN else f"a packet does not fit the dictionary: {error}"
+        if error != UNKNOWN:
+            return f"a packet of APID {apid_of(packet)} does not fit the dictionary: {error}"
+        return f"unknown APID {apid_of(packet)}: {error}"
 
     def _follow_sequence(self, apid: int, count: int, batch: Batch) -> None:
         """A small step back is a straggler or a duplicate, and a large one is a restart: neither is a gap."""
-        step = (count - self._sequences.get(apid, count - 1)) % _COUNTS
-        if 1 < step < _COUNTS // 2:
+        sequences = self.stream.sequences
+        step = (count - sequences.get(apid, count - 1)) % COUNTS
+        if 1 < step < COUNTS // 2:
             key = self.spacecraft, apid
             batch.decoded.gaps[key] = batch.decoded.gaps.get(key, 0) + step - 1
-        if step < _COUNTS - _STRAGGLERS:
-            self._sequences[apid] = count
+        if step < COUNTS - _STRAGGLERS:
+            sequences[apid] = count

@@ -5,7 +5,17 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 
 from groundwatch.config.input import InputSettings
-from groundwatch.formats.timescales import DAY, DAY_COUNTS, MICROSECOND, TICKS, UNIX, parse_epoch, parse_zone
+from groundwatch.formats.timescales import (
+    DAY,
+    DAY_COUNTS,
+    MICROSECOND,
+    TICKS,
+    UNIX,
+    parse_epoch,
+    parse_zone,
+    scale_of,
+    to_utc,
+)
 from groundwatch.ingest.errors import InputError, quoted
 
 EARLIEST, LATEST = parse_epoch("1900-01-01"), parse_epoch("2200-01-01")
@@ -39,12 +49,13 @@ class AmbiguousDate(InputError):
 
 
 class Clock:
-    """Reads times as microseconds from 1970. Leap seconds are not counted, as in Unix time."""
+    """Reads times as microseconds from 1970 in UTC, where leap seconds are not counted."""
 
     def __init__(self, settings: InputSettings) -> None:
         self.format = settings.time_format or ""
         self.zone = parse_zone(settings.zone)
         self.epoch = parse_epoch(settings.epoch or "unix")
+        self.scale = settings.time_scale or scale_of(settings.epoch)
 
     def microseconds(self, time: object, after: int = EARLIEST) -> int:
         """`after` is the time before this one: it tells apart the two readings of an hour that clocks repeat."""
@@ -64,11 +75,11 @@ class Clock:
     def _from_count(self, count: float) -> int:
         if self.format in DAY_COUNTS:
             # A count of days has too few digits for microseconds.
-            return round((count + DAY_COUNTS[self.format]) * (DAY // 1000)) * 1000
+            return to_utc(round((count + DAY_COUNTS[self.format]) * (DAY // 1000)) * 1000, self.scale)
         unit = self.format if self.format in TICKS else next(name for name, size in MAGNITUDES if not abs(count) < size)
         if unit == "ns":
-            return self.epoch + int(count) // 1000
-        return self.epoch + round(count * int(TICKS[unit]))
+            return to_utc(self.epoch + int(count) // 1000, self.scale)
+        return to_utc(self.epoch + round(count * int(TICKS[unit])), self.scale)
 
     def _from_text(self, text: str, after: int) -> int:
         moment = None

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from groundwatch.config.input import InputSettings
-from groundwatch.formats.timescales import DAY, DAY_COUNTS, MICROSECOND, TICKS
+from groundwatch.formats.timescales import DAY, DAY_COUNTS, MICROSECOND, TICKS, to_utc
 from groundwatch.ingest.errors import InputError, quoted
 from groundwatch.ingest.time import clock
 from groundwatch.ingest.time.clock import AmbiguousDate, Clock, evident_order
@@ -192,7 +192,7 @@ class TimeReader:
         counts, name = cells.cast(pl.Float64, strict=False).to_numpy(), self.clock.format
         with np.errstate(all="ignore"):
             if name in DAY_COUNTS:
-                return _whole(np.rint((counts + DAY_COUNTS[name]) * (DAY // 1000)) * 1000)
+                return self._in_utc(_whole(np.rint((counts + DAY_COUNTS[name]) * (DAY // 1000)) * 1000), 0)
             sizes = [np.abs(counts) >= size for _, size in clock.MAGNITUDES]
             ticks = [float(TICKS[unit]) for unit, _ in clock.MAGNITUDES]
             tick = np.full(len(counts), float(TICKS[name])) if name in TICKS else np.select(sizes, ticks, 1.0)
@@ -200,7 +200,10 @@ class TimeReader:
         if (fine := tick < 1).any():
             # Nanoseconds have more digits than a float.
             times[fine] = (cells.cast(pl.Int64, strict=False) // 1000).fill_null(UNREADABLE).to_numpy()[fine]
-        return np.where(times == UNREADABLE, UNREADABLE, times + self.clock.epoch)
+        return self._in_utc(times, self.clock.epoch)
+
+    def _in_utc(self, times: Ints, epoch: int) -> Ints:
+        return np.where(times == UNREADABLE, UNREADABLE, to_utc(times + epoch, self.clock.scale))
 
 
 def _whole(microseconds: Floats) -> Ints:

@@ -6,9 +6,11 @@ import sqlite3
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.ingest.messages.decoding import Rejected
 from groundwatch.log.backend import Health, Receipt, Unavailable
@@ -35,14 +37,14 @@ logger = logging.getLogger(__name__)
 
 
 class EmbeddedDriver:
-    def __init__(self, config: Config, data_dir: Path) -> None:
+    def __init__(self, config: Config, data_dir: Path, current: CurrentConfig | None = None) -> None:
         self._checkpoint_schedule = CheckpointSchedule(config.service.checkpoint_seconds)
         # A sender that is held back must still bring its stragglers in time.
         self._longest_delay = min(config.cleaning.reorder_wait_seconds / 3, 1.0)
         self._log = SqliteLog(data_dir)
         self._models = WatchedModels(config, data_dir)
-        self._intake = Intake(config.input, self._models)
-        self._shard = Shard(config, self._models, self._log.load_checkpoint())
+        self._intake = Intake(config, self._models)
+        self._shard = Shard(config, self._models, self._log.load_checkpoint(), current)
         self._intake.name_limits.extend(self._shard.name_limits.channels)
         self._checkpointed = self._shard.position
         self._replay_until = self._log.end()
@@ -59,12 +61,18 @@ class EmbeddedDriver:
         self.view.update(self._shard.statuses())
         LAG.labels("intake").set(0)
         LAG.labels("monitor").set_function(self._lag)
+        # Limits that changed while the service was down come before its first frame.
+        if changed := self._shard.limits_due():
+            with suppress(sqlite3.Error):
+                self._append_entries([Entry(record) for record in changed])
 
-    async def submit_frames(self, body: bytes) -> Receipt:
-        return await self.submit_messages([body], [time.time()])
+    async def submit_frames(self, body: bytes, sender: str | None = None) -> Receipt:
+        return await self.submit_messages([body], [time.time()], sender)
 
-    async def submit_messages(self, messages: Sequence[bytes], arrivals: Sequence[float]) -> Receipt:
-        frames = ReceivedMessages(messages, log_time(time.time()), arrivals=arrivals)
+    async def submit_messages(
+        self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None
+    ) -> Receipt:
+        frames = ReceivedMessages(messages, log_time(time.time()), None, arrivals, [sender] * len(messages))
         receipt, spacecraft = await self._write(lambda: self._append_frames(frames))
         deadline = time.monotonic() + self._longest_delay
         while self._backlog.is_long(spacecraft) and time.monotonic() < deadline:
@@ -101,7 +109,7 @@ class EmbeddedDriver:
                     await self._monitor_executor.run(save)
                 if time.monotonic() >= next_poll:
                     next_poll = time.monotonic() + MODEL_POLL_SECONDS
-                    await self._append(await self._monitor_executor.run(self._shard.activations_due))
+                    await self._append(await self._monitor_executor.run(self._shard.changes_due))
                 now = time.time()
                 await self._append([Tick(spacecraft, log_time(now)) for spacecraft in self._shard.ticks_due(now)])
                 if self._disk_trouble:

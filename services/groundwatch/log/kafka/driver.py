@@ -10,6 +10,7 @@ from typing import Any
 
 from aiokafka.errors import InvalidProducerEpoch, KafkaError, ProducerFenced
 
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.config.service import ServiceRole
 from groundwatch.log.backend import Health, Receipt, Unavailable
@@ -36,8 +37,15 @@ logger = logging.getLogger(__name__)
 
 
 class KafkaDriver:
-    def __init__(self, config: Config, data_dir: Path, servers: str, roles: Collection[ServiceRole]) -> None:
-        self._config = config
+    def __init__(
+        self,
+        config: Config,
+        data_dir: Path,
+        servers: str,
+        roles: Collection[ServiceRole],
+        current: CurrentConfig | None = None,
+    ) -> None:
+        self._config, self._current = config, current or CurrentConfig(config)
         self._models = WatchedModels(config, data_dir)
         self._cluster = Cluster(servers, config.kafka)
         self._roles = roles
@@ -50,11 +58,15 @@ class KafkaDriver:
         self._starting = ProgressTimer("start on Kafka")
         self.view = self._follower.view
 
-    async def submit_frames(self, body: bytes) -> Receipt:
-        return await self.submit_messages([body], [time.time()])
+    async def submit_frames(self, body: bytes, sender: str | None = None) -> Receipt:
+        return await self.submit_messages([body], [time.time()], sender)
 
-    async def submit_messages(self, messages: Sequence[bytes], arrivals: Sequence[float]) -> Receipt:
-        return await self._append(ReceivedMessages(messages, log_time(time.time()), arrivals=arrivals))
+    async def submit_messages(
+        self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None
+    ) -> Receipt:
+        return await self._append(
+            ReceivedMessages(messages, log_time(time.time()), None, arrivals, [sender] * len(messages))
+        )
 
     async def submit(self, record: Action) -> None:
         await self._append(record)
@@ -134,12 +146,12 @@ class KafkaDriver:
         producer = self._cluster.producer(compression_type="lz4")
         try:
             await producer.start()
-            intake = Intake(self._config.input, self._models)
+            intake = Intake(self._config, self._models)
             self._publisher = Publisher(self._cluster, producer, layout.partitions, intake)
             if ServiceRole.INTAKE in self._roles:
                 self._intake = RawIntake(self._cluster, self._publisher)
             if ServiceRole.MONITOR in self._roles:
-                self._worker = Worker(self._config, self._models, self._cluster, self._publisher, layout)
+                self._worker = Worker(self._current, self._models, self._cluster, self._publisher, layout)
             self._trouble = None
             await _all_or_first_failure([part.run(stop) for part in self._running()])
         finally:

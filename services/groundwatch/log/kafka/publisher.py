@@ -1,6 +1,7 @@
 """Writes to the log on Kafka. Everything that this process appends goes through one queue, in order."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,12 +15,14 @@ from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Refusal, encode_ent
 from groundwatch.log.intake import Intake, ReceivedMessages
 from groundwatch.log.kafka.cluster import BLOCKS, MESSAGE_BYTES, REJECTED, Cluster, partition_of
 from groundwatch.log.serial_executor import SerialExecutor
-from groundwatch.monitor.records import Activation, Record, Resume, Telemetry
+from groundwatch.monitor.records import Activation, Limits, Record, Resume, Telemetry
 
 ENTRY_HEADER = ("groundwatch", b"entry")
 """Tells our entries from whatever else is sent to the blocks topic by mistake."""
 
 _REASON_BYTES = 2000
+
+logger = logging.getLogger(__name__)
 
 
 class Message(NamedTuple):
@@ -60,7 +63,7 @@ class Publisher:
         async with self._turn:
             try:
                 messages, receipt = await self.executor.run(self._encode, items)
-                if self.was_interrupted and not all(isinstance(item, Activation) for item in items):
+                if self.was_interrupted and not all(isinstance(item, Activation | Limits) for item in items):
                     self.was_interrupted = False
                     messages = self._resumptions() + messages
                 sending = await self.send(messages)
@@ -118,7 +121,9 @@ class Publisher:
                 )
                 yield from self._fit(Entry(half, origin and replace(origin, serials=origin.serials[rows])))
         else:
-            raise ValueError(f"a {type(record).__name__} is too large for the log")
+            logger.error(
+                "%s of %r need over %d bytes, and are left out", type(record).__name__, entry.spacecraft, MESSAGE_BYTES
+            )
 
 
 def _rejection(content: bytes, reason: str, spacecraft: str | None, origin: str) -> Message:

@@ -74,7 +74,8 @@ def split_raw(messages: Sequence[ConsumerRecord], now: float) -> Iterator[Receiv
             RawPosition(run[0].partition, offsets, timestamps),
             timestamps.clip(received, received + CLOCK_STEP),
         )
-        yield ReceivedMessages([message.value or b"" for message in run], received, source, arrivals.tolist())
+        keys = [message.key and message.key.decode(errors="replace") for message in run]
+        yield ReceivedMessages([message.value or b"" for message in run], received, source, arrivals.tolist(), keys)
 
 
 def _waiting(consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> int:

@@ -4,11 +4,12 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from aiokafka.errors import InvalidProducerEpoch, ProducerFenced
 
-from groundwatch.config.root import Config
+from groundwatch.config.current import CurrentConfig
 from groundwatch.log.checkpoint_schedule import CheckpointSchedule
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.entries import CLOCK_STEP
@@ -23,6 +24,7 @@ from groundwatch.log.kafka.topics import Layout
 from groundwatch.log.meters import LAG
 from groundwatch.log.serial_executor import ProgressTimer, SerialExecutor, pause
 from groundwatch.log.shard import MODEL_POLL_SECONDS, Shard
+from groundwatch.monitor.records import Record
 from groundwatch.store.models.versions import ModelStore
 
 _INBOX_BYTES = 2 << 20
@@ -33,18 +35,18 @@ logger = logging.getLogger(__name__)
 
 class Worker:
     def __init__(
-        self, config: Config, store: ModelStore, cluster: Cluster, publisher: Publisher, layout: Layout
+        self, current: CurrentConfig, store: ModelStore, cluster: Cluster, publisher: Publisher, layout: Layout
     ) -> None:
         self.executor = SerialExecutor("monitor")
         self.progress = ProgressTimer("monitor")
         self.progress.beat()
-        self._config = config
+        self._current = current
         self._store = store
         self._cluster = cluster
         self._publisher = publisher
         self._layout = layout
         self._offsets = LogOffsets(cluster)
-        self._checkpoint_schedule = CheckpointSchedule(config.service.checkpoint_seconds)
+        self._checkpoint_schedule = CheckpointSchedule(current.config.service.checkpoint_seconds)
         self._unsaved: list[int] = []
         self._saves_states = False
         self._stalled: set[int] = set()
@@ -112,7 +114,7 @@ class Worker:
                     await self._apply_inbox()
                     await self._ask_for_ticks()
                     if time.monotonic() >= next_poll:
-                        await self._announce_models()
+                        await self._announce_changes()
                         await self._keep_delivering(agent)
                         next_poll = time.monotonic() + MODEL_POLL_SECONDS
                     await agent.commit(await self._save_when_due())
@@ -149,10 +151,12 @@ class Worker:
         due = {spacecraft: raw if raw < self._layout.raw_partitions else 0 for spacecraft, raw in due.items()}
         await (await self._publisher.send(tick_messages(due))).durable()
 
-    async def _announce_models(self) -> None:
+    async def _announce_changes(self) -> None:
         for owned in self._owned.values():
-            if not owned.replaying and (activations := await self.executor.run(owned.shard.activations_due)):
-                await (await self._publisher.append(activations)).durable()
+            # Limits must not wait for the replay, behind which new frames are being queued.
+            due: Callable[[], Sequence[Record]] = owned.shard.limits_due if owned.replaying else owned.shard.changes_due
+            if changes := await self.executor.run(due):
+                await (await self._publisher.append(changes)).durable()
 
     async def _keep_delivering(self, agent: LogAgent) -> None:
         if self._rebalancing or self._waits_for_history:
@@ -223,7 +227,9 @@ class Worker:
         try:
             checkpoint = await checkpoints.take_over()
             position, end = await self._offsets.span(partition, checkpoint.position)
-            shard = await self.executor.run(Shard, self._config, self._store, replace(checkpoint, position=position))
+            shard = await self.executor.run(
+                Shard, self._current.config, self._store, replace(checkpoint, position=position), self._current
+            )
         except BaseException:
             await checkpoints.close()
             raise

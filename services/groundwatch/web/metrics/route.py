@@ -13,7 +13,7 @@ from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from prometheus_client.registry import Collector
 
-from groundwatch.config.root import Config
+from groundwatch.config.current import CurrentConfig
 from groundwatch.log.backend import Backend
 from groundwatch.log.meters import METERS
 from groundwatch.log.rule_check import RuleCheck
@@ -37,11 +37,11 @@ class _Scrape(Collector):
         return self.families
 
 
-def metrics_routes(backend: Backend, config: Config, store: ModelStore) -> APIRouter:
+def metrics_routes(backend: Backend, current: CurrentConfig, store: ModelStore) -> APIRouter:
     router = APIRouter()
     open_alarms, models = OpenAlarms(backend.view), ModelFigures(store)
-    rule_check = RuleCheck(config)
-    subsystems = {rule.subsystem for rule in config.channels.values() if rule.subsystem}
+    config, rule_check = current.config, RuleCheck(current)
+    subsystems = {rule.subsystem for own in config.sections for rule in own.channels.values() if rule.subsystem}
     process = ProcessCollector(namespace="groundwatch", registry=None)
     build = InfoMetricFamily("groundwatch_build", "The version of groundwatch.", {"version": version("groundwatch")})
 

@@ -84,7 +84,7 @@ def plot_alarm(alarm: AlarmEvent, frames: FrameSource, model: ModelVersion | Non
             is_rate=is_rate,
             broken_limits=[_broken_limit(finding) for finding in own if finding["detector"] == "limits"],
             trained=(profile.low, profile.high) if profile and has_range else None,
-            limits=[] if is_rate else limits_of(name, config),
+            limits=[] if is_rate else limits_of(name, config.of(alarm.spacecraft)),
             expectations=[] if series.states else expected,
         )
 

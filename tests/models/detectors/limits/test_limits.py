@@ -1,5 +1,6 @@
 import numpy as np
 
+from groundwatch_models.base.serialization import copied
 from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detectors.limits.detector import Limits
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
@@ -44,3 +45,31 @@ def test_the_summary_shows_enough_digits_to_differ_from_the_limit():
 
 def test_only_targets_are_checked():
     assert check([11] * 5, warning=(0, 10), role="context") == []
+
+
+def heater(states, volts, **rule):
+    samples = Conditioner({}, CleaningSettings()).process(block_of(np.arange(len(volts)), Heater=states, v=volts))
+    rules = {"v": ChannelRule(critical=(26, 30), violations=1, **rule)}
+    return samples, Context(rule=lambda name: rules.get(name, ChannelRule()))
+
+
+def test_a_unit_that_is_off_does_not_ring_however_the_frames_are_cut():
+    modes, volts = ["OFF", None, None, "ON", None, "OFF", None], [None, 0, 9, None, 0, None, 0]
+    samples, context = heater(modes, volts, modes=[{"when": "Heater == OFF", "warning": (0, 1)}])
+    whole = Limits({}, context).process(samples)
+    assert [(finding.row, finding.summary) for finding in whole if finding.summary] == [
+        (2, "v is 9, above its warning limit of 1, while Heater is OFF"),
+        (4, "v is 0, below its critical limit of 26"),
+    ]
+    state, found = Limits({}, context).save(), []
+    for row in range(len(samples)):
+        (detector := Limits({}, context)).restore(copied(state))
+        found += [(row, finding.phase.name, finding.key) for finding in detector.process(samples[row : row + 1])]
+        state = detector.save()
+    assert found == moments(whole)
+
+
+def test_a_state_rings_at_once():
+    findings = check(["OK", "FAULT", "OK", "odd"], states={"FAULT": "critical", "OK": "normal", "*": "watch"})
+    assert moments(findings) == [(1, "OPENED", "critical:v"), (2, "CLOSED", "critical:v"), (3, "OPENED", "watch:v")]
+    assert findings[0].summary == "v is FAULT, a critical state"

@@ -11,6 +11,7 @@ from groundwatch.config.root import Config
 from groundwatch.ingest.errors import InputError
 from groundwatch.ingest.messages.decoding import decode_messages
 from groundwatch.ingest.messages.frames import encode_frames
+from groundwatch.ingest.packets.routing import PacketRouter
 
 XTCE = """<?xml version="1.0"?>
 <SpaceSystem name="Demo" xmlns="http://www.omg.org/spec/XTCE/20180204"><TelemetryMetaData>
@@ -58,12 +59,8 @@ def packet(count, *, apid=379, mode=0, body=None):
 
 
 @pytest.fixture
-def xtce(tmp_path):
-    def xtce(text=XTCE):
-        (path := tmp_path / f"{len(text)}.xml").write_text(text)
-        return path
-
-    return xtce
+def xtce(xtce):
+    return lambda text=XTCE: xtce(text)
 
 
 def test_calibrations_enumerations_units_and_time(read, xtce):
@@ -108,10 +105,10 @@ def test_a_bad_packet_is_rejected_by_itself(read, xtce, bad, reason):
 
 
 def test_gaps_are_counted_over_the_wrap_and_between_calls(read, xtce):
-    settings, sequences = InputSettings(xtce=xtce()), {}
+    router = PacketRouter(settings := InputSettings(xtce=xtce()))
     counts = [16381, 16383, 0, 0, 2, 1, 3]
-    assert decode_messages(list(map(packet, counts)), settings, sequences=sequences).gaps == {("Demo", 379): 2}
-    assert decode_messages([packet(9)], settings, sequences=sequences).gaps == {("Demo", 379): 5}
+    assert decode_messages(list(map(packet, counts)), settings, packets=router).gaps == {("Demo", 379): 2}
+    assert decode_messages([packet(9)], settings, packets=router).gaps == {("Demo", 379): 5}
     assert "2 of APID 379" in read(b"".join(map(packet, counts)), xtce=xtce()).said
 
 
@@ -138,10 +135,6 @@ def test_an_entry_is_read_at_its_stated_location(read, xtce):
     ("text", "cause"),
     [
         (XTCE.replace("<SpaceSystem ", '<!DOCTYPE a [<!ENTITY x "y">]><SpaceSystem '), "entities"),
-        (XTCE.replace(MODE_ENTRY, MODE_ENTRY[:-2] + "><RepeatEntry/></ParameterRefEntry>"), "RepeatEntry"),
-        (XTCE.replace('sizeInBits="16"', 'sizeInBits="16" encoding="signMagnitude"'), "Encoding must be"),
-        (XTCE.replace('parameterTypeRef="mode"', 'parameterTypeRef="nothing"'), "'nothing'"),
-        (XTCE.replace('minInclusive="3"', 'minInclusive="30"'), "minimum above its maximum"),
         (XTCE[:-5], "not valid XML"),
         ("<a/>", "not an XTCE dictionary"),
     ],
@@ -161,7 +154,7 @@ def test_alarm_ranges_lie_under_the_users_rules(xtce):
 
 
 def test_damaged_packets_never_raise_or_pass_unnoticed(xtce):
-    chance, settings = random.Random(0), InputSettings(xtce=xtce(), packet_time={"CLOCK": "days"})
+    chance, settings = random.Random(0), InputSettings(xtce=xtce(), packet_time={"CLOCK": "days"}, segments="ignore")
     for _ in range(300):
         content = bytearray(b"".join(map(packet, range(6))))
         for _ in range(3):
@@ -175,7 +168,6 @@ def test_damaged_packets_never_raise_or_pass_unnoticed(xtce):
 
 def test_alarm_ranges_are_not_among_the_users_own_rules(xtce):
     config = with_reading(Config(channels={"B*": {}}), xtce=xtce())
-    assert "BUS" in config.channels
     assert config.own_rules == config.with_changes(detectors=["limits"]).own_rules == ("B*",)
     assert with_reading(Config(channels={"BUS": {}}), xtce=xtce()).own_rules == ("BUS",)
 

@@ -14,6 +14,7 @@ from fastapi import FastAPI
 from prometheus_client.parser import text_string_to_metric_families
 
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.config.unmatched_rules import UnmatchedRule
 from groundwatch.log.backend import Health
@@ -56,7 +57,7 @@ class StillFleet:
         self._database.executescript(ALARM_TABLES)
         self.view, self.totals = FleetView(self._database), {}
         self._app = FastAPI()
-        self._app.include_router(metrics_routes(self, CONFIG, store))
+        self._app.include_router(metrics_routes(self, CurrentConfig(CONFIG), store))
 
     def frame_counts(self):
         return self.totals

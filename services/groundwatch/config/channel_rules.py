@@ -1,0 +1,66 @@
+"""Merges the rules that apply to a channel: a dictionary's, then the fleet's, then the spacecraft's own."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+from groundwatch.config.unmatched_rules import is_glob
+from groundwatch_models.telemetry.rules import LIMIT_FIELDS, ChannelRule, without_indexes
+
+Fields = dict[str, Any]
+Layer = Mapping[str, Fields]
+"""The fields that each name or glob sets."""
+_Rule = TypeVar("_Rule")
+
+
+def matching(rules: Mapping[str, _Rule], name: str, globs: Sequence[str] | None = None) -> list[_Rule]:
+    """The weakest first: later globs override earlier ones, and the exact name overrides them all."""
+    keys = [
+        key for key in (filter(is_glob, rules) if globs is None else globs) if key != name and fnmatchcase(name, key)
+    ]
+    return [rules[key] for key in [*keys, name] if key in rules]
+
+
+def only(layer: Layer, *, limits: bool) -> dict[str, Fields]:
+    """The fields that are limits, or those that are not."""
+    kept = {key: {f: v for f, v in fields.items() if (f in LIMIT_FIELDS) == limits} for key, fields in layer.items()}
+    return {key: fields for key, fields in kept.items() if fields}
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelRules:
+    dictionary: Layer
+    """By exact name, with `[]` for any index."""
+    layers: Sequence[Layer]
+    """A later one overrides all of an earlier one."""
+
+    def __call__(self, name: str) -> ChannelRule:
+        return self._merged(name)
+
+    @cached_property
+    def _merged(self) -> Any:
+        globs = [list(filter(is_glob, layer)) for layer in self.layers]
+
+        @lru_cache(maxsize=65_536)
+        def merged(name: str) -> ChannelRule:
+            fields = dict(self.dictionary.get(name) or self.dictionary.get(without_indexes(name), {}))
+            for layer, own in zip(self.layers, globs, strict=True):
+                for rule in matching(layer, name, own):
+                    fields |= rule
+            return ChannelRule(**fields)
+
+        return merged
+
+    @cached_property
+    def written(self) -> list[ChannelRule]:
+        """Each rule by itself."""
+        return [ChannelRule(**fields) for fields in self._fields()]
+
+    @cached_property
+    def condition_channels(self) -> list[str]:
+        return sorted({name for rule in self.written for name in rule.condition_channels})
+
+    def _fields(self) -> Iterator[Fields]:
+        return (fields for layer in (self.dictionary, *self.layers) for fields in layer.values())

@@ -1,0 +1,1 @@
+"""Compiles XTCE dictionaries into decoders that read many packets at once, and into limits."""

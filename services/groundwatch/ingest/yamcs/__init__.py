@@ -1,0 +1,1 @@
+"""Reads a Yamcs server: its mission database, its live parameters and its archive."""

@@ -3,13 +3,13 @@
 import copy
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.batch import Batch
 from groundwatch.ingest.errors import InputError
-from groundwatch.ingest.packets.framing import IDLE_APID, Cut, Framer, apid_of
+from groundwatch.ingest.packets.framing import IDLE_APID, Cut, Framer, apid_of, size_of
 from groundwatch.ingest.packets.segments import COUNTS, Segments, count_of
 from groundwatch.ingest.packets.timing import Timing
 from groundwatch.ingest.packets.transfer_frames import SYNC, Header, VirtualChannels, cut_frame
@@ -69,6 +69,8 @@ class PacketReader:
         ).error(0)
 
     def cut_message(self, message: bytes) -> list[Cut]:
+        if size_of(message) == len(message) and message[0] < 0x20 and not self._holds_frames(message):
+            return [Cut(message)]
         cuts: list[Cut] = []
         try:
             for cut in self._cuts(message):
@@ -99,7 +101,8 @@ class PacketReader:
         if self.dictionary.is_bare:
             return list(placed)
         segments, found = self.stream.segments, []
-        segments.foresee(own.cut.content for own in placed if not own.cut.error)
+        if len(placed) > 1:
+            segments.foresee(own.cut.content for own in placed if not own.cut.error)
         for own in placed:
             if own.cut.error:
                 found.append(own)
@@ -147,8 +150,9 @@ class PacketReader:
         frames: list[dict[str, Any]] = [{} for _ in decoding.is_known]
         for _, group in groupby(fields, lambda own: id(own.rows)):
             names, (rows, *_), columns = zip(*group, strict=True)
-            for row, *values in zip(rows.tolist(), *(column.tolist() for column in columns), strict=True):
-                frames[row].update(zip(names, values, strict=True))
+            cells = map(zip, repeat(names), zip(*(column.tolist() for column in columns), strict=True))
+            for row, own in zip(rows.tolist(), cells, strict=True):
+                frames[row].update(own)
         return frames, {own.channel: unit for own in fields if (unit := self.dictionary.unit_of(own.channel))}
 
     def _cause(self, packet: bytes, error: str) -> str:

@@ -35,6 +35,8 @@ class Segments:
         """The packets that are now whole, and the segments that never will be."""
         packet = cut.content
         flags, apid = packet[2] >> 6, apid_of(packet)
+        if flags in (_FIRST, _LAST):
+            self._segmented[apid] = 0
         if self._mode == "ignore" or (self._mode == "auto" and apid not in self._segmented):
             return [cut]
         group = self._open.get(apid)

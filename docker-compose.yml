@@ -1,5 +1,5 @@
 # deploy/new-secrets && docker compose up
-# Without the simulated satellites: docker compose up --scale demo=0
+# With the simulated satellites: docker compose --profile demo up
 name: groundwatch
 
 x-groundwatch: &groundwatch
@@ -31,6 +31,8 @@ services:
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
+      # One broker has no replica to recover from after a power cut.
+      KAFKA_LOG_FLUSH_INTERVAL_MESSAGES: "1"
       KAFKA_HEAP_OPTS: -Xmx512m
     volumes:
       - kafka:/var/lib/kafka/data
@@ -61,6 +63,9 @@ services:
 
   demo:
     <<: *groundwatch
+    # Its faults would page whoever is on call, so it never starts by itself.
+    profiles: [demo]
+    restart: "no"
     command: ["demo", "--to", "http://groundwatch:8686"]
     environment:
       GROUNDWATCH_TOKEN: ${GROUNDWATCH_TOKEN:?run deploy/new-secrets first}

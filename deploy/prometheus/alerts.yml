@@ -158,6 +158,22 @@ groups:
         annotations:
           summary: "Training has failed for {{ $labels.spacecraft }}, so its model is not being renewed"
 
+      - alert: GroundwatchYamcsAway
+        expr: groundwatch_yamcs_connected == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} cannot follow Yamcs at {{ $labels.url }}, so nothing is monitored"
+
+      - alert: GroundwatchTopicsLackReplicas
+        expr: max(groundwatch_topics_lacking_replicas) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Kafka topics have too few replicas to survive the loss of a broker; the log names them"
+
       - alert: GroundwatchTrainerDown
         expr: increase(groundwatch_trainer_failures_total[30m]) > 3
         labels:

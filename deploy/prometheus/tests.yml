@@ -243,3 +243,25 @@ tests:
               description: *check
               console: http://console/#/
       - {eval_time: 72m, alertname: GroundwatchRuleUnmatched}
+
+  - name: Yamcs is away, and topics lack replicas
+    interval: 1m
+    input_series:
+      - series: groundwatch_yamcs_connected{instance="a:8686", url="http://yamcs:8090"}
+        values: 1 0 1 1 0x10
+      - series: groundwatch_topics_lacking_replicas{instance="a:8686"}
+        values: 0 0 0 0 2x10
+    alert_rule_test:
+      - {eval_time: 7m, alertname: GroundwatchYamcsAway}
+      - eval_time: 10m
+        alertname: GroundwatchYamcsAway
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: "a:8686", url: "http://yamcs:8090"}
+            exp_annotations:
+              summary: a:8686 cannot follow Yamcs at http://yamcs:8090, so nothing is monitored
+      - eval_time: 10m
+        alertname: GroundwatchTopicsLackReplicas
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Kafka topics have too few replicas to survive the loss of a broker; the log names them

@@ -82,3 +82,9 @@ def test_new_secrets_sets_every_variable_once(tmp_path):
     assert env.stat().st_mode & 0o077 == 0
     subprocess.run([script], check=True)
     assert env.read_text() == first
+
+
+def test_the_demo_never_starts_by_itself_and_the_lone_broker_flushes():
+    assert [name for name, service in SERVICES.items() if service.get("profiles")] == ["demo"]
+    assert SERVICES["demo"]["restart"] == "no"
+    assert SERVICES["kafka"]["environment"]["KAFKA_LOG_FLUSH_INTERVAL_MESSAGES"] == "1"

@@ -85,7 +85,8 @@ class Process:
 class Broker(Process):
     """Beside `address` it listens on `secure_address`, for SASL over TLS as `USER` with `PASSWORD`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, settings=None):
+        self.folder = folder
         plain, controller, secure = free_ports(3)
         self.address, self.secure_address = f"127.0.0.1:{plain}", f"127.0.0.1:{secure}"
         self.certificate, keystore = certify(folder)
@@ -100,6 +101,7 @@ class Broker(Process):
             "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
             jaas("plain"): f'{modules}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";',
             jaas("scram-sha-512"): f"{modules}.scram.ScramLoginModule required;",
+            **(settings or {}),
         }
         self._env = {
             "KAFKA_PORT": str(plain),

@@ -14,6 +14,7 @@ import numpy as np
 
 from groundwatch.ingest.messages.frames import encode_frames
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
+from groundwatch.store.bookmarks import Bookmarks, FrameBookmark
 from tests.integration.servers import Service, eventually, groundwatch
 from tests.telemetry import change, write_csv
 
@@ -30,7 +31,7 @@ def with_step(block, channel):
 
 
 def make(folder):
-    """Models at two time scales, history, a checkpoint with two verdicts and a dump, and a log beyond it."""
+    """Models at two time scales, history, a checkpoint with two verdicts and a dump, a log beyond it; and a backup."""
     satellite = SimulatedSpacecraft("SAT", channels=8, cadence_seconds=20)
     history = stretch(satellite, 1500)
     first, second, third = [name for name in history.channels if history.units.get(name) in ("V", "A")][:3]
@@ -52,6 +53,8 @@ def make(folder):
         eventually(lambda: [alarm for alarm in service.alarms()[2:] if alarm["end"]])
         (folder / "alarms.json").write_text(json.dumps(service.alarms()))
         service.kill()
+        Bookmarks(folder / "data", "SAT").save_frames(FrameBookmark(5, 6, [[4, 5]]))
+        groundwatch("backup", folder / "backup.zip", *options)
     (folder / "next.jsonl").write_bytes(b"\n".join(with_step(stretch(satellite, 4700), second)))
 
 

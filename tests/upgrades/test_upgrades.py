@@ -1,19 +1,25 @@
 """What earlier releases stored still opens, whole."""
 
 import json
+import shutil
 import tarfile
 
 import pytest
 
+from groundwatch.store.bookmarks import Bookmarks, FrameBookmark
 from groundwatch.store.history.archive import Archive
-from tests.integration.servers import Service, eventually
+from tests.integration.servers import Service, eventually, groundwatch
 from tests.upgrades.scenario import FIXTURES
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-2"])
-def test_the_service_carries_on_from_an_old_data_directory(name, tmp_path):
+@pytest.mark.parametrize(("name", "from_backup"), [("format-1", False), ("format-2", False), ("format-2", True)])
+def test_the_service_carries_on_from_an_old_data_directory(name, from_backup, tmp_path):
     with tarfile.open(FIXTURES / f"{name}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
+    if from_backup:
+        shutil.rmtree(tmp_path / "data")
+        groundwatch("restore", tmp_path / "backup.zip", "--data-dir", tmp_path / "data")
+        assert Bookmarks(tmp_path / "data", "SAT").frames() == FrameBookmark(5, 6, [[4, 5]])
     stored = json.loads((tmp_path / "alarms.json").read_text())
     (versions,) = (tmp_path / "data" / "models").glob("*/versions")
     before = set(versions.iterdir())

@@ -59,6 +59,7 @@ class ActionRecord(msgspec.Struct):
     who: str | None
     why: str | None
     fault: str | None = None
+    token: str | None = None
 
 
 class Hold(msgspec.Struct):
@@ -252,10 +253,7 @@ class Alarm(msgspec.Struct):
             state=self.state,
             subsystems=list(dict.fromkeys(name for channel in channels if (name := rule(channel).subsystem))),
             shelved_until=None if self.shelved_until is None else to_datetime(self.shelved_until),
-            actions=[
-                OperatorAction(action=s.action, time=to_datetime(s.time), who=s.who, why=s.why, fault=s.fault)
-                for s in self.actions
-            ],
+            actions=[OperatorAction(**msgspec.structs.asdict(s) | {"time": to_datetime(s.time)}) for s in self.actions],
             stored=self.is_stored,
             limit_forecast=self.forecast.published() if self.forecast else None,
         )

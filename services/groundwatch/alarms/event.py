@@ -42,6 +42,8 @@ class OperatorAction(BaseModel):
     why: str | None = None
     fault: str | None = None
     """The name that the operator gave the fault, on confirming it."""
+    token: str | None = None
+    """The name of the token with which it was done. Unlike `who`, the caller cannot choose it."""
 
 
 class LimitForecast(BaseModel):

@@ -123,7 +123,8 @@ class AlarmTracker:
                 alarm.shelved_until = record.time + (shelve_seconds or self._settings.shelve_seconds)
             if judgement := _JUDGEMENTS.get(record.action):
                 said = (alarm.id, judgement, record.time, record.who, record.why, record.fault)
-                self._suppression.learn(SuppressionRule(Verdict(*said, alarm.summary(), [], alarm.start, alarm.last)))
+                verdict = Verdict(*said, alarm.summary(), [], alarm.start, alarm.last, token=record.token)
+                self._suppression.learn(SuppressionRule(verdict))
                 self._record_range(alarm, now)
             self._emitter.move(alarm, Input(record.action), record.time)
             self._index.note(alarm, now.time)

@@ -28,6 +28,7 @@ class Verdict(msgspec.Struct):
     end: float
     silenced: int = 0
     """How many repeats it has kept quiet."""
+    token: str | None = None
 
 
 class SuppressionRule(msgspec.Struct):

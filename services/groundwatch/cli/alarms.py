@@ -120,7 +120,7 @@ def verdicts(
         is_nominal = verdict["judgement"] == "nominal"
         said = f"nominal, {counted(verdict['silenced'], 'repeat')} silenced" if is_nominal else "a fault"
         words = ": ".join(filter(None, [said, verdict["fault"]]))
-        comment = ": ".join(filter(None, [verdict["who"], verdict["why"]]))
+        comment = ": ".join(filter(None, [verdict["who"] or verdict.get("token"), verdict["why"]]))
         subject = f"{verdict['spacecraft']}: {some_of(verdict['channels'])}"
         rows.append(
             ([verdict["alarm"], f"  {show_time(verdict['time'])}"], list(filter(None, [subject, words, comment])))

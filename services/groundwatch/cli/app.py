@@ -12,6 +12,7 @@ import typer
 
 from groundwatch.cli import (
     alarms,
+    backup,
     check,
     convert,
     demo_command,
@@ -40,6 +41,8 @@ for command in (
     replay.replay,
     send.send,
     check.check,
+    backup.backup,
+    backup.restore,
     convert.convert,
     evaluate.evaluate,
     passes.passes,

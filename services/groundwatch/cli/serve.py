@@ -84,7 +84,7 @@ def serve(
         raise GroundwatchError("--udp needs the role intake")
     if not (ports or own_ports) and udp_from:
         raise GroundwatchError("--udp-from needs --udp")
-    tokens = Tokens.from_environment()
+    tokens = Tokens.from_environment(config.tokens)
     log_to_stderr(config.service.log_format)
 
     def announce(line: str) -> None:
@@ -95,7 +95,7 @@ def serve(
 
     async def run() -> None:
         sockets = {name: bind_udp(host, number, udp_from or []) for name, number in ports.items()}
-        with listen(host, port, has_token=bool(tokens.act)) as listener:
+        with listen(host, port, has_token=tokens.are_needed) as listener:
             driver = None if chosen == {ServiceRole.TRAINER} else _open_driver(current, data_dir, kafka, chosen)
             trainer = TrainerSupervisor(config, data_dir) if ServiceRole.TRAINER in chosen else None
             sources: list[Job] = [UdpIntake(own, udp_from or [], driver, n) for n, own in sockets.items() if driver]

@@ -23,6 +23,7 @@ from groundwatch.config.input import InputSettings
 from groundwatch.config.service import KafkaSettings, MetricsSettings, ServiceSettings, YamcsSettings
 from groundwatch.config.spacecraft import SpacecraftSettings
 from groundwatch.config.stored import StoredSettings
+from groundwatch.config.tokens import TokenSettings
 from groundwatch.config.training import TrainingSettings
 from groundwatch.config.trends import TrendSettings
 from groundwatch.config.unmatched_rules import is_glob
@@ -71,6 +72,8 @@ class Config(Settings):
     kafka: KafkaSettings = KafkaSettings()
     metrics: MetricsSettings = MetricsSettings()
     yamcs: YamcsSettings = YamcsSettings()
+    tokens: dict[str, TokenSettings] = Field(default_factory=dict)
+    """By the name that actions record."""
     spacecraft: dict[str, SpacecraftSettings] = Field(default_factory=dict)
     """Settings by spacecraft name or glob, which override those above in the same order as channel rules."""
 

@@ -8,8 +8,6 @@ from groundwatch_models.base.serialization import Plain
 
 REJECTED = "rejected"
 """The outcome of a frame that could not be decoded, or was past a limit."""
-FAILED = "failed"
-"""The outcome of a frame on which the monitor itself broke."""
 
 
 @dataclass(frozen=True)

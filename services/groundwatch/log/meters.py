@@ -19,3 +19,6 @@ TRAINER_FAILURES = Counter(
 YAMCS_CONNECTED = Gauge(
     "groundwatch_yamcs_connected", "1 while the Yamcs of --yamcs is followed.", ["url"], registry=METERS
 )
+TOPICS_LACKING_REPLICAS = Gauge(
+    "groundwatch_topics_lacking_replicas", "Topics with fewer replicas than they should have.", registry=METERS
+)

@@ -3,10 +3,9 @@
 import logging
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 
@@ -14,21 +13,21 @@ from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log.activations import Activations
-from groundwatch.log.counts import FAILED, REJECTED, FrameCounts
+from groundwatch.log.counts import REJECTED, FrameCounts
 from groundwatch.log.deduplicator import Deduplicator
 from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Gaps, Refusal, decode_entry, log_time
+from groundwatch.log.guarded_monitor import GuardedMonitor
 from groundwatch.log.history_writer import HistoryWriter
 from groundwatch.log.meters import LATENCY
 from groundwatch.log.name_limits import NameLimits
 from groundwatch.log.rule_check import RuleCheck
 from groundwatch.log.sinks import FailureLog, HistorySink
 from groundwatch.monitor.monitor import Monitor
-from groundwatch.monitor.outcome import Failure, Outcome, Status
+from groundwatch.monitor.outcome import Outcome, Status
 from groundwatch.monitor.pass_report import PassReport
 from groundwatch.monitor.records import Action, Activation, Limits, Record, Resume, Telemetry, Tick
 from groundwatch.store.models.versions import ModelStore
 from groundwatch_models.base import serialization
-from groundwatch_models.telemetry import Block
 
 CHECKPOINT_FORMAT = 1
 MODEL_POLL_SECONDS = 0.5
@@ -46,6 +45,8 @@ class Checkpoint:
     """That of the first entry not yet applied."""
     states: Mapping[str, bytes] = field(default_factory=dict)
     """By spacecraft: all of them when read, only those that changed when written."""
+    timestamp: int | None = None
+    """On Kafka, the latest of the messages before `position`, in milliseconds."""
 
 
 @dataclass
@@ -64,9 +65,9 @@ class Shard:
     ) -> None:
         self.position = checkpoint.position
         self._current = current = current or CurrentConfig(config)
-        self._new_monitor = lambda spacecraft: Monitor(spacecraft, current.config, partial(store.load, spacecraft))
+        self._store = store
         self._limits_asked: dict[str, tuple[bytes, float]] = {}
-        self._monitors: dict[str, Monitor] = {}
+        self._monitors: dict[str, GuardedMonitor] = {}
         self.history = HistorySink(HistoryWriter(store.location))
         self.name_limits = NameLimits(config.input)
         self._rule_check = RuleCheck(current)
@@ -86,8 +87,7 @@ class Shard:
             if state["channels"] is not None:
                 self.name_limits.extend({spacecraft: state["channels"]})
             if state["monitor"] is not None:
-                self._monitors[spacecraft] = self._new_monitor(spacecraft)
-                self._monitors[spacecraft].restore(state["monitor"])
+                self._monitors[spacecraft] = self._start(spacecraft, state["monitor"])
                 self._statuses[spacecraft] = self._status(spacecraft)
 
     def apply(self, entries: Sequence[bytes], position: int) -> Applied:
@@ -99,19 +99,22 @@ class Shard:
                 records[record.spacecraft].append(record)
         applied = Applied()
         for spacecraft, own in records.items():
-            for run in _runs(_merged(own) if self._merges else own):
-                outcome = self._apply(run)
+            if spacecraft not in self._monitors:
+                self._monitors[spacecraft] = self._start(spacecraft, None)
+            for outcome in self._monitors[spacecraft].apply(own):
+                self._take(spacecraft, outcome)
                 applied.events += outcome.events
                 applied.reports += outcome.reports
-            if spacecraft in self._monitors:
-                self._statuses[spacecraft] = self._status(spacecraft)
-                applied.statuses.append(self._statuses[spacecraft])
+            for record in (record for record in own if isinstance(record, Telemetry)):
+                LATENCY.observe(max(time.time() - record.received, 0.0))
+            self._statuses[spacecraft] = self._status(spacecraft)
+            applied.statuses.append(self._statuses[spacecraft])
         self.position = position
         return applied
 
     def _status(self, spacecraft: str) -> Status:
         matches = self._rule_check.of_spacecraft(spacecraft, self.name_limits.channels.get(spacecraft, ()))
-        return replace(self._monitors[spacecraft].status(), rule_matches=matches)
+        return replace(self._monitors[spacecraft].monitor.status(), rule_matches=matches)
 
     def _admit(self, entry: Entry) -> Iterator[Record]:
         name, record = entry.spacecraft, entry.record
@@ -151,25 +154,15 @@ class Shard:
         kept = np.delete(np.arange(len(record.block)), rows)
         return replace(record, block=record.block[kept].compact()) if len(kept) else None
 
-    def _apply(self, records: list[Record]) -> Outcome:
+    def _start(self, spacecraft: str, state: bytes | None) -> GuardedMonitor:
+        load = partial(self._store.load, spacecraft)
+        return GuardedMonitor(lambda: Monitor(spacecraft, self._current.config, load), state, merges=self._merges)
+
+    def _take(self, spacecraft: str, outcome: Outcome) -> None:
         """Every outcome of the service passes through here."""
-        spacecraft, telemetry = records[0].spacecraft, [record for record in records if isinstance(record, Telemetry)]
-        try:
-            if spacecraft not in self._monitors:
-                self._monitors[spacecraft] = self._new_monitor(spacecraft)
-            outcome = self._monitors[spacecraft].apply(*records)
-        except MemoryError:
-            raise
-        except Exception as error:
-            # The record would come again after a restart, so stopping would blind the whole fleet for good.
-            frames = +Counter({FAILED: sum(len(record.block) for record in telemetry)})
-            outcome = Outcome(frames=frames, failures=[Failure("monitor", error)])
-        for record in telemetry:
-            LATENCY.observe(max(time.time() - record.received, 0.0))
         self._counts[spacecraft] = self._counts[spacecraft].with_outcome(outcome)
         self._failures.take(spacecraft, outcome)
         self.history.take(spacecraft, outcome)
-        return outcome
 
     def checkpoint(self) -> Checkpoint | None:
         """The states that changed since the last call that `saved` followed; None while history cannot be written."""
@@ -199,9 +192,9 @@ class Shard:
     def limits_due(self) -> list[Limits]:
         """For the monitors whose limits are not those of the configuration, and have none on their way."""
         due, now = [], time.monotonic()
-        for name, monitor in self._monitors.items() if self._current.has_all_limits else ():
+        for name, guarded in self._monitors.items() if self._current.has_all_limits else ():
             asked, asked_at = self._limits_asked.get(name, (b"", now))
-            if (wanted := self._current.config.of(name).packed_limits) == monitor.packed_limits:
+            if (wanted := self._current.config.of(name).packed_limits) == guarded.monitor.packed_limits:
                 self._limits_asked.pop(name, None)
             elif asked != wanted or now - asked_at >= _LIMITS_RETRY_SECONDS:
                 self._limits_asked[name] = wanted, now
@@ -220,6 +213,10 @@ class Shard:
                 due[status.spacecraft] = self._deduplicators[status.spacecraft].raw_partition
         return due
 
+    def alarms(self) -> list[AlarmEvent]:
+        """The latest event of each open alarm."""
+        return [event for guarded in self._monitors.values() for event in guarded.monitor.alarms()]
+
     def statuses(self) -> list[Status]:
         return list(self._statuses.values())
 
@@ -227,18 +224,8 @@ class Shard:
         return self._counts.copy()
 
 
-def _runs(records: Iterable[Record]) -> Iterator[list[Record]]:
-    """Adjacent telemetry and ticks go together, so that a worker gets cheaper as it falls behind."""
-    for together, group in groupby(records, lambda record: isinstance(record, Telemetry | Tick)):
-        run = list(group)
-        yield from [run] if together else ([record] for record in run)
-
-
-def _merged(records: list[Record]) -> Iterator[Record]:
-    """Joins adjacent telemetry of the same wall time: no wait can have ended between its parts."""
-    for received, run in groupby(records, lambda record: record.received if isinstance(record, Telemetry) else None):
-        if received is None:
-            yield from run
-        else:
-            blocks = [record.block for record in run if isinstance(record, Telemetry)]
-            yield Telemetry(records[0].spacecraft, Block.concatenate(blocks), received)
+def with_counts_of(state: bytes, other: bytes) -> bytes:
+    """A spacecraft's checkpoint, with the counts of frames that another partition had for the same name."""
+    own, more = (serialization.loads("checkpoint", CHECKPOINT_FORMAT, stored) for stored in (state, other))
+    own["ledger"] |= (FrameCounts.from_plain(own["ledger"]) + FrameCounts.from_plain(more["ledger"])).to_plain()
+    return serialization.dumps("checkpoint", CHECKPOINT_FORMAT, own)

@@ -2,14 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from groundwatch.alarms.alarm import ActionRecord
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.alarms.timelines import TREND, LiveTracker
 from groundwatch.config.root import Config
 from groundwatch.monitor.migration import from_format_1
-from groundwatch.monitor.outcome import Failure, Outcome, Status
+from groundwatch.monitor.outcome import FAILED, Failure, Outcome, Status
 from groundwatch.monitor.passes.reporter import PassReporter
 from groundwatch.monitor.readings import Readings
 from groundwatch.monitor.records import Action, Activation, End, Limits, Record, Resume, Telemetry, Tick
@@ -23,12 +24,24 @@ from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
+from groundwatch_models.telemetry.cleaning.timeline import FrameOutcome
 
 STATE_FORMAT = 2
 
 _CHANNEL_SCORES = 5
 _MOST_FORECASTS = 100
 _LOOKAHEAD_FRAMES = 32_768
+
+
+@contextmanager
+def _noted_in(outcome: Outcome) -> Iterator[None]:
+    """For work that the frames' times alone place, and that would break again before every later frame."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        outcome.failures.append(Failure("monitor", error))
 
 
 class Monitor:
@@ -81,15 +94,29 @@ class Monitor:
                 self._change_limits(record.packed, outcome)
             elif isinstance(record, Action):
                 self._watch(released, outcome)
-                action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault)
+                action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault, record.token)
                 outcome.events += self._tracker.act(record.alarm, action, record.seconds)
             else:
                 released.append(self._take(self._sequencer.end(), 0.0, outcome))
                 self._watch(released, outcome)
                 while not self._stored.is_idle:
                     self._stored.finish(outcome)
-                self._passes.close(outcome)
+                self._close_pass(outcome)
         return self._finish(released, outcome)
+
+    def pass_over(self, record: Record) -> Outcome:
+        """In place of an `apply` that broke: the frames that it would release are kept, but are not monitored."""
+        outcome, now = Outcome(), record.received if isinstance(record, Telemetry) else getattr(record, "time", 0.0)
+        released = []
+        if isinstance(record, Telemetry | Tick) and now and (self._sequencer.next_tick() or math.inf) <= now:
+            released.append(self._take(self._sequencer.tick(now), now, outcome))
+        if isinstance(record, Telemetry):
+            released.append(self._sequence(record, outcome))
+        elif isinstance(record, End):
+            released.append(self._take(self._sequencer.end(), 0.0, outcome))
+        outcome.monitored = Block.concatenate(released)
+        outcome.frames += Counter({FAILED: outcome.frames.pop(FrameOutcome.ACCEPTED, 0)})
+        return outcome
 
     def sequence(self, record: Telemetry | End) -> tuple[Block, Outcome]:
         """The first half of `apply`: the frames that are now in order. The caller must `watch` them all, in order."""
@@ -178,7 +205,7 @@ class Monitor:
         if self._passes.may_have_ended(now):
             self._watch(released, outcome)
             if is_due(self._passes):
-                self._passes.close(outcome)
+                self._close_pass(outcome)
 
     def _watch(self, released: list[Block], outcome: Outcome) -> None:
         """Empties `released`. Dumps, reports and forecasts come between two frames that their times alone decide."""
@@ -189,10 +216,9 @@ class Monitor:
             if not (before_dump := self.rows_before_dump(ahead)):
                 self._stored.finish(outcome)
             elif not (of_pass := self._passes.rows_of_a_pass(ahead)):
-                self._passes.close(outcome)
+                self._close_pass(outcome)
             elif not (of_day := self._trends.rows_of_a_day(ahead)):
-                time = float(ahead[0])
-                outcome.events += self._tracker.take_incidents(TREND, self._trends.close_day(time), time)
+                self._close_day(float(ahead[0]), outcome)
             else:
                 rows = min(before_dump, of_pass, of_day)
                 self._watch_live(rest[:rows], outcome)
@@ -202,6 +228,14 @@ class Monitor:
         if len(whole):
             self._readings.take(whole)
             outcome.monitored = Block.concatenate([outcome.monitored, whole])
+
+    def _close_day(self, time: float, outcome: Outcome) -> None:
+        with _noted_in(outcome):
+            outcome.events += self._tracker.take_incidents(TREND, self._trends.close_day(time), time)
+
+    def _close_pass(self, outcome: Outcome) -> None:
+        with _noted_in(outcome):
+            self._passes.close(outcome)
 
     def _watch_live(self, block: Block, outcome: Outcome) -> None:
         self._live.watch(block, outcome)

@@ -12,6 +12,9 @@ from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.telemetry import Block
 
+FAILED = "failed"
+"""The outcome of a frame on which the monitor itself broke."""
+
 
 @dataclass(frozen=True)
 class Failure:

@@ -52,6 +52,8 @@ class Action:
     """How long to shelve."""
     fault: str | None = None
     """What to call the fault that is confirmed."""
+    token: str | None = None
+    """The name of the token with which it was done."""
 
 
 @dataclass(frozen=True)

@@ -73,8 +73,9 @@ class Trends:
     def close_day(self, time: float) -> list[Incident]:
         """`time` is that of the next frame."""
         today, self._is_due = int(time // DAY_SECONDS), False
-        days = Days.merged([self._days, self._open.close()]) if self._open else self._days
-        self._days, self._open = days[np.abs(days.numbers - today) <= MOST_DAYS], None
+        day, self._open = self._open, None
+        days = Days.merged([self._days, day.close()]) if day else self._days
+        self._days = days[np.abs(days.numbers - today) <= MOST_DAYS]
         days = self._days[self._days.numbers < today]
         modes = modes_of(days, [name for name in days.channels if self._is_mode(name)])
         for name in (name for name in days.channels if self._is_on and self._has_limits(name)):

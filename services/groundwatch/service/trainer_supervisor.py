@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 class TrainerSupervisor:
     def __init__(self, config: Config, data_dir: Path) -> None:
-        settings = config.model_dump(exclude_unset=True, exclude={"kafka", "yamcs"})
+        settings = config.model_dump(exclude_unset=True, exclude={"kafka", "yamcs", "tokens"})
         orders = {"config": settings, "data_dir": data_dir, "dictionaries": list(config.dictionary_rules.items())}
         self._orders = json.dumps(orders, default=str).encode() + b"\n"
         self._lease = Lease(data_dir, f"trainer-{config.service.trainer_share.replace('/', '-of-')}")

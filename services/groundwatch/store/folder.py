@@ -51,7 +51,7 @@ class Folder:
             raise GroundwatchError(f"a data directory is a folder or s3://BUCKET/PATH, not {url[1]}://")
         self._files = _Bucket(url[2].rstrip("/")) if url else _Disk(Path(location))
         self.describe, self.exists = self._files.describe, self._files.exists
-        self.write, self.delete = self._files.write, self._files.delete
+        self.write, self.delete, self.walk = self._files.write, self._files.delete, self._files.walk
 
     def read(self, name: str) -> bytes | None:
         try:
@@ -100,6 +100,11 @@ class _Disk:
 
     def names(self, folder: str) -> list[str]:
         return [entry.name for entry in (self._root / folder).iterdir()]
+
+    def walk(self) -> list[str]:
+        """Every file, at any depth."""
+        found = (Path(folder, name) for folder, _, names in os.walk(self._root, followlinks=True) for name in names)
+        return [path.relative_to(self._root).as_posix() for path in found]
 
     def write(self, name: str, content: bytes) -> None:
         path = self._root / name
@@ -151,6 +156,10 @@ class _Bucket:
         with self._reaching(folder) as path:
             found = (key.rpartition("/") for key in self._s3.ls(path, detail=False))
             return [name for parent, _, name in found if name and f"s3://{parent}" == path.rstrip("/")]
+
+    def walk(self) -> list[str]:
+        with self._reaching("") as path:
+            return [key.removeprefix(f"{self._root}/") for key in self._s3.find(path) if not key.endswith("/")]
 
     def write(self, name: str, content: bytes) -> None:
         with self._reaching(name) as path:

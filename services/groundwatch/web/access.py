@@ -9,13 +9,15 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from groundwatch.config.tokens import TokenRole
 from groundwatch.web.assets import sign_in_page
-from groundwatch.web.tokens import Right, Tokens
+from groundwatch.web.tokens import Caller, Tokens
 
 SESSION_PATH = "/console/session"
 
 _OPEN_PATHS = ("/healthz", "/readyz")
 _READING = ("GET", "HEAD")
+_ABILITIES = {TokenRole.READ: "read", TokenRole.SEND: "send frames", TokenRole.OPERATE: "read, and act on alarms"}
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
@@ -34,29 +36,29 @@ class Access:
 
     def _refusal(self, request: Request) -> Response | None:
         path, changes = request.scope["path"], request.method not in _READING
-        right = request.state.right = self._right(request)
-        if right is None:
+        caller = request.state.caller = self._caller(request)
+        if caller is None:
             if path == "/" and "text/html" in request.headers.get("accept", ""):
                 page, policy = sign_in_page()
                 return HTMLResponse(page, 401, _CHALLENGE | {"Content-Security-Policy": policy})
             return JSONResponse(
                 {"detail": "send the service's token as 'Authorization: Bearer TOKEN'"}, 401, _CHALLENGE
             )
-        if not self._tokens.act and not self._is_local(request.headers.get("host", "")):
+        if not self._tokens.are_needed and not self._is_local(request.headers.get("host", "")):
             return _forbidden("Host: without GROUNDWATCH_TOKEN, call the service as localhost or by its address")
         if changes and _is_from_another_site(request):
             return _forbidden("pages of other sites cannot post here")
-        if changes and right == "read" and path != SESSION_PATH:
-            return _forbidden("this token can only read")
+        if not _may(caller.role, path, changes):
+            return _forbidden(f"this token can only {_ABILITIES[caller.role]}")
         return None
 
-    def _right(self, request: Request) -> Right | None:
-        if not self._tokens.act:
-            return "act"
+    def _caller(self, request: Request) -> Caller | None:
+        if not self._tokens.are_needed:
+            return Caller(TokenRole.ADMINISTER)
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
-            return self._tokens.right_of_token(given.encode("latin-1").strip())
-        return self._tokens.right_of_cookie(request.cookies.get(cookie_name(request), ""), time.time())
+            return self._tokens.caller_of_token(given.encode("latin-1").strip())
+        return self._tokens.caller_of_cookie(request.cookies.get(cookie_name(request), ""), time.time())
 
     def _is_local(self, host: str) -> bool:
         """Any other name could be a site's own, pointed at loopback to get its pages in (DNS rebinding)."""
@@ -66,6 +68,15 @@ class Access:
         except ValueError:
             return name in ("", "localhost", self._own_name) or name.endswith(".localhost")
         return True
+
+
+def _may(role: TokenRole, path: str, changes: bool) -> bool:
+    """A route that changes something and is not named here is for administrators."""
+    if role is TokenRole.SEND:
+        return changes and path == "/api/v1/frames"
+    if role is TokenRole.ADMINISTER or not changes or path == SESSION_PATH:
+        return True
+    return role is TokenRole.OPERATE and path.startswith("/api/v1/alarms/")
 
 
 def cookie_name(request: Request) -> str:

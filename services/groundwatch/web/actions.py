@@ -42,6 +42,7 @@ class VerdictEntry(BaseModel):
     who: str | None
     why: str | None
     fault: str | None
+    token: str | None
     summary: str
     channels: list[str]
     silenced: int = Field(description="How many repeats it has kept quiet.")
@@ -63,7 +64,17 @@ def action_routes(backend: Backend) -> APIRouter:
         if verb != "undo" and not allows(alarm.state, verb):
             raise HTTPException(409, f"cannot {verb} an alarm that is {alarm.state}")
         fault = (body.fault or "").strip() or None
-        action = Action(alarm.spacecraft, alarm.id, verb, time.time(), body.who, body.why, body.seconds, fault)
+        action = Action(
+            alarm.spacecraft,
+            alarm.id,
+            verb,
+            time.time(),
+            body.who,
+            body.why,
+            body.seconds,
+            fault,
+            request.state.caller.name,
+        )
         await backend.submit(action)
         if not await _comes_true(lambda: _is_applied(view, action)):
             response.status_code = 202

@@ -11,6 +11,7 @@ from fastapi.responses import FileResponse, HTMLResponse
 
 from groundwatch.alarms.event import State
 from groundwatch.alarms.lifecycle import allows
+from groundwatch.config.tokens import TokenRole
 from groundwatch.web.access import SESSION_PATH, cookie_name
 from groundwatch.web.assets import STATIC, plotly_script, read_static
 from groundwatch.web.tokens import COOKIE_SECONDS, Tokens
@@ -45,19 +46,21 @@ def console_routes(tokens: Tokens) -> APIRouter:
     @router.get(SESSION_PATH)
     async def session(request: Request) -> dict[str, Any]:
         """With the verbs that this browser may use in each state."""
-        verbs = _VERBS if request.state.right == "act" else ()
+        role = request.state.caller.role
+        verbs = _VERBS if role in (TokenRole.OPERATE, TokenRole.ADMINISTER) else ()
         return {
             "can_act": bool(verbs),
-            "has_token": bool(tokens.act),
+            "can_administer": role is TokenRole.ADMINISTER,
+            "has_token": tokens.are_needed,
             "verbs": {state: [verb for verb in verbs if allows(state, verb)] for state in State},
         }
 
     @router.post(SESSION_PATH, status_code=204)
     async def sign_in(request: Request, response: Response) -> None:
         """Only the token itself buys a cookie, so that a cookie cannot renew itself for ever."""
-        if tokens.act and request.headers.get("authorization", "").lower().startswith("bearer "):
+        if tokens.are_needed and request.headers.get("authorization", "").lower().startswith("bearer "):
             is_secure = request.headers.get("origin", "").startswith("https:")
-            cookie = tokens.cookie(request.state.right, time.time())
+            cookie = tokens.cookie(request.state.caller, time.time())
             # Lax, so that a link in a page opens signed in.
             response.set_cookie(
                 cookie_name(request), cookie, COOKIE_SECONDS, secure=is_secure, httponly=True, samesite="lax"

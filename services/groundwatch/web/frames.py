@@ -8,6 +8,7 @@ from groundwatch.log.backend import Backend, Unavailable
 from groundwatch.web.bodies import documented, read_body
 
 _MAX_WAITING_BYTES = 128 << 20
+_SMALL_BYTES = 1 << 20
 _MAX_LISTED = 100
 
 
@@ -34,15 +35,20 @@ def frame_routes(backend: Backend, max_body_bytes: int) -> APIRouter:
         It also takes packets, and `spacecraft` says whose they are.
         """
         nonlocal waiting_bytes
-        # Room is claimed before reading, so that many senders at once cannot fill the memory.
-        claim = min(int(request.headers.get("content-length", max_body_bytes)), max_body_bytes)
-        if waiting_bytes and waiting_bytes + claim > _MAX_WAITING_BYTES:
-            raise Unavailable("too many frames are waiting to be written")
-        waiting_bytes += claim
+        own = 0
+
+        def claim(size: int) -> None:
+            """Many senders at once must not fill the memory, nor a few large bodies keep the small ones out."""
+            nonlocal waiting_bytes, own
+            room = _MAX_WAITING_BYTES * (2 if own + size <= _SMALL_BYTES else 1)
+            if waiting_bytes > own and waiting_bytes + size > room:
+                raise Unavailable("too many frames are waiting to be written")
+            waiting_bytes, own = waiting_bytes + size, own + size
+
         try:
-            receipt = await backend.submit_frames(await read_body(request, max_body_bytes), spacecraft)
+            receipt = await backend.submit_frames(await read_body(request, max_body_bytes, claim), spacecraft)
         finally:
-            waiting_bytes -= claim
+            waiting_bytes -= own
         if receipt.rejected and not receipt.accepted:
             response.status_code = 422
         listed = [Rejection(position=frame.position, reason=frame.reason) for frame in receipt.rejected[:_MAX_LISTED]]

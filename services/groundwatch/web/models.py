@@ -1,6 +1,7 @@
 """The routes that show model versions and roll them back."""
 
 import asyncio
+import logging
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
@@ -11,6 +12,8 @@ from groundwatch.web.bodies import documented, read_json
 from groundwatch.web.model_summary import ModelSummary, summarise
 from groundwatch.web.paging import Paging
 from groundwatch_models.base.errors import GroundwatchError
+
+logger = logging.getLogger(__name__)
 
 
 class RollbackBody(BaseModel):
@@ -46,6 +49,7 @@ def model_routes(backend: Backend, store: ModelStore) -> APIRouter:
             await asyncio.to_thread(store.roll_back, body.spacecraft, body.version)
         except GroundwatchError as error:
             raise HTTPException(409, f"version: {error}" if body.version else str(error)) from error
+        logger.info("%r was rolled back, with the token %r", body.spacecraft, request.state.caller.name)
         return await asyncio.to_thread(summarise, store, body.spacecraft)
 
     return router

@@ -3,47 +3,61 @@
 import hmac
 import os
 import re
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from groundwatch.config.tokens import TokenRole, TokenSettings
 from groundwatch_models.base.errors import GroundwatchError
-
-Right = Literal["act", "read"]
 
 COOKIE_SECONDS = 90 * 86_400
 
 
-@dataclass(frozen=True)
-class Tokens:
-    act: str | None = field(default=None, repr=False)
-    read: str | None = field(default=None, repr=False)
+class Caller(NamedTuple):
+    role: TokenRole
+    name: str | None = None
+    """None where the service has no tokens."""
 
-    def __post_init__(self) -> None:
-        if self.read and (not self.act or self.read == self.act):
+
+class Tokens:
+    def __init__(
+        self, act: str | None = None, read: str | None = None, named: Mapping[str, TokenSettings] | None = None
+    ) -> None:
+        if read and (not (act or named) or read == act):
             raise GroundwatchError("GROUNDWATCH_READ_TOKEN needs a different GROUNDWATCH_TOKEN beside it")
+        secrets = {
+            Caller(TokenRole.ADMINISTER, "GROUNDWATCH_TOKEN"): act,
+            Caller(TokenRole.READ, "GROUNDWATCH_READ_TOKEN"): read,
+            **{Caller(own.role, name): own.secret.get_secret_value().strip() for name, own in (named or {}).items()},
+        }
+        self._secrets = {caller: text.encode(errors="surrogateescape") for caller, text in secrets.items() if text}
+        if blank := [name for name, own in (named or {}).items() if Caller(own.role, name) not in self._secrets]:
+            raise GroundwatchError(f"the secret of the token {blank[0]!r} is blank")
+        if len(set(self._secrets.values())) < len(self._secrets):
+            raise GroundwatchError("two tokens have the same secret, so nothing would say whose it is")
 
     @classmethod
-    def from_environment(cls) -> "Tokens":
-        return cls(*(os.environ.get(f"GROUNDWATCH_{name}", "").strip() or None for name in ("TOKEN", "READ_TOKEN")))
+    def from_environment(cls, named: Mapping[str, TokenSettings]) -> "Tokens":
+        act, read = (os.environ.get(f"GROUNDWATCH_{name}", "").strip() or None for name in ("TOKEN", "READ_TOKEN"))
+        return cls(act, read, named)
 
-    def right_of_token(self, given: bytes) -> Right | None:
-        matches = [right for right, secret in self._secrets().items() if hmac.compare_digest(given, secret)]
+    @property
+    def are_needed(self) -> bool:
+        return bool(self._secrets)
+
+    def caller_of_token(self, given: bytes) -> Caller | None:
+        matches = [caller for caller, secret in self._secrets.items() if hmac.compare_digest(given, secret)]
         return matches[0] if matches else None
 
-    def cookie(self, right: Right, now: float) -> str:
+    def cookie(self, caller: Caller, now: float) -> str:
         """Not the token itself: browsers send a host's cookies to its other ports too. Any web process can check it."""
-        return _sign(self._secrets()[right], int(now) + COOKIE_SECONDS)
+        return _sign(self._secrets[caller], int(now) + COOKIE_SECONDS)
 
-    def right_of_cookie(self, cookie: str, now: float) -> Right | None:
+    def caller_of_cookie(self, cookie: str, now: float) -> Caller | None:
         parts = re.fullmatch(r"([0-9]{1,12})\.[0-9a-f]{64}", cookie)
         if not parts or int(parts[1]) < now:
             return None
-        signed = {right: _sign(secret, int(parts[1])) for right, secret in self._secrets().items()}
-        return next((right for right, expected in signed.items() if hmac.compare_digest(cookie, expected)), None)
-
-    def _secrets(self) -> dict[Right, bytes]:
-        tokens: dict[Right, str | None] = {"act": self.act, "read": self.read}
-        return {right: token.encode(errors="surrogateescape") for right, token in tokens.items() if token}
+        signed = {caller: _sign(secret, int(parts[1])) for caller, secret in self._secrets.items()}
+        return next((caller for caller, expected in signed.items() if hmac.compare_digest(cookie, expected)), None)
 
 
 def _sign(secret: bytes, expires: int) -> str:

@@ -8,7 +8,7 @@ from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.config.unmatched_rules import UnmatchedRule
 from groundwatch.log.entries import Entry, encode_entry
-from groundwatch.log.kafka.follower import status_message
+from groundwatch.log.kafka.messages import Place, StatusWriter
 from groundwatch.log.rule_check import RuleCheck
 from groundwatch.log.shard import Checkpoint, Shard
 from groundwatch.monitor.outcome import Status
@@ -28,7 +28,7 @@ def hear(shard, spacecraft, *channels):
 
 def over_kafka(*shards):
     statuses = [status for shard in shards for status in shard.statuses()]
-    return [msgspec.json.decode(status_message(status, 0).value, type=Status) for status in statuses]
+    return [msgspec.json.decode(StatusWriter().messages(status, Place())[-1].value, type=Status) for status in statuses]
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_a_status_of_the_previous_release_decodes_and_blames_no_rule(store):
     config = config_of("Volts")
     shard = Shard(config, store, Checkpoint())
     hear(shard, "A", "Amps")
-    written = json.loads(status_message(shard.statuses()[0], 0).value) | {"spacecraft": "B"}
+    written = json.loads(StatusWriter().messages(shard.statuses()[0], Place())[-1].value) | {"spacecraft": "B"}
     del written["rule_matches"]
     old = msgspec.json.decode(json.dumps(written), type=Status)
     assert RuleCheck(CurrentConfig(config)).of_fleet([old, *shard.statuses()]) is None
@@ -76,7 +76,7 @@ def test_a_status_stays_small_and_loses_no_rule(store):
     config = config_of(*(f"sensor {number}" for number in range(5000)))
     shard = Shard(config, store, Checkpoint())
     hear(shard, "A", *(f"Sensor {number}" for number in range(1000)))
-    assert len(status_message(shard.statuses()[0], 0).value) < 3000
+    assert len(StatusWriter().messages(shard.statuses()[0], Place())[-1].value) < 3000
     unmatched = RuleCheck(CurrentConfig(config)).of_fleet(over_kafka(shard))
     assert len(unmatched) == 5000 and unmatched[0] == UnmatchedRule("sensor 0", "Sensor 0")
     assert all(each.nearest in (None, each.rule.title()) for each in unmatched)

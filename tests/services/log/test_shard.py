@@ -7,17 +7,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from groundwatch.alarms.tracker import AlarmTracker
 from groundwatch.config.root import Config
 from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Gaps, Origin, Refusal, encode_entry
 from groundwatch.log.intake import Intake, RawPosition, ReceivedMessages
 from groundwatch.log.shard import Checkpoint, Shard
-from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.records import Activation, End, Resume, Telemetry, Tick
 from groundwatch.store.history.archive import Archive
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
+from groundwatch_models.detectors.limits.detector import Limits
 from tests.monitors import monitor_of
 from tests.telemetry import START, block_of, change, orbit
 
@@ -188,8 +189,8 @@ def test_failures_are_counted_and_logged_and_the_stream_goes_on(empty_store, mon
     monitors = Shard(CONFIG, empty_store, Checkpoint())
     feed(monitors, [Entry(Activation("A", "missing"))] * 2)
     with monkeypatch.context() as patch:
-        patch.setattr(Monitor, "apply", lambda *_: 1 / 0)
-        feed(monitors, [telemetry([0, 1], [4, 4])])
+        patch.setattr(AlarmTracker, "observe", lambda *_: 1 / 0)
+        feed(monitors, [telemetry([0, 1], [4, 4]), Entry(End("A"))])
     feed(monitors, [telemetry([2], [4]), Entry(End("A"))])
     counts = monitors.frame_counts()["A"]
     assert (counts.frames, counts.failures) == ({"failed": 2, "accepted": 1}, {"model": 2, "monitor": 1})
@@ -206,3 +207,27 @@ def test_garbage_cannot_add_labels_without_end(empty_store):
 def test_a_newer_checkpoint_is_refused(empty_store):
     with pytest.raises(FormatError, match="format 99"):
         Shard(CONFIG, empty_store, Checkpoint(1, {"A": serialization.dumps("checkpoint", 99, {})}))
+
+
+@pytest.mark.parametrize("broken", [(AlarmTracker, "observe"), (Limits, "process")])
+def test_a_monitor_that_breaks_loses_no_other_event_however_the_log_is_cut(empty_store, monkeypatch, broken):
+    real = getattr(*broken)
+
+    def breaking(self, frames, *more):
+        result = real(self, frames, *more)
+        if (getattr(frames, "samples", frames).raw == 4.5).any():
+            raise ZeroDivisionError
+        return result
+
+    monkeypatch.setattr(*broken, breaking)
+    levels = [9, 4, 4.5, 4, 1, 4, 4]
+    entries = [telemetry(range(400 * n, 400 * n + 400), [level] * 400, 100.0 + n) for n, level in enumerate(levels)]
+
+    def run(size):
+        monitors = Shard(CONFIG, empty_store, Checkpoint())
+        events = [event for at in range(0, 7, size) for event in feed(monitors, entries[at : at + size]).events]
+        return events, monitors.frame_counts()["A"]
+
+    events, counts = run(7)
+    assert "above" in events[0].summary and "below" in events[-1].summary
+    assert counts.failures.total() == 2 and run(1) == run(3) == (events, counts)

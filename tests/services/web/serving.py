@@ -21,10 +21,10 @@ CONFIG = Config.model_validate(
 
 
 @asynccontextmanager
-async def serving(data_dir, token=None, read_token=None):
+async def serving(data_dir, token=None, read_token=None, named=None):
     driver, stop = EmbeddedDriver(CONFIG, data_dir), asyncio.Event()
     working = asyncio.create_task(driver.run(stop))
-    transport = httpx.ASGITransport(create_app(driver, CONFIG, data_dir, Tokens(token, read_token)))
+    transport = httpx.ASGITransport(create_app(driver, CONFIG, data_dir, Tokens(token, read_token, named)))
     try:
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8686") as client:
             yield client, driver

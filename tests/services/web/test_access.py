@@ -2,9 +2,10 @@
 
 import pytest
 
+from groundwatch.config.tokens import TokenSettings
 from groundwatch.web.tokens import COOKIE_SECONDS, Tokens
 from groundwatch_models.base.errors import GroundwatchError
-from tests.services.web.serving import frames, serving
+from tests.services.web.serving import frames, raise_alarm, serving
 
 pytestmark = pytest.mark.anyio
 
@@ -63,14 +64,58 @@ async def test_the_read_token_and_its_cookie_change_nothing(tmp_path):
 
 def test_a_cookie_ends_with_its_time_or_its_token():
     tokens = Tokens("a", "b")
-    cookie = tokens.cookie("read", 1000)
-    assert tokens.right_of_cookie(cookie, 999 + COOKIE_SECONDS) == "read"
-    assert tokens.right_of_cookie(cookie, 1001 + COOKIE_SECONDS) is None
-    assert tokens.right_of_cookie(f"9{cookie}", 1000) is None
-    assert Tokens("a", "c").right_of_cookie(cookie, 1000) is None
+    cookie = tokens.cookie(reader := tokens.caller_of_token(b"b"), 1000)
+    assert tokens.caller_of_cookie(cookie, 999 + COOKIE_SECONDS) == reader
+    assert tokens.caller_of_cookie(cookie, 1001 + COOKIE_SECONDS) is None
+    assert tokens.caller_of_cookie(f"9{cookie}", 1000) is None
+    assert Tokens("a", "c").caller_of_cookie(cookie, 1000) is None
 
 
 def test_a_read_token_alone_would_guard_nothing():
     for token in (None, "same"):
         with pytest.raises(GroundwatchError, match="GROUNDWATCH_TOKEN"):
             Tokens(token, "same")
+
+
+ROLES = {"wall": "read", "svalbard": "send", "ada": "operate", "root": "administer"}
+NAMED = {name: TokenSettings(role=role, secret=name * 9) for name, role in ROLES.items()}
+
+
+def bearer(name):
+    return {"Authorization": f"Bearer {name * 9}"}
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "allowed"),
+    [
+        ("GET", "/api/v1/alarms", "wall ada root"),
+        ("GET", "/metrics", "wall ada root"),
+        ("POST", "/console/session", "wall ada root"),
+        ("POST", "/api/v1/frames", "svalbard root"),
+        ("POST", "/api/v1/alarms/none/ack", "ada root"),
+        ("POST", "/api/v1/models/rollback", "root"),
+    ],
+)
+async def test_each_role_reaches_its_routes_alone(tmp_path, method, path, allowed):
+    async with serving(tmp_path, named=NAMED) as (client, _):
+        statuses = {name: (await client.request(method, path, headers=bearer(name))).status_code for name in ROLES}
+        assert [name for name, status in statuses.items() if status not in (401, 403)] == allowed.split()
+        client.cookies.clear()
+        assert (await client.request(method, path)).status_code == 401
+
+
+async def test_an_action_records_its_token_whatever_name_it_gives(tmp_path):
+    async with serving(tmp_path, token="x" * 9, named=NAMED) as (client, driver):
+        client.headers.update(bearer("x"))
+        alarm = await raise_alarm(client, driver)
+        await client.post(f"{alarm}/ack")
+        del client.headers["Authorization"]
+        await client.post("/console/session", headers=bearer("ada"))
+        actions = (await client.post(f"{alarm}/dismiss", json={"who": "root"})).json()["actions"]
+        assert [(own["who"], own["token"]) for own in actions] == [(None, "GROUNDWATCH_TOKEN"), ("root", "ada")]
+        assert (await client.get("/api/v1/verdicts")).json()[0]["token"] == "ada"
+
+
+def test_two_tokens_cannot_share_a_secret():
+    with pytest.raises(GroundwatchError, match="same secret"):
+        Tokens("ada" * 9, named=NAMED)

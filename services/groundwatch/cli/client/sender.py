@@ -12,7 +12,7 @@ from aiokafka.errors import KafkaError
 
 from groundwatch.config.root import Config
 from groundwatch.ingest.messages.frames import encode_frames
-from groundwatch.log.kafka.cluster import RAW, Cluster, partition_of
+from groundwatch.log.kafka.cluster import RAW, Cluster
 from groundwatch.log.kafka.topics import prepare_raw_topic
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.telemetry import Block, Floats
@@ -86,11 +86,11 @@ def pace(times: Floats, previous: float, longest_wait: float) -> Floats:
 async def _produce(batches: Batches, cluster: Cluster) -> int:
     sent = 0
     try:
-        partitions = await prepare_raw_topic(cluster)
+        await prepare_raw_topic(cluster)
         async with cluster.producer(compression_type="lz4") as producer:
             async for spacecraft, frames in batches:
-                partition = partition_of(spacecraft, partitions)
-                await producer.send_and_wait(cluster.name(RAW), b"\n".join(frames), spacecraft.encode(), partition)
+                # The client's own choice of partition, by murmur2 of the key, is that of Kafka's Java client too.
+                await producer.send_and_wait(cluster.name(RAW), b"\n".join(frames), spacecraft.encode())
                 sent += len(frames)
     except KafkaError as error:
         cause = await cluster.explain(error)

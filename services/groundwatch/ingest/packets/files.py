@@ -94,12 +94,13 @@ def _open(source: Source, dictionary: Dictionary) -> tuple[str, Cuts]:
     settings, start = source.settings, next(source.pieces(MIB))
     if dictionary.is_bare:
         return "packets with no CCSDS header {}", _packets(source.pieces(MIB), dictionary, 0)
-    if found := _frame_layout(start, settings):
+    prefix, is_clear = _prefix(start, dictionary)
+    # Packets of one size, taken 257 at a time, have what looks like a frame's counter.
+    if found := None if is_clear and settings.framing == "auto" else _frame_layout(start, settings):
         first, layout = found
         checked = "checked by their CRC" if layout.has_checksum else "with no CRC"
         what = f"CCSDS packets {{}}, in transfer frames of {layout.length} bytes {checked}"
         return what, _in_frames(source.pieces(MIB), first, layout)
-    prefix = _prefix(start, dictionary)
     what = "CCSDS packets {}" + f", each after {prefix} other bytes" * bool(prefix)
     return what, _packets(source.pieces(MIB), dictionary, prefix)
 
@@ -139,13 +140,14 @@ def _in_frames(pieces: Iterator[bytes], first: int, layout: TransferFrameSetting
         yield offset, cut
 
 
-def _prefix(start: bytes, dictionary: Dictionary) -> int:
-    """How many bytes a recorder put before each packet, such as a sync word or a time of reception."""
-    best, most = 0, 1
+def _prefix(start: bytes, dictionary: Dictionary) -> tuple[int, bool]:
+    """How many bytes a recorder put before each packet, such as a sync word; and whether that explains the start."""
+    best, most, tried = 0, 1, 0
     for prefix in range(_LONGEST_PREFIX + 1):
-        cuts = [cut.content for _, cut in islice(_packets(iter([start]), dictionary, prefix), 8) if not cut.error]
-        if (read := len(cuts) - len(dictionary.decode(cuts, {}).errors)) > most:
-            best, most = prefix, read
+        cuts = [cut for _, cut in islice(_packets(iter([start]), dictionary, prefix), 8)]
+        whole = [cut.content for cut in cuts if not cut.error]
+        if (read := len(whole) - len(dictionary.decode(whole, {}).errors)) > most:
+            best, most, tried = prefix, read, len(cuts)
         if most > 4:
             break
-    return best
+    return best, most > 4 and (most == tried or not best)

@@ -33,6 +33,14 @@ COMMIT;
 """
 
 
+def check_format(database: sqlite3.Connection, path: Path) -> int:
+    """That of the file; 0 if it is new."""
+    (found,) = database.execute("PRAGMA user_version").fetchone()
+    if found > LOG_FORMAT:
+        raise FormatError(f"{path} has format {found}, but this groundwatch knows up to {LOG_FORMAT}: upgrade")
+    return found
+
+
 class SqliteLog:
     """Safe to share between threads. Every write is on the disk when it returns."""
 
@@ -57,11 +65,7 @@ class SqliteLog:
 
     def _open(self) -> sqlite3.Connection:
         database = sqlite3.connect(self._path, check_same_thread=False)
-        (found,) = database.execute("PRAGMA user_version").fetchone()
-        if found > LOG_FORMAT:
-            raise FormatError(
-                f"{self._path} has format {found}, but this groundwatch knows up to {LOG_FORMAT}: upgrade"
-            )
+        found = check_format(database, self._path)
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
         database.execute(f"PRAGMA journal_size_limit = {64 << 20}")
         if not found:

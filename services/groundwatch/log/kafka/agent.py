@@ -76,7 +76,7 @@ class LogAgent:
             async for event in stream.noack().events():
                 message = event.message
                 entry = message.value if ENTRY_HEADER in (message.headers or ()) else None
-                await deliver(message.partition, Delivery(message.offset, entry))
+                await deliver(message.partition, Delivery(message.offset, entry, round(message.timestamp * 1000)))
 
         async def on_revoked(*_: Any, **__: Any) -> None:
             await revoked()

@@ -5,15 +5,17 @@ to the partition: taking the partition over fences the last owner, who can then 
 """
 
 import math
+from collections import Counter
 
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.errors import InvalidProducerIdMapping, KafkaError, ProducerFenced
 
 from groundwatch.log.kafka.cluster import CHECKPOINTS, MESSAGE_BYTES, Cluster
 from groundwatch.log.shard import Checkpoint
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
 
-MANIFEST_FORMAT = 1
+MANIFEST_FORMAT = 2
 
 _MANIFEST = b"manifest"
 
@@ -27,25 +29,37 @@ class CheckpointTopic:
         self._cluster = cluster
         self._topic = TopicPartition(cluster.name(CHECKPOINTS), partition)
         self._chunks: dict[str, int] = {}
-        self._producer = cluster.producer(
-            transactional_id=cluster.name(f"groundwatch-checkpoints-{partition}"), compression_type="lz4"
-        )
+        self._manifest: bytes | None = None
+        self._producer = self._new_producer()
+
+    def _new_producer(self) -> AIOKafkaProducer:
+        name = self._cluster.name(f"groundwatch-checkpoints-{self._topic.partition}")
+        return self._cluster.producer(transactional_id=name, compression_type="lz4")
 
     async def take_over(self) -> Checkpoint:
         await self._producer.start()
+        return await self.read()
+
+    async def read(self) -> Checkpoint:
+        """Without fencing the owner."""
         async with self._cluster.read_to_end(CHECKPOINTS, self._topic.partition) as messages:
             latest = {message.key: message.value async for message in messages}
-        if _MANIFEST not in latest:
+        if (stored := latest.pop(_MANIFEST, None)) is None:
             return Checkpoint()
-        manifest = serialization.loads("checkpoint manifest", MANIFEST_FORMAT, latest[_MANIFEST])
-        self._chunks = manifest["chunks"]
-        states = {}
+        manifest, self._manifest = serialization.loads("checkpoint manifest", MANIFEST_FORMAT, stored), stored
+        # Format 1 lists the chunks, which a large fleet would make too large for a message.
+        found = Counter(
+            key.partition(b"/")[2].decode(errors="replace") for key, value in latest.items() if key and value
+        )
+        self._chunks, states = manifest.get("chunks", found), {}
         for spacecraft, count in self._chunks.items():
             chunks = [latest.pop(_chunk_key(spacecraft, index), None) or b"" for index in range(count)]
             if not all(chunks):
                 raise FormatError(f"{self._topic.topic} has lost the state of {spacecraft!r}: it must be compacted")
             states[spacecraft] = b"".join(chunks)
-        return Checkpoint(manifest["position"], states)
+        if len(states) != manifest.get("spacecraft", len(states)):
+            raise FormatError(f"{self._topic.topic} has lost the states of some spacecraft: it must be compacted")
+        return Checkpoint(manifest["position"], states, manifest.get("timestamp"))
 
     async def write(self, checkpoint: Checkpoint) -> None:
         """Raises `ProducerFenced` if another worker has taken the partition over."""
@@ -57,13 +71,33 @@ class CheckpointTopic:
             for index in range(max(chunks[spacecraft], self._chunks.get(spacecraft, 0))):
                 chunk = state[index * MESSAGE_BYTES : (index + 1) * MESSAGE_BYTES]
                 messages[_chunk_key(spacecraft, index)] = chunk or None
-        manifest = {"position": checkpoint.position, "chunks": chunks}
+        manifest = {"position": checkpoint.position, "timestamp": checkpoint.timestamp, "spacecraft": len(chunks)}
         messages[_MANIFEST] = serialization.dumps("checkpoint manifest", MANIFEST_FORMAT, manifest)
+        try:
+            await self._send(messages)
+        except KafkaError as error:
+            # aiokafka reports an expired id as this bare error, without its cause.
+            if type(error) not in (KafkaError, InvalidProducerIdMapping):
+                raise
+            await self._renew()
+            await self._send(messages)
+        self._chunks, self._manifest = chunks, messages[_MANIFEST]
+
+    async def _send(self, messages: dict[bytes, bytes | None]) -> None:
         async with self._producer.transaction():
             topic, partition = self._topic
             for key, value in messages.items():
                 await self._producer.send_and_wait(topic, value, key, partition)
-        self._chunks = chunks
 
-    async def close(self) -> None:
+    async def _renew(self) -> None:
+        """The broker forgets an id that has been idle for a week, and with it who was fenced."""
+        own = self._manifest
+        await self.read()
+        if self._manifest != own:
+            raise ProducerFenced
+        await self._producer.stop()
+        self._producer = self._new_producer()
+        await self._producer.start()
+
+    async def aclose(self) -> None:
         await self._producer.stop()

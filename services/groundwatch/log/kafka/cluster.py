@@ -75,13 +75,15 @@ class Cluster:
         finally:
             await admin.close()
 
-    def read_to_end(self, topic: str, partition: int) -> "aclosing[Any]":
+    def read_to_end(self, topic: str, partition: int, start: int | None = None) -> "aclosing[Any]":
         """The messages that a partition holds now, as an iterator in a context."""
 
         async def read() -> AsyncIterator[ConsumerRecord]:
             place = TopicPartition(self.name(topic), partition)
             async with self.consumer(max_partition_fetch_bytes=_BULK_FETCH_BYTES) as consumer:
                 consumer.assign([place])
+                if start is not None:
+                    consumer.seek(place, start)
                 end = (await consumer.end_offsets([place]))[place]
                 while await consumer.position(place) < end:
                     for message in (await consumer.getmany(timeout_ms=FETCH_WAIT_MS)).get(place, []):

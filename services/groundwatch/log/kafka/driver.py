@@ -149,9 +149,9 @@ class KafkaDriver:
             intake = Intake(self._config, self._models)
             self._publisher = Publisher(self._cluster, producer, layout.partitions, intake)
             if ServiceRole.INTAKE in self._roles:
-                self._intake = RawIntake(self._cluster, self._publisher)
+                self._intake = RawIntake(self._cluster, self._publisher, self._probe)
             if ServiceRole.MONITOR in self._roles:
-                self._worker = Worker(self._current, self._models, self._cluster, self._publisher, layout)
+                self._worker = Worker(self._current, self._models, self._cluster, self._publisher, layout, self._probe)
             self._trouble = None
             await _all_or_first_failure([part.run(stop) for part in self._running()])
         finally:

@@ -5,40 +5,18 @@ import logging
 import sqlite3
 from collections.abc import Sequence
 
-import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.log.kafka.cluster import ALARMS, FETCH_WAIT_MS, PASSES, STATUS, Cluster
-from groundwatch.log.kafka.publisher import Message
+from groundwatch.log.kafka.messages import StatusReader
 from groundwatch.log.kafka.topics import LAYOUT_KEY
 from groundwatch.log.passes import PASS_TABLES, index_report
 from groundwatch.log.serial_executor import ProgressTimer
 from groundwatch.log.view import ALARM_TABLES, FleetView, index_event
-from groundwatch.monitor.outcome import Status
 from groundwatch.monitor.pass_report import PassReport
 
-STATUS_SCHEMA = 1
-
 logger = logging.getLogger(__name__)
-
-
-def alarm_message(event: AlarmEvent) -> Message:
-    return Message(ALARMS, event.model_dump_json().encode(), event.id.encode())
-
-
-def report_message(report: PassReport) -> Message:
-    return Message(PASSES, report.model_dump_json().encode(), report.spacecraft.encode())
-
-
-def status_message(status: Status, position: int) -> Message:
-    value = msgspec.json.encode({"schema": STATUS_SCHEMA, "position": position} | msgspec.to_builtins(status))
-    return Message(STATUS, value, status.spacecraft.encode(), partition=0)
-
-
-class _Stamp(msgspec.Struct):
-    position: int = 0
-    """In the log. A worker that wakes from a freeze may still publish an older status."""
 
 
 class Follower:
@@ -51,7 +29,7 @@ class Follower:
         self.view.is_current = False
         self.unready: str | None = "reading the alarms"
         self.progress = ProgressTimer("reader of the alarms")
-        self._positions: dict[str, int] = {}
+        self._statuses = StatusReader()
 
     async def run(self, stop: asyncio.Event) -> None:
         self.progress.beat()
@@ -93,11 +71,7 @@ class Follower:
             if message.key == LAYOUT_KEY:
                 continue
             try:
-                status = msgspec.json.decode(message.value or b"", type=Status)
-                position = msgspec.json.decode(message.value, type=_Stamp).position
+                if status := self._statuses.take(message.key or b"", message.value or b""):
+                    self.view.update([status])
             except ValueError:
                 logger.warning("skipped offset %d of %s: not a status", message.offset, message.topic)
-                continue
-            if position >= self._positions.get(status.spacecraft, 0):
-                self._positions[status.spacecraft] = position
-                self.view.update([status])

@@ -3,14 +3,26 @@
 import logging
 from collections.abc import Collection
 
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from groundwatch.log.kafka.cluster import BLOCKS, Cluster
-from groundwatch_models.base.errors import GroundwatchError
 
 _FETCH_MS = 2000
 
 logger = logging.getLogger(__name__)
+
+
+async def first_unread(consumer: AIOKafkaConsumer, place: TopicPartition, position: int, timestamp: int | None) -> int:
+    """`position`, unless a broker that lost power has cut the partition, and perhaps filled it again.
+
+    No message that was read is later than `timestamp`, so a later one before `position` came after a cut.
+    """
+    first = min(position, (await consumer.end_offsets([place]))[place])
+    if timestamp is not None and (later := (await consumer.offsets_for_times({place: timestamp + 1}))[place]):
+        first = min(first, later.offset)
+    if first < position:
+        logger.error("%s/%d has lost its end, and is read again from offset %d, not %d", *place, first, position)
+    return first
 
 
 class LogOffsets:
@@ -24,17 +36,13 @@ class LogOffsets:
         ends = await self.consumer.end_offsets(places) if places else {}
         return {place.partition: end for place, end in ends.items()}
 
-    async def span(self, partition: int, position: int) -> tuple[int, int]:
-        """Where the partition can be resumed from `position`, and where it ends."""
+    async def span(self, partition: int, position: int, timestamp: int | None = None) -> tuple[int, int]:
+        """Where the partition can be resumed from `position`, and where it ends. See `first_unread`."""
         place = TopicPartition(self._topic, partition)
         start, end = (await self.consumer.beginning_offsets([place]))[place], (await self.ends([partition]))[partition]
         if position < start:
             logger.error("%d entries of %s expired before they were monitored", start - position, place)
-        if position > end:
-            raise GroundwatchError(
-                f"{self._topic} ends before its checkpoint, so it was cut: start anew under another kafka.prefix"
-            )
-        return max(position, start), end
+        return max(await first_unread(self.consumer, place, position, timestamp), start), end
 
     async def next_message(self, partition: int, position: int) -> int:
         """The first offset from `position` on that holds a message: a stranger's transaction leaves holes."""

@@ -3,11 +3,12 @@
 import logging
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.kafka.checkpoints import CheckpointTopic
-from groundwatch.log.kafka.follower import alarm_message, report_message, status_message
+from groundwatch.log.kafka.messages import Place, StatusWriter, alarm_message, report_message
 from groundwatch.log.kafka.publisher import Publisher
 from groundwatch.log.serial_executor import SerialExecutor
 from groundwatch.log.shard import Checkpoint, Shard
@@ -22,6 +23,7 @@ class Delivery(NamedTuple):
     offset: int
     entry: bytes | None
     """None for a message that groundwatch did not write."""
+    timestamp: int
 
 
 class OwnedPartition:
@@ -36,7 +38,10 @@ class OwnedPartition:
         self._replay_until = end
         self._executor = executor
         self._publisher = publisher
-        self._checkpointed = shard.position
+        self.timestamp: int | None = None
+        """As `Checkpoint.timestamp`."""
+        self._checkpointed: int | None = shard.position
+        self._writer = StatusWriter()
         self._unpublished: dict[str, Status] = {status.spacecraft: status for status in shard.statuses()}
         self._next_statuses = 0.0
 
@@ -56,11 +61,11 @@ class OwnedPartition:
     async def apply(self, deliveries: Sequence[Delivery]) -> None:
         """Takes exactly the next offsets, whatever the consumer repeats or leaves out, and publishes their events."""
         position, entries = self.shard.position, []
-        for offset, entry in deliveries:
+        for offset, entry, timestamp in deliveries:
             if offset >= position:
                 self.has_skipped = offset > position
             if offset == position:
-                position += 1
+                position, self.timestamp = position + 1, max(self.timestamp or 0, timestamp)
                 if entry is None:
                     logger.warning("skipped offset %d of the log: groundwatch did not write it", offset)
                 else:
@@ -71,11 +76,19 @@ class OwnedPartition:
             messages = [*map(alarm_message, applied.events), *map(report_message, applied.reports)]
             await (await self._publisher.send(messages)).durable()
 
+    async def resume_after_cut(self, position: int) -> None:
+        """The topic of alarms may have lost its end too, so the open alarms are told again."""
+        self.shard.position, self._checkpointed, self.has_skipped = position, None, True
+        self._replay_until = min(self._replay_until, position)
+        self._writer, self._unpublished = StatusWriter(), {own.spacecraft: own for own in self.shard.statuses()}
+        await (await self._publisher.send(map(alarm_message, await self._executor.run(self.shard.alarms)))).durable()
+
     async def publish_statuses(self) -> None:
         if self._unpublished and not self.replaying and time.monotonic() >= self._next_statuses:
             statuses, self._unpublished = self._unpublished, {}
             self._next_statuses = time.monotonic() + _STATUS_SECONDS
-            messages = [status_message(status, self.shard.position) for status in statuses.values()]
+            place = Place(self.timestamp or 0, self.shard.position)
+            messages = [message for status in statuses.values() for message in self._writer.messages(status, place)]
             await (await self._publisher.send(messages)).durable()
 
     async def checkpoint(self) -> Checkpoint | None:
@@ -83,7 +96,7 @@ class OwnedPartition:
         if self.shard.position == self._checkpointed:
             return None
         if checkpoint := await self._executor.run(self.shard.checkpoint):
-            await self.checkpoints.write(checkpoint)
+            await self.checkpoints.write(replace(checkpoint, timestamp=self.timestamp))
             self.shard.saved()
             self._checkpointed = checkpoint.position
         return checkpoint

@@ -4,13 +4,18 @@ import asyncio
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from groundwatch.log.kafka.cluster import Cluster
+from groundwatch.log.kafka.topics import topics_lacking_replicas
+from groundwatch.log.meters import TOPICS_LACKING_REPLICAS
 
 _PROBE_SECONDS = 1.0
 _ANSWER_SECONDS = 5.0
+_TURNS_BETWEEN_CHECKS = 30
 
 logger = logging.getLogger(__name__)
 
@@ -21,6 +26,8 @@ class Probe:
         self._cluster = cluster
         self._on_outage = on_outage
         self._has_failed = False
+        self._lacking: list[str] = []
+        self.outages = 0
         self.trouble: str | None = f"connecting to Kafka at {cluster.servers}"
 
     async def run(self) -> None:
@@ -31,13 +38,31 @@ class Probe:
                     self._note_contact()
                     # One broker of several may be down, so only a failure to connect afresh is an outage.
                     with suppress(KafkaError, OSError):
-                        while True:
+                        for turn in count():
                             await asyncio.sleep(_PROBE_SECONDS)
+                            if turn % _TURNS_BETWEEN_CHECKS == 1:
+                                await asyncio.wait_for(self._check_replicas(admin), _ANSWER_SECONDS)
                             await asyncio.wait_for(admin.describe_topics([]), _ANSWER_SECONDS)
             except (KafkaError, OSError) as error:
                 self._on_outage()
                 self._note_failure(await self._cluster.explain(error))
                 await asyncio.sleep(_PROBE_SECONDS)
+
+    async def _check_replicas(self, admin: AIOKafkaAdminClient) -> None:
+        lacking = await topics_lacking_replicas(self._cluster, admin)
+        TOPICS_LACKING_REPLICAS.set(len(lacking))
+        if lacking and lacking != self._lacking:
+            logger.warning(
+                "%s have fewer replicas than kafka.replicas or the brokers allow, so one lost broker may lose data: "
+                "add replicas with Kafka's kafka-reassign-partitions",
+                ", ".join(lacking),
+            )
+        self._lacking = lacking
+
+    async def contact(self) -> None:
+        """Returns once Kafka is there."""
+        while self.trouble:
+            await asyncio.sleep(_PROBE_SECONDS / 10)
 
     def _note_contact(self) -> None:
         if self._has_failed:
@@ -49,4 +74,5 @@ class Probe:
         trouble = f"cannot use Kafka at {self._cluster.servers}: {cause}"
         if trouble != self.trouble:
             logger.warning("%s; will keep trying", trouble)
+        self.outages += not self._has_failed
         self.trouble, self._has_failed = trouble, True

@@ -47,6 +47,15 @@ class Sending:
         return self.receipt
 
 
+async def send_messages(cluster: Cluster, producer: AIOKafkaProducer, messages: Iterable[Message]) -> Sending:
+    sending = Sending()
+    for topic, value, key, partition, headers in messages:
+        sending.deliveries.append(
+            await producer.send(cluster.name(topic), value, key, partition, headers=list(headers))
+        )
+    return sending
+
+
 class Publisher:
     def __init__(self, cluster: Cluster, producer: AIOKafkaProducer, partitions: int, intake: Intake) -> None:
         self.executor = SerialExecutor("intake")
@@ -73,11 +82,7 @@ class Publisher:
         return replace(sending, receipt=receipt)
 
     async def send(self, messages: Iterable[Message]) -> Sending:
-        sending = Sending()
-        for topic, value, key, partition, headers in messages:
-            name = self._cluster.name(topic)
-            sending.deliveries.append(await self._producer.send(name, value, key, partition, headers=list(headers)))
-        return sending
+        return await send_messages(self._cluster, self._producer, messages)
 
     def _resumptions(self) -> list[Message]:
         value = encode_entry(Entry(Resume(EVERY_SPACECRAFT, log_time(time.time()))))
@@ -88,42 +93,43 @@ class Publisher:
         receipt = Receipt(0, [])
         for item in items:
             if not isinstance(item, ReceivedMessages):
-                messages += self._fit(Entry(item))
+                messages += entry_messages(Entry(item), self._partitions)
                 continue
             packed = self._intake.pack(item)
             receipt = Receipt(receipt.accepted + packed.accepted, receipt.rejected + packed.rejected)
             for entry in packed.entries:
-                messages += self._fit(entry)
+                messages += entry_messages(entry, self._partitions)
             for frame in packed.rejected:
                 place = f"{item.source.partition}/{item.source.offsets[frame.message]}" if item.source else "http"
                 messages.append(_rejection(frame.content, frame.reason, frame.spacecraft, f"{place}/{frame.position}"))
         return messages, receipt
 
-    def _fit(self, entry: Entry) -> Iterator[Message]:
-        """The entry in as many messages as it needs."""
-        record, origin = entry.record, entry.origin
-        # The values alone say when encoding is not worth trying.
-        too_large = isinstance(record, Telemetry) and record.block.values.nbytes > MESSAGE_BYTES
-        if not too_large and len(value := encode_entry(entry)) <= MESSAGE_BYTES:
-            partition = partition_of(entry.spacecraft, self._partitions)
-            yield Message(BLOCKS, value, entry.spacecraft.encode(), partition, [ENTRY_HEADER])
-        elif isinstance(record, Telemetry) and len(record.block) == 1:
-            (content,) = encode_frames(record.spacecraft, record.block)
-            yield _rejection(content, f"the frame needs over {MESSAGE_BYTES} bytes in the log", record.spacecraft, "")
-            yield from self._fit(Entry(Refusal(record.spacecraft, 1), origin))
-        elif isinstance(record, Telemetry | Refusal):
-            count = len(record.block) if isinstance(record, Telemetry) else record.count
-            for rows in (slice(0, count // 2), slice(count // 2, count)):
-                half = (
-                    replace(record, block=record.block[rows].compact())
-                    if isinstance(record, Telemetry)
-                    else replace(record, count=rows.stop - rows.start)
-                )
-                yield from self._fit(Entry(half, origin and replace(origin, serials=origin.serials[rows])))
-        else:
-            logger.error(
-                "%s of %r need over %d bytes, and are left out", type(record).__name__, entry.spacecraft, MESSAGE_BYTES
+
+def entry_messages(entry: Entry, partitions: int) -> Iterator[Message]:
+    """The entry in as many messages as it needs."""
+    record, origin = entry.record, entry.origin
+    # The values alone say when encoding is not worth trying.
+    too_large = isinstance(record, Telemetry) and record.block.values.nbytes > MESSAGE_BYTES
+    if not too_large and len(value := encode_entry(entry)) <= MESSAGE_BYTES:
+        partition = partition_of(entry.spacecraft, partitions)
+        yield Message(BLOCKS, value, entry.spacecraft.encode(), partition, [ENTRY_HEADER])
+    elif isinstance(record, Telemetry) and len(record.block) == 1:
+        (content,) = encode_frames(record.spacecraft, record.block)
+        yield _rejection(content, f"the frame needs over {MESSAGE_BYTES} bytes in the log", record.spacecraft, "")
+        yield from entry_messages(Entry(Refusal(record.spacecraft, 1), origin), partitions)
+    elif isinstance(record, Telemetry | Refusal):
+        count = len(record.block) if isinstance(record, Telemetry) else record.count
+        for rows in (slice(0, count // 2), slice(count // 2, count)):
+            half = (
+                replace(record, block=record.block[rows].compact())
+                if isinstance(record, Telemetry)
+                else replace(record, count=rows.stop - rows.start)
             )
+            yield from entry_messages(Entry(half, origin and replace(origin, serials=origin.serials[rows])), partitions)
+    else:
+        logger.error(
+            "%s of %r need over %d bytes, and are left out", type(record).__name__, entry.spacecraft, MESSAGE_BYTES
+        )
 
 
 def _rejection(content: bytes, reason: str, spacecraft: str | None, origin: str) -> Message:

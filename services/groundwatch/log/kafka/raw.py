@@ -9,6 +9,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import groupby
 
 import msgspec
@@ -19,6 +20,8 @@ from aiokafka.errors import CommitFailedError, IllegalStateError
 from groundwatch.log.entries import CLOCK_STEP, log_time
 from groundwatch.log.intake import RawPosition, ReceivedMessages
 from groundwatch.log.kafka.cluster import FETCH_WAIT_MS, RAW, Cluster
+from groundwatch.log.kafka.offsets import first_unread
+from groundwatch.log.kafka.probe import Probe
 from groundwatch.log.kafka.publisher import Message, Publisher
 from groundwatch.log.meters import LAG
 from groundwatch.log.serial_executor import ProgressTimer
@@ -85,17 +88,21 @@ def _waiting(consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequen
 
 
 class RawIntake:
-    def __init__(self, cluster: Cluster, publisher: Publisher) -> None:
+    def __init__(self, cluster: Cluster, publisher: Publisher, probe: Probe) -> None:
         self._cluster = cluster
+        self._group = cluster.name("groundwatch-intake")
         self._publisher = publisher
-        self._durable: dict[TopicPartition, int] = {}
+        self._probe, self._checked_outages = probe, probe.outages
+        self._uncommitted: set[TopicPartition] = set()
+        self._read: dict[TopicPartition, tuple[int, int | None]] = {}
+        """How far each partition is in the log: the next offset, and the latest timestamp before it."""
         self.unready: str | None = "intake is joining its consumer group"
         self.progress = ProgressTimer("intake")
         self.progress.beat()
 
     async def run(self, stop: asyncio.Event) -> None:
         consumer = self._cluster.consumer(
-            group_id=self._cluster.name("groundwatch-intake"),
+            group_id=self._group,
             group_instance_id=self._cluster.settings.instance_id,
             session_timeout_ms=self._cluster.settings.session_seconds * 1000,
             heartbeat_interval_ms=1000,
@@ -109,7 +116,8 @@ class RawIntake:
             while not stop.is_set():
                 batches = await consumer.getmany(timeout_ms=FETCH_WAIT_MS, max_records=_BATCH_MESSAGES)
                 LAG.labels("intake").set(_waiting(consumer, batches))
-                await self._forward(batches)
+                if not await self._has_rewound(consumer, batches):
+                    await self._forward(batches)
                 self.progress.beat()
                 if time.monotonic() >= next_commit:
                     await self._commit(consumer)
@@ -123,12 +131,43 @@ class RawIntake:
         if items := [item for messages in batches.values() for item in split_raw(messages, now)]:
             # Nothing later is sent until this is durable: the monitors would take a late retry for a repeat.
             await (await self._publisher.append(items)).durable()
-        self._durable.update({partition: messages[-1].offset + 1 for partition, messages in batches.items()})
+        for partition, messages in batches.items():
+            latest = max(self._read[partition][1] or 0, *(message.timestamp for message in messages))
+            self._read[partition] = messages[-1].offset + 1, latest
+        self._uncommitted |= batches.keys()
+
+    async def _has_rewound(
+        self, consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]
+    ) -> bool:
+        """Looks for a cut in the partitions that are new, and in all after an outage. Then the batches come again."""
+        owned, outages = consumer.assignment(), self._probe.outages
+        moved = (own for own, messages in batches.items() if messages[0].offset != self._read.get(own, (None,))[0])
+        doubtful = owned if outages != self._checked_outages else {*owned - self._read.keys(), *moved}
+        if not doubtful:
+            return False
+        await self._probe.contact()
+        if new := doubtful - self._read.keys():
+            async with self._cluster.admin() as admin:
+                commits = await admin.list_consumer_group_offsets(self._group, partitions=list(new))
+            for own in new:
+                offset, text = commits.get(own, (0, ""))
+                self._read[own] = max(offset, 0), int(text) if (text or "").isdecimal() else None
+        firsts = {own: await first_unread(consumer, own, *self._read[own]) for own in doubtful}
+        self._checked_outages = outages
+        cut = {own: first for own, first in firsts.items() if first < self._read[own][0]}
+        if not cut:
+            return False
+        for own, first in ({own: messages[0].offset for own, messages in batches.items()} | cut).items():
+            with suppress(IllegalStateError):
+                consumer.seek(own, first)
+        self._read |= {own: (first, self._read[own][1]) for own, first in cut.items()}
+        return True
 
     async def _commit(self, consumer: AIOKafkaConsumer) -> None:
         owned = consumer.assignment()
-        offsets = {partition: offset for partition, offset in self._durable.items() if partition in owned}
-        self._durable.clear()
+        self._read = {partition: read for partition, read in self._read.items() if partition in owned}
+        offsets = {own: (at, str(latest)) for own, (at, latest) in self._read.items() if own in self._uncommitted}
+        self._uncommitted.clear()
         try:
             if offsets:
                 await consumer.commit(offsets)

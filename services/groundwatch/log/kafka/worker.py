@@ -18,6 +18,7 @@ from groundwatch.log.kafka.checkpoints import CheckpointTopic
 from groundwatch.log.kafka.cluster import Cluster, partition_of
 from groundwatch.log.kafka.offsets import LogOffsets
 from groundwatch.log.kafka.partition import Delivery, OwnedPartition
+from groundwatch.log.kafka.probe import Probe
 from groundwatch.log.kafka.publisher import Publisher
 from groundwatch.log.kafka.raw import tick_messages
 from groundwatch.log.kafka.topics import Layout
@@ -35,7 +36,13 @@ logger = logging.getLogger(__name__)
 
 class Worker:
     def __init__(
-        self, current: CurrentConfig, store: ModelStore, cluster: Cluster, publisher: Publisher, layout: Layout
+        self,
+        current: CurrentConfig,
+        store: ModelStore,
+        cluster: Cluster,
+        publisher: Publisher,
+        layout: Layout,
+        probe: Probe,
     ) -> None:
         self.executor = SerialExecutor("monitor")
         self.progress = ProgressTimer("monitor")
@@ -45,6 +52,7 @@ class Worker:
         self._cluster = cluster
         self._publisher = publisher
         self._layout = layout
+        self._probe, self._checked_outages = probe, probe.outages
         self._offsets = LogOffsets(cluster)
         self._checkpoint_schedule = CheckpointSchedule(current.config.service.checkpoint_seconds)
         self._unsaved: list[int] = []
@@ -111,6 +119,7 @@ class Worker:
                 if self._failure:
                     raise self._failure
                 try:
+                    await self._look_for_cuts()
                     await self._apply_inbox()
                     await self._ask_for_ticks()
                     if time.monotonic() >= next_poll:
@@ -123,6 +132,17 @@ class Worker:
                     raise
             if not (self._rebalancing or self._stalled):
                 self.progress.beat()
+
+    async def _look_for_cuts(self) -> None:
+        """After an outage, and before anything new is applied."""
+        while self._checked_outages != (outages := self._probe.outages):
+            await self._probe.contact()
+            for number, owned in self._owned.items():
+                position, _ = await self._offsets.span(number, owned.shard.position, owned.timestamp)
+                if position < owned.shard.position:
+                    self._inbox.pop(number, None)
+                    await owned.resume_after_cut(position)
+            self._checked_outages = outages
 
     async def _deliver(self, partition: int, delivery: Delivery) -> None:
         while self._inbox_bytes >= _INBOX_BYTES:
@@ -226,16 +246,20 @@ class Worker:
         checkpoints = CheckpointTopic(self._cluster, partition)
         try:
             checkpoint = await checkpoints.take_over()
-            position, end = await self._offsets.span(partition, checkpoint.position)
+            position, end = await self._offsets.span(partition, checkpoint.position, checkpoint.timestamp)
             shard = await self.executor.run(
                 Shard, self._current.config, self._store, replace(checkpoint, position=position), self._current
             )
+            owned = OwnedPartition(shard, checkpoints, end, self.executor, self._publisher)
+            owned.timestamp = checkpoint.timestamp
+            if position < checkpoint.position:
+                await owned.resume_after_cut(position)
         except BaseException:
-            await checkpoints.close()
+            await checkpoints.aclose()
             raise
         self.progress.beat()
-        return OwnedPartition(shard, checkpoints, end, self.executor, self._publisher)
+        return owned
 
     async def _release(self) -> None:
         released, self._owned = self._owned, {}
-        await asyncio.gather(*(owned.checkpoints.close() for owned in released.values()), return_exceptions=True)
+        await asyncio.gather(*(owned.checkpoints.aclose() for owned in released.values()), return_exceptions=True)

@@ -123,7 +123,8 @@ class PassReporter:
     def close(self, outcome: Outcome) -> None:
         if not (own := self._pass):
             return
-        self._pass, clusters = None, self._cluster(own)
+        self._pass = None
+        clusters = self._cluster(own)
         alarms, new = self._tracker.told_between(own.start, own.end), []
         if self._model and isinstance(clusters, PassClusters):
             # A day of unbroken contact is no pass, and a short history has not shown all that is nominal.

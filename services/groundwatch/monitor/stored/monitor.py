@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from groundwatch.alarms.incidents import Incident
 from groundwatch.alarms.timelines import STORED, LiveTracker, StoredTracker
 from groundwatch.config.root import Config
-from groundwatch.monitor.outcome import Outcome
+from groundwatch.monitor.outcome import Failure, Outcome
 from groundwatch.monitor.stored.dumps import Dumps, due_time
 from groundwatch.monitor.stored.ordering import Ordering, Target, Task
 from groundwatch.monitor.timeline_monitor import TimelineMonitor
@@ -75,6 +75,17 @@ class StoredMonitor:
             monitor.activate(model)
 
     def _step(self, outcome: Outcome) -> None:
+        """A dump that breaks this is given up, since it would break it again before every live frame."""
+        try:
+            self._take_step(outcome)
+        except MemoryError:
+            raise
+        except Exception as error:
+            outcome.stored += [self._work.for_history] if self._work else []
+            outcome.failures.append(Failure("monitor", error))
+            self._work, self._monitors = None, {}
+
+    def _take_step(self, outcome: Outcome) -> None:
         if (work := self._work) is None:
             self._work = self._begin()
         elif work.tasks:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from prometheus_client.core import CounterMetricFamily, Metric
 
-from groundwatch.log.counts import FAILED, REJECTED, FrameCounts
+from groundwatch.log.counts import REJECTED, FrameCounts
+from groundwatch.monitor.outcome import FAILED
 from groundwatch_models.telemetry.cleaning.timeline import FrameOutcome
 
 _OUTCOMES = (*map(str, FrameOutcome), REJECTED, FAILED)

@@ -67,3 +67,6 @@ export function stateLabel(state) {
   const [word, meaning] = STATE_WORDS[state];
   return h(`span.state.${state}`, { title: meaning }, word);
 }
+
+// Anyone can give any name, so that of the token stands beside it.
+export const doer = ({ who, token }) => (who && token && who !== token ? `${who} (${token})` : who || token);

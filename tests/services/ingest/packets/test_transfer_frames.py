@@ -76,3 +76,10 @@ def test_frames_of_a_layout_that_is_not_found_are_refused_until_it_is_given(read
     with pytest.raises(InputError, match=r"transfer frames.*input\.transfer_frames"):
         read(content, xtce=xtce(TEXT))
     assert read(content, xtce=xtce(TEXT), transfer_frames={"trailer_bytes": 7}).column("V") == list(range(60))
+
+
+@pytest.mark.parametrize("prefix", [b"", SYNC, bytes(2)])
+@pytest.mark.parametrize("flags", [0, 3])
+def test_many_small_packets_are_not_taken_for_frames(read, xtce, prefix, flags):
+    content = b"".join(prefix + packet([1, 2], count=count, flags=flags) for count in range(3000))
+    assert len(read(content, xtce=xtce(dictionary(V="u16"))).frames) == 3000

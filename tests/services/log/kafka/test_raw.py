@@ -6,7 +6,13 @@ from groundwatch.monitor.records import Tick
 
 def message(offset, milliseconds, value=b"frame", headers=(), timestamp_type=1):
     return SimpleNamespace(
-        partition=0, offset=offset, timestamp=milliseconds, timestamp_type=timestamp_type, value=value, headers=headers
+        key=None,
+        partition=0,
+        offset=offset,
+        timestamp=milliseconds,
+        timestamp_type=timestamp_type,
+        value=value,
+        headers=headers,
     )
 
 

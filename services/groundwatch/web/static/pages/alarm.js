@@ -5,7 +5,7 @@ import { explain, get, getPage } from "../api.js";
 import { loadPlotly } from "../charts/chart.js";
 import { fill, h, notice, section, whenChanged } from "../dom.js";
 import { channelFigures, contributionSection, findingSection, scatterSection } from "../charts/evidence.js";
-import { capital, counted, lasted, moment, severityBadge, someOf, stateLabel, storedTag, utc } from "../format.js";
+import { capital, counted, doer, lasted, moment, severityBadge, someOf, stateLabel, storedTag, utc } from "../format.js";
 import { link, loading } from "../widgets.js";
 
 const EVENTS_SHOWN = 100;
@@ -81,7 +81,7 @@ function timeline(events) {
   const entries = events.map((event, at) => {
     const [before, deed] = [events[at - 1], event.actions.at(-1)];
     const isDeed = deed && deed.time === event.time && deed.time !== before?.actions.at(-1)?.time;
-    const words = isDeed ? [h("span.strong", null, DEEDS[deed.action]), deed.fault && `: ${deed.fault}`, deed.who && ` by ${deed.who}`] : change(event, before);
+    const words = isDeed ? [h("span.strong", null, DEEDS[deed.action]), deed.fault && `: ${deed.fault}`, doer(deed) && ` by ${doer(deed)}`] : change(event, before);
     return words && h("li", null, h("p.small.muted", null, moment(event.time), " UTC"), h("p", null, words), isDeed && deed.why && h("p.comment", null, deed.why));
   });
   return section("Timeline", h("ol.entries", null, entries.toReversed()), events[0]?.seq > 1 && h("p.small.muted", null, `and ${events[0].seq - 1} earlier events`));

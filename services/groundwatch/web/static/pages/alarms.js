@@ -3,7 +3,7 @@
 import { actionButtons } from "../actions.js";
 import { getPage } from "../api.js";
 import { fill, h, notice, table, whenChanged } from "../dom.js";
-import { SEVERITY_MARKS, capital, counted, lasted, moment, severityBadge, someOf, stateLabel, storedTag } from "../format.js";
+import { SEVERITY_MARKS, capital, counted, doer, lasted, moment, severityBadge, someOf, stateLabel, storedTag } from "../format.js";
 import { keyHints } from "../keys.js";
 import { alarmLink, link, linkedRow, loading, menu, noSpacecraft, pager, spacecraftOptions } from "../widgets.js";
 
@@ -90,6 +90,6 @@ function cells(alarm) {
     h("td.name.strong", null, alarm.spacecraft),
     h("td.wide", null, h("a.strong", { href: alarmLink(alarm.id), "data-key": alarm.id }, someOf(alarm.channels)), h("p.muted", null, alarm.summary)),
     h("td", null, moment(alarm.start), h("p.small.muted", null, lasted(alarm)), storedTag(alarm)),
-    h("td.name", null, stateLabel(alarm.state), last?.who && h("p.small.muted", null, last.who)),
+    h("td.name", null, stateLabel(alarm.state), last && doer(last) && h("p.small.muted", null, doer(last))),
   ];
 }

@@ -62,7 +62,7 @@ function versionRow(app, summary, version) {
     h("td", null, version.gate ? gateWords(version.gate) : h("span.muted", null, "Not gated"),
       validation.length > 0 && h("details.small", null, h("summary.muted", { "data-key": `figures ${version.version}` }, "Validation"),
         validation.map(([name, values]) => h("p", null, h("span.strong", null, name), `: ${figures(values)}`)))),
-    h("td", null, version.is_live ? h("span.strong", null, "Live") : app.session.can_act && h("button", { "data-key": version.version, onclick: rollBack }, "Roll back to this")));
+    h("td", null, version.is_live ? h("span.strong", null, "Live") : app.session.can_administer && h("button", { "data-key": version.version, onclick: rollBack }, "Roll back to this")));
 }
 
 function gateWords({ frames, probes, candidate, live }) {

@@ -3,7 +3,7 @@
 import { act } from "../actions.js";
 import { getPage } from "../api.js";
 import { fill, h, notice, table, whenChanged } from "../dom.js";
-import { counted, moment, someOf } from "../format.js";
+import { counted, doer, moment, someOf } from "../format.js";
 import { alarmLink, linkedRow, loading, menu, pager, spacecraftOptions } from "../widgets.js";
 
 const PAGE_SIZE = 50;
@@ -19,7 +19,7 @@ export function verdictsPage(app) {
       h("p.small.muted", null, verdict.judgement === "nominal" ? `${counted(verdict.silenced, "repeat")} silenced` : verdict.fault)),
     h("td.name.strong", null, verdict.spacecraft),
     h("td.wide", null, h("a.strong", { href: alarmLink(verdict.alarm), "data-key": verdict.alarm }, someOf(verdict.channels)), h("p.muted", null, verdict.summary)),
-    h("td.name", null, moment(verdict.time), verdict.who && h("p.small.muted", null, verdict.who), verdict.why && h("p.small.comment", null, verdict.why)),
+    h("td.name", null, moment(verdict.time), doer(verdict) && h("p.small.muted", null, doer(verdict)), verdict.why && h("p.small.comment", null, verdict.why)),
     h("td", null, app.session.can_act && h("button", { "data-key": `undo ${verdict.alarm}`, onclick: () => act(app, "undo", [{ ...verdict, id: verdict.alarm }]) }, "Undo")));
 
   const draw = whenChanged((verdicts, total, offset) => fill(list, total

@@ -1,0 +1,94 @@
+"""A monitor that an exception cannot leave half changed, and whose failures do not depend on the batch."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+
+from groundwatch.monitor.monitor import Monitor
+from groundwatch.monitor.outcome import FAILED, Failure, Outcome
+from groundwatch.monitor.records import Record, Telemetry, Tick
+from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.telemetry import Block
+
+_MOST_JOURNAL_VALUES = 1_000_000
+_VALUES_PER_RECORD = 200
+
+
+class GuardedMonitor:
+    """Keeps a saved state and the records since. After a failure it goes back, and takes the records one by one."""
+
+    def __init__(self, new_monitor: Callable[[], Monitor], state: bytes | None, *, merges: bool) -> None:
+        """With `merges`, telemetry of the same wall time is joined: no wait can have ended between its parts."""
+        self._new_monitor, self._merges = new_monitor, merges
+        self.monitor = new_monitor()
+        if state is not None:
+            self.monitor.restore(state)
+        self._saved = self.monitor.save() if state is None else state
+        self._journal: list[list[Record]] = []
+        self._journal_values = 0
+
+    def save(self) -> bytes:
+        if self._journal:
+            self._saved, self._journal, self._journal_values = self.monitor.save(), [], 0
+        return self._saved
+
+    def apply(self, records: Sequence[Record]) -> Iterator[Outcome]:
+        """Adjacent telemetry and ticks go together, so that a worker gets cheaper as it falls behind."""
+        for together, group in groupby(records, lambda record: isinstance(record, Telemetry | Tick)):
+            run = list(group)
+            if together and len(run) > 1:
+                merged = list(_merged(run)) if self._merges else run
+                outcome = self._attempt(merged, self.monitor.apply)
+                if not isinstance(outcome, Exception) and not any(f.source in DETECTORS for f in outcome.failures):
+                    self._note(merged)
+                    yield outcome
+                    continue
+                self._go_back()
+            yield from map(self._apply_alone, run)
+        if self._journal_values > _MOST_JOURNAL_VALUES:
+            self.save()
+
+    def _apply_alone(self, record: Record) -> Outcome:
+        """The record would come again after a restart, so stopping would blind the whole fleet for good."""
+        if not isinstance(error := self._attempt([record], self.monitor.apply), Exception):
+            self._note([record])
+            return error
+        self._go_back()
+        # The frames that this record releases must not be released again by the next.
+        if isinstance(outcome := self._attempt([record], self.monitor.pass_over), Exception):
+            self._go_back()
+            outcome = Outcome(frames=+Counter({FAILED: len(record.block) if isinstance(record, Telemetry) else 0}))
+        else:
+            self._saved, self._journal, self._journal_values = self.monitor.save(), [], 0
+        outcome.failures.append(Failure("monitor", error))
+        return outcome
+
+    @staticmethod
+    def _attempt(records: list[Record], apply: Callable[..., Outcome]) -> Outcome | Exception:
+        try:
+            return apply(*records)
+        except MemoryError:
+            raise
+        except Exception as error:
+            return error
+
+    def _note(self, records: list[Record]) -> None:
+        self._journal.append(records)
+        sizes = (record.block.values.size for record in records if isinstance(record, Telemetry))
+        self._journal_values += sum(sizes) + _VALUES_PER_RECORD * len(records)
+
+    def _go_back(self) -> None:
+        self.monitor = self._new_monitor()
+        self.monitor.restore(self._saved)
+        for records in self._journal:
+            self._attempt(records, self.monitor.apply)
+        self.save()
+
+
+def _merged(records: list[Record]) -> Iterator[Record]:
+    for received, run in groupby(records, lambda record: record.received if isinstance(record, Telemetry) else None):
+        if received is None:
+            yield from run
+        else:
+            blocks = [record.block for record in run if isinstance(record, Telemetry)]
+            yield Telemetry(records[0].spacecraft, Block.concatenate(blocks), received)

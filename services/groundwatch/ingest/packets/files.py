@@ -7,7 +7,7 @@ from itertools import chain, islice
 from groundwatch.config.input import MIB, InputSettings, TransferFrameSettings
 from groundwatch.formats.timescales import parse_epoch
 from groundwatch.ingest.batch import Batch
-from groundwatch.ingest.errors import quoted
+from groundwatch.ingest.errors import InputError, quoted
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packets.frame_layout import find_layout
 from groundwatch.ingest.packets.framing import IDLE_APID, LONGEST_PACKET, Cut, Framer, apid_of
@@ -28,6 +28,8 @@ _LONGEST_PREFIX = 16
 def read_packets(source: Source, notes: Notes) -> Iterator[tuple[str, Block]]:
     settings = source.settings
     reader = PacketReader(settings)
+    if not reader.dictionary.roots:
+        raise InputError("is not text, and the dictionary describes no packets")
     what, cuts = _open(source, reader.dictionary)
     whose = f"of {reader.spacecraft!r} from container {reader.dictionary.roots[0].name!r}"
     timing = f"time from {reader.timing}"

@@ -116,12 +116,15 @@ class Container:
 
     def _read_entries(self, packets: Packets, rows: Ints, starts: Ints, indexes: str | None) -> None:
         """What follows the container follows its furthest entry, as entries may lie over one another."""
-        furthest = packets.position[rows]
+        furthest, is_trailer = packets.position[rows], False
         for entry in self.entries:
-            if entry.location:
+            if entry.location and not is_trailer:
                 furthest = np.maximum(furthest, packets.position[rows])
+            if entry.origin != "previousEntry":
+                # A base may place a checksum at the end, and leave the room before it to its heirs.
+                is_trailer = entry.origin == "containerEnd" and bool(self.heirs or self.is_included)
             entry.read(packets, rows, starts, indexes)
-        packets.position[rows] = np.maximum(furthest, packets.position[rows])
+        packets.position[rows] = furthest if is_trailer else np.maximum(furthest, packets.position[rows])
 
     def family(self) -> list["Container"]:
         """The container with all its descendants."""

@@ -49,8 +49,8 @@ class Dictionary:
     def __init__(self, roots: Sequence[Element], root_container: str | None = None, framing: str = "auto") -> None:
         self._scope = scope = Scope(roots)
         containers = Containers(scope).by_path
-        if not containers:
-            raise InputError("not an XTCE dictionary: it has no SpaceSystem with containers of telemetry")
+        if not (containers or scope.names.channels):
+            raise InputError("the dictionary describes no telemetry: it has no parameters or containers")
         self.name: str = roots[0].get("name", "")
         self.roots = _choose_roots(scope, containers, root_container)
         self.clocks = clocks_of(scope, self.roots)
@@ -139,7 +139,7 @@ def _choose_roots(scope: Scope, containers: dict[str, Container], named: str | N
         return found[:1]
     roots = [own for own in containers.values() if not own.has_base and (own.heirs or not own.is_included)]
     if not roots:
-        raise InputError("the dictionary has no container that a packet could begin with")
+        scope.warn("no container begins a packet, so only the limits are used", "ContainerSet")
     roots.sort(key=lambda root: -len(root.family()))
     chosen = roots[:1] + [own for own in roots[1:] if not own.is_included and any(r.parts for r, _ in own.heirs)]
     for root in (own for own in roots if own not in chosen and not own.is_included):

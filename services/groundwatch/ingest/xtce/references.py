@@ -86,6 +86,8 @@ class Scope:
                     expand(f"{name}.{member.get('name')}", self.type_of(member, "typeRef"), outer)
             elif kind.kind != "Binary":
                 found[name] = kind
+            elif kind.find("DefaultAlarm") is not None or kind.find("BinaryContextAlarmList") is not None:
+                self.warn("the alarms of binary data are not followed", name)
 
         for parameter, name in self.names.channels.items():
             with suppress(Unsupported):

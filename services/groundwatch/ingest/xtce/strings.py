@@ -39,6 +39,8 @@ class StringEncoding:
         size = variable if (variable := element.find("Variable")) is not None else child(element, "SizeInBits")
         holder = size.find("Fixed") if size.find("Fixed") is not None else size
         is_sized = any(part.tag in ("FixedValue", "DynamicValue", "DiscreteLookupList") for part in holder)
+        # The schema asks for a size even where the text's own end gives it, and Yamcs's dictionaries name this one.
+        is_sized &= holder.find("DynamicValue/ParameterInstanceRef[@parameterRef='_yamcs_ignore']") is None
         tag, end = size.find("LeadingSize"), size.find("TerminationChar")
         size_bits = 0 if tag is None else whole_number(tag.get("sizeInBitsOfSizeTag", "16"))
         try:

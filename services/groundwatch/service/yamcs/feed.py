@@ -41,9 +41,11 @@ class Feed:
         self._bookmark = bookmark
         self._filled: set[tuple[int, str]] = set()
 
-    def begin(self) -> None:
-        """Subscribes first, so that no frame falls between the archive and the subscription."""
+    def subscribe(self) -> None:
         self._server.subscribe(self._mission, self._take)
+
+    def fill(self) -> None:
+        """After `subscribe`, so that no frame falls between the archive and the subscription."""
         time.sleep(_RECORDING_SECONDS)
         missed = self._server.archived(self._mission, self._bookmark.generated - _OVERLAP_MILLISECONDS)
         for frames in self._batches(missed):

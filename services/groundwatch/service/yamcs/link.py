@@ -72,7 +72,14 @@ class YamcsLink:
                 server.check_subscription()
             return
         feed = Feed(server, mission, self._settings, spacecraft, Bookmarks(self._data_dir, spacecraft), self._submit)
-        feed.begin()
+        feed.subscribe()
+        try:
+            feed.fill()
+        except YamcsTrouble as error:
+            # A Yamcs that is not set up for it just drops the request. Live frames are better than none.
+            self._stopping.wait(_RETRY_SECONDS)
+            server.check_subscription()
+            self._say("fill", logging.ERROR, f"frames from before this connection are not fetched: {error}")
         self._note_connection(server, spacecraft)
         next_check = 0.0
         while not self._stopping.is_set():

@@ -166,3 +166,15 @@ def test_a_damaged_real_dictionary_loads_or_is_refused_in_words(real_data, xtce,
         decoded = decode_messages([packet(chance.randbytes(200), 100) for _ in range(5)], settings)
         assert sum(map(len, decoded.blocks.values())) + len(decoded.rejected) == 5
     assert loaded > 15
+
+
+def test_a_trailer_in_a_base_leaves_the_room_before_it_to_the_heirs(decode):
+    trailer = entry("LENGTH") + entry("Sum", at(0, "containerEnd"))
+    text = dictionary("", container("P", entry("V"), apid=1), V="u8", Sum="u8").replace(entry("LENGTH"), trailer)
+    assert decode(text, [1, 2])[0] == [{"Sum": 2, "V": 1}]
+
+
+def test_a_dictionary_without_packets_still_gives_its_limits(xtce):
+    alarm = tag("DefaultAlarm", tag("StaticAlarmRanges", tag("WatchRange", maxInclusive=5)))
+    text = re.sub("<ContainerSet>.*</ContainerSet>", "", dictionary(kind("Float", "t", alarm), V="t"))
+    assert load_dictionary(InputSettings(xtce=xtce(text))).rules["V"]["watch"][1] == 5

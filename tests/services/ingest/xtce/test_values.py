@@ -128,6 +128,12 @@ NUL, FOUR_BYTES = tag("TerminationChar", "00"), fixed("Fixed", 32)
         ("String", string(NUL), b"longer\0", "longer"),
         ("String", string(FOUR_BYTES, tag("LeadingSize", sizeInBitsOfSizeTag=8)), b"\2okx", "ok"),
         ("String", string(tag("LeadingSize"), holder="Variable"), b"\0\3abc", "abc"),
+        (
+            "String",
+            tag("StringDataEncoding", dynamic("Variable", "_yamcs_ignore")[:-11], NUL, "</Variable>"),
+            b"a\0",
+            "a",
+        ),
         ("String", string(dynamic("Fixed", "N", slope=8)), b"hi", "hi"),
         ("String", string(NUL, encoding="UTF-16"), "ĀA\0".encode("utf-16-be"), "ĀA"),
         ("Float", string(FOUR_BYTES, NUL), b"-1.5", -1.5),

@@ -10,7 +10,7 @@ demo: $(KERNELS)
 	@$(BIN)/groundwatch demo
 
 test: lint $(KERNELS)
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 check: lint $(KERNELS)
 	$(BIN)/pytest -q -n 2 -m "not slow" --ignore tests/integration --ignore tests/deploy --ignore tests/upgrades

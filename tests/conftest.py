@@ -26,3 +26,11 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr[2]}"
     return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests of real servers share one process, so that each server is fetched and started once. So does each file."""
+    for item in items:
+        needs_servers = item.path.parent.name == "integration" or "broker" in getattr(item, "fixturenames", ())
+        item.add_marker(pytest.mark.xdist_group("servers" if needs_servers else item.path.stem))

@@ -128,7 +128,7 @@ def test_signing_in_keeps_the_link_and_odd_names_stay_text(page, serve, tmp_path
     page.locator(".scatterlayer .point").nth(9).hover(force=True)
     expect(page.locator(".hovertext")).to_contain_text(ODD_CHANNEL)
     act(page, "Confirm fault", fault=ODD_TEXT, who=ODD_TEXT, why=ODD_TEXT)
-    shows_as_text(ODD_SPACECRAFT, ODD_CHANNEL, f"{ODD_TEXT} by {ODD_TEXT}{ODD_TEXT}")
+    shows_as_text(ODD_SPACECRAFT, ODD_CHANNEL, f"{ODD_TEXT} by {ODD_TEXT} (GROUNDWATCH_TOKEN){ODD_TEXT}")
     page.locator("figcaption a").click()
     expect(page.locator(".chart.tall .scatterlayer .trace")).to_be_attached()
     page.get_by_role("link", name="mode", exact=True).click()

@@ -41,9 +41,8 @@ def test_the_trends_page_ranks_a_leak_first_and_draws_its_forecast(page, serve, 
     page.get_by_role("link", name=ODD).click()
     expect(page.locator("figure")).to_contain_text(f"{ODD} is steady")
     assert re.search(r"OLD +Tank +1[89] ", groundwatch("trends", "--url", service.url).stdout)
-    assert re.search(
-        r'days_to_limit\{channel="Tank",severity="warning",spacecraft="OLD"\} 1[789]', service.http.get("/metrics").text
-    )
+    left = r'time_to_limit_seconds\{channel="Tank",severity="warning",spacecraft="OLD"\} (.+)'
+    assert 17 <= float(re.search(left, service.http.get("/metrics").text)[1]) / 86400 < 20
 
 
 def test_a_pass_report_pictures_its_new_cluster(page, serve, tmp_path):

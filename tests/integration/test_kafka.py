@@ -164,7 +164,7 @@ def test_checkpoints_are_chunked_and_fence_the_last_owner(broker, prefix):
                 await old.write(Checkpoint(10, {"B": b"stale"}))
             assert await newest.take_over() == Checkpoint(20, {"A": large, "B": b"new"})
         finally:
-            await asyncio.gather(*(owner.close() for owner in owners), return_exceptions=True)
+            await asyncio.gather(*(owner.aclose() for owner in owners), return_exceptions=True)
 
     asyncio.run(run())
 

@@ -28,7 +28,8 @@ def prepare(broker, prefix, topics, **settings):
 
 def test_topics_made_beforehand_are_used_as_they_are_with_advice(broker, prefix, caplog):
     # Creating any topic would fail, with more replicas than brokers.
-    assert prepare(broker, prefix, BY_HAND | {STATUS: (1, COMPACT)}, replicas=2) == Layout(2, 3)
+    assert prepare(broker, prefix, BY_HAND | {STATUS: (1, COMPACT)}, replicas=2) == Layout(2, 3, has_passes=False)
+    assert "pass reports are not published" in caplog.text
     assert "set it to LogAppendTime" in caplog.text and "old alarms vanish" in caplog.text
 
 

@@ -123,7 +123,7 @@ def test_every_query_of_every_dashboard_has_data_in_the_demo(stack):
                 assert "DEMO-1" in options if label == "spacecraft" else options, (name, label)
 
     waiting = {
-        (name, *title): interpolate(dashboard, query, spacecraft="DEMO-5" if "days_to_limit" in query else "DEMO-1")
+        (name, *title): interpolate(dashboard, query, spacecraft="DEMO-5" if "time_to_limit" in query else "DEMO-1")
         for name, dashboard in DASHBOARDS.items()
         for title, query in queries(dashboard).items()
     }

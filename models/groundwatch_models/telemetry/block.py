@@ -93,7 +93,11 @@ class Block:
         blocks = [block for block in blocks if len(block)]
         if len(blocks) < 2:
             return blocks[0] if blocks else cls.empty()
-        channels = tuple(dict.fromkeys(chain.from_iterable(block.channels for block in blocks)))
+        channels, units = blocks[0].channels, blocks[0].units
+        if any(block.channels != channels for block in blocks):
+            channels = tuple(dict.fromkeys(chain.from_iterable(block.channels for block in blocks)))
+        if any(block.units is not units and block.units != units for block in blocks):
+            units = {name: unit for block in blocks for name, unit in block.units.items()}
         stored = stations = None
         if any(block.stations is not None for block in blocks):
             stations = np.concatenate([np.full(len(b), "") if b.stations is None else b.stations for b in blocks])
@@ -104,7 +108,7 @@ class Block:
             np.concatenate([take_columns(block.values, block.channels, channels) for block in blocks]),
             channels,
             {code: text for block in blocks for code, text in block.texts.items()},
-            {name: unit for block in blocks for name, unit in block.units.items()},
+            units,
             stored,
             stations,
         )
@@ -112,17 +116,18 @@ class Block:
     def compact(self) -> "Block":
         """A copy for keeping: it owns its rows, and forgets the channels and texts that they do not use."""
         if len(self) and not np.isnan(self.values[-1]).any():
-            channels, values = self.channels, self.values.copy()
+            channels, values, units = self.channels, self.values.copy(), self.units
         else:
             used = np.asarray(~np.isnan(self.values).all(axis=0))
             channels, values = tuple(compress(self.channels, used.tolist())), self.values.compress(used, axis=1)
+            units = {name: self.units[name] for name in channels if name in self.units}
         codes = np.unique(values[values >= TEXT_FLOOR]).tolist() if self.texts else []
         return Block(
             self.times.copy(),
             values,
             channels,
             {code: self.texts[code] for code in codes},
-            {name: self.units[name] for name in channels if name in self.units},
+            units,
             None if self.stored is None else self.stored.copy(),
             None if self.stations is None else self.stations.copy(),
         )

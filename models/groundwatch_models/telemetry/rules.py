@@ -129,13 +129,18 @@ class ChannelRule(LimitSet):
     """The first whose condition holds replaces the limits."""
 
     @property
-    def condition_channels(self) -> list[str]:
-        """The other channels on which the limits depend."""
+    def comparisons(self) -> list[str]:
+        """Those of all its modes and cases."""
         conditions: tuple[Mode | Case, ...] = (
             *self.modes,
-            *(case for limits in (self, *self.modes) for case in limits.cases),
+            *(c for limits in (self, *self.modes) for c in limits.cases),
         )
-        return sorted({parse_comparison(text).channel for own in conditions for text in own.when} - {OWN_CHANNEL})
+        return [text for own in conditions for text in own.when]
+
+    @property
+    def condition_channels(self) -> list[str]:
+        """The other channels on which the limits depend."""
+        return sorted({parse_comparison(text).channel for text in self.comparisons} - {OWN_CHANNEL})
 
 
 RuleOf = Callable[[str], ChannelRule]

@@ -28,9 +28,9 @@ class NameLimits:
             reason = LimitError("the service has too many spacecraft", "max_spacecraft", settings.max_spacecraft)
             return np.arange(len(block)), str(reason)
         known = self.channels.setdefault(spacecraft, {})
-        new = [column for column, name in enumerate(block.channels) if name not in known]
-        if not new:
+        if all(map(known.__contains__, block.channels)):
             return _NO_ROWS, ""
+        new = [column for column, name in enumerate(block.channels) if name not in known]
         names = np.array(block.channels, object)[new]
         unknown = ~np.isnan(block.values[:, new])
         if len(known) + len(new) <= settings.max_channels:

@@ -18,6 +18,7 @@ from groundwatch.log.deduplicator import Deduplicator
 from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Gaps, Refusal, decode_entry, log_time
 from groundwatch.log.guarded_monitor import GuardedMonitor
 from groundwatch.log.history_writer import HistoryWriter
+from groundwatch.log.holding import CallBudget, HeldRecords
 from groundwatch.log.meters import LATENCY
 from groundwatch.log.name_limits import NameLimits
 from groundwatch.log.rule_check import RuleCheck
@@ -25,11 +26,21 @@ from groundwatch.log.sinks import FailureLog, HistorySink
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import Outcome, Status
 from groundwatch.monitor.pass_report import PassReport
-from groundwatch.monitor.records import Action, Activation, Limits, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.records import (
+    Action,
+    Activation,
+    Limits,
+    Record,
+    Resume,
+    Telemetry,
+    Tick,
+    decode_record,
+    encode_record,
+)
 from groundwatch.store.models.versions import ModelStore
 from groundwatch_models.base import serialization
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 MODEL_POLL_SECONDS = 0.5
 
 _TICK_RETRY_SECONDS = 0.5
@@ -61,11 +72,19 @@ class Shard:
     """Belongs to one thread. Others may use `position`, `statuses`, `frame_counts`, `ticks_due`, `history`."""
 
     def __init__(
-        self, config: Config, store: ModelStore, checkpoint: Checkpoint, current: CurrentConfig | None = None
+        self,
+        config: Config,
+        store: ModelStore,
+        checkpoint: Checkpoint,
+        current: CurrentConfig | None = None,
+        budget: CallBudget | None = None,
     ) -> None:
         self.position = checkpoint.position
         self._current = current = current or CurrentConfig(config)
         self._store = store
+        self.held = HeldRecords(current, budget or CallBudget())
+        self._last_times: dict[str, float] = {}
+        """The log's clock at each monitor's latest record."""
         self._limits_asked: dict[str, tuple[bytes, float]] = {}
         self._monitors: dict[str, GuardedMonitor] = {}
         self.history = HistorySink(HistoryWriter(store.location))
@@ -84,21 +103,28 @@ class Shard:
             state = serialization.loads("checkpoint", CHECKPOINT_FORMAT, stored)
             self._counts[spacecraft] = FrameCounts.from_plain(state["ledger"])
             self._deduplicators[spacecraft] = Deduplicator(state["ledger"]["marks"], state["ledger"]["raw"])
+            for record in state.get("held", ()):
+                self.held.add(decode_record(record), time.monotonic(), is_due=True)
             if state["channels"] is not None:
                 self.name_limits.extend({spacecraft: state["channels"]})
             if state["monitor"] is not None:
                 self._monitors[spacecraft] = self._start(spacecraft, state["monitor"])
                 self._statuses[spacecraft] = self._status(spacecraft)
 
-    def apply(self, entries: Sequence[bytes], position: int) -> Applied:
-        """Applies the next entries of the log, which end before `position`."""
-        records: dict[str, list[Record]] = defaultdict(list)
+    def apply(self, entries: Sequence[bytes], position: int, *, may_hold: bool = False) -> Applied:
+        """Takes the next entries of the log, which end before `position`, and applies all that need not be held."""
+        now = time.monotonic()
         for entry in map(decode_entry, entries):
             for record in self._admit(entry):
                 self._unsaved.add(record.spacecraft)
-                records[record.spacecraft].append(record)
+                self.held.add(record, now, is_due=isinstance(record, Tick) and self._has_work(record.spacecraft))
         applied = Applied()
-        for spacecraft, own in records.items():
+        for spacecraft, own in self.held.take_due(now, everything=not may_hold):
+            self._unsaved.add(spacecraft)
+            if times := [
+                r.received if isinstance(r, Telemetry) else r.time for r in own if isinstance(r, Telemetry | Tick)
+            ]:
+                self._last_times[spacecraft] = times[-1]
             if spacecraft not in self._monitors:
                 self._monitors[spacecraft] = self._start(spacecraft, None)
             for outcome in self._monitors[spacecraft].apply(own):
@@ -170,6 +196,11 @@ class Shard:
             return None
         return Checkpoint(self.position, {spacecraft: self._state(spacecraft) for spacecraft in self._unsaved})
 
+    @property
+    def has_changed(self) -> bool:
+        """Since the last checkpoint."""
+        return bool(self._unsaved)
+
     def saved(self) -> None:
         self._unsaved.clear()
 
@@ -178,7 +209,8 @@ class Shard:
         channels = list(self.name_limits.channels[spacecraft]) if spacecraft in self.name_limits.channels else None
         seen = self._deduplicators[spacecraft]
         totals = self._counts[spacecraft].to_plain() | {"marks": seen.highest, "raw": seen.raw_partition}
-        state = {"ledger": totals, "channels": channels, "monitor": monitor}
+        state: serialization.Plain = {"ledger": totals, "channels": channels, "monitor": monitor}
+        state["held"] = list(map(encode_record, self.held.of(spacecraft)))
         return serialization.dumps("checkpoint", CHECKPOINT_FORMAT, state)
 
     def changes_due(self) -> list[Activation | Limits]:
@@ -207,11 +239,19 @@ class Shard:
         for status in self.statuses():
             if status.next_tick is None or status.next_tick > log_time(now):
                 continue
+            # The records that are held will move its clock as well.
+            if status.spacecraft in self.held and not self._has_work(status.spacecraft):
+                continue
             asked_for, asked_at = self._ticks_asked.get(status.spacecraft, (None, now))
             if asked_for != status.next_tick or now - asked_at >= _TICK_RETRY_SECONDS:
                 self._ticks_asked[status.spacecraft] = status.next_tick, now
                 due[status.spacecraft] = self._deduplicators[status.spacecraft].raw_partition
         return due
+
+    def _has_work(self, spacecraft: str) -> bool:
+        """Whether its latest record has left something undone, such as a dump, which only ticks move on."""
+        status = self._statuses.get(spacecraft)
+        return bool(status and status.next_tick and status.next_tick <= self._last_times.get(spacecraft, 0) + 1e-3)
 
     def alarms(self) -> list[AlarmEvent]:
         """The latest event of each open alarm."""

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from groundwatch.alarms.lookback import RecentFrames
 from groundwatch.config.root import Config
 from groundwatch.monitor.outcome import Failure
@@ -22,6 +24,7 @@ from groundwatch_models.telemetry.maturity import DOUBT
 from groundwatch_models.telemetry.scales import Scale
 
 _THREADED_VALUES = 1 << 17
+_MOST_SCORES = 32
 
 Slot = tuple[str, int]
 """A detector's name, and the place of its scale."""
@@ -166,12 +169,15 @@ class DetectorSet:
         return results
 
     def scores(self) -> dict[str, dict[str, float]]:
-        """By detector and channel, the strength at the latest frame, where it is above 0."""
+        """By detector and channel, the highest strengths at the latest frame, where they are above 0."""
         scores: dict[str, dict[str, float]] = {}
         for (name, _), detector in self._detectors.items():
             if isinstance(detector, Calibrated):
                 own = scores.setdefault(name, {})
-                for key in detector.latest.nonzero()[0]:
+                # Only the highest few are wanted, and this runs after every batch.
+                for key in (
+                    key for key in np.argsort(detector.latest)[-_MOST_SCORES:].tolist() if detector.latest[key]
+                ):
                     own[detector.channels[key]] = max(own.get(detector.channels[key], 0.0), float(detector.latest[key]))
         return scores
 

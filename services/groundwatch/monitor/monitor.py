@@ -1,5 +1,6 @@
 """Turns one spacecraft's ordered records into alarm events. It has no I/O of its own and reads no clock."""
 
+import heapq
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -146,9 +147,11 @@ class Monitor:
     def status(self) -> Status:
         waiting = (self._sequencer, self._tracker, self._stored, self._passes)
         moments = [moment for part in waiting if (moment := part.next_tick()) is not None]
-        scores, by_channel = self._tracker.scores(), Counter[str]()
+        scores, highest = self._tracker.scores(), dict[str, float]()
         for detector, own in self._live.detectors.scores().items():
-            scores[detector], by_channel = max(own.values(), default=0.0), by_channel | Counter(own)
+            scores[detector] = max(own.values(), default=0.0)
+            for name in heapq.nlargest(_CHANNEL_SCORES, own, own.__getitem__):
+                highest[name] = max(own[name], highest.get(name, 0.0))
         return Status(
             self._spacecraft,
             self._live.last_frame,
@@ -159,7 +162,7 @@ class Monitor:
             self._tracker.verdicts(),
             scores,
             self._readings.numbers(),
-            channel_scores=dict(by_channel.most_common(_CHANNEL_SCORES)),
+            channel_scores=dict(Counter(highest).most_common(_CHANNEL_SCORES)),
             forecasts=sorted(self._trends.forecasts.values(), key=lambda forecast: forecast.time)[:_MOST_FORECASTS],
         )
 
@@ -169,9 +172,11 @@ class Monitor:
 
     def _sequence(self, record: Telemetry, outcome: Outcome) -> Block:
         self._last_received, self._passes.heard_at = record.received or self._last_received, record.received
-        self._units = {**record.block.units, **self._units}
-        block, failures = in_known_units(record.block, self._units)
-        outcome.failures += failures
+        block = record.block
+        if not block.units.items() <= self._units.items():
+            self._units = {**block.units, **self._units}
+            block, failures = in_known_units(block, self._units)
+            outcome.failures += failures
         return self._take(self._sequencer.add(block, record.received), record.received, outcome)
 
     def _take(self, sequenced: Sequenced, received: float, outcome: Outcome) -> Block:

@@ -125,7 +125,7 @@ class EmbeddedDriver:
     async def _finish(self) -> None:
         deadline = time.monotonic() + _DRAIN_SECONDS
         try:
-            while await self._apply_next() and time.monotonic() < deadline:
+            while await self._apply_next(may_hold=False) and time.monotonic() < deadline:
                 pass
             await self._monitor_executor.run(self._checkpoint)
         except sqlite3.OperationalError as error:
@@ -188,20 +188,24 @@ class EmbeddedDriver:
             sizes[entry.spacecraft] += len(content)
         self._backlog.add(end, sizes)
 
-    async def _apply_next(self) -> bool:
-        """Whether anything was applied."""
+    async def _apply_next(self, *, may_hold: bool = True) -> bool:
+        """Whether any entry was taken."""
         self._backlog.applied(self._shard.position)
-        if self._shard.history.is_full or not (self._log.backlog_bytes or self._unstored):
+        has_entries = bool(self._log.backlog_bytes or self._unstored)
+        if self._shard.history.is_full or not (has_entries or self._shard.held):
             return False
-        applied = await self._monitor_executor.run(self._apply_batch)
+        # Totals would seem to go back if the end of a replay were held.
+        applied = await self._monitor_executor.run(self._apply_batch, may_hold and not self._replaying)
         self.view.update(applied.statuses)
         if applied.events:
             self.view.grew()
-        return True
+        return has_entries
 
-    def _apply_batch(self) -> Applied:
+    def _apply_batch(self, may_hold: bool) -> Applied:
         # Events that the disk refused are kept, and nothing moves on until it takes them.
-        applied = self._unstored or self._shard.apply(*self._log.read(self._shard.position, _BATCH_BYTES))
+        applied = self._unstored or self._shard.apply(
+            *self._log.read(self._shard.position, _BATCH_BYTES), may_hold=may_hold
+        )
         if applied.events or applied.reports:
             self._unstored = applied
             self._log.store_events(applied.events, applied.reports)
@@ -210,7 +214,7 @@ class EmbeddedDriver:
 
     def _checkpoint(self) -> None:
         if (
-            self._shard.position > self._checkpointed
+            (self._shard.position > self._checkpointed or self._shard.has_changed)
             and not self._unstored
             and (checkpoint := self._shard.checkpoint())
         ):

@@ -143,11 +143,12 @@ class KafkaDriver:
 
     async def _run_roles(self, stop: asyncio.Event) -> None:
         layout = await prepare_topics(self._cluster)
+        self._follower.has_passes = layout.has_passes
         producer = self._cluster.producer(compression_type="lz4")
         try:
             await producer.start()
             intake = Intake(self._config, self._models)
-            self._publisher = Publisher(self._cluster, producer, layout.partitions, intake)
+            self._publisher = Publisher(self._cluster, producer, layout, intake)
             if ServiceRole.INTAKE in self._roles:
                 self._intake = RawIntake(self._cluster, self._publisher, self._probe)
             if ServiceRole.MONITOR in self._roles:

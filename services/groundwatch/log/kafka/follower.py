@@ -29,13 +29,14 @@ class Follower:
         self.view.is_current = False
         self.unready: str | None = "reading the alarms"
         self.progress = ProgressTimer("reader of the alarms")
+        self.has_passes = True
         self._statuses = StatusReader()
 
     async def run(self, stop: asyncio.Event) -> None:
         self.progress.beat()
         alarms, passes, status = (TopicPartition(self._cluster.name(name), 0) for name in (ALARMS, PASSES, STATUS))
         async with self._cluster.consumer() as consumer:
-            consumer.assign([alarms, passes, status])
+            consumer.assign([alarms, status, *[passes] * self.has_passes])
             ends = await consumer.end_offsets([alarms, status])
             while not stop.is_set():
                 if self.unready and all([await consumer.position(topic) >= end for topic, end in ends.items()]):

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from groundwatch.log.counts import FrameCounts
@@ -58,7 +59,7 @@ class OwnedPartition:
     def frame_counts(self) -> Mapping[str, FrameCounts]:
         return {} if self.replaying else self.shard.frame_counts()
 
-    async def apply(self, deliveries: Sequence[Delivery]) -> None:
+    async def apply(self, deliveries: Sequence[Delivery], *, may_hold: bool = True) -> None:
         """Takes exactly the next offsets, whatever the consumer repeats or leaves out, and publishes their events."""
         position, entries = self.shard.position, []
         for offset, entry, timestamp in deliveries:
@@ -70,8 +71,10 @@ class OwnedPartition:
                     logger.warning("skipped offset %d of the log: groundwatch did not write it", offset)
                 else:
                     entries.append(entry)
-        if position > self.shard.position:
-            applied = await self._executor.run(self.shard.apply, entries, position)
+        if position > self.shard.position or self.shard.held:
+            # Totals would seem to go back if the end of a replay were held.
+            apply = partial(self.shard.apply, may_hold=may_hold and not self.replaying)
+            applied = await self._executor.run(apply, entries, position)
             self._unpublished.update((status.spacecraft, status) for status in applied.statuses)
             messages = [*map(alarm_message, applied.events), *map(report_message, applied.reports)]
             await (await self._publisher.send(messages)).durable()
@@ -93,7 +96,7 @@ class OwnedPartition:
 
     async def checkpoint(self) -> Checkpoint | None:
         """What was saved, if anything."""
-        if self.shard.position == self._checkpointed:
+        if self.shard.position == self._checkpointed and not self.shard.has_changed:
             return None
         if checkpoint := await self._executor.run(self.shard.checkpoint):
             await self.checkpoints.write(replace(checkpoint, timestamp=self.timestamp))

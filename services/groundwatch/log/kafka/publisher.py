@@ -13,7 +13,8 @@ from groundwatch.ingest.messages.frames import encode_frames
 from groundwatch.log.backend import Receipt
 from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Refusal, encode_entry, log_time
 from groundwatch.log.intake import Intake, ReceivedMessages
-from groundwatch.log.kafka.cluster import BLOCKS, MESSAGE_BYTES, REJECTED, Cluster, partition_of
+from groundwatch.log.kafka.cluster import BLOCKS, MESSAGE_BYTES, PASSES, REJECTED, Cluster, partition_of
+from groundwatch.log.kafka.topics import Layout
 from groundwatch.log.serial_executor import SerialExecutor
 from groundwatch.monitor.records import Activation, Limits, Record, Resume, Telemetry
 
@@ -57,11 +58,11 @@ async def send_messages(cluster: Cluster, producer: AIOKafkaProducer, messages: 
 
 
 class Publisher:
-    def __init__(self, cluster: Cluster, producer: AIOKafkaProducer, partitions: int, intake: Intake) -> None:
+    def __init__(self, cluster: Cluster, producer: AIOKafkaProducer, layout: Layout, intake: Intake) -> None:
         self.executor = SerialExecutor("intake")
         self._cluster = cluster
         self._producer = producer
-        self._partitions = partitions
+        self._partitions, self._has_passes = layout.partitions, layout.has_passes
         self._intake = intake
         self._turn = asyncio.Lock()
         self.was_interrupted = True
@@ -82,7 +83,8 @@ class Publisher:
         return replace(sending, receipt=receipt)
 
     async def send(self, messages: Iterable[Message]) -> Sending:
-        return await send_messages(self._cluster, self._producer, messages)
+        wanted = (message for message in messages if self._has_passes or message.topic != PASSES)
+        return await send_messages(self._cluster, self._producer, wanted)
 
     def _resumptions(self) -> list[Message]:
         value = encode_entry(Entry(Resume(EVERY_SPACECRAFT, log_time(time.time()))))

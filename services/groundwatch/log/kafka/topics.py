@@ -50,16 +50,22 @@ class Layout:
     raw_partitions: int
     partitions: int
     """Those of the log that are in use."""
+    has_passes: bool = True
 
 
 async def prepare_topics(cluster: Cluster) -> Layout:
     async with cluster.admin() as admin:
-        counts = await _ensure(cluster, admin, _TOPIC_CONFIGS)
+        counts = await _ensure(cluster, admin, [topic for topic in _TOPIC_CONFIGS if topic != PASSES])
+        # A service that was set up before there was this topic may have no right to it.
+        try:
+            counts |= await _ensure(cluster, admin, [PASSES])
+        except GroundwatchError as error:
+            logger.warning("pass reports are not published: %s", error)
         await _check_settings(cluster, admin)
     for topic in (ALARMS, PASSES, STATUS):
-        if counts[topic] != 1:
+        if counts.get(topic, 1) != 1:
             raise GroundwatchError(f"{cluster.name(topic)} must have one partition, and has {counts[topic]}")
-    return Layout(counts[RAW], await _partitions_in_use(cluster, counts))
+    return Layout(counts[RAW], await _partitions_in_use(cluster, counts), PASSES in counts)
 
 
 async def prepare_raw_topic(cluster: Cluster) -> None:

@@ -13,6 +13,7 @@ from groundwatch.config.current import CurrentConfig
 from groundwatch.log.checkpoint_schedule import CheckpointSchedule
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.entries import CLOCK_STEP
+from groundwatch.log.holding import CallBudget
 from groundwatch.log.kafka.agent import LogAgent
 from groundwatch.log.kafka.checkpoints import CheckpointTopic
 from groundwatch.log.kafka.cluster import Cluster, partition_of
@@ -52,6 +53,7 @@ class Worker:
         self._cluster = cluster
         self._publisher = publisher
         self._layout = layout
+        self._budget = CallBudget()
         self._probe, self._checked_outages = probe, probe.outages
         self._offsets = LogOffsets(cluster)
         self._checkpoint_schedule = CheckpointSchedule(current.config.service.checkpoint_seconds)
@@ -99,6 +101,8 @@ class Worker:
             try:
                 await self._work(agent, starting, stop)
                 async with self._turn:
+                    for owned in self._owned.values():
+                        await owned.apply([], may_hold=False)
                     await agent.commit(await self._checkpoint(list(self._owned)))
             finally:
                 # After a failure the states may be ahead of their events, so nothing more is saved.
@@ -248,7 +252,12 @@ class Worker:
             checkpoint = await checkpoints.take_over()
             position, end = await self._offsets.span(partition, checkpoint.position, checkpoint.timestamp)
             shard = await self.executor.run(
-                Shard, self._current.config, self._store, replace(checkpoint, position=position), self._current
+                Shard,
+                self._current.config,
+                self._store,
+                replace(checkpoint, position=position),
+                self._current,
+                self._budget,
             )
             owned = OwnedPartition(shard, checkpoints, end, self.executor, self._publisher)
             owned.timestamp = checkpoint.timestamp

@@ -6,6 +6,7 @@ from urllib.parse import quote
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from groundwatch.monitor.outcome import Status
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 
 def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
@@ -17,10 +18,11 @@ def status_metrics(statuses: Mapping[str, Status], detailed: Mapping[str, Status
     yield GaugeMetricFamily("groundwatch_spacecraft", "Spacecraft that have been heard.", len(statuses))
     names = gauge("spacecraft_info", "The name percent-encoded, which a dashboard can put in a query.", "encoded")
     contact = gauge("last_contact_timestamp_seconds", "When a frame was last received, by the wall clock.")
-    left = gauge("days_to_limit", "The days until a channel's trend takes it across a limit.", "channel", "severity")
+    left = gauge("time_to_limit_seconds", "Until a channel's trend takes it across a limit.", "channel", "severity")
     for name, status in statuses.items():
         for forecast in status.forecasts:
-            left.add_metric([name, forecast.channel, forecast.severity], forecast.days_left_at(status.last_frame))
+            days = forecast.days_left_at(status.last_frame)
+            left.add_metric([name, forecast.channel, forecast.severity], days * DAY_SECONDS)
         names.add_metric([name, quote(name, safe="")], 1)
         if status.last_received is not None:
             contact.add_metric([name], status.last_received)

@@ -75,7 +75,7 @@ def test_a_restart_gives_stragglers_their_wait_again(tmp_path, monkeypatch):
 
 def test_a_hung_monitor_fails_the_health_check_until_it_moves(tmp_path, monkeypatch):
     released, apply = threading.Event(), Shard.apply
-    monkeypatch.setattr(Shard, "apply", lambda *arguments: released.wait(60) and apply(*arguments))
+    monkeypatch.setattr(Shard, "apply", lambda *given, **options: released.wait(60) and apply(*given, **options))
     monkeypatch.setattr("groundwatch.log.serial_executor.HUNG_SECONDS", 0.2)
 
     async def run():

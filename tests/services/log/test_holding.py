@@ -1,0 +1,60 @@
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from groundwatch.config.root import Config
+from groundwatch.log import holding, shard
+from groundwatch.log.entries import Entry, encode_entry
+from groundwatch.log.shard import Checkpoint, Shard
+from groundwatch.monitor.records import Telemetry, Tick
+from groundwatch.store.models.versions import ModelStore
+from tests.telemetry import START, block_of
+
+RULES = {
+    "v": {"warning": [3, 5], "modes": [{"when": "mode == TIGHT", "critical": [0, 3.5]}]},
+    "radio": {"states": {"FAULT": "critical"}},
+}
+CONFIG = Config(detectors=["limits", "stale"], channels=RULES)
+FLEET = [f"S{number}" for number in range(60)]
+FAULTS = {"S3": ("v", 9), "S17": ("mode", "TIGHT"), "S40": ("radio", "FAULT")}
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=1000.0)
+    for module in (holding, shard):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now, time=lambda: clock.now))
+    return clock
+
+
+def fly(folder, clock, *, may_hold, restarts_at=None):
+    """A frame a second from each spacecraft. Returns each event with its second, and the calls of monitors."""
+    monitors, events, calls = Shard(CONFIG, ModelStore(folder), Checkpoint()), [], 0
+    for second in range(110):
+        clock.now += 1
+        records = [Tick(name, clock.now) for name in monitors.ticks_due(clock.now)] if second >= 75 else []
+        for name in FLEET if second < 75 else ():
+            values = {"v": 4, "mode": "LOOSE", "radio": "OK"} | dict(
+                [FAULTS[name]] if name in FAULTS and second > 50 else []
+            )
+            block = block_of(START + np.array([second]), **{key: [value] for key, value in values.items()})
+            records.append(Telemetry(name, block, clock.now))
+        entries = [encode_entry(Entry(record)) for record in records]
+        applied = monitors.apply(entries, monitors.position + len(entries), may_hold=may_hold)
+        events += [(second, json.loads(event.model_dump_json())) for event in applied.events]
+        calls += len(applied.statuses) * (20 <= second < 50)
+        if second == restarts_at:
+            assert monitors.held
+            monitors = Shard(CONFIG, ModelStore(folder), monitors.checkpoint())
+    assert {counts.frames["accepted"] for counts in monitors.frame_counts().values()} == {75}
+    return events, calls
+
+
+def test_a_large_fleet_takes_few_calls_and_no_limit_rings_later(tmp_path, clock):
+    events, calls = fly(tmp_path / "a", clock, may_hold=False)
+    assert ({event["spacecraft"] for _, event in events}, calls) == (FAULTS.keys(), 1800)
+    held_events, held_calls = fly(tmp_path / "b", clock, may_hold=True)
+    assert held_events == events and held_calls < 250
+    assert fly(tmp_path / "c", clock, may_hold=True, restarts_at=40)[0] == events

@@ -40,6 +40,25 @@ def prepare_history(
     For decimated frames, `at_every_frame` is the profile of the original ones, which alone show how a channel is sent.
     """
     block = order_history(block)
+    sketches = _sketches(block, settings, rule, at_every_frame or {})
+    channels = {channel.name: channel for channel, _ in sketches}
+    # Each copy of a history is large. In the conditioner's order of columns, this one serves it too.
+    names = (*channels, *(name for name in block.channels if name not in channels))
+    block = replace(block, values=block.values.take(list(map(block.channels.index, names)), axis=1), channels=names)
+    for column, (_, failed) in enumerate(sketches):
+        block.values[failed, column] = np.nan
+    values = Conditioner(channels, settings).process(block).values
+    channels = dict(zip(channels, in_threads(profiling.bound_wild_points, channels.values(), values.T), strict=True))
+    del values
+    samples = Conditioner(channels, settings).process(block)
+    measured = in_threads(profiling.measure_channel, channels.values(), samples.values.T)
+    related = find_relatives(measured, samples, rule) if channels else []
+    return samples, find_responses(samples, {channel.name: channel for channel in related}, rule)
+
+
+def _sketches(
+    block: Block, settings: CleaningSettings, rule: RuleOf, known: Mapping[str, Channel]
+) -> list[tuple[Channel, Ints]]:
     steps = np.diff(block.times, prepend=-np.inf)
     pass_start = steps > pass_gap_seconds(float(np.median(steps)) if len(steps) > 2 else 0.0, settings)
     quaternions = find_quaternions(block)
@@ -47,20 +66,10 @@ def prepare_history(
     with_one_sign(signed.values, {tuple(map(block.channels.index, parts)): q for parts, q in quaternions.items()})
     has_values = np.asarray(~np.isnan(block.values).all(axis=0))
     columns = {n: c for c, n in enumerate(block.channels) if has_values[c] and rule(n).role is not Role.IGNORE}
-    known = at_every_frame or {}
-    sketches = in_threads(
+    return in_threads(
         lambda name: _sketch(signed, columns[name], pass_start, rule(name), known.get(name), quaternions),
         sorted(columns),
     )
-    block, channels = replace(block, values=block.values.copy()), {}
-    for channel, failed in sketches:
-        channels[channel.name] = channel
-        block.values[failed, columns[channel.name]] = np.nan
-    for refine in (profiling.bound_wild_points, profiling.measure_channel):
-        samples = Conditioner(channels, settings).process(block)
-        channels = dict(zip(channels, in_threads(refine, channels.values(), samples.values.T), strict=True))
-    related = find_relatives(list(channels.values()), samples, rule) if channels else []
-    return samples, find_responses(samples, {channel.name: channel for channel in related}, rule)
 
 
 def _sketch(

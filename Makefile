@@ -4,13 +4,21 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 KERNELS := .venv/.kernels
 
-.PHONY: demo test check bench lint install kafka yamcs lock schemas
+.PHONY: demo test test-lowest check bench lint install kafka yamcs lock schemas
 
 demo: $(KERNELS)
 	@$(BIN)/groundwatch demo
 
 test: lint $(KERNELS)
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# The oldest releases that pyproject.toml allows, in an environment of their own.
+test-lowest: $(INSTALLED)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --no-deps --no-header --no-annotate --extra s3 \
+		--python $(BIN)/python pyproject.toml -o .venv-lowest/floors.txt
+	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python -c .venv-lowest/floors.txt -e '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest -n 2 --dist loadgroup
 
 check: lint $(KERNELS)
 	$(BIN)/pytest -q -n 2 -m "not slow" --ignore tests/integration --ignore tests/deploy --ignore tests/upgrades

@@ -4,11 +4,13 @@ import os
 import pkgutil
 import subprocess
 import sys
+import tomllib
 from importlib.metadata import version
 from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = (ROOT / "models" / "groundwatch_models", ROOT / "services" / "groundwatch")
@@ -79,3 +81,12 @@ def test_the_version_is_the_distributions():
 )
 def test_what_the_docs_have_offered_keeps_its_import_path(path):
     assert pkgutil.resolve_name(path).__name__ == path.partition(":")[2]
+
+
+@pytest.mark.parametrize(
+    "broken", ["pydantic-settings==2.6.1", "prometheus-client==0.22.1", "msgspec==0.20.0", "typer==0.15.4"]
+)
+def test_releases_that_cannot_work_are_not_allowed(broken):
+    name, release = broken.split("==")
+    needed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    assert [release in each.specifier for each in needed if each.name == name] == [False]

@@ -82,6 +82,8 @@ class RowTable:
 def rounded_columns(cells: pl.DataFrame) -> set[int]:
     """The columns of floats that may have lost digits, and so have to be read again as text."""
     floats = [at for at, kind in enumerate(cells.dtypes) if isinstance(kind, pl.Float64)]
+    if not floats:
+        return set()
     matrix = pl.DataFrame(list(map(cells.to_series, floats))).to_numpy()
     return {floats[position] for position in rounded_in(matrix)}
 

@@ -1,4 +1,4 @@
-"""python -m benchmarks.faults kafka|embedded [--faults N] [--seed N] [--keep DIR]"""
+"""python -m benchmarks.faults embedded|kafka|cluster [--faults N] [--seed N] [--keep DIR]"""
 
 import argparse
 import json
@@ -12,14 +12,15 @@ from itertools import cycle, islice
 from pathlib import Path
 from random import Random
 
-from benchmarks.faults.deployments import Embedded, OnKafka
+from benchmarks.faults.brokers import Brokers
+from benchmarks.faults.deployments import Embedded, OnKafka, OnThreeBrokers
 from benchmarks.faults.trial import run_trial
 from tests.integration.servers import Broker
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Strikes the service with faults. Exits 1 if anything is lost.")
-    parser.add_argument("log", choices=["kafka", "embedded"])
+    parser.add_argument("log", choices=["embedded", "kafka", "cluster"])
     parser.add_argument("--faults", type=int, default=54)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="a new folder in which data and logs are left")
@@ -35,6 +36,10 @@ def main() -> None:
             stack.callback(broker.kill)
             broker.await_start()
             deployment = OnKafka(folder, random, broker, "faults.")
+        elif arguments.log == "cluster":
+            brokers = Brokers(folder)
+            stack.callback(brokers.kill)
+            deployment = OnThreeBrokers(folder, random, brokers, "faults.")
         faults = list(islice(cycle(deployment.faults()), arguments.faults))
         random.shuffle(faults)
         result = run_trial(deployment, folder, faults, random, _say, pace=1.0)

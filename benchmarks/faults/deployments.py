@@ -15,9 +15,11 @@ from random import Random
 from typing import Any
 
 import httpx
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, ConsumerRecord
 
-from tests.integration.servers import Broker, Service, eventually, free_ports
+from benchmarks.faults.brokers import Brokers
+from groundwatch.log.kafka.cluster import ALARMS, BLOCKS, CHECKPOINTS, RAW
+from tests.integration.servers import PASSWORD, Broker, Service, eventually, free_ports
 
 _PARTITIONS = 4
 _RECOVERY_SECONDS = 200
@@ -114,7 +116,7 @@ class Embedded:
 
 
 class OnKafka(Embedded):
-    def __init__(self, folder: Path, random: Random, broker: Broker, prefix: str) -> None:
+    def __init__(self, folder: Path, random: Random, broker: Broker | Brokers, prefix: str) -> None:
         super().__init__(folder, random)
         self.broker = broker
         self.prefix = prefix
@@ -181,3 +183,31 @@ class OnKafka(Embedded):
 
         asyncio.run(send())
         self.rejections += len(_POISON)
+
+
+class OnThreeBrokers(OnKafka):
+    """With access lists, every detector and the trainer."""
+
+    def __init__(self, folder: Path, random: Random, brokers: Brokers, prefix: str) -> None:
+        super().__init__(folder, random, brokers, prefix)
+        brokers.prepare(prefix, _PARTITIONS)
+
+    def log(self) -> list[ConsumerRecord]:
+        return self.broker.messages(f"{self.prefix}{BLOCKS}", _PARTITIONS)
+
+    def faults(self) -> dict[str, Callable[[], None]]:
+        others = {name: fault for name, fault in super().faults().items() if name != "restart broker"}
+        return others | {"lose a leader": self._lose_leader}
+
+    def _options(self, name: str) -> tuple[list[str], dict[str, str]]:
+        (*_, role), env = super()._options(name)
+        signed = {"SASL_MECHANISM": "PLAIN", "USERNAME": role, "PASSWORD": PASSWORD}
+        env |= {f"GROUNDWATCH_KAFKA__{key}": value for key, value in signed.items()}
+        return ["--kafka", self.broker.secure_address, "--roles", role], env
+
+    def _lose_leader(self) -> None:
+        """For long enough that another takes over."""
+        leader = self._random.choice(self.broker.leaders(self._random.choice([RAW, BLOCKS, CHECKPOINTS, ALARMS])))
+        leader.kill()
+        time.sleep(_FREEZE_SECONDS + self._random.uniform(0, 3))
+        leader.restart()

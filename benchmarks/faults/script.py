@@ -24,11 +24,14 @@ WIDE = "SAT-WIDE"
 OPERATOR = "the fault suite"
 
 _CONFIG = """
-detectors = ["limits", "subspace"]
 channels.voltage.warning = [7, 9]
 service.checkpoint_seconds = 1.5
-training = { enabled = false, sisters = { "*" = "SAT" } }
+training.sisters = { "*" = "SAT" }
 kafka.session_seconds = 6
+"""
+_FROZEN = """
+detectors = ["limits", "subspace"]
+training.enabled = false
 """
 _HISTORY_FRAMES = 2000
 _EPISODE_FRAMES = 900
@@ -37,9 +40,9 @@ _MESSAGE_FRAMES = 100
 _SPARE_CHANNELS = tuple(f"c{number}" for number in range(400))
 
 
-def prepare(folder: Path) -> Config:
+def prepare(folder: Path, *, learns: bool) -> Config:
     """Writes `config.toml`, and a model that every spacecraft uses into `data`."""
-    (folder / "config.toml").write_text(_CONFIG)
+    (folder / "config.toml").write_text(_CONFIG + _FROZEN * (not learns))
     config = load_config(folder / "config.toml")
     store, model = ModelStore(folder / "data"), train_model("SAT", orbit(_HISTORY_FRAMES), config)
     store.save(model)
@@ -54,6 +57,7 @@ class Script:
         self.spacecraft = spacecraft
         self.events: list[AlarmEvent] = []
         self.accepted = self.archived = 0
+        self.acknowledged: list[str] = []
         self._dump = Block.empty()
         self._config = config
         self._random = np.random.default_rng(seed)

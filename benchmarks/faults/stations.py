@@ -3,6 +3,7 @@
 import asyncio
 import threading
 import time
+from contextlib import suppress
 from itertools import chain
 
 import httpx
@@ -17,8 +18,8 @@ _PRODUCER = {"enable_idempotence": True, "compression_type": "gzip", "max_reques
 """A wide message with a dump fits a broker's limit only when it is compressed."""
 
 
-def post_and_act(script: Script, url: str, pace: float, done: threading.Event) -> int:
-    """Posts frames, and acknowledges alarms. Returns the number of actions."""
+def post_and_act(script: Script, url: str, pace: float, done: threading.Event, *, asks: bool = False) -> int:
+    """Posts frames, and acknowledges alarms: the script's, or those that it `asks` for. Returns how many."""
     actions = 0
     with httpx.Client(base_url=url, timeout=60, trust_env=False) as client:
         for episode in script.episodes():
@@ -28,11 +29,19 @@ def post_and_act(script: Script, url: str, pace: float, done: threading.Event) -
                 if actions and done.is_set():
                     return actions
                 done.wait(_pace_of(script, pace))
-            for alarm in script.acknowledge():
+            for alarm in _recovered(client, script.spacecraft) if asks else script.acknowledge():
                 # 409 says that an attempt whose answer was lost has been applied.
                 _post(client, f"/api/v1/alarms/{alarm}/ack", f'{{"who": "{OPERATOR}"}}'.encode(), {200, 202, 409})
+                script.acknowledged.append(alarm)
                 actions += 1
     return actions
+
+
+def _recovered(client: httpx.Client, spacecraft: str) -> list[str]:
+    with suppress(httpx.HTTPError):
+        response = client.get("/api/v1/alarms", params={"spacecraft": spacecraft, "state": "recovered"})
+        return [alarm["id"] for alarm in response.raise_for_status().json()]
+    return []
 
 
 def _post(client: httpx.Client, route: str, body: bytes, confirmations: set[int]) -> None:

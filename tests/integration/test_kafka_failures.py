@@ -9,7 +9,9 @@ import pytest
 from aiokafka.admin import NewTopic
 
 from groundwatch.config.service import KafkaSettings
-from groundwatch.log.kafka.cluster import Cluster
+from groundwatch.log.kafka.cluster import BLOCKS, Cluster
+from groundwatch.log.kafka.offsets import LogOffsets
+from groundwatch.log.kafka.topics import prepare_topics
 from tests.integration.servers import Broker, eventually, groundwatch, volts
 
 pytestmark = pytest.mark.timeout(600)
@@ -128,3 +130,20 @@ def test_no_topic_is_made_while_the_cluster_comes_up_and_one_that_was_is_reporte
         assert asyncio.run(topics("other")).count(f"{prefix}telemetry.raw") == 0
     finally:
         broker.kill()
+
+
+def test_the_hole_that_a_transaction_leaves_is_no_cut(broker, prefix):
+    cluster = Cluster(broker.address, KafkaSettings(prefix=prefix, partitions=1))
+
+    async def run():
+        await prepare_topics(cluster)
+        async with cluster.producer(transactional_id=prefix) as producer, producer.transaction():
+            sent = await producer.send_and_wait(cluster.name(BLOCKS), b"of a stranger")
+            await asyncio.sleep(0.1)
+        async with (offsets := LogOffsets(cluster)).consumer:
+            while await offsets.ends([0]) != {0: 2}:
+                await asyncio.sleep(0.1)
+            assert await offsets.span(0, 2, sent.timestamp) == (2, 2)
+            assert await offsets.span(0, 2, sent.timestamp - 1) == (0, 2)
+
+    asyncio.run(run())

@@ -38,7 +38,6 @@ def main() -> None:
     try:
         with tempfile.TemporaryDirectory() as scratch:
             inputs = Inputs(arguments.keep or Path(scratch))
-            inputs.folder.mkdir(parents=True, exist_ok=True)
             for row in arguments.rows or ROWS:
                 for figure in ROWS[row](inputs):
                     table.add_row(*figure.cells())

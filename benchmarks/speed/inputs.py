@@ -21,13 +21,14 @@ def say(line: str) -> None:
 
 
 class Inputs:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, kind: type[Flight] = Flight) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self._kind = folder, kind
         self.training_seconds: dict[tuple[str, int], float] = {}
 
     def flight(self, channels: int = 43) -> Flight:
         """It carries on where the history ends."""
-        flight = Flight(channels)
+        flight = self._kind(channels)
         flight.next(HISTORY_FRAMES)
         return flight
 
@@ -41,7 +42,7 @@ class Inputs:
         data_dir = self.folder / f"model-{channels}-{'every' if detectors == EVERY else detectors}"
         if not (data_dir.exists() and ModelStore(data_dir).live(SPACECRAFT)):
             say(f"training {detectors} on {channels} channels")
-            history = Flight(channels).write_csv(self.folder / f"history-{channels}.csv", HISTORY_FRAMES)
+            history = self._kind(channels).write_csv(self.folder / f"history-{channels}.csv", HISTORY_FRAMES)
             options = ["--spacecraft", SPACECRAFT, "--data-dir", str(data_dir), "--detectors", detectors]
             started = time.perf_counter()
             subprocess.run([*GROUNDWATCH, "train", str(history), *options], check=True, stdout=subprocess.DEVNULL)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from benchmarks.speed.figure import Figure
 from benchmarks.speed.inputs import EVERY, GROUNDWATCH, REAL_TIME, Inputs, say
 from benchmarks.speed.river_peer import score_and_learn
-from benchmarks.speed.telemetry import SPACECRAFT
+from benchmarks.speed.telemetry import SPACECRAFT, Sines
 from benchmarks.speed.usage import peak_megabytes
 
 FRAMES = 1_000_000
@@ -31,6 +31,7 @@ def real_time(inputs: Inputs) -> Iterator[Figure]:
 
 def every_detector(inputs: Inputs) -> Iterator[Figure]:
     yield _beside_river(inputs, "Replay, every detector, frozen", EVERY, False)
+    yield _beside_river(Inputs(inputs.folder / "sines", Sines), "The same on 43 noisy sines", EVERY, False)
 
 
 def memory(inputs: Inputs) -> Iterator[Figure]:

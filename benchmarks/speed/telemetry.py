@@ -1,5 +1,6 @@
 """Simulated telemetry: nominal, a frame a second, without gaps."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +31,28 @@ class Flight:
         return path
 
     def _table(self, block: Block) -> pl.DataFrame:
-        columns = [pl.Series("time", np.rint(block.times * 1e6).astype(np.int64)).cast(pl.Datetime("us"))]
+        times = pl.Series("time", np.rint(block.times * 1e6).astype(np.int64)).cast(pl.Datetime("us"))
+        return pl.DataFrame([times, *self._columns(block)])
+
+    def _columns(self, block: Block) -> Iterable[pl.Series]:
         for sensor, values in zip(self._satellite.sensors, block.values.T, strict=True):
             column = pl.Series(f"{sensor.name} [{sensor.unit}]" if sensor.unit else sensor.name, values)
-            columns.append(column.replace_strict(dict(block.texts)) if sensor.states else column)
-        return pl.DataFrame(columns)
+            yield column.replace_strict(dict(block.texts)) if sensor.states else column
+
+
+class Sines(Flight):
+    """Noisy and unrelated, each with a period of its own, so that every detector watches every channel."""
+
+    def __init__(self, channels: int = 43) -> None:
+        self._random = np.random.default_rng(1)
+        self._periods, self._phases = self._random.uniform(50, 500, channels), self._random.uniform(0, 7, channels)
+        self._now = DEFAULT_START
+
+    def next(self, frames: int) -> Block:
+        times, self._now = self._now + np.arange(frames), self._now + frames
+        waves = np.sin(2 * np.pi * (times[:, None] - DEFAULT_START) / self._periods + self._phases)
+        values = (waves + self._random.normal(0, 0.1, waves.shape)).round(4)
+        return Block(times, values, tuple(f"sine {number}" for number in range(len(self._periods))))
+
+    def _columns(self, block: Block) -> Iterable[pl.Series]:
+        return map(pl.Series, block.channels, block.values.T)

@@ -18,7 +18,8 @@ from groundwatch.store.models.versions import ModelStore
 _SPACECRAFT = 100
 _CHANNELS = 200
 _BURST_FRAMES = 400
-_LIVE_SECONDS = 20
+_LIVE_SECONDS = 160
+"""From one checkpoint of such a fleet to the next."""
 
 
 def large_fleet(inputs: Inputs) -> Iterator[Figure]:
@@ -51,6 +52,7 @@ def large_fleet(inputs: Inputs) -> Iterator[Figure]:
     measure = f"Worker of {_SPACECRAFT} spacecraft × {_CHANNELS} channels, every detector"
     yield Figure(measure, peak / 1000, "GB", f"peak over {station.sent:,} frames")
     yield from costs
+    yield Figure("The second over the first", costs[1].value / costs[0].value, "times")
     yield from _stored(inputs)
 
 

@@ -59,7 +59,7 @@ class ServiceSettings(Settings):
 
     checkpoint_seconds: float = Field(10.0, gt=0)
     """How often history is written and changed monitors are saved; large states are saved less often."""
-    hold_seconds: float = Field(15.0, ge=0, le=600)
+    hold_seconds: float = Field(30.0, ge=0, le=600)
     """With many spacecraft in contact, frames that break no limit wait up to this long, to be monitored together."""
     trainer_share: str = "1/1"
     """The part of the fleet that this process trains: `2/4` is the second of four."""

@@ -3,22 +3,33 @@
 import time
 
 from groundwatch.log.shard import Checkpoint
+from groundwatch.log.sinks import HistorySink
 
 _BYTES_PER_SECOND = 4_000_000
 """The states of a large fleet would otherwise keep the disk or the broker busy all the time."""
+_HISTORY_SHARE, _LONGEST_SECONDS = 0.01, 180.0
+"""A file for each spacecraft in each interval would cost a large fleet more than its detectors do."""
 
 
 class CheckpointSchedule:
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
-        self._next_due = time.monotonic() + seconds
-        self._affordable_at = 0.0
+        self._due_at = time.monotonic()
+        self._affordable_at = self._history_seconds = 0.0
 
     def is_due(self) -> bool:
         """True once in each interval: history is written then, and a checkpoint if one is `affordable`."""
-        if due := (now := time.monotonic()) >= self._next_due:
-            self._next_due = now + self._seconds
+        waited = (now := time.monotonic()) - self._due_at
+        rest = 0.0 if self.affordable else min(self._history_seconds / _HISTORY_SHARE, _LONGEST_SECONDS)
+        if due := waited >= max(self._seconds, rest):
+            self._due_at, self._history_seconds = now, 0.0
         return due
+
+    def write_history(self, history: HistorySink) -> None:
+        """Between checkpoints, so that the console's plots go on."""
+        began = time.monotonic()
+        if history.flush():
+            self._history_seconds += time.monotonic() - began
 
     @property
     def affordable(self) -> bool:

@@ -3,18 +3,18 @@
 A monitor's events do not depend on how its records are batched, so this only changes when they come.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from groundwatch.config.current import CurrentConfig
 from groundwatch.log.limit_crossings import LimitCrossings
-from groundwatch.monitor.records import Record, Telemetry, Tick
+from groundwatch.monitor.records import Record, Telemetry, Tick, time_of
+from groundwatch_models.telemetry.cleaning.timeline import LONE_FRAME_WAITS
 
-_CALLS_A_SECOND, _SPARE_CALLS = 5.0, 50.0
-_ENOUGH_FRAMES = 256
-_TICK_SECONDS = 2.0
-"""The tick that releases a frame comes within this of the end of its wait."""
+_CALLS_A_SECOND, _SPARE_CALLS = 3.0, 50.0
+_ENOUGH_FRAMES = 1024
 
 
 class CallBudget:
@@ -23,10 +23,12 @@ class CallBudget:
     def __init__(self) -> None:
         self._calls, self._counted_at = _SPARE_CALLS, time.monotonic()
 
+    def left(self, now: float) -> float:
+        return min(self._calls + max(now - self._counted_at, 0) * _CALLS_A_SECOND, _SPARE_CALLS)
+
     def spend(self, now: float) -> bool:
-        self._calls = min(self._calls + max(now - self._counted_at, 0) * _CALLS_A_SECOND, _SPARE_CALLS)
-        self._counted_at, has_one = now, self._calls >= 1
-        self._calls -= has_one
+        if has_one := self.left(now) >= 1:
+            self._calls, self._counted_at = self.left(now) - 1, now
         return has_one
 
 
@@ -42,11 +44,12 @@ class HeldRecords:
     def __init__(self, current: CurrentConfig, budget: CallBudget) -> None:
         self._current, self._budget = current, budget
         self._longest = current.config.service.hold_seconds
-        self._urgency = current.config.cleaning.reorder_wait_seconds + _TICK_SECONDS
+        self._wait = LONE_FRAME_WAITS * current.config.cleaning.reorder_wait_seconds
         self._held: dict[str, _Held] = {}
         """The longest held first."""
         self._crossings: dict[str, LimitCrossings] = {}
         self._urgent_until: dict[str, float] = {}
+        """When a frame that crosses a limit ends its wait for stragglers, by the log's clock, which may lag."""
 
     def __bool__(self) -> bool:
         return bool(self._held)
@@ -67,10 +70,17 @@ class HeldRecords:
             if name not in self._crossings or self._crossings[name].rules is not rules:
                 self._crossings[name] = LimitCrossings(rules)
             if self._crossings[name].take(record.block):
-                self._urgent_until[name] = now + self._urgency
+                self._urgent_until[name] = record.received + self._wait
         elif not isinstance(record, Tick):
             is_due = True
-        held.is_due |= is_due or held.frames >= _ENOUGH_FRAMES or now < self._urgent_until.get(name, now)
+        held.is_due |= is_due or held.frames >= _ENOUGH_FRAMES or name in self._urgent_until
+        if isinstance(record, Tick | Telemetry) and time_of(record) > self._urgent_until.get(name, math.inf):
+            del self._urgent_until[name]
+
+    def has_due(self, now: float) -> bool:
+        """Without new records."""
+        is_due = (held.is_due or now - held.since >= self._longest for held in self._held.values())
+        return bool(self._held) and (self._budget.left(now) >= 1 or any(is_due))
 
     def take_due(self, now: float, *, everything: bool) -> Iterator[tuple[str, list[Record]]]:
         for name, held in list(self._held.items()):

@@ -1,6 +1,7 @@
 """The monitors of one ordered log: all spacecraft when embedded, those of one partition on Kafka."""
 
 import logging
+import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +16,7 @@ from groundwatch.config.root import Config
 from groundwatch.log.activations import Activations
 from groundwatch.log.counts import REJECTED, FrameCounts
 from groundwatch.log.deduplicator import Deduplicator
-from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Gaps, Refusal, decode_entry, log_time
+from groundwatch.log.entries import CLOCK_STEP, EVERY_SPACECRAFT, Entry, Gaps, Refusal, decode_entry, log_time
 from groundwatch.log.guarded_monitor import GuardedMonitor
 from groundwatch.log.history_writer import HistoryWriter
 from groundwatch.log.holding import CallBudget, HeldRecords
@@ -36,12 +37,14 @@ from groundwatch.monitor.records import (
     Tick,
     decode_record,
     encode_record,
+    time_of,
 )
 from groundwatch.store.models.versions import ModelStore
 from groundwatch_models.base import serialization
 
 CHECKPOINT_FORMAT = 2
 MODEL_POLL_SECONDS = 0.5
+LONGEST_IDLE_SECONDS = 0.25
 
 _TICK_RETRY_SECONDS = 0.5
 _LIMITS_RETRY_SECONDS = 30.0
@@ -121,9 +124,7 @@ class Shard:
         applied = Applied()
         for spacecraft, own in self.held.take_due(now, everything=not may_hold):
             self._unsaved.add(spacecraft)
-            if times := [
-                r.received if isinstance(r, Telemetry) else r.time for r in own if isinstance(r, Telemetry | Tick)
-            ]:
+            if times := [time_of(record) for record in own if isinstance(record, Telemetry | Tick)]:
                 self._last_times[spacecraft] = times[-1]
             if spacecraft not in self._monitors:
                 self._monitors[spacecraft] = self._start(spacecraft, None)
@@ -247,6 +248,12 @@ class Shard:
                 self._ticks_asked[status.spacecraft] = status.next_tick, now
                 due[status.spacecraft] = self._deduplicators[status.spacecraft].raw_partition
         return due
+
+    def seconds_idle(self, now: float) -> float:
+        """How long its driver may sleep, unless entries come."""
+        wanted = (own for own in self.statuses() if own.spacecraft not in self.held or self._has_work(own.spacecraft))
+        soonest = min((status.next_tick for status in wanted if status.next_tick is not None), default=math.inf)
+        return min(max(soonest - now, CLOCK_STEP / 2), LONGEST_IDLE_SECONDS)
 
     def _has_work(self, spacecraft: str) -> bool:
         """Whether its latest record has left something undone, such as a dump, which only ticks move on."""

@@ -2,9 +2,10 @@
 
 import heapq
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 
 from groundwatch.alarms.alarm import ActionRecord
 from groundwatch.alarms.event import AlarmEvent
@@ -31,6 +32,7 @@ STATE_FORMAT = 2
 
 _CHANNEL_SCORES = 5
 _MOST_FORECASTS = 100
+_MOST_RUN_RECORDS = 64
 _LOOKAHEAD_FRAMES = 32_768
 
 
@@ -75,10 +77,13 @@ class Monitor:
         """The same as one by one, but the detectors run once over the frames of adjacent records."""
         outcome = Outcome()
         released: list[Block] = []
-        for record in records:
-            if isinstance(record, Telemetry):
+        waiting = deque(records)
+        while waiting:
+            if isinstance(record := waiting.popleft(), Telemetry):
                 self._tick(record.received, released, outcome, is_pause=False)
                 released.append(self._sequence(record, outcome))
+                if not self._stored.dumps.are_too_large and (run := self._run_after(record, waiting)):
+                    released.append(self._sequence_run(run, waiting, outcome))
                 if self._stored.dumps.are_too_large:
                     self._watch(released, outcome)
             elif isinstance(record, Tick):
@@ -178,6 +183,28 @@ class Monitor:
             block, failures = in_known_units(block, self._units)
             outcome.failures += failures
         return self._take(self._sequencer.add(block, record.received), record.received, outcome)
+
+    def _run_after(self, last: Telemetry, records: deque[Record]) -> list[Telemetry]:
+        """The first records, for as long as they are like the last and only the sequencer has work between them."""
+        run, due = [], self._tracker.next_tick() or math.inf
+        for record in islice(records, _MOST_RUN_RECORDS):
+            if not (
+                isinstance(record, Telemetry)
+                and 0 < last.received <= record.received < min(last.received + self._passes.least_wait, due)
+                and record.block.stored is None
+                and record.block.channels == last.block.channels
+                and record.block.units.items() <= self._units.items()
+            ):
+                break
+            run.append(last := record)
+        return run
+
+    def _sequence_run(self, run: list[Telemetry], waiting: deque[Record], outcome: Outcome) -> Block:
+        sequenced, taken = self._sequencer.add_run([own.block for own in run], [own.received for own in run])
+        for _ in range(taken):
+            waiting.popleft()
+        self._last_received = self._passes.heard_at = received = run[taken - 1].received
+        return self._take(sequenced, received, outcome)
 
     def _take(self, sequenced: Sequenced, received: float, outcome: Outcome) -> Block:
         outcome.frames += sequenced.outcomes

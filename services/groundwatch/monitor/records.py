@@ -84,6 +84,11 @@ Record = Telemetry | Activation | Limits | Action | Tick | Resume | End
 _TYPES: dict[str, type[Record]] = {kind.__name__: kind for kind in get_args(Record)}
 
 
+def time_of(record: Telemetry | Tick) -> float:
+    """By the log's clock."""
+    return record.received if isinstance(record, Telemetry) else record.time
+
+
 def encode_record(record: Record) -> bytes:
     data = {field.name: getattr(record, field.name) for field in fields(record)}
     if isinstance(record, Telemetry):

@@ -58,3 +58,12 @@ def test_a_large_fleet_takes_few_calls_and_no_limit_rings_later(tmp_path, clock)
     held_events, held_calls = fly(tmp_path / "b", clock, may_hold=True)
     assert held_events == events and held_calls < 250
     assert fly(tmp_path / "c", clock, may_hold=True, restarts_at=40)[0] == events
+
+
+def test_a_limit_is_not_held_when_the_log_lags(tmp_path, clock):
+    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint(), budget=SimpleNamespace(spend=lambda _: False))
+    crossing = Telemetry("A", block_of(START + np.arange(8), v=[9] * 8), clock.now)
+    assert not monitors.apply([encode_entry(Entry(crossing))], 1, may_hold=True).events
+    clock.now += 20
+    tick = Tick("A", crossing.received + CONFIG.cleaning.reorder_wait_seconds)
+    assert [event.event for event in monitors.apply([encode_entry(Entry(tick))], 2, may_hold=True).events] == ["raised"]

@@ -1,6 +1,10 @@
+from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from groundwatch.config.root import Config
 from groundwatch.monitor.records import Action, Activation, End, Telemetry, Tick, decode_record, encode_record
@@ -70,6 +74,27 @@ def test_records_applied_together_give_what_they_give_one_by_one(store, versions
     events = events_of(store, records)
     assert {"shelved", "unshelved"} <= {event.event for event in events}
     assert monitor_of("SAT", CONFIG, store).apply(*records).events == events
+
+
+@given(st.integers(0, 2**32))
+def test_a_trickle_applied_together_leaves_the_state_that_it_does_frame_by_frame(store, seed):
+    """With stragglers, repeats, a playback, a wild clock and silences."""
+    random, config = np.random.default_rng(seed), CONFIG.with_changes(detectors=["limits"])
+    block = change(orbit(260), "voltage", slice(100, 130), 12.0)
+    block.times[random.integers(260)] += 1e9
+    rows = np.argsort(np.arange(260) + random.normal(0, 2, 260))
+    rows = np.concatenate([rows[60:200], np.arange(60), rows[190:]])
+    parts = np.split(rows, np.flatnonzero(random.random(len(rows) - 1) < random.choice([0.1, 0.9])) + 1)
+    received = 100 + np.cumsum(random.choice([0, 0.25, 1, 4, 700], len(parts), p=[0.2, 0.4, 0.3, 0.08, 0.02]))
+    records = [Telemetry("SAT", block[part], float(at)) for part, at in zip(parts, received, strict=True)]
+    together, singly = monitor_of("SAT", config, store), monitor_of("SAT", config, store)
+    outcome, outcomes = together.apply(*records), [singly.apply(record) for record in records]
+    assert together.status() == singly.status()
+    assert outcome.frames == sum((each.frames for each in outcomes), Counter())
+    outcomes.append(singly.apply(End("SAT")))
+    last = together.apply(End("SAT"))
+    assert [*outcome.events, *last.events] == [event for each in outcomes for event in each.events] != []
+    assert [*outcome.reports, *last.reports] == [report for each in outcomes for report in each.reports]
 
 
 @pytest.mark.parametrize("swap_at", [300, 750])

@@ -1,6 +1,8 @@
 """Puts arriving frames in time order, without duplicates and wild clocks, and sets stored frames apart."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -53,14 +55,42 @@ class Sequencer:
         sequenced = self._collect(pool, released)
         return replace(sequenced, stored=[*sequenced.stored, marked])
 
+    def add_run(self, blocks: Sequence[Block], received: Sequence[float]) -> tuple[Sequenced, int]:
+        """As a `tick` and an `add` for each of these live blocks, but cheaper. Also returns how many it took.
+
+        It stops at one that reveals a playback, whose frames go by that block's time of receipt.
+        """
+        whole, released, first, taken = Block.concatenate(blocks), [], 0, 0
+        hashes, ends = fingerprints(whole), self._steady_ends(whole.times)
+        for block, now in zip(blocks, received, strict=True):
+            if now and (due := self.next_tick()) is not None and due <= now:
+                self._timeline.tick(now)
+            last = first + len(block)
+            own = ends[bisect_right(ends, first) : bisect_left(ends, last)]
+            released += self._add_rows(whole, hashes, first, [*own, last], now)
+            first, taken = last, taken + 1
+            if self._timeline.stored:
+                break
+        return self._collect(self._pool(whole), released), taken
+
     def _add_live(self, block: Block, received: float, progress: Floats | None = None) -> tuple[Block, list[Ints]]:
-        """`progress` is filled with the timeline's head and period after each frame."""
-        timeline, offset, times, hashes = self._timeline, len(self._waiting), block.times, fingerprints(block)
+        ends = [*self._steady_ends(block.times), len(block)]
+        return self._pool(block), self._add_rows(block, fingerprints(block), 0, ends, received, progress)
+
+    def _pool(self, block: Block) -> Block:
+        return Block.concatenate([self._waiting, replace(block, stations=None)])
+
+    def _steady_ends(self, times: Floats) -> list[int]:
         steps, is_new_day = np.diff(times), np.diff(times // DAY_SECONDS) != 0
-        breaks = np.flatnonzero((steps <= 0) | (steps > self._settings.steady_seconds) | is_new_day) + 1
+        return (np.flatnonzero((steps <= 0) | (steps > self._settings.steady_seconds) | is_new_day) + 1).tolist()
+
+    def _add_rows(
+        self, block: Block, hashes: Hashes, row: int, ends: list[int], received: float, progress: Floats | None = None
+    ) -> list[Ints]:
+        """`progress` is filled with the timeline's head and period after each frame."""
+        timeline, offset, times = self._timeline, len(self._waiting), block.times
         released: list[Ints] = []
-        row = 0
-        for end in [*breaks.tolist(), len(block)]:
+        for end in ends:
             while row < end:
                 rows = slice(row, end)
                 # Steady frames beyond the newest can only repeat ones from before a clock step.
@@ -74,7 +104,7 @@ class Sequencer:
                 if progress is not None:
                     progress[rows, 0], progress[rows, 1] = head, timeline.period
                 row = rows.stop
-        return Block.concatenate([self._waiting, replace(block, stations=None)]), released
+        return released
 
     def _advance(self, block: Block, first_row: int, received: float) -> list[Ints]:
         timeline, times = self._timeline, block.times

@@ -12,7 +12,7 @@ from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 _WITNESSES = 2
 """Later frames that must agree before a leap ahead is believed."""
-_LONE_FRAME_WAITS = 3
+LONE_FRAME_WAITS = 3
 """A leap that nothing confirms or refutes is believed after this many reordering waits."""
 _MOST_HELD_FRAMES = 100_000
 _MOST_ASTRAY_VALUES = 4_000_000
@@ -137,7 +137,7 @@ class Timeline:
 
     def tick(self, now: float) -> None:
         wait = self._settings.reorder_wait_seconds
-        if self._ahead and self._ahead[0].received + _LONE_FRAME_WAITS * wait <= now:
+        if self._ahead and self._ahead[0].received + LONE_FRAME_WAITS * wait <= now:
             self._settle_ahead()
         due = [place for place, frame in enumerate(self._held, 1) if frame.received + wait <= now]
         self._release(max(due, default=0))
@@ -156,7 +156,7 @@ class Timeline:
     def next_tick(self) -> float | None:
         wait = self._settings.reorder_wait_seconds
         moments = [frame.received + wait for frame in self._held]
-        moments += [frame.received + _LONE_FRAME_WAITS * wait for frame in self._ahead[:1]]
+        moments += [frame.received + LONE_FRAME_WAITS * wait for frame in self._ahead[:1]]
         moments += [frame.received + wait for frame in self._astray[self._astray_counted :][-1:]]
         return min(moments, default=None)
 

@@ -18,7 +18,7 @@ from groundwatch.log.checkpoint_schedule import CheckpointSchedule
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.embedded.backlog import Backlog
 from groundwatch.log.embedded.log import SqliteLog
-from groundwatch.log.entries import CLOCK_STEP, EVERY_SPACECRAFT, Entry, encode_entry, log_time
+from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, encode_entry, log_time
 from groundwatch.log.intake import Intake, ReceivedMessages
 from groundwatch.log.meters import LAG
 from groundwatch.log.serial_executor import SerialExecutor, pause
@@ -105,8 +105,7 @@ class EmbeddedDriver:
                 self._appended.clear()
                 busy = await self._apply_next()
                 if self._checkpoint_schedule.is_due():
-                    save = self._checkpoint if self._checkpoint_schedule.affordable else self._shard.history.flush
-                    await self._monitor_executor.run(save)
+                    await self._monitor_executor.run(self._save)
                 if time.monotonic() >= next_poll:
                     next_poll = time.monotonic() + MODEL_POLL_SECONDS
                     await self._append(await self._monitor_executor.run(self._shard.changes_due))
@@ -117,7 +116,7 @@ class EmbeddedDriver:
                     self._disk_trouble = None
                     logger.info("the log is written again")
                 if not busy:
-                    await pause(self._appended, CLOCK_STEP / 2)
+                    await pause(self._appended, self._shard.seconds_idle(time.time()))
             except (sqlite3.OperationalError, Unavailable) as error:
                 self._note_disk_trouble(error)
                 await pause(stop, 1.0)
@@ -192,7 +191,8 @@ class EmbeddedDriver:
         """Whether any entry was taken."""
         self._backlog.applied(self._shard.position)
         has_entries = bool(self._log.backlog_bytes or self._unstored)
-        if self._shard.history.is_full or not (has_entries or self._shard.held):
+        has_due = self._shard.held.has_due(time.monotonic()) if may_hold else bool(self._shard.held)
+        if self._shard.history.is_full or not (has_entries or has_due):
             return False
         # Totals would seem to go back if the end of a replay were held.
         applied = await self._monitor_executor.run(self._apply_batch, may_hold and not self._replaying)
@@ -211,6 +211,12 @@ class EmbeddedDriver:
             self._log.store_events(applied.events, applied.reports)
             self._unstored = None
         return applied
+
+    def _save(self) -> None:
+        if self._checkpoint_schedule.affordable:
+            self._checkpoint()
+        else:
+            self._checkpoint_schedule.write_history(self._shard.history)
 
     def _checkpoint(self) -> None:
         if (

@@ -150,7 +150,8 @@ class KafkaDriver:
             intake = Intake(self._config, self._models)
             self._publisher = Publisher(self._cluster, producer, layout, intake)
             if ServiceRole.INTAKE in self._roles:
-                self._intake = RawIntake(self._cluster, self._publisher, self._probe)
+                wait = self._config.cleaning.reorder_wait_seconds
+                self._intake = RawIntake(self._cluster, self._publisher, self._probe, wait)
             if ServiceRole.MONITOR in self._roles:
                 self._worker = Worker(self._current, self._models, self._cluster, self._publisher, layout, self._probe)
             self._trouble = None

@@ -31,6 +31,9 @@ _TICK_HEADER = "groundwatch-tick"
 _TICKS_PER_MESSAGE = 500
 _LOG_APPEND_TIME = 1
 _BATCH_MESSAGES = 10_000
+_FETCH_BYTES = 1 << 20
+"""The broker answers a fetch once it has this much, or its wait ends."""
+_GATHER_MESSAGES, _LONGEST_GATHER_SECONDS = 200, 1.0
 _COMMIT_SECONDS = 1.0
 _NEW_PARTITIONS_MS = 10_000
 
@@ -59,26 +62,31 @@ def _ticked(message: ConsumerRecord) -> tuple[str, ...] | None:
 
 
 def split_raw(messages: Sequence[ConsumerRecord], now: float) -> Iterator[ReceivedMessages | Tick]:
-    """Cuts one partition's messages at each step of the broker's clock, and at each tick."""
+    """Cuts one partition's messages at each step of the broker's clock. A step's ticks follow its frames."""
 
-    def kind(message: ConsumerRecord) -> tuple[float, tuple[str, ...] | None]:
+    def step(message: ConsumerRecord) -> float:
         # A producer's own timestamp could be anything, so on a topic that keeps those, ours must do.
-        received = message.timestamp / 1000 if message.timestamp_type == _LOG_APPEND_TIME else now
-        return log_time(received), _ticked(message) if message.headers else None
+        return log_time(message.timestamp / 1000 if message.timestamp_type == _LOG_APPEND_TIME else now)
 
-    for (received, ticked), group in groupby(messages, kind):
-        if ticked is not None:
-            yield from (Tick(spacecraft, received) for spacecraft in ticked)
-            continue
-        run = list(group)
-        offsets = np.array([message.offset for message in run])
-        timestamps = np.array([message.timestamp for message in run]) / 1000
-        source, arrivals = (
-            RawPosition(run[0].partition, offsets, timestamps),
-            timestamps.clip(received, received + CLOCK_STEP),
-        )
-        keys = [message.key and message.key.decode(errors="replace") for message in run]
-        yield ReceivedMessages([message.value or b"" for message in run], received, source, arrivals.tolist(), keys)
+    for received, group in groupby(messages, step):
+        run, ticked = [], set[str]()
+        for message in group:
+            if message.headers and (names := _ticked(message)) is not None:
+                ticked.update(names)
+            else:
+                run.append(message)
+        if run:
+            yield _received(run, received)
+        yield from (Tick(spacecraft, received) for spacecraft in sorted(ticked))
+
+
+def _received(run: Sequence[ConsumerRecord], received: float) -> ReceivedMessages:
+    offsets = np.array([message.offset for message in run])
+    timestamps = np.array([message.timestamp for message in run]) / 1000
+    source = RawPosition(run[0].partition, offsets, timestamps)
+    arrivals = timestamps.clip(received, received + CLOCK_STEP).tolist()
+    keys = [message.key and message.key.decode(errors="replace") for message in run]
+    return ReceivedMessages([message.value or b"" for message in run], received, source, arrivals, keys)
 
 
 def _waiting(consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> int:
@@ -88,7 +96,9 @@ def _waiting(consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequen
 
 
 class RawIntake:
-    def __init__(self, cluster: Cluster, publisher: Publisher, probe: Probe) -> None:
+    def __init__(self, cluster: Cluster, publisher: Publisher, probe: Probe, wait_seconds: float) -> None:
+        """Frames wait `wait_seconds` for stragglers anyway, so a part of that can be spent here at no cost."""
+        self._gather_seconds = min(wait_seconds / 3, _LONGEST_GATHER_SECONDS)
         self._cluster = cluster
         self._group = cluster.name("groundwatch-intake")
         self._publisher = publisher
@@ -107,6 +117,7 @@ class RawIntake:
             session_timeout_ms=self._cluster.settings.session_seconds * 1000,
             heartbeat_interval_ms=1000,
             metadata_max_age_ms=_NEW_PARTITIONS_MS,
+            fetch_min_bytes=_FETCH_BYTES,
         )
         try:
             await consumer.start()
@@ -114,7 +125,7 @@ class RawIntake:
             self.unready = None
             next_commit = 0.0
             while not stop.is_set():
-                batches = await consumer.getmany(timeout_ms=FETCH_WAIT_MS, max_records=_BATCH_MESSAGES)
+                batches = await self._gather(consumer)
                 LAG.labels("intake").set(_waiting(consumer, batches))
                 if not await self._has_rewound(consumer, batches):
                     await self._forward(batches)
@@ -125,6 +136,21 @@ class RawIntake:
             await self._commit(consumer)
         finally:
             await consumer.stop()
+
+    async def _gather(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, list[ConsumerRecord]]:
+        """A turn costs every role as much as dozens of frames. So a steady trickle is gathered, but no tick waits."""
+        batches: dict[TopicPartition, list[ConsumerRecord]] = {}
+        deadline, messages_taken, size = time.monotonic() + self._gather_seconds, 0, 0
+        while fetched := await consumer.getmany(timeout_ms=2 * FETCH_WAIT_MS, max_records=_BATCH_MESSAGES):
+            has_tick = False
+            for partition, messages in fetched.items():
+                batches.setdefault(partition, []).extend(messages)
+                messages_taken += len(messages)
+                size += sum(len(message.value or b"") for message in messages)
+                has_tick |= any(_ticked(message) is not None for message in messages if message.headers)
+            if has_tick or messages_taken >= _GATHER_MESSAGES or size >= _FETCH_BYTES or time.monotonic() >= deadline:
+                break
+        return batches
 
     async def _forward(self, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> None:
         now = time.time()

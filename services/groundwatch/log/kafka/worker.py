@@ -6,13 +6,13 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 from aiokafka.errors import InvalidProducerEpoch, ProducerFenced
 
 from groundwatch.config.current import CurrentConfig
 from groundwatch.log.checkpoint_schedule import CheckpointSchedule
 from groundwatch.log.counts import FrameCounts
-from groundwatch.log.entries import CLOCK_STEP
 from groundwatch.log.holding import CallBudget
 from groundwatch.log.kafka.agent import LogAgent
 from groundwatch.log.kafka.checkpoints import CheckpointTopic
@@ -25,7 +25,7 @@ from groundwatch.log.kafka.raw import tick_messages
 from groundwatch.log.kafka.topics import Layout
 from groundwatch.log.meters import LAG
 from groundwatch.log.serial_executor import ProgressTimer, SerialExecutor, pause
-from groundwatch.log.shard import MODEL_POLL_SECONDS, Shard
+from groundwatch.log.shard import LONGEST_IDLE_SECONDS, MODEL_POLL_SECONDS, Shard
 from groundwatch.monitor.records import Record
 from groundwatch.store.models.versions import ModelStore
 
@@ -115,7 +115,8 @@ class Worker:
     async def _work(self, agent: LogAgent, starting: "asyncio.Task[None]", stop: asyncio.Event) -> None:
         next_poll = 0.0
         while not stop.is_set():
-            await pause(self._delivered, CLOCK_STEP / 2)
+            idle = (owned.shard.seconds_idle(time.time()) for owned in self._owned.values())
+            await pause(self._delivered, 0 if self._unsaved else min(idle, default=LONGEST_IDLE_SECONDS))
             if starting.done():
                 starting.result()
             agent.check()
@@ -125,7 +126,6 @@ class Worker:
                 try:
                     await self._look_for_cuts()
                     await self._apply_inbox()
-                    await self._ask_for_ticks()
                     if time.monotonic() >= next_poll:
                         await self._announce_changes()
                         await self._keep_delivering(agent)
@@ -162,15 +162,19 @@ class Worker:
             return
         inbox, self._inbox, self._inbox_bytes = self._inbox, defaultdict(list), 0
         self._emptied.set()
-        for partition, owned in self._owned.items():
-            await owned.apply(inbox[partition])
+
+        async def take(number: int, owned: OwnedPartition) -> None:
+            await owned.apply(inbox[number])
+            await self._ask_for_ticks(owned)
             await owned.publish_statuses()
 
-    async def _ask_for_ticks(self) -> None:
-        now, due = time.time(), {}
-        for owned in self._owned.values():
-            if not owned.replaying:
-                due.update(owned.shard.ticks_due(now))
+        # The monitors run one partition at a time, while the others wait for the broker.
+        for result in await asyncio.gather(*starmap(take, self._owned.items()), return_exceptions=True):
+            if result:
+                raise result
+
+    async def _ask_for_ticks(self, owned: OwnedPartition) -> None:
+        due = {} if owned.replaying else owned.shard.ticks_due(time.time())
         # A raw partition may be newer than our start, or gone with its topic.
         due = {spacecraft: raw if raw < self._layout.raw_partitions else 0 for spacecraft, raw in due.items()}
         await (await self._publisher.send(tick_messages(due))).durable()
@@ -207,7 +211,7 @@ class Worker:
             return {}
         if self._saves_states:
             return await self._checkpoint([number])
-        await self.executor.run(self._owned[number].shard.history.flush)
+        await self.executor.run(self._checkpoint_schedule.write_history, self._owned[number].shard.history)
         return {}
 
     async def _checkpoint(self, partitions: list[int]) -> dict[int, int]:

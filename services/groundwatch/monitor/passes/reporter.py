@@ -112,7 +112,11 @@ class PassReporter:
 
     def may_have_ended(self, now: float) -> bool:
         """Whatever the frames that it has yet to take."""
-        return 0 < self.heard_at <= now - min(_LEAST_WAIT_SECONDS, self._pass_gap)
+        return 0 < self.heard_at <= now - self.least_wait
+
+    @property
+    def least_wait(self) -> float:
+        return min(_LEAST_WAIT_SECONDS, self._pass_gap)
 
     def next_tick(self) -> float | None:
         if not (self._pass and self.heard_at):

@@ -16,10 +16,10 @@ def message(offset, milliseconds, value=b"frame", headers=(), timestamp_type=1):
     )
 
 
-def test_frames_and_ticks_keep_their_order_and_take_the_brokers_clock():
+def test_ticks_follow_the_frames_of_their_step_of_the_brokers_clock():
     (tick,) = tick_messages({"A": 0, "B": 0})
     messages = [message(0, 1000), message(1, 1060), message(2, 1070), message(3, 5010, tick.value, tick.headers)]
-    first, second, *ticks, last = split_raw([*messages, message(4, 5020, None)], now=999.0)
+    first, second, last, *ticks = split_raw([*messages, message(4, 5020, None)], now=999.0)
     assert (first.source.offsets.tolist(), first.received) == ([0, 1], 1.0)
     assert (second.source.offsets.tolist(), second.received) == ([2], 1.0625)
     assert ticks == [Tick("A", 5.0), Tick("B", 5.0)]

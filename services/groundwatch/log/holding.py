@@ -14,16 +14,21 @@ from groundwatch.monitor.records import Record, Telemetry, Tick, time_of
 from groundwatch_models.telemetry.cleaning.timeline import LONE_FRAME_WAITS
 
 _CALLS_A_SECOND, _SPARE_CALLS = 3.0, 50.0
+_SMALL_FLEET = 8
+"""It never waits, however fast its frames come: a sender may wait for each to be counted."""
 _ENOUGH_FRAMES = 1024
 
 
 class CallBudget:
-    """The calls of monitors that a process makes before it has to. A small fleet never uses them up."""
+    """The calls of monitors that a process makes before it has to."""
 
     def __init__(self) -> None:
         self._calls, self._counted_at = _SPARE_CALLS, time.monotonic()
+        self.spacecraft: set[str] = set()
 
     def left(self, now: float) -> float:
+        if len(self.spacecraft) <= _SMALL_FLEET:
+            return _SPARE_CALLS
         return min(self._calls + max(now - self._counted_at, 0) * _CALLS_A_SECOND, _SPARE_CALLS)
 
     def spend(self, now: float) -> bool:
@@ -61,7 +66,7 @@ class HeldRecords:
         return self._held[spacecraft].records if spacecraft in self._held else []
 
     def add(self, record: Record, now: float, *, is_due: bool = False) -> None:
-        name = record.spacecraft
+        self._budget.spacecraft.add(name := record.spacecraft)
         held = self._held.setdefault(name, _Held(now))
         held.records.append(record)
         if isinstance(record, Telemetry) and record.block.stored is None:

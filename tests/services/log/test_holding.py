@@ -61,9 +61,17 @@ def test_a_large_fleet_takes_few_calls_and_no_limit_rings_later(tmp_path, clock)
 
 
 def test_a_limit_is_not_held_when_the_log_lags(tmp_path, clock):
-    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint(), budget=SimpleNamespace(spend=lambda _: False))
+    spent = SimpleNamespace(spacecraft=set(), spend=lambda _: False)
+    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint(), budget=spent)
     crossing = Telemetry("A", block_of(START + np.arange(8), v=[9] * 8), clock.now)
     assert not monitors.apply([encode_entry(Entry(crossing))], 1, may_hold=True).events
     clock.now += 20
     tick = Tick("A", crossing.received + CONFIG.cleaning.reorder_wait_seconds)
     assert [event.event for event in monitors.apply([encode_entry(Entry(tick))], 2, may_hold=True).events] == ["raised"]
+
+
+def test_a_small_fleet_never_waits(tmp_path, clock):
+    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint())
+    for number in range(200):
+        frame = Telemetry(FLEET[number % 8], block_of(START + np.array([number]), free=[4]), clock.now)
+        assert monitors.apply([encode_entry(Entry(frame))], number + 1, may_hold=True).statuses

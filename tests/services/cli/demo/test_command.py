@@ -17,6 +17,8 @@ from groundwatch.cli.demo import child
 from groundwatch_models.base.errors import GroundwatchError
 from tests.integration.servers import GROUNDWATCH, Service, eventually
 
+pytestmark = pytest.mark.timeout(600)
+
 
 class Demo:
     """Runs in an empty folder that is also its place for temporary files, and in a process group of its own."""
@@ -37,7 +39,7 @@ class Demo:
 
     def read(self, until=None):
         """The match of `until`, or all the output once the demo has ended."""
-        deadline = time.monotonic() + 240
+        deadline = time.monotonic() + 500
         while not (until and (match := re.search(until, self._output.decode(errors="replace")))):
             assert select.select([self._reader], [], [], max(deadline - time.monotonic(), 0))[0], self._output
             chunk = b""

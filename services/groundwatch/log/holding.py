@@ -82,12 +82,15 @@ class HeldRecords:
         if isinstance(record, Tick | Telemetry) and time_of(record) > self._urgent_until.get(name, math.inf):
             del self._urgent_until[name]
 
-    def has_due(self, now: float) -> bool:
-        """Without new records."""
-        is_due = (held.is_due or now - held.since >= self._longest for held in self._held.values())
-        return bool(self._held) and (self._budget.left(now) >= 1 or any(is_due))
+    def has_due(self, now: float, *, everything: bool) -> bool:
+        """Whether `take_due` would give any, without new records."""
+        takes_any = everything or self._budget.left(now) >= 1
+        return any(takes_any or self._is_due(held, now) for held in self._held.values())
 
     def take_due(self, now: float, *, everything: bool) -> Iterator[tuple[str, list[Record]]]:
         for name, held in list(self._held.items()):
-            if everything or held.is_due or now - held.since >= self._longest or self._budget.spend(now):
+            if everything or self._is_due(held, now) or self._budget.spend(now):
                 yield name, self._held.pop(name).records
+
+    def _is_due(self, held: _Held, now: float) -> bool:
+        return held.is_due or now - held.since >= self._longest

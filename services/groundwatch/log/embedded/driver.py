@@ -191,7 +191,7 @@ class EmbeddedDriver:
         """Whether any entry was taken."""
         self._backlog.applied(self._shard.position)
         has_entries = bool(self._log.backlog_bytes or self._unstored)
-        has_due = self._shard.held.has_due(time.monotonic()) if may_hold else bool(self._shard.held)
+        has_due = self._shard.held.has_due(time.monotonic(), everything=not may_hold)
         if self._shard.history.is_full or not (has_entries or has_due):
             return False
         # Totals would seem to go back if the end of a replay were held.

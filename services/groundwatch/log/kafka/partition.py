@@ -71,7 +71,7 @@ class OwnedPartition:
                     logger.warning("skipped offset %d of the log: groundwatch did not write it", offset)
                 else:
                     entries.append(entry)
-        has_due = self.shard.held.has_due(time.monotonic()) if may_hold else bool(self.shard.held)
+        has_due = self.shard.held.has_due(time.monotonic(), everything=not may_hold)
         if position > self.shard.position or has_due:
             # Totals would seem to go back if the end of a replay were held.
             apply = partial(self.shard.apply, may_hold=may_hold and not self.replaying)

@@ -106,27 +106,27 @@ def _lay_out(
     values, rows, bounds = np.empty(most, np.float32), np.empty(most, np.int64), np.zeros(len(columns) + 1, np.int64)
     for channel in range(len(columns)):
         origin, span, cadence, step = layout[channel]
-        state, first = states[channel], bounds[channel]
-        end = first + tail
+        state, first, column = states[channel], bounds[channel], columns[channel]
+        time, last, total, count, end = state[_TIME], state[_VALUE], state[_SUM], state[_COUNT], first + tail
         values[first:end], rows[first:end] = tails[channel], -1
         for row in range(len(times)):
             if pass_start[row]:
-                state[_TIME] = -np.inf
-            if np.isnan(columns[channel, row]):
+                time = -np.inf
+            if np.isnan(column[row]):
                 continue
-            value = min(max((columns[channel, row] - origin) / span, -_LARGEST), _LARGEST)
-            steps = (times[row] - state[_TIME]) / cadence + 0.5
+            value = min(max((column[row] - origin) / span, -_LARGEST), _LARGEST)
+            steps = (times[row] - time) / cadence + 0.5
             if not steps < _LONGEST_BRIDGE + 1:
                 values[end], rows[end], end, steps = np.nan, row, end + 1, 1.0
-                state[_SUM] = state[_COUNT] = 0
-            slots = max(int(steps), 1)
+                total = count = 0.0
+            slots = 1 if steps < 2 else int(steps)
             for back in range(slots - 1, -1, -1):
-                state[_SUM] += value + (state[_VALUE] - value) * back / slots
-                state[_COUNT] += 1
-                if state[_COUNT] >= step:
-                    values[end], rows[end], end = state[_SUM] / step, row, end + 1
-                    state[_SUM] = state[_COUNT] = 0
-            state[_TIME], state[_VALUE] = times[row], value
+                total, count = total + (value + (last - value) * back / slots if back else value), count + 1
+                if count >= step:
+                    values[end], rows[end], end = total / step, row, end + 1
+                    total = count = 0.0
+            time, last = times[row], value
         tails[channel], bounds[channel + 1] = values[end - tail : end], end
+        state[_TIME], state[_VALUE], state[_SUM], state[_COUNT] = time, last, total, count
         state[_POINTS] += end - first - tail
     return values[: bounds[-1]], rows[: bounds[-1]], bounds

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection import neighbours
+from groundwatch_models.detection.neighbours import EVERY, WIDTH
 from groundwatch_models.detection.protocol import Context, Coverage, Nature
 from groundwatch_models.detection.scores import (
     Explanation,
@@ -18,21 +19,18 @@ from groundwatch_models.detection.scores import (
 )
 from groundwatch_models.detection.selection import choose_unswitched
 from groundwatch_models.detection.series import Points, Series, runs_of, scales_of
-from groundwatch_models.telemetry import Ints, Samples
+from groundwatch_models.telemetry import Samples
 from groundwatch_models.telemetry.block import Singles
 
-_WIDTH, _EVERY = 16, 4
-"""In points: a window, and from one window to the next."""
 _STEPS = (2, 8)
 """Samples to a point."""
 _MEASURES = [
-    Measure("shape", Nature.BEHAVIOUR, Odd.HIGH, (1,), step * _EVERY, step * _WIDTH, may_misfit=True, remembers=True)
+    Measure("shape", Nature.BEHAVIOUR, Odd.HIGH, (1,), step * EVERY, step * WIDTH, may_misfit=True, remembers=True)
     for step in _STEPS
 ]
 _RECENT_POINTS = 512
 _PIECES, _PIECE_POINTS = 8, 128
 _RARE_PIECES, _RARE_CANDIDATES = 10, 64
-_INFINITE_BITS = 0x7F800000
 
 
 class Shape:
@@ -52,7 +50,7 @@ class Shape:
 
         # In a short pass, a window has too few places at which to find its match.
         runs = [[np.median(runs_of(points.of(c))) for c in range(len(channels))] for points in laid]
-        model["has_room"] = np.array(runs) >= 2 * _WIDTH
+        model["has_room"] = np.array(runs) >= 2 * WIDTH
 
         def without(fold: slice) -> Plain:
             return model | {"libraries": np.array([[_library(p, c, fold) for c in range(len(channels))] for p in laid])}
@@ -63,8 +61,9 @@ class Shape:
     def __init__(self, model: Plain, context: Context) -> None:
         self._model = model
         self._channels = [context.channels[name] for name in model["channels"]]
-        self._series = [Series(self._channels, model["scales"], _RECENT_POINTS + _WIDTH, step) for step in _STEPS]
+        self._series = [Series(self._channels, model["scales"], _RECENT_POINTS + WIDTH, step) for step in _STEPS]
         self._points: list[Points] = []
+        self._twins = np.full(model["libraries"].shape, neighbours.UNKNOWN, np.int16)
         grains = [c.resolution / span / 2 for c, span in zip(self._channels, model["scales"][:, 1], strict=True)]
         self.scores = [
             Score(measure, channel, grain / step)
@@ -81,25 +80,25 @@ class Shape:
         self._points = [series.advance(samples) for series in self._series]
         scores = no_scores(len(self.scores), len(samples))
         for size, (points, libraries) in enumerate(zip(self._points, self._model["libraries"], strict=True)):
-            channels, ends = points.ends(_EVERY)
-            distances = _distances(points.values, channels, ends, libraries, _RECENT_POINTS)
+            channels, ends = points.ends(EVERY)
+            distances = neighbours.distances(
+                points.values, channels, ends, libraries, _RECENT_POINTS, self._twins[size]
+            )
             distances[~self._model["has_room"][size, channels]] = np.nan
             if size:
                 # The first long window after a break would tell, late, of what others have long since reported.
-                distances[np.isnan(points.values[ends[:, None] - np.arange(_WIDTH, 2 * _WIDTH) - 1]).any(axis=1)] = (
-                    np.nan
-                )
+                distances[np.isnan(points.values[ends[:, None] - np.arange(WIDTH, 2 * WIDTH) - 1]).any(axis=1)] = np.nan
             scores[size * len(self._channels) + channels, points.rows[ends - 1]] = distances
         return scores
 
     def explain(self, offence: Offence) -> Explanation:
         size, column = divmod(offence.score, len(self._channels))
         points, channel = self._points[size], self._channels[column]
-        channels, ends = points.ends(_EVERY)
+        channels, ends = points.ends(EVERY)
         end = ends[(channels == column) & (points.rows[ends - 1] == offence.row)][-1]
-        query, recent = points.values[end - _WIDTH : end], points.values[end - _WIDTH - _RECENT_POINTS : end - _WIDTH]
+        query, recent = points.values[end - WIDTH : end], points.values[end - WIDTH - _RECENT_POINTS : end - WIDTH]
         known = np.r_[self._model["libraries"][size, column], recent]
-        match = known[_nearest(query, known, -_WIDTH, np.empty_like(known)) :][:_WIDTH]
+        match = known[neighbours.nearest(query, known, -WIDTH, np.empty_like(known)) :][:WIDTH]
         (origin, span), oddest = self._model["scales"][column], np.abs(query - match).argmax()
         value, expected = float(origin + span * query[oddest]), float(origin + span * match[oddest])
         summary = (
@@ -121,7 +120,7 @@ def _library(points: Points, channel: int, left_out: slice) -> Singles:
     rows, values = points.rows[points.bounds[channel] : points.bounds[channel + 1]], points.of(channel)
     first, end = rows.searchsorted([left_out.start, left_out.stop])
     values, size = np.r_[values[:first], np.float32(np.nan), values[end:]], _PIECES * (_PIECE_POINTS + 1)
-    if len(values) <= (whole := size + _RARE_PIECES * (3 * _WIDTH + 1)):
+    if len(values) <= (whole := size + _RARE_PIECES * (3 * WIDTH + 1)):
         return np.pad(values, (0, whole - len(values)), constant_values=np.nan)
     starts = np.linspace(0, len(values) - _PIECE_POINTS, _PIECES).astype(int)
     pieces = values[starts[:, None] + np.arange(_PIECE_POINTS)]
@@ -130,70 +129,13 @@ def _library(points: Points, channel: int, left_out: slice) -> Singles:
 
 def _with_rare(library: Singles, values: Singles) -> Singles:
     """Adds the surroundings of the windows that the library has the least like."""
-    padded = np.pad(values, _WIDTH, constant_values=np.nan)
-    ends = np.arange(2 * _WIDTH, len(padded) - _WIDTH + 1, _WIDTH // 2)
+    padded = np.pad(values, WIDTH, constant_values=np.nan)
+    ends = np.arange(2 * WIDTH, len(padded) - WIDTH + 1, WIDTH // 2)
     for _ in range(_RARE_PIECES):
-        distances = np.nan_to_num(_distances(padded, np.zeros_like(ends), ends, library[None], 0))
+        distances = np.nan_to_num(
+            neighbours.distances(padded, np.zeros_like(ends), ends, library[None], 0, np.empty((1, 0), np.int16))
+        )
         ends = ends[np.argsort(-distances, kind="stable")[:_RARE_CANDIDATES]]
-        piece = padded[ends[0] - 2 * _WIDTH : ends[0] + _WIDTH] if len(ends) else np.full(3 * _WIDTH, np.nan)
+        piece = padded[ends[0] - 2 * WIDTH : ends[0] + WIDTH] if len(ends) else np.full(3 * WIDTH, np.nan)
         library = np.concatenate([library, piece, [np.nan]], dtype=np.float32)
     return library
-
-
-@kernel
-def _squares(query: Singles, series: Singles, squares: Singles) -> Singles:
-    """The sum of squared differences from each window of the series."""
-    count = max(len(series) - _WIDTH + 1, 0)
-    squares[:count] = 0
-    for offset in range(0, _WIDTH, 4):
-        a, b, c, d = query[offset], query[offset + 1], query[offset + 2], query[offset + 3]
-        w, x, y, z = series[offset:], series[offset + 1 :], series[offset + 2 :], series[offset + 3 :]
-        for at in range(count):
-            squares[at] += ((a - w[at]) ** 2 + (b - x[at]) ** 2) + ((c - y[at]) ** 2 + (d - z[at]) ** 2)
-    return squares[:count]
-
-
-@kernel
-def _nearest(query: Singles, known: Singles, own: int, scratch: Singles) -> int:
-    """Where the nearest window starts that does not overlap the one at `own`; -1 if there is none."""
-    # As whole numbers, squares keep their order with NaN last, and the loop runs at vector speed.
-    bits, least = _squares(query, known, scratch).view(np.uint32), np.uint32(_INFINITE_BITS)
-    bits[max(own - _WIDTH + 1, 0) : own + _WIDTH] = least
-    for at in range(len(bits)):
-        least = min(least, bits[at])
-    for at in range(len(bits) * (least < _INFINITE_BITS)):
-        if bits[at] == least:
-            return at
-    return -1
-
-
-@kernel
-def _distances(values: Singles, channels: Ints, ends: Ints, libraries: Singles, recent: int) -> Singles:
-    distances, size = np.full(len(ends), np.nan, np.float32), libraries.shape[1]
-    known, scratch, channel = np.empty(size + recent, np.float32), np.empty(size + recent, np.float32), -1
-    for window in range(len(ends)):
-        first = ends[window] - _WIDTH
-        query = values[first : ends[window]]
-        if channel != channels[window]:
-            channel = channels[window]
-            known[:size] = libraries[channel]
-        known[size:] = values[first - recent : first]
-        at = -1 if np.isnan(query.sum()) else _nearest(query, known, -_WIDTH, scratch)
-        if at >= 0:
-            distances[window] = _distance(query, known, at)
-            other = _nearest(known[at : at + _WIDTH], known, at, scratch) if recent else -1
-            if other >= 0:
-                rarity = _distance(known[at : at + _WIDTH], known, other)
-                distances[window] = max(distances[window] - rarity, distances[window] / 2)
-    return distances
-
-
-@kernel
-def _distance(query: Singles, known: Singles, first: int) -> float:
-    """The RMS of what a shift by up to half a point does not explain, since a sharp edge falls between samples."""
-    total = 0.0
-    for at in range(first, first + _WIDTH):
-        before, after = (known[max(at - 1, 0)] + known[at]) / 2, (known[min(at + 1, len(known) - 1)] + known[at]) / 2
-        low, high = np.fmin(known[at], np.fmin(before, after)), np.fmax(known[at], np.fmax(before, after))
-        total += max(query[at - first] - high, low - query[at - first], 0) ** 2
-    return float(np.sqrt(total / _WIDTH))

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
+from groundwatch_models.detection.neighbours import UNKNOWN, distances
 from groundwatch_models.detection.protocol import Context, Phase
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.detectors.shape import _distances
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
@@ -61,10 +61,19 @@ def test_a_sensor_may_rest_at_its_floor_but_not_stick_elsewhere():
 @given(st.integers(0, 999))
 def test_the_score_agrees_with_brute_force(seed):
     random = np.random.default_rng(seed)
-    values, library = (random.normal(size=size).astype(np.float32) for size in (100, (1, 200)))
-    values[random.integers(84)] = library[0, random.integers(200)] = np.nan
-    values[84:] *= random.choice([1, 4])
-    known = np.r_[library[0], values[20:84]]
+    values, libraries = (random.normal(size=size).astype(np.float32) for size in (160, (2, 200)))
+    values[random.integers(64)] = libraries[:, [random.integers(200), -1]] = np.nan
+    values[144:] *= random.choice([1, 4])
+    # Windows that follow each other share work, and so do those with the same neighbour.
+    channels, ends = np.array([0] * 12 + [1] * 3), np.array([*range(84, 124, 4), 140, 140, 144, 148, 160])
+    expected = [brute_force(values[:end], libraries[own]) for own, end in zip(channels, ends, strict=True)]
+    twins = np.full((2, 200), UNKNOWN, np.int16)
+    for _ in range(2):
+        assert distances(values, channels, ends, libraries, 64, twins) == pytest.approx(expected, rel=1e-4)
+
+
+def brute_force(values, library):
+    known = np.r_[library, values[-80:-16]]
     windows, shifted = sliding_window_view(known, 16), [np.r_[known[0], known[:-1]], np.r_[known[1:], known[-1]]]
     reach = [known, *((known + neighbours) / 2 for neighbours in shifted)]
     low, high = (sliding_window_view(extreme.reduce(reach), 16) for extreme in (np.fmin, np.fmax))
@@ -74,9 +83,8 @@ def test_the_score_agrees_with_brute_force(seed):
         at = np.nanargmin(np.where(apart, ((windows - query) ** 2).sum(axis=1), np.nan))
         return at, np.sqrt(np.mean((query - np.clip(query, low[at], high[at])) ** 2))
 
-    at, distance = nearest(values[84:], -16)
-    expected = max(distance - nearest(windows[at], at)[1], distance / 2)
-    assert _distances(values, np.array([0]), np.array([100]), library, 64) == pytest.approx([expected], rel=1e-4)
+    at, distance = nearest(values[-16:], -16)
+    return max(distance - nearest(windows[at], at)[1], distance / 2)
 
 
 def test_a_small_glitch_is_found_between_sharp_edges_that_fall_anywhere():

@@ -9,14 +9,14 @@ from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.informer.network.inference import decode
 from groundwatch_models.detectors.informer.network.kernels import project
 from groundwatch_models.detectors.informer.network.sizes import PATCH, WIDTH
-from groundwatch_models.detectors.informer.windows import Laid, Windows, cut
+from groundwatch_models.detectors.informer.windows import Laid, Windows, cut, tokens_of
 from groundwatch_models.telemetry import Bools, Floats, Ints
 from groundwatch_models.telemetry.block import Singles
 
 STATISTICS = ("distribution", "mean", "mse")
 DISTRIBUTION, MEAN, MSE = range(3)
 LEAST_OBSERVED = 8
-_BATCH = 224
+_BATCH, _NETWORK_BATCH = 896, 224
 """Windows at once: few enough to stay in the processor's cache."""
 
 
@@ -27,16 +27,15 @@ class Forecasts(NamedTuple):
     """[window, statistic]; NaN where there is no forecast."""
 
 
-def head_inputs(windows: Windows, targets: Ints, by_network: Bools, model: Plain) -> Singles:
-    """[input, window]: the lags, then the network's states for the windows that use it."""
-    states = np.zeros((model["horizon"] // PATCH * WIDTH, len(targets)), np.float32)
+def head_inputs(laid: Laid, shown: Singles, windows: Windows, by_network: Bools, model: Plain) -> Singles:
+    """[window, input]: the lags, then the network's states for the windows that use it."""
+    states = np.zeros((len(by_network), model["horizon"] // PATCH * WIDTH), np.float32)
     chosen = np.flatnonzero(by_network)
-    for first in range(0, len(chosen), _BATCH):
-        part = chosen[first : first + _BATCH]
-        states[:, part] = decode(model["weights"], windows.tokens.take(part, axis=2), targets[part]).reshape(
-            -1, len(part)
-        )
-    return np.vstack([windows.lags, states])
+    for first in range(0, len(chosen), _NETWORK_BATCH):
+        some = windows.only(part := chosen[first : first + _NETWORK_BATCH])
+        decoded = decode(model["weights"], tokens_of(laid, shown, some, model), some.targets)
+        states[part] = decoded.reshape(-1, len(part)).T
+    return np.hstack([windows.lags, states])
 
 
 def forecast(laid: Laid, shown: Singles, targets: Ints, ends: Ints, model: Plain) -> Forecasts:
@@ -45,7 +44,8 @@ def forecast(laid: Laid, shown: Singles, targets: Ints, ends: Ints, model: Plain
         part = slice(first, first + _BATCH)
         own, windows = targets[part].copy(), cut(laid, shown, targets[part], ends[part], model)
         is_known, gains = windows.known >= model["least_past"][own], model["gains"][own, None]
-        moves = project(head_inputs(windows, own, is_known & model["by_network"][own], model), model["heads"], own)
+        inputs = head_inputs(laid, shown, windows, is_known & model["by_network"][own], model)
+        moves = project(inputs, model["heads"], own)
         # A head may go wild on inputs that its history lacked.
         moves = np.clip(moves, -model["largest_moves"][own, None], model["largest_moves"][own, None])
         found.expected[part] = windows.level[:, None] + moves / gains

@@ -16,7 +16,7 @@ from groundwatch_models.detectors.informer.covariates import choose_covariates
 from groundwatch_models.detectors.informer.forecaster import LEAST_OBSERVED, head_inputs, statistics
 from groundwatch_models.detectors.informer.network.sizes import PATCH, WIDTH, Weights
 from groundwatch_models.detectors.informer.settings import InformerSettings
-from groundwatch_models.detectors.informer.windows import PAST, Batch, Laid, Layout, cut
+from groundwatch_models.detectors.informer.windows import PAST, Batch, Laid, Layout, cut, tokens_of
 from groundwatch_models.telemetry import Channel, Ints, Samples
 from groundwatch_models.telemetry.block import Singles
 from groundwatch_models.telemetry.samples import DAY_SECONDS
@@ -26,6 +26,8 @@ _STEPS_A_CUBE_ROOT, _MOST_STEPS, _RETRAINING_SHARE = 24, 1800, 0.1
 _EXAM_WINDOWS, _HEAD_WINDOWS = 512, 1200
 _LEAST_DAYS_FOR_STAMPS = 14
 _LEAST_MOVE = 0.01
+_LEAST_GAIN = 0.01
+"""The network must lower a channel's error by this share. Half of those that it does not help gain less, by chance."""
 
 
 def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[Plain, Singles]:
@@ -136,7 +138,8 @@ def _train(
     def draw(count: int, lows: Ints = firsts[:-1], highs: Ints = firsts[:-1] + splits) -> Batch:
         targets = random.choice(able, count)
         windows = cut(laid, laid.points.values, targets, every[random.integers(lows[targets], highs[targets])], model)
-        return Batch(np.ascontiguousarray(windows.tokens.transpose(2, 0, 1)), targets, windows.moves)
+        tokens = tokens_of(laid, laid.points.values, windows, model)
+        return Batch(np.ascontiguousarray(tokens.transpose(2, 0, 1)), targets, windows.moves)
 
     steps = min(_STEPS_A_CUBE_ROOT * sum(splits) ** (1 / 3), _MOST_STEPS) * (_RETRAINING_SHARE if start else 1)
     exam = draw(_EXAM_WINDOWS, firsts[:-1] + splits, firsts[1:])
@@ -151,13 +154,15 @@ def _fit_head(laid: Laid, target: int, ends: Ints, folds: Ints, model: Plain) ->
     """
     targets, gain = np.full(len(ends), target), model["gains"][target]
     windows = cut(laid, laid.points.values, targets, ends, model)
-    inputs = np.c_[head_inputs(windows, targets, model["by_network"][targets], model).T, np.ones(len(ends))]
+    inputs = np.c_[
+        head_inputs(laid, laid.points.values, windows, model["by_network"][targets], model), np.ones(len(ends))
+    ]
     without, unseen = inputs.copy(), folds == folds.max()
-    without[:, len(windows.lags) : -1] = 0
+    without[:, windows.lags.shape[1] : -1] = 0
     chosen = linear = regress(without, windows.moves.astype(float), folds)
     if model["by_network"][target]:
         both = regress(inputs, windows.moves.astype(float), folds)
-        model["by_network"][target] = both.rms[unseen].mean() < linear.rms[unseen].mean()
+        model["by_network"][target] = both.rms[unseen].mean() < (1 - _LEAST_GAIN) * linear.rms[unseen].mean()
         chosen = both if model["by_network"][target] else linear
     model["largest_moves"][target] = np.nanmax(np.abs(windows.moves))
     residuals = windows.moves - inputs @ chosen.weights[-1]
@@ -167,5 +172,5 @@ def _fit_head(laid: Laid, target: int, ends: Ints, folds: Ints, model: Plain) ->
         chosen.rms.max(),
     )
     model["limits"][target] = model["limits"][target] / gain + 1e-6
-    last_value = np.sqrt(np.nanmean((windows.moves - windows.lags[0][:, None]) ** 2, axis=1))
+    last_value = np.sqrt(np.nanmean((windows.moves - windows.lags[:, :1]) ** 2, axis=1))
     return chosen.weights.astype(np.float32), [e[unseen].mean() / gain for e in (last_value, linear.rms, chosen.rms)]

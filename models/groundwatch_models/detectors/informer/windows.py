@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groundwatch_models.base.kernel import kernel
+from groundwatch_models.base.kernel import inlined, kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.series import Points, Series
 from groundwatch_models.detectors.informer.network.sizes import COVARIATES, FEATURES, LOOKBACK, PATCH, STAMPS
@@ -40,16 +40,20 @@ class Laid(NamedTuple):
 
 
 class Windows(NamedTuple):
-    tokens: Singles
-    """[token, feature, window]"""
+    targets: Ints
+    ends: Ints
+    """Of the horizons."""
     lags: Singles
-    """[input, window], for the linear forecast."""
+    """[window, input], for the linear forecast."""
     level: Singles
     """The mean of the last patch. Values are relative to it, so that slow drift is no fault."""
     known: Ints
     """Unbroken points before the horizon."""
     moves: Singles
     """[window, point of the horizon]: what happened, in the same terms. NaN from a break on."""
+
+    def only(self, chosen: Ints) -> "Windows":
+        return Windows._make(field[chosen] for field in self)
 
 
 class Layout:
@@ -84,26 +88,28 @@ def cut(laid: Laid, shown: Singles, targets: Ints, ends: Ints, model: Plain) -> 
     """The windows whose horizons end at `ends`. The past is read from `shown`, in which forecasts may stand in."""
     horizon, count = model["horizon"], len(ends)
     windows = Windows(
-        np.zeros(((LOOKBACK + horizon) // PATCH, FEATURES, count), np.float32),
-        np.zeros((_LAGS + COVARIATES * (PATCH + horizon), count), np.float32),
+        targets,
+        ends,
+        np.zeros((count, _LAGS + COVARIATES * (PATCH + horizon)), np.float32),
         np.zeros(count, np.float32),
         np.zeros(count, np.int64),
         np.full((count, horizon), np.nan, np.float32),
     )
-    _fill(
-        laid.points.values,
-        shown,
-        laid.covariates,
-        ends - horizon,
-        model["gains"][targets],
-        model["is_ahead"][targets],
-        *windows,
-    )
-    if model["has_stamps"]:
-        offsets = PATCH * np.arange(-len(windows.tokens), 0)[:, None] * model["cadences"][targets]
-        minutes = ((laid.times[laid.points.rows[ends - 1]] + offsets) / 60).astype(np.int64) % _MINUTES
-        windows.tokens[:, -STAMPS:] = _STAMPS.take(minutes, axis=0).transpose(0, 2, 1)
+    _fill(laid.points.values, shown, laid.covariates, model["gains"], model["is_ahead"], *windows)
     return windows
+
+
+def tokens_of(laid: Laid, shown: Singles, windows: Windows, model: Plain) -> Singles:
+    """[token, feature, window], for the network."""
+    targets, ends = windows.targets, windows.ends
+    tokens = np.zeros(((LOOKBACK + model["horizon"]) // PATCH, FEATURES, len(ends)), np.float32)
+    figures = targets, ends, windows.level, windows.known, windows.moves
+    _fill_tokens(shown, laid.covariates, model["gains"], model["is_ahead"], *figures, tokens)
+    if model["has_stamps"]:
+        offsets = PATCH * np.arange(-len(tokens), 0)[:, None] * model["cadences"][targets]
+        minutes = ((laid.times[laid.points.rows[ends - 1]] + offsets) / 60).astype(np.int64) % _MINUTES
+        tokens[:, -STAMPS:] = _STAMPS.take(minutes, axis=0).transpose(0, 2, 1)
+    return tokens
 
 
 @kernel
@@ -120,46 +126,74 @@ def _align(inputs: Floats, rows: Ints, bounds: Ints, columns: Ints, gains: Float
     return aligned
 
 
+@inlined
+def _relative(value: np.float32, level: np.float32, gain: np.float32) -> float:
+    return min(max(float((value - level) * gain), -_FARTHEST), _FARTHEST)
+
+
 @kernel
 def _fill(
     observed: Singles,
     shown: Singles,
     covariates: Singles,
-    origins: Ints,
     gains: Floats,
     is_ahead: Bools,
-    tokens: Singles,
+    targets: Ints,
+    ends: Ints,
     lags: Singles,
     level: Singles,
     known: Ints,
     moves: Singles,
 ) -> None:
-    horizon = moves.shape[1]
-    for window, origin in enumerate(origins):
-        count, gain = 0, np.float32(gains[window])
-        while count < PAST and not np.isnan(shown[origin - 1 - count]):
-            count += 1
+    horizon, values = moves.shape[1], np.empty(PAST)
+    for window, target in enumerate(targets):
+        origin, gain, own = ends[window] - horizon, np.float32(gains[target]), lags[window]
+        past, count = shown[origin - PAST : origin], PAST
+        for at in range(PAST):
+            count = min(count, PAST - 1 - at if np.isnan(past[at]) else PAST)
         if count < PATCH:
             continue
-        known[window], level[window] = count, shown[origin - PATCH : origin].mean()
-        for back in range(count):
-            value = min(max((shown[origin - 1 - back] - level[window]) * gain, -_FARTHEST), _FARTHEST)
-            if back < _FINE:
-                lags[back, window] = value
-            else:
-                lags[_FINE + (back - _FINE) // _COARSE_STEP, window] += value / _COARSE_STEP
-            if back < LOOKBACK:
-                tokens[(LOOKBACK - 1 - back) // PATCH, (LOOKBACK - 1 - back) % PATCH, window] = value
-        for slot in range(LOOKBACK - count):
-            tokens[slot // PATCH, PATCH + slot % PATCH, window] = 1
+        known[window], level[window] = count, past[-PATCH:].mean()
+        for back in range(PAST):
+            values[back] = _relative(past[np.uint64(PAST - 1 - back)], level[window], gain) if back < count else 0.0
+        for back in range(_FINE):
+            own[back] = values[back]
+        for step in range(_COARSE_STEP):
+            coarse, some = own[_FINE:], values[_FINE + step :]
+            for lag in range(_LAGS - _FINE):
+                coarse[lag] += some[lag * _COARSE_STEP] / _COARSE_STEP
         seen = 0
         while seen < horizon and not np.isnan(observed[origin + seen]):
             moves[window, seen] = (observed[origin + seen] - level[window]) * gain
             seen += 1
         for place in range(COVARIATES):
             # A command is known over the horizon, which is judged once it has passed. Another sensor may be at fault.
-            for ahead in range(-min(count, LOOKBACK), seen * is_ahead[window, place]):
-                value, slot = covariates[place, origin + ahead], LOOKBACK + ahead
-                tokens[slot // PATCH, (2 + place) * PATCH + slot % PATCH, window] = value
-                if ahead >= -PATCH:
-                    lags[_LAGS + place * (PATCH + horizon) + PATCH + ahead, window] = value
+            for at in range(PATCH + seen * is_ahead[target, place]):
+                own[_LAGS + place * (PATCH + horizon) + at] = covariates[place, origin - PATCH + at]
+
+
+@kernel
+def _fill_tokens(
+    shown: Singles,
+    covariates: Singles,
+    gains: Floats,
+    is_ahead: Bools,
+    targets: Ints,
+    ends: Ints,
+    level: Singles,
+    known: Ints,
+    moves: Singles,
+    tokens: Singles,
+) -> None:
+    for window, target in enumerate(targets):
+        if not known[window]:
+            continue
+        start, first = ends[window] - moves.shape[1] - LOOKBACK, max(LOOKBACK - known[window], 0)
+        gain, seen = np.float32(gains[target]), moves.shape[1] - np.isnan(moves[window]).sum()
+        for slot in range(first):
+            tokens[slot // PATCH, PATCH + slot % PATCH, window] = 1
+        for slot in range(first, LOOKBACK):
+            tokens[slot // PATCH, slot % PATCH, window] = _relative(shown[start + slot], level[window], gain)
+        for place in range(COVARIATES):
+            for slot in range(first, LOOKBACK + seen * is_ahead[target, place]):
+                tokens[slot // PATCH, (2 + place) * PATCH + slot % PATCH, window] = covariates[place, start + slot]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from groundwatch.store.history.ranges import AlarmRange
-from groundwatch.store.history.sampling import MOST_OVERVIEW_FRAMES, training_frames
+from groundwatch.store.history.sampling import overview_frames, training_frames
 from groundwatch_models.telemetry import Block, RuleOf
 from groundwatch_models.telemetry.cleaning.history import sort_frames
 from groundwatch_models.telemetry.decimation import Decimator
@@ -95,9 +95,9 @@ class MemoryHistory:
 
     def _lay_out(self, block: Block) -> None:
         if not self._kept:
-            most = training_frames(int((~np.isnan(block.values[0])).sum()))
-            self._kept = {0.0: _Stretches(most)}
-            self._kept |= {step: _Stretches(min(most, MOST_OVERVIEW_FRAMES)) for step in OVERVIEW_STEPS}
+            channels = int((~np.isnan(block.values[0])).sum())
+            self._kept = {0.0: _Stretches(training_frames(channels))}
+            self._kept |= {step: _Stretches(overview_frames(channels)) for step in OVERVIEW_STEPS}
 
     def _append_run(self, block: Block) -> None:
         self._lay_out(block)

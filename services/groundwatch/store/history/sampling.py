@@ -1,15 +1,23 @@
 """Chooses which frames of a long history to learn from."""
 
-MOST_OVERVIEW_FRAMES = 40_000
 _OLDER_STRETCHES = 16
-_MOST_VALUES = 8_000_000
-_MOST_FRAMES = 150_000
 _LEAST_FRAMES = 8000
+_OVERVIEW_FRAMES, _OVERVIEW_VALUES = 40_000, 8_000_000
+_MOST_FRAMES, _MOST_VALUES = 150_000, 4_000_000
+
+
+def overview_frames(channels: int) -> int:
+    """How many frames of each overview a retrain reads at most, so that its time and memory are bounded."""
+    return min(max(_OVERVIEW_VALUES // max(channels, 1), _LEAST_FRAMES), _OVERVIEW_FRAMES)
 
 
 def training_frames(channels: int) -> int:
-    """How many frames a retrain reads at most, so that its time and memory are bounded."""
-    return min(max(_MOST_VALUES // max(channels, 1), _LEAST_FRAMES), _MOST_FRAMES)
+    """The same for the frames as they came.
+
+    >>> [training_frames(channels) for channels in (10, 50, 200, 2000)]
+    [150000, 80000, 40000, 8000]
+    """
+    return min(max(_MOST_VALUES // max(channels, 1), overview_frames(channels)), _MOST_FRAMES)
 
 
 def choose_stretches(total: int, limit: int) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ import pytest
 from groundwatch_models.detection.series import Points
 from groundwatch_models.detectors.informer.covariates import choose_covariates
 from groundwatch_models.detectors.informer.forecaster import statistics
-from groundwatch_models.detectors.informer.windows import Laid, cut
+from groundwatch_models.detectors.informer.windows import Laid, cut, tokens_of
 
 NAN = np.nan
 
@@ -30,7 +30,8 @@ def test_a_window_reads_back_to_the_last_break_and_only_a_command_ahead(is_comma
     )
     model = {"horizon": 24, "gains": np.array([0.05]), "is_ahead": np.array([[is_command, False, False]])}
     model |= {"has_stamps": True, "cadences": np.array([60.0])}
-    tokens, _, level, known, moves = cut(laid, values, np.array([0]), np.array([400]), model)
+    *_, level, known, moves = windows = cut(laid, values, np.array([0]), np.array([400]), model)
+    tokens = tokens_of(laid, values, windows, model)
     shown, missing, covariate = (tokens[:, first : first + 8].ravel() for first in (0, 8, 16))
     assert (level[0], known[0]) == (371.5, 80)
     assert shown == pytest.approx([*[0] * 16, *(np.arange(296, 376) - 371.5) / 20, *[0] * 24])

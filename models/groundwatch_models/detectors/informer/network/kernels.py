@@ -109,14 +109,14 @@ def weigh(scores: Singles, sample: Ints, kept: int, causal: bool) -> None:
 
 @kernel
 def project(states: Singles, heads: Singles, targets: Ints) -> Singles:
-    """Equation 8 with each target's head: from [state, window] to [window, slot]. A head's last row is its bias."""
+    """Equation 8 with each target's head: from [window, state] to [window, slot]. A head's last row is its bias."""
     result = np.empty((len(targets), heads.shape[2]), np.float32)
     for window in range(len(targets)):
         head, total = heads[targets[window]], result[window]
         for slot in range(len(total)):
             total[slot] = head[-1, slot]
-        for state in range(len(states)):
-            value = states[state, window]
-            for slot in range(len(total)):
+        for state, value in enumerate(states[window]):
+            # Most channels leave the covariates and the network out.
+            for slot in range(len(total) if value else 0):
                 total[slot] += value * head[state, slot]
     return result

@@ -130,7 +130,7 @@ def main() -> None:
     cases = {case.__name__: case for case in (faults, nominal, satellite, wheel)}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("cases", nargs="*")
-    parser.add_argument("--seed", type=int, default=2000, help="the forecasts were tuned on seeds under 200")
+    parser.add_argument("--seed", type=int, default=2000, help="the forecasts were tuned on seeds under 500")
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     with ProcessPoolExecutor(options.jobs) as pool:

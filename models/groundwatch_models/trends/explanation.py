@@ -85,6 +85,20 @@ def find_season(days: Floats, values: Floats) -> Season:
     return season if np.ptp(season.at(days)) >= _LEAST_SHARE_OF_BENDS * np.ptp(bends) else NO_SEASON
 
 
+def least_misfit_of_season(days: Floats, values: Floats, ceiling: float, noise: float) -> float:
+    """The RMS that is left by the best season, however little of it has been seen, that stays under the ceiling.
+
+    Part of a cycle leaves its weights open, so they are drawn towards 0, and those of the second harmonic more.
+    """
+    least, doubts = np.inf, 3 * noise / max(np.ptp(values), noise) * np.array([0, 1, 4, 1, 4])
+    for period in np.geomspace(_SHORTEST_PERIOD_DAYS, 1.1 * YEAR_DAYS, 140):
+        design = np.column_stack([np.ones(len(days)), _harmonics(days, period)])
+        weights = np.linalg.solve(design.T @ design + np.diag(doubts**2), design.T @ values)
+        if weights[0] + Season(period, weights[1:]).at(np.linspace(0, period, 48)).max() < ceiling:
+            least = min(least, float(np.std(values - design @ weights)))
+    return least
+
+
 def _shares_left(days: Floats, values: Floats, periods: Floats) -> Floats:
     """For each period, the share of the scatter about the trend that a cycle does not explain."""
     trend = np.linalg.qr(_bending_trend(days, periods.max()))[0]

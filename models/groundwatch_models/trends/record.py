@@ -57,16 +57,16 @@ class Record:
         }
 
     @cached_property
-    def _in_usual_modes(self) -> Floats:
+    def in_usual_modes(self) -> Floats:
         return without_modes(self.means, self.modes)
 
     @cached_property
     def season(self) -> Season:
-        return find_season(self.days, self._in_usual_modes)
+        return find_season(self.days, self.in_usual_modes)
 
     @cached_property
     def unexplained(self) -> Floats:
-        return self._in_usual_modes - self.season.at(self.days)
+        return self.in_usual_modes - self.season.at(self.days)
 
     def drift(self) -> tuple[float, float]:
         """The change a day over the last month; and that of the whole month, in multiples of a day's scatter."""

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.trends.__main__ import fly
 from groundwatch_models.trends.crossing import foretell
 from groundwatch_models.trends.explanation import NO_SEASON, find_season, without_modes
 from groundwatch_models.trends.record import Record
@@ -45,3 +46,8 @@ def test_a_mode_is_taken_out():
     shares, trend = np.random.default_rng(0).random((60, 2)), 0.01 * np.arange(60)
     left = without_modes(trend + 3 * shares[:, 1], shares)
     np.testing.assert_allclose(np.diff(left), 0.01, atol=0.1)
+
+
+@pytest.mark.parametrize("seed", [82, 113, 143, 199, 239])
+def test_the_first_sweep_of_a_season_foretells_nothing(seed):
+    assert not len(fly(seed, None))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groundwatch_models.telemetry import Floats
-from groundwatch_models.trends.explanation import LEAST_YEARS, YEAR_DAYS, least_misfit_of_season, robust_fit, scatter
+from groundwatch_models.trends.explanation import LEAST_YEARS, YEAR_DAYS, may_be_a_season, robust_fit, scatter
 from groundwatch_models.trends.record import LEAST_DAYS, Record
 
 _WINDOWS = (14, 20, 28, 40, 56, 80, 112, 160, 224, 320)
@@ -14,7 +14,7 @@ _LEAST_TRAVEL, _LEAST_STEADY_TRAVEL = 0.9, 2.0
 _CLEAR_BEND, _BEND_WINDOWS = 3.0, (14, 28, 56)
 _FALL_SHARE, _LEAST_SWINGS = 0.5, 0.15
 _LEAST_SCATTERS = 6.0
-_MISFIT, _SEASON_MISFIT = 1.25, 3.5
+_MISFIT = 1.25
 _DEVIATIONS = 1.3
 _SOONER, _LATER, _LATEST, _SLACK_DAYS = 0.22, 0.45, 3.5, 1.5
 """A trend may change its pace, so the interval is widened by these shares, up to this multiple of the days left.
@@ -87,7 +87,7 @@ def foretell(
         is_quickening = parabola.bend > _CLEAR_BEND and min(curve.bend for curve in recent) > 1
         if not (is_quickening or _has_travelled(values, least_room, _LEAST_STEADY_TRAVEL, beyond_swings=True)):
             return None
-        if least_misfit_of_season(record.days, side * record.in_usual_modes, room, noise) < _SEASON_MISFIT * noise:
+        if may_be_a_season(record.days, side * record.in_usual_modes, room, noise):
             return None
     if (days := day_of(best, 0)) > horizon_days * (1.5 if is_known else 1) or best.rate <= 0:
         return None

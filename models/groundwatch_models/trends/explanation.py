@@ -12,6 +12,9 @@ _LEAST_CYCLES, LEAST_YEARS = 2.0, 1.25
 _LEFT_BY_SEASON, _LEFT_BY_MODE = 0.6, 0.75
 """A cause is believed if it leaves no more than this share of the scatter."""
 _LEAST_SHARE_OF_BENDS = 0.4
+_SEASON_MISFIT = 3.5
+_FAULT_MISFITS = {1: 1.2, 2: 0.7}
+"""By degree, beside a season's. A line is the simpler explanation, but a parabola is how a season starts too."""
 _MOST_MODES = 3
 _HUBER = 1.5
 
@@ -85,7 +88,22 @@ def find_season(days: Floats, values: Floats) -> Season:
     return season if np.ptp(season.at(days)) >= _LEAST_SHARE_OF_BENDS * np.ptp(bends) else NO_SEASON
 
 
-def least_misfit_of_season(days: Floats, values: Floats, ceiling: float, noise: float) -> float:
+def may_be_a_season(days: Floats, values: Floats, ceiling: float, noise: float) -> bool:
+    """Whether a season that stays under the ceiling fits well, and no fault is as good an explanation."""
+    season = _misfit_of_season(days, values, ceiling, noise)
+    return season < _SEASON_MISFIT * noise and all(
+        _misfit_of_fault(days, values, degree) > share * season for degree, share in _FAULT_MISFITS.items()
+    )
+
+
+def _misfit_of_fault(days: Floats, values: Floats, degree: int) -> float:
+    """The RMS that is left by the best polynomial which starts on some day from a steady level."""
+    onsets = np.linspace(days[0], days[-7], 30)
+    designs = (np.maximum(days - onset, 0)[:, None] ** np.arange(degree + 1) for onset in onsets)
+    return min(float(np.std(values - design @ np.linalg.lstsq(design, values)[0])) for design in designs)
+
+
+def _misfit_of_season(days: Floats, values: Floats, ceiling: float, noise: float) -> float:
     """The RMS that is left by the best season, however little of it has been seen, that stays under the ceiling.
 
     Part of a cycle leaves its weights open, so they are drawn towards 0, and those of the second harmonic more.

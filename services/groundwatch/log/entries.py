@@ -16,8 +16,8 @@ EVERY_SPACECRAFT = ""
 """A `Resume` under this name is for all the spacecraft of its log."""
 
 
-def log_time(seconds: float) -> float:
-    return math.floor(seconds / CLOCK_STEP) * CLOCK_STEP
+def log_time(seconds: float, step: float = CLOCK_STEP) -> float:
+    return math.floor(seconds / step) * step
 
 
 @dataclass(frozen=True)

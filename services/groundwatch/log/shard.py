@@ -236,9 +236,9 @@ class Shard:
 
     def ticks_due(self, now: float) -> dict[str, int]:
         """The spacecraft that need a tick and have none on its way, each with its raw partition."""
-        due = {}
+        due, clock = {}, log_time(now)
         for status in self.statuses():
-            if status.next_tick is None or status.next_tick > log_time(now):
+            if status.next_tick is None or status.next_tick > clock:
                 continue
             # The records that are held will move its clock as well.
             if status.spacecraft in self.held and not self._has_work(status.spacecraft):
@@ -251,8 +251,9 @@ class Shard:
 
     def seconds_idle(self, now: float) -> float:
         """How long its driver may sleep, unless entries come."""
-        wanted = (own for own in self.statuses() if own.spacecraft not in self.held or self._has_work(own.spacecraft))
-        soonest = min((status.next_tick for status in wanted if status.next_tick is not None), default=math.inf)
+        horizon = now + LONGEST_IDLE_SECONDS
+        near = ((own.spacecraft, own.next_tick) for own in self.statuses() if own.next_tick and own.next_tick < horizon)
+        soonest = min((at for name, at in near if name not in self.held or self._has_work(name)), default=math.inf)
         return min(max(soonest - now, CLOCK_STEP / 2), LONGEST_IDLE_SECONDS)
 
     def _has_work(self, spacecraft: str) -> bool:

@@ -11,6 +11,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.errors import InvalidProducerIdMapping, KafkaError, ProducerFenced
 
 from groundwatch.log.kafka.cluster import CHECKPOINTS, MESSAGE_BYTES, Cluster
+from groundwatch.log.kafka.publisher import Sending
 from groundwatch.log.shard import Checkpoint
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
@@ -87,8 +88,8 @@ class CheckpointTopic:
     async def _send(self, messages: dict[bytes, bytes | None]) -> None:
         async with self._producer.transaction():
             topic, partition = self._topic
-            for key, value in messages.items():
-                await self._producer.send_and_wait(topic, value, key, partition)
+            deliveries = [await self._producer.send(topic, value, key, partition) for key, value in messages.items()]
+            await Sending(deliveries).durable()
 
     async def _renew(self) -> None:
         """The broker forgets an id that has been idle for a week, and with it who was fenced."""

@@ -144,11 +144,10 @@ class KafkaDriver:
     async def _run_roles(self, stop: asyncio.Event) -> None:
         layout = await prepare_topics(self._cluster)
         self._follower.has_passes = layout.has_passes
-        producer = self._cluster.producer(compression_type="lz4")
+        publisher = Publisher(self._cluster, layout, Intake(self._config, self._models))
         try:
-            await producer.start()
-            intake = Intake(self._config, self._models)
-            self._publisher = Publisher(self._cluster, producer, layout, intake)
+            await publisher.start()
+            self._publisher = publisher
             if ServiceRole.INTAKE in self._roles:
                 wait = self._config.cleaning.reorder_wait_seconds
                 self._intake = RawIntake(self._cluster, self._publisher, self._probe, wait)
@@ -158,7 +157,7 @@ class KafkaDriver:
             await _all_or_first_failure([part.run(stop) for part in self._running()])
         finally:
             with suppress(TimeoutError):
-                await asyncio.wait_for(producer.stop(), _CLOSE_SECONDS)
+                await asyncio.wait_for(publisher.stop(), _CLOSE_SECONDS)
 
 
 async def _all_or_first_failure(jobs: list[Coroutine[Any, Any, None]]) -> None:

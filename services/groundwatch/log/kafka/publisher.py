@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaProducer
@@ -58,15 +59,23 @@ async def send_messages(cluster: Cluster, producer: AIOKafkaProducer, messages: 
 
 
 class Publisher:
-    def __init__(self, cluster: Cluster, producer: AIOKafkaProducer, layout: Layout, intake: Intake) -> None:
+    def __init__(self, cluster: Cluster, layout: Layout, intake: Intake) -> None:
         self.executor = SerialExecutor("intake")
         self._cluster = cluster
-        self._producer = producer
+        # Other systems read the alarms, and may lack zstd. For the log, aiokafka's lz4 is six times too slow.
+        self._producer, self._log_producer = (cluster.producer(compression_type=kind) for kind in ("lz4", "zstd"))
         self._partitions, self._has_passes = layout.partitions, layout.has_passes
         self._intake = intake
         self._turn = asyncio.Lock()
         self.was_interrupted = True
         """Whether frames could not come for a while, which must not count against the wait for stragglers."""
+
+    async def start(self) -> None:
+        await self._producer.start()
+        await self._log_producer.start()
+
+    async def stop(self) -> None:
+        await asyncio.gather(self._producer.stop(), self._log_producer.stop())
 
     async def append(self, items: Sequence[ReceivedMessages | Record]) -> Sending:
         """Returns once all is queued behind what was appended before."""
@@ -83,8 +92,12 @@ class Publisher:
         return replace(sending, receipt=receipt)
 
     async def send(self, messages: Iterable[Message]) -> Sending:
-        wanted = (message for message in messages if self._has_passes or message.topic != PASSES)
-        return await send_messages(self._cluster, self._producer, wanted)
+        sending = Sending()
+        for topic, own in groupby(messages, lambda message: message.topic):
+            if self._has_passes or topic != PASSES:
+                producer = self._log_producer if topic == BLOCKS else self._producer
+                sending.deliveries += (await send_messages(self._cluster, producer, own)).deliveries
+        return sending
 
     def _resumptions(self) -> list[Message]:
         value = encode_entry(Entry(Resume(EVERY_SPACECRAFT, log_time(time.time()))))

@@ -10,7 +10,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import groupby
+from itertools import groupby, starmap
 
 import msgspec
 import numpy as np
@@ -34,6 +34,8 @@ _BATCH_MESSAGES = 10_000
 _FETCH_BYTES = 1 << 20
 """The broker answers a fetch once it has this much, or its wait ends."""
 _GATHER_MESSAGES, _LONGEST_GATHER_SECONDS = 200, 1.0
+_LONG_STEP, _LEAST_LONG_STEPS = 4 * CLOCK_STEP, 12
+"""Each step gives a block for each spacecraft, with its fixed cost. But it also comes off the wait for stragglers."""
 _COMMIT_SECONDS = 1.0
 _NEW_PARTITIONS_MS = 10_000
 
@@ -61,30 +63,32 @@ def _ticked(message: ConsumerRecord) -> tuple[str, ...] | None:
     return None
 
 
-def split_raw(messages: Sequence[ConsumerRecord], now: float) -> Iterator[ReceivedMessages | Tick]:
+def split_raw(
+    messages: Sequence[ConsumerRecord], now: float, step_seconds: float = CLOCK_STEP
+) -> Iterator[ReceivedMessages | Tick]:
     """Cuts one partition's messages at each step of the broker's clock. A step's ticks follow its frames."""
 
-    def step(message: ConsumerRecord) -> float:
+    def stamp(message: ConsumerRecord) -> float:
         # A producer's own timestamp could be anything, so on a topic that keeps those, ours must do.
-        return log_time(message.timestamp / 1000 if message.timestamp_type == _LOG_APPEND_TIME else now)
+        return message.timestamp / 1000 if message.timestamp_type == _LOG_APPEND_TIME else now
 
-    for received, group in groupby(messages, step):
-        run, ticked = [], set[str]()
+    for received, group in groupby(messages, lambda message: log_time(stamp(message), step_seconds)):
+        run, ticked = [], dict[str, float]()
         for message in group:
             if message.headers and (names := _ticked(message)) is not None:
-                ticked.update(names)
+                ticked |= dict.fromkeys(names, log_time(stamp(message)))
             else:
                 run.append(message)
         if run:
-            yield _received(run, received)
-        yield from (Tick(spacecraft, received) for spacecraft in sorted(ticked))
+            yield _received(run, received, step_seconds)
+        yield from starmap(Tick, sorted(ticked.items()))
 
 
-def _received(run: Sequence[ConsumerRecord], received: float) -> ReceivedMessages:
+def _received(run: Sequence[ConsumerRecord], received: float, step_seconds: float) -> ReceivedMessages:
     offsets = np.array([message.offset for message in run])
     timestamps = np.array([message.timestamp for message in run]) / 1000
     source = RawPosition(run[0].partition, offsets, timestamps)
-    arrivals = timestamps.clip(received, received + CLOCK_STEP).tolist()
+    arrivals = timestamps.clip(received, received + step_seconds).tolist()
     keys = [message.key and message.key.decode(errors="replace") for message in run]
     return ReceivedMessages([message.value or b"" for message in run], received, source, arrivals, keys)
 
@@ -99,6 +103,7 @@ class RawIntake:
     def __init__(self, cluster: Cluster, publisher: Publisher, probe: Probe, wait_seconds: float) -> None:
         """Frames wait `wait_seconds` for stragglers anyway, so a part of that can be spent here at no cost."""
         self._gather_seconds = min(wait_seconds / 3, _LONGEST_GATHER_SECONDS)
+        self._step_seconds = _LONG_STEP if wait_seconds >= _LEAST_LONG_STEPS * _LONG_STEP else CLOCK_STEP
         self._cluster = cluster
         self._group = cluster.name("groundwatch-intake")
         self._publisher = publisher
@@ -140,7 +145,7 @@ class RawIntake:
     async def _gather(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, list[ConsumerRecord]]:
         """A turn costs every role as much as dozens of frames. So a steady trickle is gathered, but no tick waits."""
         batches: dict[TopicPartition, list[ConsumerRecord]] = {}
-        deadline, messages_taken, size = time.monotonic() + self._gather_seconds, 0, 0
+        began, messages_taken, size = time.monotonic(), 0, 0
         while fetched := await consumer.getmany(timeout_ms=2 * FETCH_WAIT_MS, max_records=_BATCH_MESSAGES):
             has_tick = False
             for partition, messages in fetched.items():
@@ -148,13 +153,14 @@ class RawIntake:
                 messages_taken += len(messages)
                 size += sum(len(message.value or b"") for message in messages)
                 has_tick |= any(_ticked(message) is not None for message in messages if message.headers)
-            if has_tick or messages_taken >= _GATHER_MESSAGES or size >= _FETCH_BYTES or time.monotonic() >= deadline:
+            longest = self._step_seconds if messages_taken >= _GATHER_MESSAGES else self._gather_seconds
+            if has_tick or size >= _FETCH_BYTES or time.monotonic() - began >= min(longest, self._gather_seconds):
                 break
         return batches
 
     async def _forward(self, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]) -> None:
         now = time.time()
-        if items := [item for messages in batches.values() for item in split_raw(messages, now)]:
+        if items := [item for messages in batches.values() for item in split_raw(messages, now, self._step_seconds)]:
             # Nothing later is sent until this is durable: the monitors would take a late retry for a repeat.
             await (await self._publisher.append(items)).durable()
         for partition, messages in batches.items():

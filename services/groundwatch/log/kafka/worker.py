@@ -31,6 +31,7 @@ from groundwatch.store.models.versions import ModelStore
 
 _INBOX_BYTES = 2 << 20
 _STALL_SECONDS = 5.0
+_REST_FACTOR = 8
 
 logger = logging.getLogger(__name__)
 
@@ -58,7 +59,7 @@ class Worker:
         self._offsets = LogOffsets(cluster)
         self._checkpoint_schedule = CheckpointSchedule(current.config.service.checkpoint_seconds)
         self._unsaved: list[int] = []
-        self._saves_states = False
+        self._saves_states, self._rest_until = False, 0.0
         self._stalled: set[int] = set()
         self._next_stall_check = 0.0
         self._is_ending = False
@@ -71,6 +72,7 @@ class Worker:
         self._inbox_bytes = 0
         self._delivered = asyncio.Event()
         self._emptied = asyncio.Event()
+        self._applied = asyncio.Event()
 
     @property
     def unready(self) -> str | None:
@@ -97,9 +99,9 @@ class Worker:
     async def run(self, stop: asyncio.Event) -> None:
         agent = LogAgent(self._cluster, deliver=self._deliver, revoked=self._revoked, assigned=self._assigned)
         async with self._offsets.consumer:
-            starting = asyncio.create_task(agent.start())
+            beside = [asyncio.create_task(job) for job in (agent.start(), self._ask_for_ticks())]
             try:
-                await self._work(agent, starting, stop)
+                await self._work(agent, beside, stop)
                 async with self._turn:
                     for owned in self._owned.values():
                         await owned.apply([], may_hold=False)
@@ -108,17 +110,18 @@ class Worker:
                 # After a failure the states may be ahead of their events, so nothing more is saved.
                 self._rebalancing = self._is_ending = True
                 await self._release()
-                starting.cancel()
+                for task in beside:
+                    task.cancel()
                 await agent.stop()
                 await self._release()
 
-    async def _work(self, agent: LogAgent, starting: "asyncio.Task[None]", stop: asyncio.Event) -> None:
+    async def _work(self, agent: LogAgent, beside: "list[asyncio.Task[None]]", stop: asyncio.Event) -> None:
         next_poll = 0.0
         while not stop.is_set():
-            idle = (owned.shard.seconds_idle(time.time()) for owned in self._owned.values())
-            await pause(self._delivered, 0 if self._unsaved else min(idle, default=LONGEST_IDLE_SECONDS))
-            if starting.done():
-                starting.result()
+            rest = self._rest_until - time.monotonic() if self._unsaved else LONGEST_IDLE_SECONDS
+            await pause(self._delivered, min(rest, LONGEST_IDLE_SECONDS))
+            for task in filter(asyncio.Task.done, beside):
+                task.result()
             agent.check()
             async with self._turn:
                 if self._failure:
@@ -165,19 +168,25 @@ class Worker:
 
         async def take(number: int, owned: OwnedPartition) -> None:
             await owned.apply(inbox[number])
-            await self._ask_for_ticks(owned)
             await owned.publish_statuses()
 
         # The monitors run one partition at a time, while the others wait for the broker.
         for result in await asyncio.gather(*starmap(take, self._owned.items()), return_exceptions=True):
             if result:
                 raise result
+        self._applied.set()
 
-    async def _ask_for_ticks(self, owned: OwnedPartition) -> None:
-        due = {} if owned.replaying else owned.shard.ticks_due(time.time())
-        # A raw partition may be newer than our start, or gone with its topic.
-        due = {spacecraft: raw if raw < self._layout.raw_partitions else 0 for spacecraft, raw in due.items()}
-        await (await self._publisher.send(tick_messages(due))).durable()
+    async def _ask_for_ticks(self) -> None:
+        """Beside the monitors' turns, so that a tick is on its way while they work."""
+        while True:
+            self._applied.clear()
+            shards = [owned.shard for owned in self._owned.values() if not owned.replaying]
+            due = (item for shard in shards for item in shard.ticks_due(time.time()).items())
+            # A raw partition may be newer than our start, or gone with its topic.
+            places = {spacecraft: raw if raw < self._layout.raw_partitions else 0 for spacecraft, raw in due}
+            await (await self._publisher.send(tick_messages(places))).durable()
+            idle = min((shard.seconds_idle(time.time()) for shard in shards), default=LONGEST_IDLE_SECONDS)
+            await pause(self._applied, idle)
 
     async def _announce_changes(self) -> None:
         for owned in self._owned.values():
@@ -204,15 +213,18 @@ class Worker:
             await agent.seek({number: owned.shard.position})
 
     async def _save_when_due(self) -> dict[int, int]:
-        """One partition in a turn, so that entries are applied in between."""
+        """One partition at a time, with rests in between, so that no backlog builds up."""
         if not self._unsaved and self._checkpoint_schedule.is_due():
             self._unsaved, self._saves_states = list(self._owned), self._checkpoint_schedule.affordable
-        if not self._unsaved or (number := self._unsaved.pop()) not in self._owned:
+        began = time.monotonic()
+        if not self._unsaved or began < self._rest_until or (number := self._unsaved.pop()) not in self._owned:
             return {}
-        if self._saves_states:
-            return await self._checkpoint([number])
-        await self.executor.run(self._checkpoint_schedule.write_history, self._owned[number].shard.history)
-        return {}
+        positions = await self._checkpoint([number]) if self._saves_states else {}
+        if not self._saves_states:
+            await self.executor.run(self._checkpoint_schedule.write_history, self._owned[number].shard.history)
+        longest = self._current.config.service.checkpoint_seconds / len(self._owned)
+        self._rest_until = min(began + _REST_FACTOR * (time.monotonic() - began), began + longest)
+        return positions
 
     async def _checkpoint(self, partitions: list[int]) -> dict[int, int]:
         """The positions that were saved."""

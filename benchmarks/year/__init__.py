@@ -1,0 +1,1 @@
+"""A simulated year of a small fleet through the real service."""

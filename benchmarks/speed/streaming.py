@@ -19,15 +19,20 @@ _PROBE_SECONDS = 16
 
 
 def stream(inputs: Inputs) -> Iterator[Figure]:
+    yield from _stream(inputs, "intake apart", "intake", "monitor,web")
+    yield from _stream(inputs, "one process", "intake,monitor,web")
+
+
+def _stream(inputs: Inputs, layout: str, *processes: str) -> Iterator[Figure]:
     with deployed(inputs, _SPACECRAFT, REAL_TIME, 43) as deployment:
-        say("flooding the service")
-        service = deployment.serve("intake,monitor,web")
+        say(f"flooding the service, {layout}")
+        *_, service = map(deployment.serve, processes)
         deployment.flood(service, _FLOOD_FRAMES // 6)
         rate = _SPACECRAFT * _FLOOD_FRAMES / deployment.flood(service, _FLOOD_FRAMES)
         service.await_frames(deployment.station.sent)
         peer = _faust_rate(deployment)
         basis = f"{rate:,.0f} frames/s; Faust {peer:,.0f}"
-        yield Figure(f"Kafka end to end, {REAL_TIME}", rate / peer, "times", basis)
+        yield Figure(f"Kafka end to end, {REAL_TIME}, {layout}", rate / peer, "times", basis)
 
         yield _latency("Frame to alarm at half load, p99", deployment.station.probe(rate / 2, _PROBE_SECONDS), "")
         trainer = int(deployment.serve("trainer").await_output(r"runs as process (\d+)")[1])

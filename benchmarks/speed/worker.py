@@ -18,7 +18,7 @@ from groundwatch.store.models.versions import ModelStore
 _SPACECRAFT = 100
 _CHANNELS = 200
 _BURST_FRAMES = 400
-_LIVE_SECONDS = 160
+_LIVE_SECONDS = 320
 """From one checkpoint of such a fleet to the next."""
 
 

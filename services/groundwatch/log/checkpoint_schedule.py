@@ -5,7 +5,7 @@ import time
 from groundwatch.log.shard import Checkpoint
 from groundwatch.log.sinks import HistorySink
 
-_BYTES_PER_SECOND = 4_000_000
+_BYTES_PER_SECOND = 2_000_000
 """The states of a large fleet would otherwise keep the disk or the broker busy all the time."""
 _HISTORY_SHARE, _LONGEST_SECONDS = 0.01, 180.0
 """A file for each spacecraft in each interval would cost a large fleet more than its detectors do."""

@@ -19,7 +19,7 @@ from groundwatch_models.detectors.elm.grey_wolf import search_pack
 from groundwatch_models.detectors.elm.inputs import LOOKBACK, NEAR_LAGS, design, forecast
 from groundwatch_models.detectors.elm.machine import (
     ITERATIONS,
-    NODES,
+    PAPER_NODES,
     WOLVES,
     Pairs,
     Task,
@@ -108,7 +108,7 @@ def pairs_of(values: Floats) -> Pairs:
 def gain_of_search(cycles: Floats) -> None:
     print("\nRMSE on a cycle that neither the fit nor the search has seen, in % of the swing; mean of the four")
     print("nodes  random weights  searched")
-    for nodes in (2, 4, 6, 12, NODES):
+    for nodes in (2, 4, 6, 12, PAPER_NODES):
         errors = []
         for seed in range(4):
             tested, judged, *fitted = np.roll(cycles, seed, axis=0)
@@ -123,12 +123,12 @@ def looped_search(task: Task) -> None:
     """The same search, with each wolf's machine built, solved and judged by itself."""
 
     def error(wolf: Floats) -> float:
-        layer = wolf.reshape(NEAR_LAGS + 1, NODES)
+        layer = wolf.reshape(NEAR_LAGS + 1, PAPER_NODES)
         weights = solve(activations(layer, task.fitted.inputs), task.fitted.targets)
         return float(np.sqrt(np.mean((activations(layer, task.judged.inputs) @ weights - task.judged.targets) ** 2)))
 
     random = np.random.default_rng(0)
-    pack = random.uniform(-1, 1, (WOLVES, (NEAR_LAGS + 1) * NODES))
+    pack = random.uniform(-1, 1, (WOLVES, (NEAR_LAGS + 1) * PAPER_NODES))
     search_pack(lambda wolves: np.array([error(wolf) for wolf in wolves]), pack, ITERATIONS, random)
 
 
@@ -141,7 +141,7 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 def search_cost(cycles: Floats) -> None:
     values = np.resize(cycles, 5000)
     task = Task(pairs_of(values[:3500]), pairs_of(values[3500:]))
-    print(f"\nSearch on 5,000 samples, {NODES} nodes, {WOLVES} wolves, {ITERATIONS} iterations (CPU seconds)")
+    print(f"\nSearch on 5,000 samples, {PAPER_NODES} nodes, {WOLVES} wolves, {ITERATIONS} iterations (CPU seconds)")
     print(f"  batched                 {cpu_seconds(lambda: search_layer([task], 0)):6.1f}")
     print(f"  a loop over wolves      {cpu_seconds(lambda: looped_search(task)):6.1f}")
     print(f"  the paper (MATLAB, i5)  {PAPER_SECONDS:6.1f}")

@@ -1,10 +1,11 @@
 """The kinds of fault. Each takes a stretch of one channel and a size, both in spans, and stays inside its range."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 
 from groundwatch_models.detection import insertion
-from groundwatch_models.detection.insertion import Insertion
 from groundwatch_models.telemetry import Floats
 
 SIZES = (0.1, 0.25, 0.6)
@@ -41,7 +42,7 @@ def _height(values: Floats) -> Floats:
     return np.clip((values - low) / (high - low + 1e-12), 0, 1)
 
 
-KINDS: dict[str, tuple[Insertion, int]] = {
+KINDS: dict[str, tuple[Callable[[Floats, float, Generator], Floats], int]] = {
     "goes quiet": (goes_quiet, 1000),
     "turns ragged": (turns_ragged, 400),
     "upper level creeps": (upper_level_creeps, 1000),

@@ -176,7 +176,7 @@ def _with_support(
     strengths: Singles,
     tests: Ints,
     test_lags: Floats,
-    is_calibrated: Ints,
+    is_calibrated: Bools,
     latest: Singles,
     channels: Ints,
     own: Singles,

@@ -3,14 +3,10 @@
 Each takes a stretch of one channel, in spans, and a size in spans.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.random import Generator
 
 from groundwatch_models.telemetry import Floats
-
-Insertion = Callable[[Floats, float, Generator], Floats]
 
 
 def step(values: Floats, size: float, _random: Generator) -> Floats:

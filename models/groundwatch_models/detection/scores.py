@@ -1,4 +1,4 @@
-"""The protocol of the detectors that learn: they give continuous scores, and leave the decision to `Decider`."""
+"""The protocol of the detectors that learn: they give continuous scores, and `decider.Calibrated` decides."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -100,7 +100,7 @@ class Fit(NamedTuple):
     model: Plain
     """What it holds under `validation` must be a little finite JSON; it is shown with the model version."""
     held_out: Iterable[Singles]
-    """The history's scores, piece by piece and in order, each from a model that was not fitted on that piece."""
+    """The history's scores, piece by piece and in order, each from a model that has left that piece out, if it can."""
 
 
 class Scorer(Protocol):

@@ -60,7 +60,7 @@ class Tuning:
     """For this long, times its strength, an offence is kept out of the recent band. The same holds for the other band
     of a forecast or a shape. Any other offence is never learned."""
     settling_samples: int = 400
-    """Under a first model, forecasts and shapes widen their bands for this long, or for an eighth of the history."""
+    """A first model's forecasts, shapes and stands widen their bands this long, or an eighth of the history if less."""
     unsettling: Mapping[str, float] = field(
         default_factory=lambda: {"horizon": 2.0, "horizons": 2.0, "forecast": 2.0, "shape": 3.0}
     )

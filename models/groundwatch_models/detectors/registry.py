@@ -16,7 +16,7 @@ class Registration:
     module: str
     attribute: str
     learns: bool = True
-    """False for a detector that works from the first frame, with an empty model. Any other is a `Scorer`."""
+    """False for a detector that works from the first frame, even with an empty model. Any other is a `Scorer`."""
     needs_waveform: bool = False
     """True for a detector that follows a channel's curve, and so must sample it many times in a cycle."""
     on_every_frame: bool = False
@@ -36,7 +36,7 @@ class Registration:
         return (
             fit_calibrated(self.load(), history, context, previous)
             if self.learns
-            else self.load().fit(history, context)
+            else self.load().fit(history, context, previous)
         )
 
     def start(self, model: "Plain", context: "Context") -> "Detector | Calibrated":

@@ -17,10 +17,11 @@ from groundwatch_models.detection.scores import (
     no_scores,
     score_folds,
 )
+from groundwatch_models.detection.selection import LEAST_SAMPLES
 from groundwatch_models.telemetry import Channel, Floats, Kind, Samples
 from groundwatch_models.telemetry.block import Bools, Singles
+from groundwatch_models.telemetry.channel import show_number
 
-_LEAST_SAMPLES = 200
 _LEAST_RUNS = 50
 _LEAST_LEVELS = 8
 _LEAST_RUN_SAMPLES = 4
@@ -42,7 +43,8 @@ class Stuck:
 
     A channel may rest for long at a few values, such as a solar current at 0. Those get their own limits, so that
     they do not excuse a sensor that sticks anywhere else. A switch rests at each of its values. Between two passes a
-    channel may have left such a value and come back, so there the count starts again with each pass.
+    channel may have left such a value and come back, so there the count starts again with each pass, unless it
+    is surely stuck already.
     """
 
     @staticmethod
@@ -57,8 +59,8 @@ class Stuck:
                 skipped[channel.name] = "constant in the history"
             elif channel.is_sporadic:
                 skipped[channel.name] = "it counts events, and may stand still"
-            elif len(values) < _LEAST_SAMPLES:
-                waits.append(NotReady(have=len(values), need=_LEAST_SAMPLES))
+            elif len(values) < LEAST_SAMPLES:
+                waits.append(NotReady(have=len(values), need=LEAST_SAMPLES))
                 skipped[channel.name] = str(waits[-1])
             elif len(starts) < _LEAST_RUNS or runs.max() > len(values) / 5 or not _really_moves(channel, values):
                 skipped[channel.name] = "it changes too rarely to say how long it may stand"
@@ -108,7 +110,7 @@ class Stuck:
         place = _place_of(value, self._model["resting"][column], self._model["nearness"][column])
         run, usual = round(offence.figure * self._usual[column, place]), int(self._model["longest"][column, place])
         text = self._samples.texts.get(value)
-        shown = f'"{text}"' if text else f"exactly {value:.6g} {channel.unit}".rstrip()
+        shown = f'"{text}"' if text else f"exactly {show_number(value, 6)} {channel.unit}".rstrip()
         stood, within = map(channel.show_span, (run, usual))
         summary = f"{channel.name} has stood at {shown} for {stood}; it used to change within {within}"
         evidence = {"run_samples": run, "usual_samples": usual}

@@ -7,11 +7,11 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Nature
 from groundwatch_models.detection.scores import Explanation, Fit, Measure, Odd, Offence, Score
+from groundwatch_models.detection.selection import LEAST_SAMPLES
 from groundwatch_models.detection.states import NewStates, keeps_changing
 from groundwatch_models.telemetry import Bools, Channel, Floats, Kind, Samples
 from groundwatch_models.telemetry.block import Singles
 
-_LEAST_SAMPLES = 200
 _MARGIN_SPANS = 1.0
 _LEAST_SPAN_STEPS = 8
 _WINDOW_SAMPLES = 64
@@ -33,8 +33,8 @@ class Sudden:
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Fit:
         measured, states, skipped, figures = [], [], {}, []
         for channel in context.targets():
-            if (count := int(np.isfinite(history.values_of([channel.name])).sum())) < _LEAST_SAMPLES:
-                skipped[channel.name] = str(NotReady(have=count, need=_LEAST_SAMPLES))
+            if (count := int(np.isfinite(history.values_of([channel.name])).sum())) < LEAST_SAMPLES:
+                skipped[channel.name] = str(NotReady(have=count, need=LEAST_SAMPLES))
             elif channel.kind is Kind.CONTINUOUS:
                 measured.append(channel.name)
                 figures.append(_learn(history, channel))

@@ -97,7 +97,7 @@ class Uncommanded:
         test, channel = self._model["tests"][offence.score], self.scores[offence.score].channel
         move = offence.figure * test["limit"]
         summary = (
-            f"{channel.label} moved by {channel.show(move)} within {channel.show_span(test['horizon'])}; "
+            f"{channel.label} moved by {channel.show_difference(move)} within {channel.show_span(test['horizon'])}; "
             f"it has only done so after {' or '.join(test['triggers'][:3])}, which has not changed"
         )
         return Explanation(summary, {"move": move, "usual_move": test["limit"] / _MARGIN})

@@ -105,19 +105,22 @@ class Channel:
         """How a summary names the quantity in `Samples.values`."""
         return f"the rate of {self.name}" if self.kind is Kind.COUNTER else self.name
 
+    @property
+    def _shown_unit(self) -> str:
+        return f"{self.unit}/s" if self.kind is Kind.COUNTER else self.unit
+
     def show(self, value: float) -> str:
         """A value of `Samples.values` with its unit, for a summary."""
-        unit = f"{self.unit}/s" if self.kind is Kind.COUNTER else self.unit
         # A range that lies far from zero takes more digits.
         span, size = self.high - self.low, max(abs(self.low), abs(self.high))
         digits = math.ceil(math.log10(size / span)) + 2 if 0 < span < math.inf else 0
         value = 0.0 if abs(value) < 1e-9 * span < math.inf else value
-        return f"{show_number(value, min(max(digits, 4), 12))} {unit}".rstrip()
+        return f"{show_number(value, min(max(digits, 4), 12))} {self._shown_unit}".rstrip()
 
     def show_difference(self, difference: float) -> str:
         # What is left of rounding is no figure to show.
         difference *= abs(difference) > 1e-6 * (self.high - self.low)
-        return f"{show_number(difference, 3)} {f'{self.unit}/s' if self.kind is Kind.COUNTER else self.unit}".rstrip()
+        return f"{show_number(difference, 3)} {self._shown_unit}".rstrip()
 
     def show_span(self, samples: float) -> str:
         """How long this many samples take, for a summary."""

@@ -18,7 +18,7 @@ _LAST_MINUTE = 4
 _MOST_STATE_COLUMNS = 48
 _NOTHING = (0.0, np.inf, -np.inf, 0.0)
 _MOST_STATES = 8
-"""A channel that shows more in a day is a message or a word of flags, and no mode."""
+"""A channel that shows this many in a day is a message or a word of flags, and no mode."""
 
 
 @dataclass(frozen=True, eq=False)

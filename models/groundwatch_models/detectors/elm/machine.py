@@ -12,7 +12,8 @@ import numpy as np
 from groundwatch_models.detectors.elm.grey_wolf import SearchResult, search_pack
 from groundwatch_models.telemetry import Floats
 
-NODES = 30
+_SIGNIFICANCE = 0.05
+PAPER_NODES = 30
 WOLVES = 30
 ITERATIONS = 100
 RIDGE = 1e-5
@@ -47,7 +48,7 @@ def solve(hidden: Floats, targets: Floats, ridge: float = RIDGE) -> Floats:
     return np.asarray(np.linalg.solve(gram, hidden.T @ targets), np.float64)
 
 
-def mean_interval(values: Floats, alpha: float = 0.05) -> float:
+def mean_interval(values: Floats) -> float:
     """Half the width of equation 13. It is a confidence interval of a mean, so it narrows as n grows.
 
     >>> round(mean_interval(np.array([1.0, 2.0, 3.0])), 3)
@@ -55,7 +56,7 @@ def mean_interval(values: Floats, alpha: float = 0.05) -> float:
     """
     from scipy.special import stdtrit
 
-    return float(stdtrit(len(values) - 1, 1 - alpha / 2) * values.std(ddof=1) / np.sqrt(len(values)))
+    return float(stdtrit(len(values) - 1, 1 - _SIGNIFICANCE / 2) * values.std(ddof=1) / np.sqrt(len(values)))
 
 
 def pack_errors(layers: Floats, task: Task) -> Floats:
@@ -68,7 +69,11 @@ def pack_errors(layers: Floats, task: Task) -> Floats:
 
 
 def search_layer(
-    tasks: Sequence[Task], seed: int, iterations: int = ITERATIONS, start: Floats | None = None, nodes: int = NODES
+    tasks: Sequence[Task],
+    seed: int,
+    iterations: int = ITERATIONS,
+    start: Floats | None = None,
+    nodes: int = PAPER_NODES,
 ) -> SearchResult:
     """The one layer with the lowest mean error over the tasks. `start` runs with the first pack."""
     random = np.random.default_rng(seed)

@@ -13,7 +13,7 @@ from groundwatch_models.detection.scores import FOLDS
 from groundwatch_models.detection.selection import choose_waveforms
 from groundwatch_models.detection.series import Series, runs_of, scales_of, usual_jump
 from groundwatch_models.detectors.informer.covariates import choose_covariates
-from groundwatch_models.detectors.informer.forecaster import LEAST_OBSERVED, head_inputs, statistics
+from groundwatch_models.detectors.informer.forecaster import LEAST_OBSERVED, MEAN, head_inputs, statistics
 from groundwatch_models.detectors.informer.network.sizes import PATCH, WIDTH, Weights
 from groundwatch_models.detectors.informer.settings import InformerSettings
 from groundwatch_models.detectors.informer.windows import PAST, Batch, Laid, Layout, cut, tokens_of
@@ -32,7 +32,7 @@ _LEAST_GAIN = 0.01
 
 def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[Plain, Singles]:
     """The model, and its heads [fold, target, input, point] that each leave out a fold."""
-    settings, random = context.settings(InformerSettings), np.random.default_rng(context.seed % 2**32)
+    settings, random = context.settings(InformerSettings), np.random.default_rng(context.seed)
     channels, skipped = choose_waveforms(history, context)
     runs = Series(channels, scales_of(history, channels), 0).advance(history)
     counts = [(runs_of(runs.of(place)) >= PATCH + LEAST_OBSERVED).sum() for place in range(len(channels))]
@@ -166,9 +166,10 @@ def _fit_head(laid: Laid, target: int, ends: Ints, folds: Ints, model: Plain) ->
         chosen = both if model["by_network"][target] else linear
     model["largest_moves"][target] = np.nanmax(np.abs(windows.moves))
     residuals = windows.moves - inputs @ chosen.weights[-1]
+    # The paper's thresholds: one standard deviation, the largest mean and the largest RMS.
     model["limits"][target] = (
         np.nanstd(residuals),
-        statistics(residuals.astype(np.float32))[:, 1].max(),
+        statistics(residuals.astype(np.float32))[:, MEAN].max(),
         chosen.rms.max(),
     )
     model["limits"][target] = model["limits"][target] / gain + 1e-6

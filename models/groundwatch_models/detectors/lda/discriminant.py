@@ -58,7 +58,7 @@ def window_means(series: Floats, window: int) -> Floats:
 
 
 def precisions(series: Floats, groups: Groups, steps: Floats, window: int) -> Floats:
-    """P for each group, padded. `steps` are the channels' resolutions.
+    """P for each group, padded. `steps` are half the channels' resolutions, in their deviations.
 
     The scatter is that of window means, in which noise is small beside what moves slowly. Where there are few windows
     it leans on that of the samples.
@@ -67,7 +67,7 @@ def precisions(series: Floats, groups: Groups, steps: Floats, window: int) -> Fl
     for group, size in enumerate(groups.sizes):
         members, share = groups.of(group), min(2 * size / len(means), 0.5)
         scatter = (1 - share) * covariance(means[:, members]) + share * covariance(series[:, members])
-        noise = np.maximum(steps[members] ** 2 / 12, 0) + _LEAST_NOISE**2
+        noise = steps[members] ** 2 / 12 + _LEAST_NOISE**2
         padded[group, :size, :size] = np.linalg.inv(scatter + np.diag(noise))
     return padded
 

@@ -26,11 +26,11 @@ def separation(direction: Floats, shift: Floats, history_scatter: Floats, window
     return float(direction @ shift) ** 2 / max(within, _RIDGE)
 
 
-def f_threshold(frames: int, noncentrality: float, significance: float = SIGNIFICANCE) -> float:
+def f_threshold(frames: int, noncentrality: float) -> float:
     """The J above which a window is faulty, equations 16 and 17."""
     from scipy.special import ncfdtri  # Slow to import, and only this rule needs it.
 
-    return float(1 / (frames * ncfdtri(frames - 1, 1, max(noncentrality, 0.0), significance)))
+    return float(1 / (frames * ncfdtri(frames - 1, 1, max(noncentrality, 0.0), SIGNIFICANCE)))
 
 
 def judge_window(window: Floats, history_scatter: Floats) -> tuple[float, Floats]:

@@ -163,9 +163,11 @@ class Limits:
         places = {key: place for place, key in enumerate(state.get("keys", keys[: len(state["state"])]))}
         gone = [(key, place) for key, place in places.items() if self._episodes.is_open(place) and key not in keys]
         self._withdrawn = [*state.get("withdrawn", ()), *([key, *self._episodes.span(place)] for key, place in gone)]
-        self._episodes.keep(kept := [places.get(key, -1) for key in keys])
+        self._episodes.keep([places.get(key, -1) for key in keys])
         if "latest" in state:
-            self._latest = np.vstack([state["latest"], np.full(3, np.nan)])[kept]
+            rows = {key.partition(":")[2]: place for key, place in places.items()}
+            latest = np.vstack([state["latest"], np.full(3, np.nan)])
+            self._latest = latest[[rows.get(test.channel, -1) for test in self._tests]]
         names, values = state.get("inputs", ((), np.empty(0)))
         self._inputs |= {
             name: value for name, value in zip(names, values.tolist(), strict=True) if name in self._inputs

@@ -7,7 +7,7 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.detectors.stale.settings import StaleSettings
-from groundwatch_models.telemetry import Floats, Role, Samples
+from groundwatch_models.telemetry import Bools, Floats, Role, Samples
 from groundwatch_models.telemetry.channel import show_duration
 from groundwatch_models.telemetry.cleaning.conventions import IRREGULAR_RATIO, looks_sent_on_change
 
@@ -70,7 +70,8 @@ class Stale:
         steps = np.where(samples.pass_start, 0.0, np.nan_to_num(np.diff(samples.times, prepend=self._last_time)))
         self._last_time = float(samples.times[-1])
         raw = np.require(samples.raw_of(names), np.float64, ["C", "W"])
-        changes = _scan(samples.times.copy(), steps, raw, self._state, self._patience)
+        is_regular = np.array([self._context.rule(name).on_change is False for name in names], bool)
+        changes = _scan(samples.times.copy(), steps, raw, self._state, is_regular, self._patience)
         findings = [_describe(names[change[0]], *change[1:]) for change in changes]
         return sorted(findings, key=lambda finding: (finding.row, finding.key))
 
@@ -118,9 +119,11 @@ def _note_arrival(state: Floats, value: float) -> None:
 
 
 @kernel
-def _is_missed(state: Floats) -> bool:
-    """A channel that is sent only on change never is."""
-    if looks_sent_on_change(state[_IRREGULAR] / state[_ARRIVALS], state[_REPEATS] / state[_ARRIVALS]):
+def _is_missed(state: Floats, is_regular: bool) -> bool:
+    """A channel that is sent only on change never is. The configuration may say that it `is_regular`."""
+    if not is_regular and looks_sent_on_change(
+        state[_IRREGULAR] / state[_ARRIVALS], state[_REPEATS] / state[_ARRIVALS]
+    ):
         return False
     if not state[_INTERVAL]:
         return state[_FRAMES] > _LEAST_SAMPLES
@@ -129,7 +132,7 @@ def _is_missed(state: Floats) -> bool:
 
 @kernel
 def _scan(
-    times: Floats, steps: Floats, raw: Floats, state: Floats, patience: float
+    times: Floats, steps: Floats, raw: Floats, state: Floats, is_regular: Bools, patience: float
 ) -> list[tuple[int, int, bool, float, float, float, float]]:
     changes = []
     for row in range(raw.shape[0]):
@@ -146,7 +149,7 @@ def _scan(
                     and state[column, _ARRIVALS] >= _LEAST_ARRIVALS
                     and state[column, _FRAMES] > patience * state[column, _FRAMES + 2]
                     and silent >= patience * usual
-                    and _is_missed(state[column])
+                    and _is_missed(state[column], is_regular[column])
                 ):
                     state[column, _IS_STALE] = 1
                     changes.append((column, row, True, state[column, _START], times[row], silent, usual))

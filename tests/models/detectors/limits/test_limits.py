@@ -73,3 +73,19 @@ def test_a_state_rings_at_once():
     findings = check(["OK", "FAULT", "OK", "odd"], states={"FAULT": "critical", "OK": "normal", "*": "watch"})
     assert moments(findings) == [(1, "OPENED", "critical:v"), (2, "CLOSED", "critical:v"), (3, "OPENED", "watch:v")]
     assert findings[0].summary == "v is FAULT, a critical state"
+
+
+def test_a_new_severity_judges_the_value_that_is_held():
+    samples, _ = heater(["ON"] * 400, [7] * 5 + [None] * 395)
+    before, after = (
+        Limits(
+            {},
+            Context(
+                rule=lambda name, more=more: ChannelRule(warning=(0, 10), **more) if name == "v" else ChannelRule()
+            ),
+        )
+        for more in ({}, {"critical": (0, 5)})
+    )
+    assert before.process(samples[:5]) == []
+    after.restore(copied(before.save()))
+    assert [finding.key for finding in after.process(samples[5:])] == ["critical:v"]

@@ -6,6 +6,7 @@ from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detectors.stale.detector import Stale
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.rules import ChannelRule
 from tests.telemetry import block_of
 
 
@@ -39,3 +40,12 @@ def test_a_channel_that_is_sent_only_on_change_is_never_missed():
     sent = [None, *(new if new != old else None for old, new in pairwise(flicker.tolist()))]
     assert moments(sent + [None] * 2000) == []
     assert len(moments(flicker.tolist() + [None] * 2000)) == 1
+
+
+def test_an_irregular_channel_is_missed_only_if_it_is_said_not_to_be_sent_on_change():
+    random = np.random.default_rng(0)
+    cells = np.where((random.random(4000) < 0.3) & (np.arange(4000) < 2000), random.random(4000), None).tolist()
+    samples = Conditioner({}, CleaningSettings()).process(block_of(np.arange(4000), beat=np.ones(4000), v=cells))
+    for on_change, missed in ((None, []), (False, ["v"])):
+        context = Context(rule=lambda _, on_change=on_change: ChannelRule(on_change=on_change))
+        assert [finding.key for finding in Stale({}, context).process(samples)] == missed

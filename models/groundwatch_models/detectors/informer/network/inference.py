@@ -1,4 +1,4 @@
-"""`network.Network.decode` without torch, which would cost every monitor seconds and hundreds of megabytes."""
+"""`layers.Network.decode` without torch, which would cost every monitor seconds and hundreds of megabytes."""
 
 import numpy as np
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from aiokafka import ConsumerRecord
 
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log.kafka.publisher import ENTRY_HEADER
 from groundwatch.log.shard import Checkpoint, Shard
@@ -36,7 +37,7 @@ def replay_log(messages: list[ConsumerRecord], config: Config, kept: Path) -> li
     with tempfile.TemporaryDirectory() as scratch:
         (Path(scratch) / "models").symlink_to(kept / "models")
         for partition in {message.partition for message in messages}:
-            shard = Shard(config, ModelStore(scratch, config.training.sister_of), Checkpoint())
+            shard = Shard(CurrentConfig(config), ModelStore(scratch, config.training.sister_of), Checkpoint())
             entries = [m.value for m in messages if m.partition == partition and ENTRY_HEADER in m.headers]
             for first in range(0, len(entries), 50):
                 events += shard.apply(entries[first : first + 50], first + 50).events

@@ -5,12 +5,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.year.fleet import Operator, Satellite
+from benchmarks.year.fleet import START, Operator, Satellite
 from benchmarks.year.readings import read_costs
+from groundwatch.store.models.versions import ModelStore
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 from tests.integration.servers import Service, eventually
 
 _SPACECRAFT = 3
-_READING_DAYS = 30
+_READING_DAYS, _MOST_DAYS_UNTRAINED = 30, 21
 _WAITING_FRAMES = 500
 """At most this many frames of a spacecraft wait for stragglers, or for the rest of their dump."""
 _CONFIG = """
@@ -43,6 +45,8 @@ def _fly(service: Service, config: Path, data_dir: Path, days: int) -> None:
         sent += sum(service.post(satellite.frames_until(day))["accepted"] for satellite in fleet)
         eventually(lambda least=sent - _SPACECRAFT * _WAITING_FRAMES: service.frames().total() >= least, 300)
         operator.act()
+        for satellite in fleet:
+            _await_trainer(ModelStore(data_dir), satellite.name, day)
         if day in readings:
             costs = read_costs(service, config, data_dir, fleet[0].name)
             if day == readings[-1]:
@@ -52,6 +56,12 @@ def _fly(service: Service, config: Path, data_dir: Path, days: int) -> None:
     print(f"{sent:,} frames in {time.monotonic() - started:.0f} s: {dict(service.frames())}")
     print(f"{len(operator.faults)} faults, {len(service.alarms())} alarms, actions: {dict(operator.actions)}")
     print(f"{log.count('went live')} retrains went live, {log.count(' ERROR ')} errors in the log")
+
+
+def _await_trainer(store: ModelStore, spacecraft: str, day: int) -> None:
+    """A day passes in a second, so a trainer would otherwise get to see only a few of them."""
+    least = START + (day - _MOST_DAYS_UNTRAINED) * DAY_SECONDS
+    eventually(lambda: (store.progress(spacecraft).trained_until or START) >= least, 900)
 
 
 if __name__ == "__main__":

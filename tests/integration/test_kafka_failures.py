@@ -85,6 +85,8 @@ def test_a_power_cut_takes_the_end_of_the_log(serve, limited, own_broker, prefix
     expected = {"A": 12, "B": 12, "D": 100} | ({} if is_running else {"C": 60})
     eventually(lambda: {name: count for (name, _), count in service.frames().items()} == expected, 30)
     eventually(lambda: {alarm["spacecraft"] for alarm in service.alarms("open")} == expected.keys(), 30)
+    (new,) = (alarm["id"] for alarm in service.alarms() if alarm["spacecraft"] == "D")
+    assert service.http.get(f"/api/v1/alarms/{new}/events").json()[0]["seq"] == 1
     assert [own["alarm"] for own in service.http.get("/api/v1/verdicts").json()] == [verdict]
     eventually(lambda: len(service.http.get("/api/v1/fleet").json()) == len(expected), 30)
 

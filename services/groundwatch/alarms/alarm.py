@@ -105,7 +105,7 @@ class Alarm(msgspec.Struct):
     shelved_until: float | None = None
     actions: list[ActionRecord] = []
     told: list[str] = []
-    """The channels and detectors of the latest event."""
+    """The channels and detectors of all its events so far."""
     holds: dict[str, Hold] = {}
     """By their source."""
     is_live: bool = True

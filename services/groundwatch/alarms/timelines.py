@@ -127,7 +127,8 @@ class LiveTracker(AlarmTracker):
             self._recent[alarm.id] = self._past.pop(alarm.id)
         elif alarm.is_over and not alarm.is_live and time - alarm.last > RELAPSE_SECONDS:
             self._recent.pop(alarm.id, None)
-            self._past |= {} if alarm.state.is_final else {alarm.id: alarm}
+            if not alarm.state.is_final:
+                self._leave_to_operator(alarm, time)
 
     def _is_dismissed(self, alarm_id: str) -> bool:
         return alarm_id in self._suppression.rules and self._suppression.rules[alarm_id].verdict.judgement == "nominal"

@@ -30,7 +30,7 @@ from groundwatch_models.telemetry import Channel, Role, RuleOf
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 SERVICE_NAME = "groundwatch"
-_ACTIONS_KEPT = 20
+_ACTIONS_KEPT, _MOST_RECOVERED = 20, 200
 _HANDOVER_SAMPLES, _WEAK_HANDOVER_SAMPLES = 100, 1300
 """How long a fresh detector has to find again what the old one held open. A weak relation takes long to prove."""
 _WEAK_STRENGTH = 3.0
@@ -247,7 +247,17 @@ class AlarmTracker:
         if not may_relapse(alarm, now):
             del self._recent[alarm.id]
             if not alarm.state.is_final:
-                self._past[alarm.id] = alarm
+                self._leave_to_operator(alarm, now.time)
+
+    def _leave_to_operator(self, alarm: Alarm, time: float) -> None:
+        """Where nobody acknowledges alarms, they must not fill the checkpoint."""
+        self._past[alarm.id] = alarm
+        recovered = [name for name, own in self._past.items() if own.state is State.RECOVERED]
+        if len(recovered) > _MOST_RECOVERED:
+            why = f"{_MOST_RECOVERED} later alarms have recovered too"
+            self._act(
+                recovered[0], ActionRecord(Input.ACK, time, SERVICE_NAME, why), self._clock.now._replace(time=time)
+            )
 
     def _record_range(self, alarm: Alarm, now: Moment) -> None:
         """Passes on the alarm's range to training, and its pattern to the rule that a verdict made of it."""

@@ -51,7 +51,7 @@ def evaluate(
     from groundwatch.replay.evaluation import evaluate_alarms, read_alarms
 
     config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
-    histories, ranges = read_alarms(alarms), read_labels(labels, config.input)
+    histories, ranges = read_alarms(alarms), read_labels(labels, config.of(spacecraft).input)
     if telemetry and (start or end):
         raise GroundwatchError("give either --telemetry, or --start and --end")
     if telemetry:
@@ -94,8 +94,8 @@ def _period(
 
     edges = [edge for alarm in histories for edge in alarm.span if math.isfinite(edge)]
     edges += [edge for label in labels for edge in (label.start, label.end)]
-    first = float(parse_times([start], config.input)[0]) if start else min(edges, default=0.0)
-    last = float(parse_times([end], config.input)[0]) if end else max(edges, default=first)
+    first = float(parse_times([start], config.of(spacecraft).input)[0]) if start else min(edges, default=0.0)
+    last = float(parse_times([end], config.of(spacecraft).input)[0]) if end else max(edges, default=first)
     if last < first:
         raise GroundwatchError("--end is before --start")
     if not (start and end):

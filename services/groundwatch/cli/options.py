@@ -36,5 +36,5 @@ Like = Annotated[
 def with_sister(config: "Config", like: str | None) -> "Config":
     if like is None:
         return config
-    sisters = {"*": like} | config.training.sisters
-    return config.with_changes(training=config.training.model_dump() | {"sisters": sisters})
+    sisters = {"*": like} | config.training.sisters | {"*": like}
+    return config.with_changes(training=config.training.model_dump(exclude_unset=True) | {"sisters": sisters})

@@ -15,14 +15,20 @@ TimeColumn = Annotated[
 ]
 TimeFormat = Annotated[
     str | None,
-    typer.Option("--time-format", metavar="FORMAT", help="A strftime pattern, dmy, mdy, s, ms, us, ns, days or excel."),
+    typer.Option(
+        "--time-format",
+        metavar="FORMAT",
+        help="A strftime pattern, dmy, mdy, s, ms, us, ns, min, h, days, mjd, jd or excel.",
+    ),
 ]
 Zone = Annotated[
     str | None, typer.Option("--zone", metavar="ZONE", help="The zone of times that state none.", show_default="UTC")
 ]
 Epoch = Annotated[
     str | None,
-    typer.Option("--epoch", metavar="TIME", help="What numeric times count from: an ISO time, gps, ccsds or j2000."),
+    typer.Option(
+        "--epoch", metavar="TIME", help="What numeric times count from: an ISO time, unix, gps, ccsds or j2000."
+    ),
 ]
 Xtce = Annotated[
     list[Path] | None,

@@ -86,7 +86,7 @@ def _check_paths(inputs: list[Path], data_dir: Path | None, outputs: list[Path |
     if data_dir and not is_remote(data_dir) and not data_dir.is_dir():
         raise GroundwatchError(f"{data_dir}: no such data directory; `groundwatch train` makes one")
     if len(written := [output.resolve() for output in outputs if output]) > len(set(written)):
-        raise GroundwatchError(f"{written[0]} is named for two outputs")
+        raise GroundwatchError(f"{max(written, key=written.count)} is named for two outputs")
     for path in inputs:
         if str(path) != "-" and not path.exists():
             raise GroundwatchError(f"{path}: no such file")

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import sys
 from dataclasses import replace
 from typing import Annotated
 
@@ -34,15 +33,12 @@ def send(
     import numpy as np
 
     from groundwatch.cli.client.sender import send_blocks
-    from groundwatch.cli.output.terminal import printable
+    from groundwatch.cli.output.terminal import say
     from groundwatch.config.root import load_config
     from groundwatch.ingest.files.reader import read_files
 
     if speed is not None and not speed > 0:
         raise GroundwatchError(f"--speed must be above 0, not {speed}")
-
-    def report(line: str) -> None:
-        print(printable(line), file=sys.stderr)
 
     # A failure is reported on one line below; aiokafka would log each attempt as well.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
@@ -51,5 +47,5 @@ def send(
     if stored:
         blocks = ((name, replace(block, stored=np.ones(len(block), bool))) for name, block in blocks)
     token = os.environ.get("GROUNDWATCH_TOKEN", "").strip() or None
-    sent = asyncio.run(send_blocks(blocks, to, config, speed=speed, token=token, report=report))
-    report(f"sent {sent:,} frames")
+    sent = asyncio.run(send_blocks(blocks, to, config, speed=speed, token=token, report=say))
+    say(f"sent {sent:,} frames")

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from groundwatch.config.current import CurrentConfig
     from groundwatch.config.root import Config
     from groundwatch.config.service import ServiceRole
-    from groundwatch.log.backend import Driver
+    from groundwatch.log.backend import Backend
     from groundwatch.service.process import Job
 
 
@@ -39,7 +39,7 @@ def serve(
         str | None,
         typer.Option(metavar="HOST:PORT", help="Keep the log on Kafka, not in the data directory."),
     ] = None,
-    host: Annotated[str, typer.Option(help="Beyond loopback, GROUNDWATCH_TOKEN must be set.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(help="Beyond loopback, a token must be set.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65_535, help="0 picks a free one.")] = 8686,
     udp: Annotated[
         int | None,
@@ -101,7 +101,7 @@ def serve(
             sources: list[Job] = [UdpIntake(own, udp_from or [], driver, n) for n, own in sockets.items() if driver]
             sources += _yamcs_jobs(yamcs, current, data_dir, driver, chosen) if yamcs and driver else []
             backend = Service(current, driver, trainer, sources, [limit_watch])
-            app = create_app(backend, config, data_dir, tokens, api=ServiceRole.WEB in chosen, current=current)
+            app = create_app(backend, current, data_dir, tokens, api=ServiceRole.WEB in chosen)
             # Intake makes several objects a frame, and each full collection would walk all that was imported.
             gc.freeze()
             announce(f"groundwatch is listening on {url_of(listener)}")
@@ -123,25 +123,25 @@ def _parse_roles(text: str) -> set["ServiceRole"]:
         raise GroundwatchError(f"--roles {text!r}: the choices are {', '.join(ServiceRole)}") from None
 
 
-def _open_driver(current: "CurrentConfig", data_dir: Path, kafka: str | None, roles: set["ServiceRole"]) -> "Driver":
+def _open_driver(current: "CurrentConfig", data_dir: Path, kafka: str | None, roles: set["ServiceRole"]) -> "Backend":
     from groundwatch.config.service import ServiceRole
     from groundwatch.store.folder import is_remote
 
     if kafka is not None:
         from groundwatch.log.kafka.driver import KafkaDriver
 
-        return KafkaDriver(current.config, data_dir, kafka.removeprefix("kafka://"), roles, current)
+        return KafkaDriver(current, data_dir, kafka.removeprefix("kafka://"), roles)
     if not roles >= {ServiceRole.INTAKE, ServiceRole.MONITOR, ServiceRole.WEB}:
         raise GroundwatchError("--roles: without --kafka, intake, monitor and web run in one process")
     if is_remote(data_dir):
         raise GroundwatchError("--data-dir: without --kafka the log is in the data directory, which must be on a disk")
     from groundwatch.log.embedded.driver import EmbeddedDriver
 
-    return EmbeddedDriver(current.config, data_dir, current)
+    return EmbeddedDriver(current, data_dir)
 
 
 def _yamcs_jobs(
-    url: str, current: "CurrentConfig", data_dir: Path, driver: "Driver", roles: set["ServiceRole"]
+    url: str, current: "CurrentConfig", data_dir: Path, driver: "Backend", roles: set["ServiceRole"]
 ) -> list["Job"]:
     from groundwatch.config.service import ServiceRole
     from groundwatch.ingest.yamcs.server import check_url

@@ -113,7 +113,6 @@ def _train(
     def show_progress(name: str, detector: str) -> None:
         say(f"{name}: training {detector} ({config.detectors.index(detector) + 1} of {len(config.detectors)})")
 
-    labelled = read_labels(labels, config.input) if labels else []
     blocks = defaultdict(list)
     for name, block in read:
         blocks[name].append(block)
@@ -122,6 +121,7 @@ def _train(
     for name in list(blocks):
         count = sum(map(len, blocks[name]))
         history = order_history(Block.concatenate(blocks.pop(name)))
+        labelled = read_labels(labels, config.of(name).input) if labels else []
         ranges = _ranges([label for label in labelled if label.spacecraft in (None, name)], history)
         if labels and not ranges:
             say(f"{labels}: no label falls in the history of {name}")

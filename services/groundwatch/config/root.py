@@ -111,7 +111,9 @@ class Config(Settings):
             sections = [self.spacecraft[key] for key in keys]
             changes = {name: _set_fields(getattr(self, name)) for name in ("limits", "alarms", "input")}
             for section in sections:
+                frames = changes["input"].get("transfer_frames", {}) | _set_fields(section.input.transfer_frames)
                 changes = {name: fields | _set_fields(getattr(section, name)) for name, fields in changes.items()}
+                changes["input"] |= {"transfer_frames": frames} if frames else {}
             own = self.with_changes(spacecraft={}, **changes)
             own._layers = tuple(_layer(section.channels) for section in sections)
             return own

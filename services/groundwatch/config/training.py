@@ -1,9 +1,8 @@
 """When and how models are trained."""
 
-from fnmatch import fnmatchcase
-
 from pydantic import Field
 
+from groundwatch.config.channel_rules import matching
 from groundwatch_models.base.settings import Settings
 
 
@@ -25,5 +24,4 @@ class TrainingSettings(Settings):
 
     def sister_of(self, spacecraft: str) -> str | None:
         """The exact name decides, else the last glob that matches."""
-        matches = [sister for glob, sister in self.sisters.items() if fnmatchcase(spacecraft, glob)]
-        return self.sisters.get(spacecraft, matches[-1] if matches else None)
+        return next(reversed(matching(self.sisters, spacecraft)), None)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from groundwatch.ingest.messages.decoding import Rejected
+from groundwatch.ingest.batch import Rejected
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.view import FleetView
 from groundwatch.monitor.records import Action
@@ -35,10 +35,12 @@ class Backend(Protocol):
     def view(self) -> FleetView:
         """The whole fleet."""
 
-    async def submit_frames(self, body: bytes, sender: str | None = None) -> Receipt:
+    async def submit_messages(
+        self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None
+    ) -> Receipt:
         """Returns once the frames, and those rejected, are durable. Raises `Unavailable`.
 
-        `sender` is the spacecraft, if the body holds packets.
+        For packets, `arrivals` says when each message came, and `sender` names the spacecraft.
         """
 
     async def submit(self, record: Action) -> None:
@@ -51,10 +53,3 @@ class Backend(Protocol):
 
     async def run(self, stop: asyncio.Event) -> None:
         """Works until `stop` is set, then drains and checkpoints."""
-
-
-class Driver(Backend, Protocol):
-    async def submit_messages(
-        self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None
-    ) -> Receipt:
-        """As `submit_frames`, for several messages, each with the time when it came."""

@@ -50,9 +50,9 @@ class GuardedMonitor:
 
     def _apply_alone(self, record: Record) -> Outcome:
         """The record would come again after a restart, so stopping would blind the whole fleet for good."""
-        if not isinstance(error := self._attempt([record], self.monitor.apply), Exception):
+        if not isinstance(result := self._attempt([record], self.monitor.apply), Exception):
             self._note([record])
-            return error
+            return result
         self._go_back()
         # The frames that this record releases must not be released again by the next.
         if isinstance(outcome := self._attempt([record], self.monitor.pass_over), Exception):
@@ -60,7 +60,7 @@ class GuardedMonitor:
             outcome = Outcome(frames=+Counter({FAILED: len(record.block) if isinstance(record, Telemetry) else 0}))
         else:
             self._saved, self._journal, self._journal_values = self.monitor.save(), [], 0
-        outcome.failures.append(Failure("monitor", error))
+        outcome.failures.append(Failure("monitor", result))
         return outcome
 
     @staticmethod

@@ -56,9 +56,6 @@ class HeldRecords:
         self._urgent_until: dict[str, float] = {}
         """When a frame that crosses a limit ends its wait for stragglers, by the log's clock, which may lag."""
 
-    def __bool__(self) -> bool:
-        return bool(self._held)
-
     def __contains__(self, spacecraft: str) -> bool:
         return spacecraft in self._held
 

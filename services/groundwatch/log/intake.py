@@ -11,7 +11,8 @@ import numpy as np
 from groundwatch.config.channel_rules import matching
 from groundwatch.config.root import Config
 from groundwatch.config.unmatched_rules import is_glob
-from groundwatch.ingest.messages.decoding import Decoded, Rejected, decode_messages, split_frames
+from groundwatch.ingest.batch import Decoded, Rejected
+from groundwatch.ingest.messages.decoding import decode_messages, split_frames
 from groundwatch.ingest.messages.frames import encode_frames
 from groundwatch.log.activations import Activations
 from groundwatch.log.entries import Entry, Gaps, Origin, Refusal

@@ -12,7 +12,6 @@ import numpy as np
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.current import CurrentConfig
-from groundwatch.config.root import Config
 from groundwatch.log.activations import Activations
 from groundwatch.log.counts import REJECTED, FrameCounts
 from groundwatch.log.deduplicator import Deduplicator
@@ -72,18 +71,13 @@ class Applied:
 
 
 class Shard:
-    """Belongs to one thread. Others may use `position`, `statuses`, `frame_counts`, `ticks_due`, `history`."""
+    """One thread applies entries. Meanwhile another may read its figures, and call `ticks_due` and `seconds_idle`."""
 
     def __init__(
-        self,
-        config: Config,
-        store: ModelStore,
-        checkpoint: Checkpoint,
-        current: CurrentConfig | None = None,
-        budget: CallBudget | None = None,
+        self, current: CurrentConfig, store: ModelStore, checkpoint: Checkpoint, budget: CallBudget | None = None
     ) -> None:
         self.position = checkpoint.position
-        self._current = current = current or CurrentConfig(config)
+        self._current, config = current, current.config
         self._store = store
         self.held = HeldRecords(current, budget or CallBudget())
         self._last_times: dict[str, float] = {}
@@ -125,7 +119,7 @@ class Shard:
         for spacecraft, own in self.held.take_due(now, everything=not may_hold):
             self._unsaved.add(spacecraft)
             if times := [time_of(record) for record in own if isinstance(record, Telemetry | Tick)]:
-                self._last_times[spacecraft] = times[-1]
+                self._last_times[spacecraft] = max(times)
             if spacecraft not in self._monitors:
                 self._monitors[spacecraft] = self._start(spacecraft, None)
             for outcome in self._monitors[spacecraft].apply(own):

@@ -23,9 +23,9 @@ CREATE INDEX alarms_by_start ON alarms (final, start);
 
 Order = Literal["start", "newest", "urgency"]
 
-_BY_URGENCY = (State.RINGING, State.RECOVERED, State.ACKNOWLEDGED, State.SHELVED, State.SHELVED_RECOVERED)
+BY_URGENCY = (State.RINGING, State.RECOVERED, State.ACKNOWLEDGED, State.SHELVED, State.SHELVED_RECOVERED)
 _URGENCY = (
-    f"CASE state {' '.join(f'WHEN {state.value!r} THEN {rank}' for rank, state in enumerate(_BY_URGENCY))} ELSE 9 END,"
+    f"CASE state {' '.join(f'WHEN {state.value!r} THEN {rank}' for rank, state in enumerate(BY_URGENCY))} ELSE 9 END,"
     f" CASE severity {' '.join(f'WHEN {level.value!r} THEN {level.rank}' for level in Severity)} END DESC"
 )
 _ORDERS: dict[Order, str] = {"start": "start, id", "newest": "start DESC, id", "urgency": f"{_URGENCY}, start DESC, id"}
@@ -88,10 +88,11 @@ class FleetView:
         self._database = database
         self._grown = asyncio.Event()
 
-    def alarms(self, *, include_final: bool = False) -> list[AlarmEvent]:
-        """Each alarm's latest event, the earliest start first."""
-        where = "" if include_final else "WHERE final = 0"
-        return self._events(f"SELECT json FROM alarms JOIN events USING (cursor) {where} ORDER BY start, alarms.id")
+    def alarms(self) -> list[AlarmEvent]:
+        """Each open alarm's latest event, the earliest start first."""
+        return self._events(
+            "SELECT json FROM alarms JOIN events USING (cursor) WHERE final = 0 ORDER BY start, alarms.id"
+        )
 
     def count(self, wanted: AlarmFilter) -> int:
         where, parameters = wanted.to_sql()

@@ -144,8 +144,8 @@ class DetectorSet:
         for place, samples in seen.items():
             scored = {
                 n: (d, results.pop((n, place)))
-                for n, _ in list(results)
-                if _ == place and isinstance(d := self._detectors[n, place], Calibrated)
+                for n, at in list(results)
+                if at == place and isinstance(d := self._detectors[n, place], Calibrated)
             }
             support = find_support(scored) if scored else {}
             results |= self._collect(

@@ -19,13 +19,13 @@ FAILED = "failed"
 @dataclass(frozen=True)
 class Failure:
     source: str
-    """A detector's name, `model` for a version that could not be loaded, or `units` for a channel that changed them."""
+    """A detector's name, `monitor`, `model` for a version that cannot be loaded, or `units` if those changed."""
     error: Exception
 
 
 @dataclass
 class Outcome:
-    """All that one record caused."""
+    """All that one call caused."""
 
     events: list[AlarmEvent] = field(default_factory=list)
     frames: Counter[str] = field(default_factory=Counter)

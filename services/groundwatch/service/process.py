@@ -41,8 +41,10 @@ class Service:
         self.view = driver.view if driver else _empty_view()
         self._jobs = [*jobs, RuleLog(current, self.view), *([trainer] if trainer else [])]
 
-    async def submit_frames(self, body: bytes, sender: str | None = None) -> Receipt:
-        return await self._log().submit_frames(body, sender)
+    async def submit_messages(
+        self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None
+    ) -> Receipt:
+        return await self._log().submit_messages(messages, arrivals, sender)
 
     async def submit(self, record: Action) -> None:
         await self._log().submit(record)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from ipaddress import ip_address, ip_network
 
-from groundwatch.log.backend import Driver, Unavailable
+from groundwatch.log.backend import Backend, Unavailable
 from groundwatch.service import udp_reader
 from groundwatch_models.base.errors import GroundwatchError
 
@@ -47,7 +47,7 @@ def bind_udp(host: str, port: int, senders: Sequence[str]) -> socket.socket:
 
 class UdpIntake:
     def __init__(
-        self, bound: socket.socket, senders: Sequence[str], driver: Driver, spacecraft: str | None = None
+        self, bound: socket.socket, senders: Sequence[str], driver: Backend, spacecraft: str | None = None
     ) -> None:
         self._spacecraft = spacecraft
         self._socket = bound

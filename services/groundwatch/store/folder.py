@@ -59,6 +59,11 @@ class Folder:
         except FileNotFoundError:
             return None
 
+    def delete_if_empty(self, folder: str) -> None:
+        """A bucket has no empty folders."""
+        if isinstance(self._files, _Disk):
+            self._files.delete_if_empty(folder)
+
     def read_json(self, name: str, kind: str, newest_format: int, *keys: str) -> Plain | None:
         """These keys, or else all, of a file that `write_json` made; None if there is none."""
         if (stored := self.read(name)) is None:
@@ -127,6 +132,10 @@ class _Disk:
 
     def delete(self, name: str) -> None:
         (self._root / name).unlink(missing_ok=True)
+
+    def delete_if_empty(self, folder: str) -> None:
+        with suppress(OSError):
+            (self._root / folder).rmdir()
 
 
 class _Bucket:

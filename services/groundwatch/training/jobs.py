@@ -123,9 +123,7 @@ class Jobs:
             decision = Decision("its history has not shown the spacecraft's cycles")
         else:
             decision = Decision(None)
-        alarmed = {
-            name for span in ranges if span.end is None and span.judgement != "nominal" for name in span.channels
-        }
+        alarmed = {name for span in ranges if span.is_standing for name in span.channels}
         lost = sorted(alarmed & set(current.channels) - set(candidate.channels)) if current and is_watching else []
         if current and current.is_outdated and not candidate.is_learning:
             # It watches nothing, so any candidate does better.

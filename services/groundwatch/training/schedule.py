@@ -64,6 +64,4 @@ class Schedule:
         )
 
     def pass_gap_seconds(self) -> float:
-        channels = self.model.scales[0].channels.values() if self.model else ()
-        cadence = min((channel.cadence_seconds for channel in channels if channel.cadence_seconds), default=0.0)
-        return pass_gap_seconds(cadence, self.config.cleaning)
+        return pass_gap_seconds(self.model.cadence_seconds if self.model else 0.0, self.config.cleaning)

@@ -4,6 +4,7 @@ import copy
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -61,19 +62,21 @@ class Trainer:
         pass_ended = now - seen.grew_at >= _PASS_END_SECONDS
         if seen.is_done or not (has_grown or pass_ended):
             return
-        if is_tidy_due := pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
-            live = self._store.live(spacecraft)
-            update_summaries(
-                archive, self._config.of(spacecraft), self._store.load(spacecraft, live).channels if live else {}
-            )
+        # First, so that jobs which keep failing do not let the history grow.
+        if pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
+            self._tidy(spacecraft, archive)
+            seen.tidied_at = now
         if self._config.training.enabled or self._is_outdated(spacecraft, seen):
             self._run_jobs(spacecraft, archive, pass_ended)
-        if is_tidy_due:
-            keep = training_frames(len(archive.latest_frames().channels))
-            archive.tidy(self._config.training.retention_days, keep)
-            self._store.prune(spacecraft)
-            seen.tidied_at = now
         seen.is_done = pass_ended
+
+    def _tidy(self, spacecraft: str, archive: Archive) -> None:
+        channels = {}
+        with suppress(FormatError):
+            channels = self._store.load(spacecraft, live).channels if (live := self._store.live(spacecraft)) else {}
+        update_summaries(archive, self._config.of(spacecraft), channels)
+        archive.tidy(self._config.training.retention_days, training_frames(len(archive.latest_frames().channels)))
+        self._store.prune(spacecraft)
 
     def _is_outdated(self, spacecraft: str, seen: _Seen) -> bool:
         """A model of an earlier release is trained again even when training is frozen."""

@@ -10,7 +10,6 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel
 
 from groundwatch.config.current import CurrentConfig
-from groundwatch.config.root import Config
 from groundwatch.log.backend import Backend, Unavailable
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.access import Access
@@ -36,19 +35,18 @@ class Problem(BaseModel):
 
 def create_app(
     backend: Backend,
-    config: Config,
+    current: CurrentConfig,
     data_dir: Path | str,
     tokens: Tokens,
     *,
     api: bool = True,
-    current: CurrentConfig | None = None,
 ) -> FastAPI:
     """Without `api`, only health and metrics, which every process serves whatever its roles."""
     # FastAPI's documentation pages load their scripts from the internet.
     app = FastAPI(title="groundwatch", version=version("groundwatch"), docs_url=None, redoc_url=None)
     app.add_middleware(Access, tokens=tokens)
     app.add_middleware(SafeHeaders)
-    store, current = ModelStore(data_dir, config.training.sister_of), current or CurrentConfig(config)
+    store = ModelStore(data_dir, current.config.training.sister_of)
     app.include_router(metrics_routes(backend, current, store))
     if api:
         _add_api(app, backend, current, store)
@@ -71,18 +69,18 @@ def create_app(
 
     @app.get("/healthz")
     async def healthz() -> Response:
-        return _verdict(backend.health().hung)
+        return _health_answer(backend.health().hung)
 
     @app.get("/readyz")
     async def readyz() -> Response:
         health = backend.health()
-        return _verdict(health.hung or health.unready)
+        return _health_answer(health.hung or health.unready)
 
     return app
 
 
 def _add_api(app: FastAPI, backend: Backend, current: CurrentConfig, store: ModelStore) -> None:
-    library = HistoryReader(store, current)
+    reader = HistoryReader(store, current)
     # This only tells OpenAPI of the token, which `Access` has checked already.
     bearer = Depends(HTTPBearer(auto_error=False))
     for routes in (
@@ -90,14 +88,14 @@ def _add_api(app: FastAPI, backend: Backend, current: CurrentConfig, store: Mode
         fleet_routes(backend, current),
         alarm_routes(backend),
         action_routes(backend),
-        history_routes(backend, library),
+        history_routes(backend, reader),
         pass_routes(backend),
-        trend_routes(backend, library, current),
+        trend_routes(backend, reader, current),
         model_routes(backend, store),
     ):
         app.include_router(routes, prefix="/api/v1", dependencies=[bearer], responses={"4XX": {"model": Problem}})
-    app.include_router(plot_routes(backend, library))
+    app.include_router(plot_routes(backend, reader))
 
 
-def _verdict(trouble: str | None) -> Response:
+def _health_answer(trouble: str | None) -> Response:
     return JSONResponse({"detail": trouble or "ok"}, 503 if trouble else 200)

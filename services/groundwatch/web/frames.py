@@ -1,5 +1,7 @@
 """The route that takes frames."""
 
+import time
+
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
@@ -46,7 +48,8 @@ def frame_routes(backend: Backend, max_body_bytes: int) -> APIRouter:
             waiting_bytes, own = waiting_bytes + size, own + size
 
         try:
-            receipt = await backend.submit_frames(await read_body(request, max_body_bytes, claim), spacecraft)
+            body = await read_body(request, max_body_bytes, claim)
+            receipt = await backend.submit_messages([body], [time.time()], spacecraft)
         finally:
             waiting_bytes -= own
         if receipt.rejected and not receipt.accepted:

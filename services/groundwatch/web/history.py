@@ -26,18 +26,18 @@ class CsvStream(StreamingResponse):
     media_type = "text/csv"
 
 
-def history_routes(backend: Backend, library: HistoryReader) -> APIRouter:
+def history_routes(backend: Backend, reader: HistoryReader) -> APIRouter:
     router = APIRouter()
 
     async def check(spacecraft: str) -> None:
-        if spacecraft not in backend.view.statuses and await _read(library.archive(spacecraft).latest) is None:
+        if spacecraft not in backend.view.statuses and await _read(reader.archive(spacecraft).latest) is None:
             raise HTTPException(404, "spacecraft: there is none of this name")
 
     @router.get("/channels")
     async def list_channels(spacecraft: str) -> list[ChannelEntry]:
         """The channels of the live model, and those in a sample of the history that includes its latest frames."""
         await check(spacecraft)
-        return await _read(lambda: library.channels(spacecraft))
+        return await _read(lambda: reader.channels(spacecraft))
 
     @router.get("/history")
     async def get_history(
@@ -50,7 +50,7 @@ def history_routes(backend: Backend, library: HistoryReader) -> APIRouter:
         """A channel's values as received. Times are ISO 8601 (UTC if no zone is given) or Unix seconds."""
         first, last = _seconds(start, end)
         await check(spacecraft)
-        if history := await _read(lambda: library.history(spacecraft, channel, first, last, points)):
+        if history := await _read(lambda: reader.history(spacecraft, channel, first, last, points)):
             return history
         raise HTTPException(404, "channel: this spacecraft has none of this name")
 
@@ -65,7 +65,7 @@ def history_routes(backend: Backend, library: HistoryReader) -> APIRouter:
         first, last = _seconds(start, end)
         for name in spacecraft:
             await check(name)
-        archives = {name: library.archive(name) for name in spacecraft}
+        archives = {name: reader.archive(name) for name in spacecraft}
         span = -math.inf if first is None else first, math.inf if last is None else last
         lines = export_csv(archives, list(dict.fromkeys(channel)), *span)
         return CsvStream(lines, headers={"Content-Disposition": 'attachment; filename="groundwatch.csv"'})
@@ -80,14 +80,14 @@ def _seconds(start: datetime | None, end: datetime | None) -> tuple[float | None
     return first, last
 
 
-def plot_routes(backend: Backend, library: HistoryReader) -> APIRouter:
+def plot_routes(backend: Backend, reader: HistoryReader) -> APIRouter:
     """For the console alone, so their shape is free to change with it."""
     router = APIRouter(include_in_schema=False)
 
     @router.get("/console/plots/{alarm_id}")
     async def get_plots(alarm_id: str) -> AlarmPlots:
         alarm = find_alarm(backend.view, alarm_id)
-        return await _read(lambda: library.plots(alarm))
+        return await _read(lambda: reader.plots(alarm))
 
     return router
 

@@ -20,12 +20,12 @@ class Caller(NamedTuple):
 
 class Tokens:
     def __init__(
-        self, act: str | None = None, read: str | None = None, named: Mapping[str, TokenSettings] | None = None
+        self, administer: str | None = None, read: str | None = None, named: Mapping[str, TokenSettings] | None = None
     ) -> None:
-        if read and (not (act or named) or read == act):
+        if read and (not (administer or named) or read == administer):
             raise GroundwatchError("GROUNDWATCH_READ_TOKEN needs a different GROUNDWATCH_TOKEN beside it")
         secrets = {
-            Caller(TokenRole.ADMINISTER, "GROUNDWATCH_TOKEN"): act,
+            Caller(TokenRole.ADMINISTER, "GROUNDWATCH_TOKEN"): administer,
             Caller(TokenRole.READ, "GROUNDWATCH_READ_TOKEN"): read,
             **{Caller(own.role, name): own.secret.get_secret_value().strip() for name, own in (named or {}).items()},
         }
@@ -37,8 +37,10 @@ class Tokens:
 
     @classmethod
     def from_environment(cls, named: Mapping[str, TokenSettings]) -> "Tokens":
-        act, read = (os.environ.get(f"GROUNDWATCH_{name}", "").strip() or None for name in ("TOKEN", "READ_TOKEN"))
-        return cls(act, read, named)
+        administer, read = (
+            os.environ.get(f"GROUNDWATCH_{name}", "").strip() or None for name in ("TOKEN", "READ_TOKEN")
+        )
+        return cls(administer, read, named)
 
     @property
     def are_needed(self) -> bool:

@@ -59,15 +59,15 @@ class DailyFigures(BaseModel):
     """The time and the value from which the forecast sets out."""
 
 
-def trend_routes(backend: Backend, library: HistoryReader, current: CurrentConfig) -> APIRouter:
+def trend_routes(backend: Backend, reader: HistoryReader, current: CurrentConfig) -> APIRouter:
     router = APIRouter()
 
     def entries(spacecraft: str | None, statuses: dict[str, Status]) -> list[TrendEntry]:
         found = []
-        for name in [spacecraft] if spacecraft else sorted({*statuses, *archived_spacecraft(library.location)} - {""}):
+        for name in [spacecraft] if spacecraft else sorted({*statuses, *archived_spacecraft(reader.location)} - {""}):
             forecasts = {own.channel: own for own in statuses[name].forecasts} if name in statuses else {}
-            drifts = {name: Drift(name, own.unit, 0) for name, own in forecasts.items()}
-            drifts |= {drift.channel: drift for drift in library.archive(name).daily.drifts()}
+            drifts = {channel: Drift(channel, own.unit, 0) for channel, own in forecasts.items()}
+            drifts |= {drift.channel: drift for drift in reader.archive(name).daily.drifts()}
             found += [_entry(name, own, forecasts.get(own.channel), statuses.get(name)) for own in drifts.values()]
         return sorted(found, key=lambda e: (math.inf if e.days_left is None else e.days_left, -(e.significance or 0)))
 
@@ -84,7 +84,7 @@ def trend_routes(backend: Backend, library: HistoryReader, current: CurrentConfi
     ) -> DailyFigures:
         """A channel's mean, lowest and highest value on each whole day."""
         record, status = (
-            await asyncio.to_thread(library.archive(spacecraft).days),
+            await asyncio.to_thread(reader.archive(spacecraft).days),
             backend.view.statuses.get(spacecraft),
         )
         forecast = next((own for own in (status.forecasts if status else ()) if own.channel == channel), None)

@@ -62,3 +62,14 @@ def test_shelving_expires(cadence):
 
 def test_a_rise_in_severity_needs_a_new_acknowledgement(cadence):
     assert play(["ack", "worsen", "calm"], cadence)[-1].state is State.RECOVERED
+
+
+def test_only_the_latest_recovered_alarms_wait_for_an_operator(monkeypatch):
+    monkeypatch.setattr("groundwatch.alarms.tracker._MOST_RECOVERED", 2)
+    desk = Desk(60.0)
+    for name in "abcd":
+        desk.open(name, severity=Severity.WARNING)
+        desk.close(name)
+        desk.wait(48 * HOUR)
+    assert [alarm.state for alarm in desk.alarms()] == [State.CLEARED] * 2 + [State.RECOVERED] * 2
+    assert [alarm.channels for alarm in desk.tracker.alarms()] == [["c"], ["d"]]

@@ -3,9 +3,11 @@
 import json
 import subprocess
 import sys
+import time
 
 import pytest
 
+from groundwatch.store.history.archive import Archive
 from tests.telemetry import START, change, orbit, write_csv
 
 QUICK = ("--spacecraft", "SAT", "--detectors", "limits,subspace,shape")
@@ -86,3 +88,13 @@ def test_a_rule_that_matches_no_channel_of_any_spacecraft_is_reported_once(tmp_p
         "the rule for 'battery voltage' under [channels] matches no channel; did you mean 'Battery Voltage'?",
         "the rule for 'cmd_*' under [channels] matches no channel",
     ]
+
+
+def test_labels_are_read_in_the_zone_of_their_spacecraft(tmp_path):
+    write_csv(tmp_path / "history.csv", orbit(1500))
+    start, end = (time.strftime("%F %T", time.gmtime(START + 7200 + at)) for at in (1000, 2000))
+    (tmp_path / "labels.csv").write_text(f"start,end\n{start},{end}\n")
+    (tmp_path / "own.toml").write_text('detectors = "limits"\n[spacecraft.SAT]\ninput.zone = "+02:00"\n')
+    options = "--spacecraft", "SAT", "--labels", "labels.csv", "--config", "own.toml", "--data-dir", "data"
+    assert groundwatch("train", "history.csv", *options, cwd=tmp_path).returncode == 0
+    assert [span.start for span in Archive(tmp_path / "data", "SAT").ranges()] == [START + 1000]

@@ -1,5 +1,6 @@
 import pytest
 
+from groundwatch.cli.options import with_sister
 from groundwatch.config.root import Config, ConfigError, load_config
 
 
@@ -89,3 +90,14 @@ def test_a_wrong_section_or_mode_is_named(tmp_path, text, cause):
     (tmp_path / "c.toml").write_text(text)
     with pytest.raises(ConfigError, match=cause):
         load_config(tmp_path / "c.toml")
+
+
+def test_a_spacecraft_keeps_the_fleets_other_settings_of_transfer_frames():
+    own = {"input": {"transfer_frames": {"spacecraft_id": 5}}}
+    frames = Config(input={"transfer_frames": {"length": 1115}}, spacecraft={"A": own}).of("A").input.transfer_frames
+    assert (frames.length, frames.spacecraft_id) == (1115, 5)
+
+
+def test_like_decides_the_sister_and_sets_nothing_else():
+    training = with_sister(Config(training={"sisters": {"*": "A", "X": "B"}}), "C").training
+    assert (training.sister_of("X"), training.sister_of("Y"), training.model_fields_set) == ("B", "C", {"sisters"})

@@ -19,4 +19,4 @@ def test_large_states_are_saved_less_often(monkeypatch):
         return saved
 
     assert moments(3) == list(range(10, 100, 10))
-    assert moments(300) == [10, 90]
+    assert moments(150) == [10, 90]

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log import holding, shard
 from groundwatch.log.entries import Entry, encode_entry
@@ -31,7 +32,7 @@ def clock(monkeypatch):
 
 def fly(folder, clock, *, may_hold, restarts_at=None):
     """A frame a second from each spacecraft. Returns each event with its second, and the calls of monitors."""
-    monitors, events, calls = Shard(CONFIG, ModelStore(folder), Checkpoint()), [], 0
+    monitors, events, calls = Shard(CurrentConfig(CONFIG), ModelStore(folder), Checkpoint()), [], 0
     for second in range(110):
         clock.now += 1
         records = [Tick(name, clock.now) for name in monitors.ticks_due(clock.now)] if second >= 75 else []
@@ -46,8 +47,8 @@ def fly(folder, clock, *, may_hold, restarts_at=None):
         events += [(second, json.loads(event.model_dump_json())) for event in applied.events]
         calls += len(applied.statuses) * (20 <= second < 50)
         if second == restarts_at:
-            assert monitors.held
-            monitors = Shard(CONFIG, ModelStore(folder), monitors.checkpoint())
+            assert any(name in monitors.held for name in monitors.frame_counts())
+            monitors = Shard(CurrentConfig(CONFIG), ModelStore(folder), monitors.checkpoint())
     assert {counts.frames["accepted"] for counts in monitors.frame_counts().values()} == {75}
     return events, calls
 
@@ -62,7 +63,7 @@ def test_a_large_fleet_takes_few_calls_and_no_limit_rings_later(tmp_path, clock)
 
 def test_a_limit_is_not_held_when_the_log_lags(tmp_path, clock):
     spent = SimpleNamespace(spacecraft=set(), spend=lambda _: False)
-    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint(), budget=spent)
+    monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint(), budget=spent)
     crossing = Telemetry("A", block_of(START + np.arange(8), v=[9] * 8), clock.now)
     assert not monitors.apply([encode_entry(Entry(crossing))], 1, may_hold=True).events
     clock.now += 20
@@ -71,7 +72,7 @@ def test_a_limit_is_not_held_when_the_log_lags(tmp_path, clock):
 
 
 def test_a_small_fleet_never_waits(tmp_path, clock):
-    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint())
     for number in range(200):
         frame = Telemetry(FLEET[number % 8], block_of(START + np.array([number]), free=[4]), clock.now)
         assert monitors.apply([encode_entry(Entry(frame))], number + 1, may_hold=True).statuses

@@ -39,8 +39,8 @@ def store(tmp_path):
 def test_a_rule_is_unmatched_until_any_spacecraft_of_any_shard_has_its_channel(store):
     config = config_of("battery voltage", "Gyro*", "Mode")
     one, other, check = (
-        Shard(config, store, Checkpoint()),
-        Shard(config, store, Checkpoint()),
+        Shard(CurrentConfig(config), store, Checkpoint()),
+        Shard(CurrentConfig(config), store, Checkpoint()),
         RuleCheck(CurrentConfig(config)),
     )
     assert check.of_fleet([]) == check.of_fleet([Status("never heard", None, None, None, {}, None)]) == []
@@ -53,17 +53,17 @@ def test_a_rule_is_unmatched_until_any_spacecraft_of_any_shard_has_its_channel(s
 
 
 def test_a_restart_checks_the_new_rules_against_the_channels_heard_before(store):
-    before = Shard(config_of("volts"), store, Checkpoint())
+    before = Shard(CurrentConfig(config_of("volts")), store, Checkpoint())
     hear(before, "A", "Volts", "Amps")
     config = config_of("Volts", "amps")
-    after = Shard(config, store, before.checkpoint())
+    after = Shard(CurrentConfig(config), store, before.checkpoint())
     assert RuleCheck(CurrentConfig(config)).of_fleet(over_kafka(after)) == [UnmatchedRule("amps", "Amps")]
     assert RuleCheck(CurrentConfig(config)).of_fleet(over_kafka(before)) is None
 
 
 def test_a_status_of_the_previous_release_decodes_and_blames_no_rule(store):
     config = config_of("Volts")
-    shard = Shard(config, store, Checkpoint())
+    shard = Shard(CurrentConfig(config), store, Checkpoint())
     hear(shard, "A", "Amps")
     written = json.loads(StatusWriter().messages(shard.statuses()[0], Place())[-1].value) | {"spacecraft": "B"}
     del written["rule_matches"]
@@ -74,7 +74,7 @@ def test_a_status_of_the_previous_release_decodes_and_blames_no_rule(store):
 
 def test_a_status_stays_small_and_loses_no_rule(store):
     config = config_of(*(f"sensor {number}" for number in range(5000)))
-    shard = Shard(config, store, Checkpoint())
+    shard = Shard(CurrentConfig(config), store, Checkpoint())
     hear(shard, "A", *(f"Sensor {number}" for number in range(1000)))
     assert len(StatusWriter().messages(shard.statuses()[0], Place())[-1].value) < 3000
     unmatched = RuleCheck(CurrentConfig(config)).of_fleet(over_kafka(shard))

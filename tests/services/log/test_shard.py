@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundwatch.alarms.tracker import AlarmTracker
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, Gaps, Origin, Refusal, encode_entry
 from groundwatch.log.intake import Intake, RawPosition, ReceivedMessages
@@ -56,7 +57,7 @@ def test_batches_and_restores_give_the_events_of_one_record_at_a_time(empty_stor
 
     checkpoint, events = Checkpoint(), []
     for first, end in pairwise([0, *sorted(random.choice(range(1, 21), 3, replace=False)), 21]):
-        monitors = Shard(CONFIG, empty_store, checkpoint)
+        monitors = Shard(CurrentConfig(CONFIG), empty_store, checkpoint)
         events += feed(monitors, entries[first:end]).events
         checkpoint = monitors.checkpoint()
     assert events
@@ -69,12 +70,12 @@ def test_batches_and_restores_give_the_events_of_one_record_at_a_time(empty_stor
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(1, 10)), max_size=6))
 def test_frames_that_intake_sends_again_are_counted_once(empty_store, attempts):
     messages = [b"\n".join([frame(2 * offset), b"{bad}", frame(2 * offset + 1)]) for offset in range(10)]
-    monitors, packer, reached = Shard(CONFIG, empty_store, Checkpoint()), Intake(CONFIG, empty_store), 0
+    monitors, packer, reached = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint()), Intake(CONFIG, empty_store), 0
     for first, count in [*attempts, (9, 10)]:
         offsets = np.arange(min(first, reached), min(first + count, 10))
         source = RawPosition(0, offsets, 100.0 + offsets // 3)
         feed(monitors, packer.pack(ReceivedMessages([messages[offset] for offset in offsets], 100.0, source)).entries)
-        monitors = Shard(CONFIG, empty_store, monitors.checkpoint())
+        monitors = Shard(CurrentConfig(CONFIG), empty_store, monitors.checkpoint())
         reached = max(reached, offsets[-1] + 1)
         # A restored shard saves only what changes, so both ledgers are touched again.
         feed(monitors, [Entry(Refusal("", 0)), Entry(Refusal("A", 0))])
@@ -86,7 +87,7 @@ def test_frames_that_intake_sends_again_are_counted_once(empty_store, attempts):
 
 
 def test_a_raw_topic_made_anew_is_not_taken_for_repeats(empty_store):
-    monitors, packer = Shard(CONFIG, empty_store, Checkpoint()), Intake(CONFIG, empty_store)
+    monitors, packer = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint()), Intake(CONFIG, empty_store)
     for second, offset in enumerate([500, 0, 1]):
         source = RawPosition(0, np.array([offset]), np.array([100.0 + second]))
         feed(monitors, packer.pack(ReceivedMessages([frame(second)], 100.0, source)).entries)
@@ -95,7 +96,7 @@ def test_a_raw_topic_made_anew_is_not_taken_for_repeats(empty_store):
 
 
 def test_a_tick_is_asked_for_when_due_and_again_only_if_it_does_not_come(empty_store):
-    monitors = Shard(CONFIG, empty_store, Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint())
     feed(monitors, [telemetry(range(10), [4] * 10, received=100.0)])
     assert [bool(monitors.ticks_due(now)) for now in (102.9, 103.0, 103.1, 104.0)] == [False, True, False, True]
 
@@ -106,7 +107,7 @@ def test_the_live_version_is_announced_before_the_first_frames_and_when_it_chang
     store.save(first)
     store.save(second)
     store.activate("A", first.version)
-    monitors, packer = Shard(CONFIG, store, Checkpoint()), Intake(CONFIG, store)
+    monitors, packer = Shard(CurrentConfig(CONFIG), store, Checkpoint()), Intake(CONFIG, store)
     entries = (
         packer.pack(ReceivedMessages([frame(0)], 100.0)).entries
         + packer.pack(ReceivedMessages([frame(1)], 100.0)).entries
@@ -126,7 +127,7 @@ def archived(folder):
 
 
 def test_history_is_durable_before_a_checkpoint(tmp_path):
-    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint())
     feed(monitors, [telemetry([0], [4]), telemetry([1], [4]), Entry(End("A"))])
     assert monitors.checkpoint()
     assert archived(tmp_path) == [2]
@@ -135,7 +136,7 @@ def test_history_is_durable_before_a_checkpoint(tmp_path):
 def test_alarms_go_on_and_checkpoints_wait_while_history_cannot_be_written(tmp_path, monkeypatch):
     monkeypatch.setattr("groundwatch.log.sinks._MOST_WAITING_VALUES", 1000)
     (tmp_path / "history").write_text("in the way")
-    monitors = Shard(CONFIG, ModelStore(tmp_path), Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint())
     assert feed(monitors, [telemetry(range(50), [9] * 50), Entry(End("A"))]).events
     assert "cannot write history" in monitors.history.trouble and not monitors.history.is_full
     assert feed(monitors, [telemetry(range(50, 1050), [4] * 1000), Entry(End("A"))]).events
@@ -148,9 +149,9 @@ def test_alarms_go_on_and_checkpoints_wait_while_history_cannot_be_written(tmp_p
 
 @pytest.mark.parametrize(("outage", "late"), [([], 1), ([Entry(Resume(EVERY_SPACECRAFT, 160.0))], 0)])
 def test_an_outage_does_not_count_against_the_wait_for_stragglers(empty_store, outage, late):
-    monitors = Shard(CONFIG, empty_store, Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint())
     feed(monitors, [telemetry([0, 1, 2, 3, 5, 6], [4] * 6, received=100.0)])
-    monitors = Shard(CONFIG, empty_store, monitors.checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), empty_store, monitors.checkpoint())
     feed(monitors, [*outage, Entry(Tick("A", 160.0)), telemetry([4], [4], received=162.0), Entry(Tick("A", 170.0))])
     assert monitors.frame_counts()["A"].frames == Counter(accepted=7 - late, late=late)
     # Only the pass's report still waits.
@@ -158,7 +159,7 @@ def test_an_outage_does_not_count_against_the_wait_for_stragglers(empty_store, o
 
 
 def test_a_tick_cannot_make_a_spacecraft(empty_store):
-    monitors = Shard(CONFIG, empty_store, Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint())
     feed(monitors, [Entry(Tick("stranger", 1.0))])
     assert monitors.statuses() == []
 
@@ -168,25 +169,25 @@ def test_passes_filled_values_and_gaps_are_totalled_once_across_a_restore(tmp_pa
     store.save(model)
     first, second = orbit(50, first=300), change(orbit(50, first=9000), "heat", [10, 11], np.nan)
     gaps = Entry(Gaps("A", {"11": 3}), Origin(0, np.array([5, 9]), 100.0, 100.0))
-    monitors = Shard(CONFIG, store, Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), store, Checkpoint())
     feed(monitors, [Entry(Activation("A", model.version)), Entry(Telemetry("A", first)), gaps])
-    monitors = Shard(CONFIG, store, monitors.checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), store, monitors.checkpoint())
     feed(monitors, [gaps, Entry(Telemetry("A", second)), Entry(End("A"))])
-    counts = Shard(CONFIG, store, monitors.checkpoint()).frame_counts()["A"]
+    counts = Shard(CurrentConfig(CONFIG), store, monitors.checkpoint()).frame_counts()["A"]
     assert (counts.passes, counts.values, counts.gaps) == (2, {"filled": 2}, {"11": 3})
 
 
 def test_the_limit_on_channels_outlives_intake(empty_store):
     config = CONFIG.with_changes(input={"max_channels": 2})
-    monitors = Shard(config, empty_store, Checkpoint())
+    monitors = Shard(CurrentConfig(config), empty_store, Checkpoint())
     feed(monitors, [Entry(Telemetry("A", block_of([START], v=[4], w=[1])))])
-    monitors = Shard(config, empty_store, monitors.checkpoint())
+    monitors = Shard(CurrentConfig(config), empty_store, monitors.checkpoint())
     feed(monitors, [Entry(Telemetry("A", block_of([START + 1, START + 2], v=[4, 4], x=[1, None]))), Entry(End("A"))])
     assert monitors.frame_counts()["A"].frames == {"accepted": 2, "rejected": 1}
 
 
 def test_failures_are_counted_and_logged_and_the_stream_goes_on(empty_store, monkeypatch, caplog):
-    monitors = Shard(CONFIG, empty_store, Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint())
     feed(monitors, [Entry(Activation("A", "missing"))] * 2)
     with monkeypatch.context() as patch:
         patch.setattr(AlarmTracker, "observe", lambda *_: 1 / 0)
@@ -198,7 +199,7 @@ def test_failures_are_counted_and_logged_and_the_stream_goes_on(empty_store, mon
 
 
 def test_garbage_cannot_add_labels_without_end(empty_store):
-    monitors = Shard(CONFIG, empty_store, Checkpoint())
+    monitors = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint())
     feed(monitors, [Entry(Refusal(f"noise {number}", 1)) for number in range(1500)])
     assert len(monitors.frame_counts()) == 1001
     assert monitors.frame_counts()[""].frames == {"rejected": 500}
@@ -206,7 +207,7 @@ def test_garbage_cannot_add_labels_without_end(empty_store):
 
 def test_a_newer_checkpoint_is_refused(empty_store):
     with pytest.raises(FormatError, match="format 99"):
-        Shard(CONFIG, empty_store, Checkpoint(1, {"A": serialization.dumps("checkpoint", 99, {})}))
+        Shard(CurrentConfig(CONFIG), empty_store, Checkpoint(1, {"A": serialization.dumps("checkpoint", 99, {})}))
 
 
 @pytest.mark.parametrize("broken", [(AlarmTracker, "observe"), (Limits, "process")])
@@ -224,7 +225,7 @@ def test_a_monitor_that_breaks_loses_no_other_event_however_the_log_is_cut(empty
     entries = [telemetry(range(400 * n, 400 * n + 400), [level] * 400, 100.0 + n) for n, level in enumerate(levels)]
 
     def run(size):
-        monitors = Shard(CONFIG, empty_store, Checkpoint())
+        monitors = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint())
         events = [event for at in range(0, 7, size) for event in feed(monitors, entries[at : at + size]).events]
         return events, monitors.frame_counts()["A"]
 

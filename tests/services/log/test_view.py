@@ -21,7 +21,7 @@ def test_repeats_and_stragglers_never_turn_an_alarm_back():
     for cursor, arrival in enumerate(arrivals, 1):
         index_event(database, arrival, cursor)
     assert view.alarms() == [event("b", 1)]
-    assert view.alarms(include_final=True) == [event("a", 3, "cleared"), event("b", 1)]
+    assert view.alarm("a") == event("a", 3, "cleared")
     assert [found.seq for found in view.history("a")] == [1, 2, 3]
 
     async def follow():

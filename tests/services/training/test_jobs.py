@@ -156,3 +156,16 @@ def test_later_frames_do_not_decide_which_model_judges_earlier_ones():
     whole = activations(passes)
     assert activations(passes[:250]) == [moment for moment in whole if moment[0] < 250]
     assert len(whole) > 5
+
+
+def test_history_expires_with_its_folders_though_the_live_model_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setattr("groundwatch.training.trainer.training_frames", lambda _channels: 1)
+    store, model = ModelStore(tmp_path), train_model("SAT", orbit(1000), CONFIG)
+    store.save(model)
+    store.activate("SAT", model.version)
+    for part in tmp_path.glob("models/*/parts/*"):
+        part.write_bytes(b"damaged")
+    for first in (0, 1_000_000):
+        Archive(tmp_path, "SAT").append(orbit(10, first=first))
+    Trainer(CONFIG, tmp_path).run_round()
+    assert len(list(tmp_path.glob("history/*/????-??-??"))) == 1

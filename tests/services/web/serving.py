@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 
 import httpx
 
+from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log.embedded.driver import EmbeddedDriver
 from groundwatch.web.app import create_app
@@ -22,9 +23,11 @@ CONFIG = Config.model_validate(
 
 @asynccontextmanager
 async def serving(data_dir, token=None, read_token=None, named=None):
-    driver, stop = EmbeddedDriver(CONFIG, data_dir), asyncio.Event()
+    driver, stop = EmbeddedDriver(CurrentConfig(CONFIG), data_dir), asyncio.Event()
     working = asyncio.create_task(driver.run(stop))
-    transport = httpx.ASGITransport(create_app(driver, CONFIG, data_dir, Tokens(token, read_token, named)))
+    transport = httpx.ASGITransport(
+        create_app(driver, CurrentConfig(CONFIG), data_dir, Tokens(token, read_token, named))
+    )
     try:
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8686") as client:
             yield client, driver

@@ -3,6 +3,7 @@
 import json
 import os
 from typing import Annotated, Any
+from urllib.parse import urlsplit
 
 import typer
 
@@ -64,8 +65,7 @@ class Client:
                 address,
                 headers={b"Authorization": f"Bearer {token}".encode()} if token else {},
                 timeout=_TIMEOUT_SECONDS,
-                # A proxy's loopback is not ours.
-                trust_env=address.host not in (_DEFAULT_HOST, "localhost", "::1"),
+                trust_env=may_use_proxy(self.url),
                 **request,
             )
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, UnicodeError) as error:
@@ -96,3 +96,15 @@ def print_json(value: Any) -> None:
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
+
+
+def may_use_proxy(url: str) -> bool:
+    """A proxy's loopback is not ours.
+
+    >>> [may_use_proxy(f"http://{host}:8686/api") for host in ("127.0.0.1", "[::1]", "localhost.example")]
+    [False, False, True]
+    """
+    try:
+        return urlsplit(url).hostname not in (_DEFAULT_HOST, "localhost", "::1")
+    except ValueError:
+        return True

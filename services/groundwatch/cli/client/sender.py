@@ -10,6 +10,7 @@ import httpx
 import numpy as np
 from aiokafka.errors import KafkaError
 
+from groundwatch.cli.client.api import may_use_proxy
 from groundwatch.config.root import Config
 from groundwatch.ingest.messages.frames import encode_frames
 from groundwatch.log.kafka.cluster import RAW, Cluster
@@ -105,7 +106,7 @@ async def _post(batches: Batches, url: str, token: str | None, report: Callable[
         headers[b"Authorization"] = f"Bearer {token}".encode()
     route = url.rstrip("/").removesuffix(_FRAMES_ROUTE) + _FRAMES_ROUTE
     try:
-        async with httpx.AsyncClient(headers=headers, timeout=60) as client:
+        async with httpx.AsyncClient(headers=headers, timeout=60, trust_env=may_use_proxy(url)) as client:
             async for _, frames in batches:
                 receipt = await _post_patiently(client, route, b"\n".join(frames))
                 sent += receipt["accepted"]

@@ -9,6 +9,7 @@ import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.cli.client.api import may_use_proxy
 from groundwatch_models.base.errors import GroundwatchError
 
 _READY_SECONDS = 60.0
@@ -17,7 +18,8 @@ _READY_SECONDS = 60.0
 class Watcher:
     def __init__(self, url: str, token: str | None) -> None:
         self._url = url
-        self._http = httpx.Client(headers={b"Authorization": f"Bearer {token}".encode()} if token else {}, timeout=30)
+        headers = {b"Authorization": f"Bearer {token}".encode()} if token else {}
+        self._http = httpx.Client(headers=headers, timeout=30, trust_env=may_use_proxy(url))
         self._latest: dict[str, int] = {}
 
     def await_ready(self, report: Callable[[str], None]) -> None:

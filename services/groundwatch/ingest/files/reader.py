@@ -9,7 +9,7 @@ from pathlib import Path
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.files.joining import joined
-from groundwatch.ingest.files.sections import Blocks, find_parts
+from groundwatch.ingest.files.sections import Blocks, find_sections
 from groundwatch.ingest.notes import Report
 from groundwatch.ingest.packing import check_name
 from groundwatch.ingest.sources.discovery import find_sources
@@ -38,7 +38,7 @@ def read_files(
         settings = settings.model_copy(update={"spacecraft": spacecraft})
     with ExitStack() as scratch:
         sources = [source for path in paths for source in find_sources(path, settings, scratch, report)]
-        if parts := [part for source in sources for part in find_parts(source, scratch)]:
+        if parts := [part for source in sources for part in find_sections(source, scratch)]:
             yield from joined(parts, settings, report, interleaved)
 
 

@@ -59,7 +59,7 @@ class FileSection:
                     notes.say(sentence)
 
 
-def find_parts(source: Source, scratch: ExitStack) -> list[FileSection]:
+def find_sections(source: Source, scratch: ExitStack) -> list[FileSection]:
     part = partial(FileSection, source.name, source.stem, source.found)
     with blamed_on(source.name):
         start = source.start()

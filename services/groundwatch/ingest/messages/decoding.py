@@ -10,7 +10,7 @@ import msgspec
 
 from groundwatch.config.input import InputSettings
 from groundwatch.formats.encodings import marked_as_utf8
-from groundwatch.ingest.batch import Batch, Decoded, Rejected
+from groundwatch.ingest.batch import Batch, Decoded
 from groundwatch.ingest.errors import InputError, LimitError, quoted
 from groundwatch.ingest.messages.json_objects import flatten, parse_json, take, too_deep
 from groundwatch.ingest.packing import Row, check_frames, check_name
@@ -18,8 +18,6 @@ from groundwatch.ingest.time.clock import Clock
 
 if TYPE_CHECKING:
     from groundwatch.ingest.packets.routing import PacketRouter
-
-__all__ = ["Decoded", "FrameReader", "Rejected", "decode_messages"]
 
 # A packet's first three bits are zero. So are a tab's and a line feed's, but JSON goes on in printable ASCII.
 _PACKET_START = re.compile(rb"(?![\t\n\r](?:[\t\n\r -~]{5}|[\t\n\r -~]*\Z|\s*[{\[]\s*[{\"]))[\x00-\x1f]")

@@ -1,1 +1,1 @@
-"""Tables as tools save them. Only this package needs polars."""
+"""Tables as tools save them."""

@@ -63,9 +63,9 @@ class Names:
             raise Unsupported(f"the dictionary refers to the {category} {quoted(reference)}, which it does not define")
         return found
 
-    def find_parameter(self, source: Element, attribute: str = "parameterRef") -> tuple[Element, str]:
+    def find_parameter(self, source: Element) -> tuple[Element, str]:
         """The parameter, and the way from it to a member or an element, such as `.x` or `[2].y`."""
-        reference = source.get(attribute, "").strip()
+        reference = source.get("parameterRef", "").strip()
         for is_strict in (True, False):
             for end in range(len(reference), 0, -1):
                 if reference[end : end + 1] in ("", "/", ".", "[") and reference[end - 1] not in "./":

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from groundwatch.config.current import CurrentConfig
-from groundwatch.config.root import Config
-from groundwatch.ingest.messages.decoding import Rejected
+from groundwatch.ingest.batch import Rejected
 from groundwatch.log.backend import Health, Receipt, Unavailable
 from groundwatch.log.checkpoint_schedule import CheckpointSchedule
 from groundwatch.log.counts import FrameCounts
@@ -37,14 +36,15 @@ logger = logging.getLogger(__name__)
 
 
 class EmbeddedDriver:
-    def __init__(self, config: Config, data_dir: Path, current: CurrentConfig | None = None) -> None:
+    def __init__(self, current: CurrentConfig, data_dir: Path) -> None:
+        config = current.config
         self._checkpoint_schedule = CheckpointSchedule(config.service.checkpoint_seconds)
         # A sender that is held back must still bring its stragglers in time.
         self._longest_delay = min(config.cleaning.reorder_wait_seconds / 3, 1.0)
         self._log = SqliteLog(data_dir)
         self._models = WatchedModels(config, data_dir)
         self._intake = Intake(config, self._models)
-        self._shard = Shard(config, self._models, self._log.load_checkpoint(), current)
+        self._shard = Shard(current, self._models, self._log.load_checkpoint())
         self._intake.name_limits.extend(self._shard.name_limits.channels)
         self._checkpointed = self._shard.position
         self._replay_until = self._log.end()
@@ -65,9 +65,6 @@ class EmbeddedDriver:
         if changed := self._shard.limits_due():
             with suppress(sqlite3.Error):
                 self._append_entries([Entry(record) for record in changed])
-
-    async def submit_frames(self, body: bytes, sender: str | None = None) -> Receipt:
-        return await self.submit_messages([body], [time.time()], sender)
 
     async def submit_messages(
         self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None
@@ -110,7 +107,8 @@ class EmbeddedDriver:
                     next_poll = time.monotonic() + MODEL_POLL_SECONDS
                     await self._append(await self._monitor_executor.run(self._shard.changes_due))
                 now = time.time()
-                await self._append([Tick(spacecraft, log_time(now)) for spacecraft in self._shard.ticks_due(now)])
+                due = {} if self._shard.history.is_full else self._shard.ticks_due(now)
+                await self._append([Tick(spacecraft, log_time(now)) for spacecraft in due])
                 if self._disk_trouble:
                     await self._write(lambda: self._append_entries([]))
                     self._disk_trouble = None

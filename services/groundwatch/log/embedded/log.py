@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.ingest.messages.decoding import Rejected
+from groundwatch.ingest.batch import Rejected
 from groundwatch.log.passes import PASS_TABLES, index_report
 from groundwatch.log.shard import Checkpoint
 from groundwatch.log.view import ALARM_TABLES, index_event
@@ -91,7 +91,7 @@ class SqliteLog:
                 if rejected:
                     rows = ((received, frame.spacecraft, frame.reason, frame.content) for frame in rejected)
                     self._database.executemany("INSERT INTO rejected VALUES (?, ?, ?, ?)", rows)
-                    self._database.execute("DELETE FROM rejected WHERE received < ?", (received - _REJECTED_SECONDS,))
+                self._database.execute("DELETE FROM rejected WHERE received < ?", (received - _REJECTED_SECONDS,))
             self.backlog_bytes += sum(map(len, entries))
         return last + 1
 

@@ -11,7 +11,6 @@ from typing import Any
 from aiokafka.errors import InvalidProducerEpoch, KafkaError, ProducerFenced
 
 from groundwatch.config.current import CurrentConfig
-from groundwatch.config.root import Config
 from groundwatch.config.service import ServiceRole
 from groundwatch.log.backend import Health, Receipt, Unavailable
 from groundwatch.log.counts import FrameCounts
@@ -37,15 +36,9 @@ logger = logging.getLogger(__name__)
 
 
 class KafkaDriver:
-    def __init__(
-        self,
-        config: Config,
-        data_dir: Path,
-        servers: str,
-        roles: Collection[ServiceRole],
-        current: CurrentConfig | None = None,
-    ) -> None:
-        self._config, self._current = config, current or CurrentConfig(config)
+    def __init__(self, current: CurrentConfig, data_dir: Path, servers: str, roles: Collection[ServiceRole]) -> None:
+        self._current = current
+        self._config = config = current.config
         self._models = WatchedModels(config, data_dir)
         self._cluster = Cluster(servers, config.kafka)
         self._roles = roles
@@ -57,9 +50,6 @@ class KafkaDriver:
         self._trouble: str | None = _STARTING
         self._starting = ProgressTimer("start on Kafka")
         self.view = self._follower.view
-
-    async def submit_frames(self, body: bytes, sender: str | None = None) -> Receipt:
-        return await self.submit_messages([body], [time.time()], sender)
 
     async def submit_messages(
         self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None

@@ -52,8 +52,9 @@ class Follower:
         with self._database:
             for message in messages:
                 try:
-                    # The offset gives an event the same cursor in every web process.
-                    index_event(self._database, AlarmEvent.model_validate_json(message.value), message.offset + 1)
+                    # The offset gives an event the same cursor in every web process, unless the topic was cut.
+                    cursor = max(message.offset, self.view.cursor()) + 1
+                    index_event(self._database, AlarmEvent.model_validate_json(message.value), cursor)
                 except (ValueError, OverflowError):
                     logger.warning("skipped offset %d of %s: not an alarm event", message.offset, message.topic)
         if messages:

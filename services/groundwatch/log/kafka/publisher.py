@@ -80,13 +80,15 @@ class Publisher:
     async def append(self, items: Sequence[ReceivedMessages | Record]) -> Sending:
         """Returns once all is queued behind what was appended before."""
         async with self._turn:
+            resumes = False
             try:
                 messages, receipt = await self.executor.run(self._encode, items)
                 if self.was_interrupted and not all(isinstance(item, Activation | Limits) for item in items):
-                    self.was_interrupted = False
+                    self.was_interrupted, resumes = False, True
                     messages = self._resumptions() + messages
                 sending = await self.send(messages)
             except BaseException:
+                self.was_interrupted |= resumes
                 self._intake.forget()
                 raise
         return replace(sending, receipt=receipt)

@@ -149,7 +149,9 @@ class RawIntake:
         while fetched := await consumer.getmany(timeout_ms=2 * FETCH_WAIT_MS, max_records=_BATCH_MESSAGES):
             has_tick = False
             for partition, messages in fetched.items():
-                batches.setdefault(partition, []).extend(messages)
+                # After a rebalance, the consumer goes on from its last commit.
+                own = batches.setdefault(partition, [])
+                own += [message for message in messages if not own or message.offset > own[-1].offset]
                 messages_taken += len(messages)
                 size += sum(len(message.value or b"") for message in messages)
                 has_tick |= any(_ticked(message) is not None for message in messages if message.headers)

@@ -180,7 +180,7 @@ class Worker:
         """Beside the monitors' turns, so that a tick is on its way while they work."""
         while True:
             self._applied.clear()
-            shards = [owned.shard for owned in self._owned.values() if not owned.replaying]
+            shards = [owned.shard for owned in self._owned.values() if not (owned.replaying or self._waits_for_history)]
             due = (item for shard in shards for item in shard.ticks_due(time.time()).items())
             # A raw partition may be newer than our start, or gone with its topic.
             places = {spacecraft: raw if raw < self._layout.raw_partitions else 0 for spacecraft, raw in due}
@@ -196,17 +196,18 @@ class Worker:
                 await (await self._publisher.append(changes)).durable()
 
     async def _keep_delivering(self, agent: LogAgent) -> None:
-        if self._rebalancing or self._waits_for_history:
+        if self._rebalancing:
             self._stalled = set()
             return
         behind = {number for number, owned in self._owned.items() if owned.has_skipped}
         if time.monotonic() >= self._next_stall_check:
             ends = await self._offsets.ends(self._owned)
             LAG.labels("monitor").set(sum(max(end - self._owned[n].shard.position, 0) for n, end in ends.items()))
-            self._stalled = {number for number, end in ends.items() if self._owned[number].is_stalled(end)}
+            expected = {} if self._waits_for_history else ends
+            self._stalled = {number for number, end in expected.items() if self._owned[number].is_stalled(end)}
             self._next_stall_check = time.monotonic() + _STALL_SECONDS
             behind |= self._stalled
-        for number in behind:
+        for number in () if self._waits_for_history else behind:
             owned = self._owned[number]
             owned.shard.position = await self._offsets.next_message(number, owned.shard.position)
             owned.has_skipped = False
@@ -267,14 +268,8 @@ class Worker:
         try:
             checkpoint = await checkpoints.take_over()
             position, end = await self._offsets.span(partition, checkpoint.position, checkpoint.timestamp)
-            shard = await self.executor.run(
-                Shard,
-                self._current.config,
-                self._store,
-                replace(checkpoint, position=position),
-                self._current,
-                self._budget,
-            )
+            resumed = replace(checkpoint, position=position)
+            shard = await self.executor.run(Shard, self._current, self._store, resumed, self._budget)
             owned = OwnedPartition(shard, checkpoints, end, self.executor, self._publisher)
             owned.timestamp = checkpoint.timestamp
             if position < checkpoint.position:
@@ -287,4 +282,5 @@ class Worker:
 
     async def _release(self) -> None:
         released, self._owned = self._owned, {}
+        self._budget.spacecraft.clear()
         await asyncio.gather(*(owned.checkpoints.aclose() for owned in released.values()), return_exceptions=True)

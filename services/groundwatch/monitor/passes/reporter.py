@@ -65,8 +65,7 @@ class PassReporter:
         places = [at for at in range(len(model.scales)) if part_name("subspace", at) in model.usable_models]
         place = max(places, key=lambda at: len(model.scales[at].watched), default=None)
         self._model, self._place = model, place if "subspace" in self._config.detectors else None
-        cadences = [c.cadence_seconds for c in model.scales[0].channels.values() if c.cadence_seconds]
-        self._pass_gap = pass_gap_seconds(min(cadences, default=0.0), self._config.cleaning)
+        self._pass_gap = pass_gap_seconds(model.cadence_seconds, self._config.cleaning)
         scale = None if self._place is None else model.scales[self._place]
         if not (scale and old and (scale.step_seconds, scale.watched) == (old.step_seconds, old.watched)):
             self._decimator = (

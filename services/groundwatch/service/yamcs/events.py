@@ -4,7 +4,7 @@ import asyncio
 import logging
 from pathlib import Path
 
-from groundwatch.alarms.event import AlarmEvent, EventKind
+from groundwatch.alarms.event import AlarmEvent, EventKind, State
 from groundwatch.config.root import Config
 from groundwatch.ingest.yamcs.server import Yamcs
 from groundwatch.log.serial_executor import pause
@@ -58,7 +58,7 @@ class YamcsEvents:
 
 def _send(server: Yamcs, event: AlarmEvent) -> None:
     """Yamcs's archive knows an event by its time, source and number, so it keeps one that is sent twice once."""
-    is_ringing = event.event in (EventKind.RAISED, EventKind.UPDATED) and event.end is None
+    is_ringing = event.state is State.RINGING and event.end is None
     extra = {
         "alarm": event.id,
         "seq": str(event.seq),

@@ -14,7 +14,7 @@ from groundwatch.config.current import CurrentConfig
 from groundwatch.ingest.errors import listed
 from groundwatch.ingest.yamcs.mission import Mission
 from groundwatch.ingest.yamcs.server import Yamcs, YamcsTrouble
-from groundwatch.log.backend import Driver, Unavailable
+from groundwatch.log.backend import Backend, Unavailable
 from groundwatch.log.meters import YAMCS_CONNECTED
 from groundwatch.service.yamcs.feed import Feed
 from groundwatch.store.bookmarks import Bookmarks
@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 
 class YamcsLink:
-    def __init__(self, url: str, current: CurrentConfig, data_dir: Path, driver: Driver | None) -> None:
+    def __init__(self, url: str, current: CurrentConfig, data_dir: Path, driver: Backend | None) -> None:
         """Without a driver, it takes only the limits."""
         self._url, self._current, self._data_dir, self._driver = url, current, data_dir, driver
         self._settings = current.config.yamcs

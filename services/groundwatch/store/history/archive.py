@@ -177,7 +177,7 @@ class Archive:
         if latest is None:
             return
         pieces = self._pieces(-math.inf, self._horizon())
-        standing = [span.start for span in self.ranges() if span.end is None and span.judgement != "nominal"]
+        standing = [span.start for span in self.ranges() if span.is_standing]
         remaining = sum(piece.frames for piece in pieces)
         for day, of_day in groupby(pieces, lambda piece: piece.first // DAY_SECONDS):
             files = list(of_day)
@@ -194,6 +194,7 @@ class Archive:
     def _delete_day(self, files: list[Piece], day_end: float) -> None:
         for piece in files:
             self._folder.delete(piece.name)
+        self._folder.delete_if_empty(files[0].name.rpartition("/")[0])
         for span in self.ranges():
             if span.end is not None and span.end < day_end and not span.judgement:
                 self._folder.delete(f"{self._home}/marks/{span.alarm}.json")

@@ -18,3 +18,7 @@ class AlarmRange(msgspec.Struct, frozen=True):
     fault: str | None = None
     by_channel: dict[str, tuple[float, float | None]] = {}
     """The start and the end for those channels that took part for only some of the time."""
+
+    @property
+    def is_standing(self) -> bool:
+        return self.end is None and self.judgement != "nominal"

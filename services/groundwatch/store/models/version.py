@@ -104,6 +104,11 @@ class ModelVersion:
         }
 
     @property
+    def cadence_seconds(self) -> float:
+        """That of the fastest channel."""
+        return min((c.cadence_seconds for c in self.scales[0].channels.values() if c.cadence_seconds), default=0.0)
+
+    @property
     def is_outdated(self) -> bool:
         return len(self.usable_models) < len(self.models)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from groundwatch.alarms.event import AlarmEvent, State
-from groundwatch.log.view import FleetView
+from groundwatch.log.view import BY_URGENCY, FleetView
 from groundwatch.web.metrics.statuses import gauge
 from groundwatch_models.telemetry.rules import Severity
 
@@ -21,7 +21,7 @@ _LONGEST_TEXT = 300
 _OPEN = [state for state in State if not state.is_final]
 _UNACKNOWLEDGED = (State.RINGING, State.RECOVERED)
 _SHELVED = (State.SHELVED, State.SHELVED_RECOVERED)
-_URGENCY = {state: -place for place, state in enumerate((*_UNACKNOWLEDGED, State.ACKNOWLEDGED, *_SHELVED))}
+_URGENCY = {state: -place for place, state in enumerate(BY_URGENCY)}
 _RANKS = {severity: severity.rank for severity in Severity}
 
 

@@ -82,7 +82,7 @@ def plot_alarm(alarm: AlarmEvent, frames: FrameSource, model: ModelVersion | Non
             **dict(series),
             is_blamed=name in alarm.channels and name not in bystanders,
             is_rate=is_rate,
-            broken_limits=[_broken_limit(finding) for finding in own if finding["detector"] == "limits"],
+            broken_limits=[_broken_limit(f) for f in own if f["detector"] == "limits" and f.keys() & {"low", "high"}],
             trained=(profile.low, profile.high) if profile and has_range else None,
             limits=[] if is_rate else limits_of(name, config.of(alarm.spacecraft)),
             expectations=[] if series.states else expected,

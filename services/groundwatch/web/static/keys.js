@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 
 export function onKey(event) {
-  const isTyping = event.target.matches("input:not([type=checkbox]), select, textarea");
+  const isTyping = event.target.matches("input:not([type=checkbox]), select");
   if (isTyping || event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
   const row = event.target.closest("[data-row]");
   const rows = [...document.querySelectorAll("[data-row]")];

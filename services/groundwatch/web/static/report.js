@@ -42,7 +42,7 @@ function cleaningSection({ frames, values, passes, failures, model_version: mode
       line(total, "frames were read"),
       Object.keys({ ...OUTCOME_WORDS, ...done }).map((outcome) => line(done[outcome] ?? 0, OUTCOME_WORDS[outcome] ?? outcome)),
       line(passes, passes === 1 ? "pass was found" : "passes were found"))),
-    section("Model", h("p", null, model ? `The replay started from version ${model}.` : "The replay started without a model."),
+    section("Model", h("p", null, model ? `The last model version was ${model}.` : "The replay had no model."),
       Object.entries(failures).map(([source, error]) => h("p.problem", null, `${source} failed: ${error}`))));
 }
 

@@ -3,6 +3,7 @@ from contextlib import closing
 
 import pytest
 
+from groundwatch.ingest.batch import Rejected
 from groundwatch.log.embedded.log import LOG_FILE, SqliteLog
 from groundwatch.log.shard import Checkpoint
 from groundwatch_models.base.errors import FormatError
@@ -35,3 +36,11 @@ def test_a_damaged_log_is_refused_by_name(tmp_path):
     (tmp_path / LOG_FILE).write_bytes(b"not a database" * 100)
     with pytest.raises(FormatError, match=LOG_FILE):
         SqliteLog(tmp_path)
+
+
+def test_rejected_frames_expire_though_no_more_are_rejected(tmp_path):
+    with closing(SqliteLog(tmp_path)) as log:
+        log.append([], [Rejected(0, 0, b"?", "not JSON")], 1e9)
+        for days, left in ((6, 1), (8, 0)):
+            log.append([b"good"], [], 1e9 + days * 86_400)
+            assert log.reader().execute("SELECT count(*) FROM rejected").fetchone() == (left,)

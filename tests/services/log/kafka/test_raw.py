@@ -35,3 +35,11 @@ def test_a_tick_header_cannot_swallow_frames():
     (tick,) = tick_messages({"A": 0})
     (frames,) = split_raw([message(0, 1000, b"frame", tick.headers)], now=0.0)
     assert frames.messages == [b"frame"]
+
+
+def test_a_long_step_joins_frames_but_never_makes_a_tick_early():
+    (tick,) = tick_messages({"A": 0})
+    messages = [message(0, 1000), message(1, 1200, tick.value, tick.headers), message(2, 1240), message(3, 1250)]
+    first, ticked, second = split_raw(messages, 999.0, 0.25)
+    assert (first.source.offsets.tolist(), first.received, first.arrivals) == ([0, 2], 1.0, [1.0, 1.24])
+    assert (ticked, second.received) == (Tick("A", 1.1875), 1.25)

@@ -113,3 +113,9 @@ def test_an_alarm_whose_history_is_gone_has_empty_plots(tmp_path):
 def test_contributions_weigh_findings_by_the_log_of_their_strength():
     findings = [finding("ab", strength=7, contributions={"a": 2 / 3, "b": 1 / 3}), finding("b", strength=3)]
     assert dict(contributions("abc", findings)) == pytest.approx({"a": 2 / 5, "b": 3 / 5})
+
+
+def test_a_limit_on_a_state_has_no_line(tmp_path):
+    times = np.arange(100.0)
+    (plot,) = plotted(tmp_path, times, {"a": times // 50}, 50, None, finding(detector="limits", value=1)).channels
+    assert (plot.broken_limits, plot.values[-1]) == ([], 1)

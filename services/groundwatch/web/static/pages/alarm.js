@@ -10,7 +10,7 @@ import { link, loading } from "../widgets.js";
 
 const EVENTS_SHOWN = 100;
 const REPLOT_MS = 15000;
-const DEEDS = { ack: "Acknowledged", shelve: "Shelved", unshelve: "Unshelved", dismiss: "Dismissed as nominal", confirm: "Confirmed as a fault" };
+const DEEDS = { ack: "Acknowledged", shelve: "Shelved", unshelve: "Unshelved", dismiss: "Dismissed as nominal", confirm: "Confirmed as a fault", undo: "Verdict undone" };
 
 export function alarmPage(app, id) {
   const [head, figures] = [h("div.stack.tight"), h("div", null, loading())];

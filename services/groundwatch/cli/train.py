@@ -68,7 +68,7 @@ def train(
         from groundwatch.cli.yamcs_history import YamcsHistory
 
         archived = YamcsHistory(yamcs, config, spacecraft, since, until)
-        trained = _train(archived.blocks(), yamcs, labels, config := archived.config)
+        trained = _train(archived.blocks(), yamcs, labels, config := archived.config, spacecraft)
     else:
         trained = train_from_files(files or [], labels, config, spacecraft)
     store, rules = ModelStore(data_dir), RuleReport(config)
@@ -97,11 +97,11 @@ def train_from_files(
     from groundwatch.ingest.files.reader import read_files
 
     blocks = read_files(files, config.of(spacecraft).input, spacecraft=spacecraft)
-    return _train(blocks, ", ".join(map(str, files)), labels, config)
+    return _train(blocks, ", ".join(map(str, files)), labels, config, spacecraft)
 
 
 def _train(
-    read: Iterator[tuple[str, "Block"]], source: str, labels: Path | None, config: "Config"
+    read: Iterator[tuple[str, "Block"]], source: str, labels: Path | None, config: "Config", spacecraft: str | None
 ) -> Iterator[tuple["ModelVersion", "Block", list["AlarmRange"]]]:
     from groundwatch.cli.output.terminal import say
     from groundwatch.ingest.errors import listed
@@ -113,6 +113,7 @@ def _train(
     def show_progress(name: str, detector: str) -> None:
         say(f"{name}: training {detector} ({config.detectors.index(detector) + 1} of {len(config.detectors)})")
 
+    labelled = read_labels(labels, config.of(spacecraft).input) if labels else []
     blocks = defaultdict(list)
     for name, block in read:
         blocks[name].append(block)
@@ -121,7 +122,6 @@ def _train(
     for name in list(blocks):
         count = sum(map(len, blocks[name]))
         history = order_history(Block.concatenate(blocks.pop(name)))
-        labelled = read_labels(labels, config.of(name).input) if labels else []
         ranges = _ranges([label for label in labelled if label.spacecraft in (None, name)], history)
         if labels and not ranges:
             say(f"{labels}: no label falls in the history of {name}")

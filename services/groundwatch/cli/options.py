@@ -36,5 +36,6 @@ Like = Annotated[
 def with_sister(config: "Config", like: str | None) -> "Config":
     if like is None:
         return config
+    # First, so that the file's narrower globs still win; and last, so that it replaces the file's own "*".
     sisters = {"*": like} | config.training.sisters | {"*": like}
     return config.with_changes(training=config.training.model_dump(exclude_unset=True) | {"sisters": sisters})

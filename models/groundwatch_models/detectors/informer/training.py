@@ -27,7 +27,7 @@ _EXAM_WINDOWS, _HEAD_WINDOWS = 512, 1200
 _LEAST_DAYS_FOR_STAMPS = 14
 _LEAST_MOVE = 0.01
 _LEAST_GAIN = 0.01
-"""The network must lower a channel's error by this share. Half of those that it does not help gain less, by chance."""
+"""The network must lower a channel's error by this share. A smaller gain may be chance, and is not worth its cost."""
 
 
 def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[Plain, Singles]:

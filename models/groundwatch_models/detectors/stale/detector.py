@@ -30,6 +30,7 @@ class Stale:
     """
 
     _columns: dict[str, int]
+    _is_regular: Bools
     _state: Floats
     _last_time: float
 
@@ -64,16 +65,19 @@ class Stale:
             return []
         new = [name for name in samples.channels if name not in self._columns and self._is_expected(name)]
         if new:
-            self._columns |= {name: column for column, name in enumerate(new, len(self._columns))}
+            self._watch([*self._columns, *new])
             self._state = np.concatenate([self._state, np.zeros((len(new), _FIELDS))])
         names = list(self._columns)
         steps = np.where(samples.pass_start, 0.0, np.nan_to_num(np.diff(samples.times, prepend=self._last_time)))
         self._last_time = float(samples.times[-1])
         raw = np.require(samples.raw_of(names), np.float64, ["C", "W"])
-        is_regular = np.array([self._context.rule(name).on_change is False for name in names], bool)
-        changes = _scan(samples.times.copy(), steps, raw, self._state, is_regular, self._patience)
+        changes = _scan(samples.times.copy(), steps, raw, self._state, self._is_regular, self._patience)
         findings = [_describe(names[change[0]], *change[1:]) for change in changes]
         return sorted(findings, key=lambda finding: (finding.row, finding.key))
+
+    def _watch(self, names: list[str]) -> None:
+        self._columns = {name: column for column, name in enumerate(names)}
+        self._is_regular = np.array([self._context.rule(name).on_change is False for name in names], bool)
 
     def _is_expected(self, name: str) -> bool:
         rule, learned = self._context.rule(name), self._context.channels.get(name)
@@ -84,7 +88,7 @@ class Stale:
 
     def restore(self, state: Plain) -> None:
         kept = [row for row, name in enumerate(state["channels"]) if self._is_expected(name)]
-        self._columns = {state["channels"][row]: column for column, row in enumerate(kept)}
+        self._watch([state["channels"][row] for row in kept])
         self._state = np.pad(state["state"][kept], ((0, 0), (0, _FIELDS - state["state"].shape[1])))
         self._last_time = state["last_time"]
 

@@ -180,7 +180,8 @@ class Worker:
         """Beside the monitors' turns, so that a tick is on its way while they work."""
         while True:
             self._applied.clear()
-            shards = [owned.shard for owned in self._owned.values() if not (owned.replaying or self._waits_for_history)]
+            working = () if self._waits_for_history else self._owned.values()
+            shards = [owned.shard for owned in working if not owned.replaying]
             due = (item for shard in shards for item in shard.ticks_due(time.time()).items())
             # A raw partition may be newer than our start, or gone with its topic.
             places = {spacecraft: raw if raw < self._layout.raw_partitions else 0 for spacecraft, raw in due}
@@ -220,11 +221,13 @@ class Worker:
         began = time.monotonic()
         if not self._unsaved or began < self._rest_until or (number := self._unsaved.pop()) not in self._owned:
             return {}
-        positions = await self._checkpoint([number]) if self._saves_states else {}
-        if not self._saves_states:
+        positions = {}
+        if self._saves_states:
+            positions = await self._checkpoint([number])
+        else:
             await self.executor.run(self._checkpoint_schedule.write_history, self._owned[number].shard.history)
         longest = self._current.config.service.checkpoint_seconds / len(self._owned)
-        self._rest_until = min(began + _REST_FACTOR * (time.monotonic() - began), began + longest)
+        self._rest_until = began + min(_REST_FACTOR * (time.monotonic() - began), longest)
         return positions
 
     async def _checkpoint(self, partitions: list[int]) -> dict[int, int]:

@@ -9,7 +9,8 @@ import numpy as np
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Bools, Floats
 from groundwatch_models.telemetry.channel import Channel
-from groundwatch_models.telemetry.rules import RuleOf
+from groundwatch_models.telemetry.cleaning.profiling import infer_kind
+from groundwatch_models.telemetry.rules import Kind, RuleOf
 
 MOST_FILLS = 2
 _LEAST_VALUES = 30
@@ -90,7 +91,9 @@ def find_wrap(values: Floats, unit: str, turn: float | None) -> tuple[float, ...
             nearness = min(min(low - edge, edge + full - high) for edge in edges)
             has_wrapped = high - low > 0.97 * full and np.abs(np.diff(values)).max() > 0.9 * full
             # A reading near 0 that leaps to 360 is surely an angle; one near 6.28 that drops to 0 may be a voltage.
-            may_wrap = is_named or (full == 360 and nearness <= arc <= full / 20)
+            # Modes and counts are near 0 too.
+            is_near = full == 360 and nearness <= arc <= full / 20
+            may_wrap = is_named or (is_near and infer_kind(values) is Kind.CONTINUOUS)
             if len(turned) < 5 or not (has_wrapped or may_wrap):
                 continue
         if gaps[widest] > full / 10:

@@ -93,6 +93,9 @@ def bound_wild_points(channel: Channel, values: Floats) -> Channel:
     low, high = np.quantile(values, [_WILD_SHARE, 1 - _WILD_SHARE], method="nearest")
     usual_step = np.quantile(np.abs(np.diff(values)), 0.98)
     wild_step = float(max(high - low, 6 * usual_step))
+    if wild_step and _is_sporadic(channel, values) and channel.cadence_seconds:
+        # A single count is never wild, however rare.
+        wild_step = max(wild_step, 1.5 / channel.cadence_seconds)
     return replace(channel, low=float(low), high=float(high), wild_step=wild_step or np.inf)
 
 
@@ -113,5 +116,9 @@ def measure_channel(channel: Channel, values: Floats) -> Channel:
         mean=float(levels[0]) if is_constant else float(scaled.mean()) * scale,
         deviation=0.0 if is_constant else float(scaled.std()) * scale,
         resolution=0.0 if is_constant else float(np.diff(levels).min()),
-        is_sporadic=channel.kind is Kind.COUNTER and bool((values == 0).mean() > _IDLE_SHARE),
+        is_sporadic=_is_sporadic(channel, values),
     )
+
+
+def _is_sporadic(channel: Channel, rates: Floats) -> bool:
+    return channel.kind is Kind.COUNTER and bool((rates == 0).mean() > _IDLE_SHARE)

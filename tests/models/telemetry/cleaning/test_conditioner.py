@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
@@ -66,3 +67,26 @@ def test_history_is_sorted_and_loses_duplicates_and_wild_clocks():
     block.times[10] = 0
     samples, _ = prepare_history(block, CleaningSettings())
     assert_array_equal(samples.times, np.delete(orbit(100).times, 60))
+
+
+@pytest.mark.parametrize("counts", [15, 40, 150])
+def test_a_rare_counter_keeps_every_count_in_its_history(counts):
+    random = np.random.default_rng(counts)
+    steps = np.zeros(20_000)
+    steps[random.choice(np.arange(10, 20_000, 100), counts, replace=False)] = 1
+    # A count after a missing frame has half the rate, so that the usual range is not one value.
+    times = START + np.cumsum(np.where((steps == 1) & (np.cumsum(steps) % 8 != 1), 2.0, 1.0))
+    samples, channels = prepare_history(block_of(times, errors=np.cumsum(steps)), CleaningSettings())
+    assert channels["errors"].is_sporadic
+    assert (samples.values > 0).sum() == counts
+
+
+def test_small_numbers_without_a_unit_are_not_taken_for_an_angle():
+    frames = np.arange(5000)
+    modes = np.repeat(np.random.default_rng(0).integers(0, 7, 100), 50)
+    block = block_of(START + frames, mode=modes, nibble=frames % 16, errors=frames // 500, charge=frames / 999)
+    channels = prepare_history(block, CleaningSettings())[1]
+    assert {name: (own.kind.value, own.wrap) for name, own in channels.items()} == {
+        "mode": ("state", ()),
+        **dict.fromkeys(["nibble", "errors", "charge"], ("counter", ())),
+    }

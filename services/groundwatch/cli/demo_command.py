@@ -8,15 +8,17 @@ from urllib.parse import urlsplit
 
 import typer
 
+from groundwatch.cli.options import DEFAULT_HOST, DEFAULT_PORT
 from groundwatch_models.base.errors import GroundwatchError
 
 
 def demo(
     host: Annotated[
-        str | None, typer.Option(help="Beyond loopback, GROUNDWATCH_TOKEN must be set.", show_default="127.0.0.1")
+        str | None, typer.Option(help="Beyond loopback, GROUNDWATCH_TOKEN must be set.", show_default=DEFAULT_HOST)
     ] = None,
     port: Annotated[
-        int | None, typer.Option(min=0, max=65_535, help="0 picks a free one.", show_default="8686, or any if taken")
+        int | None,
+        typer.Option(min=0, max=65_535, help="0 picks a free one.", show_default=f"{DEFAULT_PORT}, or any if taken"),
     ] = None,
     data_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep models and state here.", show_default="temporary")
@@ -52,7 +54,7 @@ def demo(
         if to is None:
             arguments = [f"--data-dir={data_dir}", f"--config={config_file}"]
             arguments += [] if kafka is None else [f"--kafka={kafka}"]
-            log = start_service(host or "127.0.0.1", port, arguments, cleanup)
+            log = start_service(host or DEFAULT_HOST, port, arguments, cleanup)
         # This takes seconds, in which the service starts too.
         from groundwatch.cli.demo.run import run_demo
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from groundwatch.config.root import Config
 
 DEFAULT_DATA_DIR = Path("groundwatch-data")
+DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8686
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Telemetry files.", show_default=False)]
 ConfigFile = Annotated[

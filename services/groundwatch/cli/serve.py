@@ -12,6 +12,8 @@ import typer
 
 from groundwatch.cli.options import (
     DEFAULT_DATA_DIR,
+    DEFAULT_HOST,
+    DEFAULT_PORT,
     ConfigFile,
     DataDir,
     Detectors,
@@ -39,8 +41,8 @@ def serve(
         str | None,
         typer.Option(metavar="HOST:PORT", help="Keep the log on Kafka, not in the data directory."),
     ] = None,
-    host: Annotated[str, typer.Option(help="Beyond loopback, a token must be set.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65_535, help="0 picks a free one.")] = 8686,
+    host: Annotated[str, typer.Option(help="Beyond loopback, a token must be set.")] = DEFAULT_HOST,
+    port: Annotated[int, typer.Option(min=0, max=65_535, help="0 picks a free one.")] = DEFAULT_PORT,
     udp: Annotated[
         int | None,
         typer.Option(metavar="PORT", min=0, max=65_535, help="Also take packets or frames as datagrams on --host."),

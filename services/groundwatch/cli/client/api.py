@@ -7,19 +7,18 @@ from urllib.parse import urlsplit
 
 import typer
 
+from groundwatch.cli.options import DEFAULT_HOST, DEFAULT_PORT
 from groundwatch_models.base.errors import GroundwatchError
 
-_DEFAULT_HOST = "127.0.0.1"
-_DEFAULT_PORT = 8686
 _TIMEOUT_SECONDS = 60
 
 Url = Annotated[
     str | None, typer.Option("--url", metavar="URL", help="The service.", show_default="from --host and --port")
 ]
-Host = Annotated[str | None, typer.Option("--host", metavar="HOST", help="Its host.", show_default=_DEFAULT_HOST)]
+Host = Annotated[str | None, typer.Option("--host", metavar="HOST", help="Its host.", show_default=DEFAULT_HOST)]
 Port = Annotated[
     int | None,
-    typer.Option("--port", metavar="PORT", min=1, max=65_535, help="Its port.", show_default=str(_DEFAULT_PORT)),
+    typer.Option("--port", metavar="PORT", min=1, max=65_535, help="Its port.", show_default=str(DEFAULT_PORT)),
 ]
 OfSpacecraft = Annotated[str | None, typer.Option("--spacecraft", metavar="NAME", help="Only those of this one.")]
 Limit = Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="How many to show.")]
@@ -38,8 +37,8 @@ class Client:
     def __init__(self, url: str | None, host: str | None, port: int | None) -> None:
         if url and (host or port):
             raise GroundwatchError("give --url, or --host and --port, but not both")
-        host = host or _DEFAULT_HOST
-        url = url or (f"[{host.strip('[]')}]" if ":" in host else host) + f":{port or _DEFAULT_PORT}"
+        host = host or DEFAULT_HOST
+        url = url or (f"[{host.strip('[]')}]" if ":" in host else host) + f":{port or DEFAULT_PORT}"
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
 
     def get(self, route: str, **parameters: Any) -> list[dict[str, Any]]:
@@ -105,6 +104,6 @@ def may_use_proxy(url: str) -> bool:
     [False, False, True]
     """
     try:
-        return urlsplit(url).hostname not in (_DEFAULT_HOST, "localhost", "::1")
+        return urlsplit(url).hostname not in (DEFAULT_HOST, "localhost", "::1")
     except ValueError:
         return True

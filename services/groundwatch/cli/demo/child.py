@@ -12,10 +12,10 @@ from contextlib import ExitStack
 from functools import partial
 from typing import IO
 
+from groundwatch.cli.options import DEFAULT_PORT
 from groundwatch.cli.output.terminal import say
 from groundwatch_models.base.errors import GroundwatchError
 
-DEFAULT_PORT = 8686
 _STOP_SECONDS = 10
 _PR_SET_PDEATHSIG = 1
 

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.errors import InvalidProducerIdMapping, KafkaError, ProducerFenced
 
 from groundwatch.log.kafka.cluster import CHECKPOINTS, MESSAGE_BYTES, Cluster
-from groundwatch.log.kafka.publisher import Sending
+from groundwatch.log.kafka.publisher import Message, send_messages
 from groundwatch.log.shard import Checkpoint
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
@@ -87,9 +87,8 @@ class CheckpointTopic:
 
     async def _send(self, messages: dict[bytes, bytes | None]) -> None:
         async with self._producer.transaction():
-            topic, partition = self._topic
-            deliveries = [await self._producer.send(topic, value, key, partition) for key, value in messages.items()]
-            await Sending(deliveries).durable()
+            own = (Message(CHECKPOINTS, value, key, self._topic.partition) for key, value in messages.items())
+            await (await send_messages(self._cluster, self._producer, own)).durable()
 
     async def _renew(self) -> None:
         """The broker forgets an id that has been idle for a week, and with it who was fenced."""

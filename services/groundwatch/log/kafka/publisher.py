@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 class Message(NamedTuple):
     topic: str
-    value: bytes
+    value: bytes | None
     key: bytes | None = None
     partition: int | None = None
     headers: Sequence[tuple[str, bytes]] = ()
@@ -52,9 +52,10 @@ class Sending:
 async def send_messages(cluster: Cluster, producer: AIOKafkaProducer, messages: Iterable[Message]) -> Sending:
     sending = Sending()
     for topic, value, key, partition, headers in messages:
-        sending.deliveries.append(
-            await producer.send(cluster.name(topic), value, key, partition, headers=list(headers))
-        )
+        delivery = await producer.send(cluster.name(topic), value, key, partition, headers=list(headers))
+        # If a later send raises, nobody waits for this one, and asyncio would log its error with a traceback.
+        delivery.add_done_callback(lambda done: done.cancelled() or done.exception())
+        sending.deliveries.append(delivery)
     return sending
 
 

@@ -1,6 +1,7 @@
+import asyncio
 from types import SimpleNamespace
 
-from groundwatch.log.kafka.raw import split_raw, tick_messages
+from groundwatch.log.kafka.raw import RawIntake, split_raw, tick_messages
 from groundwatch.monitor.records import Tick
 
 
@@ -43,3 +44,14 @@ def test_a_long_step_joins_frames_but_never_makes_a_tick_early():
     first, ticked, second = split_raw(messages, 999.0, 0.25)
     assert (first.source.offsets.tolist(), first.received, first.arrivals) == ([0, 2], 1.0, [1.0, 1.24])
     assert (ticked, second.received) == (Tick("A", 1.1875), 1.25)
+
+
+def test_messages_that_a_rebalance_repeats_are_gathered_once():
+    fetches = iter([[0, 1, 2], [1, 2, 3]])
+
+    async def getmany(**_):
+        return {"raw": [message(offset, 1000) for offset in offsets]} if (offsets := next(fetches, None)) else {}
+
+    intake = RawIntake(SimpleNamespace(name=str), None, SimpleNamespace(outages=0), wait_seconds=3)
+    gathered = asyncio.run(intake._gather(SimpleNamespace(getmany=getmany)))
+    assert [own.offset for own in gathered["raw"]] == [0, 1, 2, 3]

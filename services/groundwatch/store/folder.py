@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +15,7 @@ from groundwatch_models.telemetry.block import stable_hash
 
 # A `Path` folds the two slashes of a URL into one.
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9]+):/+(.*)", re.DOTALL)
+_LONGEST_WRITE_SECONDS = 3600
 _S3_CLIENT = {"connect_timeout": 3, "read_timeout": 20, "retries": {"total_max_attempts": 2}}
 
 
@@ -135,6 +137,10 @@ class _Disk:
 
     def delete_if_empty(self, folder: str) -> None:
         with suppress(OSError):
+            # A writer that was killed leaves its file behind.
+            for unfinished in (self._root / folder).glob(".*.part"):
+                if time.time() - unfinished.stat().st_mtime > _LONGEST_WRITE_SECONDS:
+                    unfinished.unlink()
             (self._root / folder).rmdir()
 
 

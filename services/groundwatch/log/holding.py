@@ -13,10 +13,11 @@ from groundwatch.log.limit_crossings import LimitCrossings
 from groundwatch.monitor.records import Record, Telemetry, Tick, time_of
 from groundwatch_models.telemetry.cleaning.timeline import LONE_FRAME_WAITS
 
-_CALLS_A_SECOND, _SPARE_CALLS = 3.0, 50.0
+_CALLS_A_SECOND, _FEW_CALLS, _SPARE_CALLS = 3.0, 3.0, 50.0
 _SMALL_FLEET = 8
 """It never waits, however fast its frames come: a sender may wait for each to be counted."""
 _ENOUGH_FRAMES = 1024
+_NEXT_FRAME_SECONDS = 3.0
 
 
 class CallBudget:
@@ -56,9 +57,6 @@ class HeldRecords:
         self._urgent_until: dict[str, float] = {}
         """When a frame that crosses a limit ends its wait for stragglers, by the log's clock, which may lag."""
 
-    def __contains__(self, spacecraft: str) -> bool:
-        return spacecraft in self._held
-
     def of(self, spacecraft: str) -> list[Record]:
         return self._held[spacecraft].records if spacecraft in self._held else []
 
@@ -78,6 +76,15 @@ class HeldRecords:
         held.is_due |= is_due or held.frames >= _ENOUGH_FRAMES or name in self._urgent_until
         if isinstance(record, Tick | Telemetry) and time_of(record) > self._urgent_until.get(name, math.inf):
             del self._urgent_until[name]
+
+    def tick_delay(self, spacecraft: str, now: float) -> float:
+        """How long its tick can be put off. One that would only be held gives way to the next frame."""
+        if spacecraft in self._held:
+            # The records that are held will move its clock as well.
+            return math.inf
+        if spacecraft in self._urgent_until or self._budget.left(now) >= _FEW_CALLS:
+            return 0.0
+        return min(_NEXT_FRAME_SECONDS, self._longest)
 
     def has_due(self, now: float, *, everything: bool) -> bool:
         """Whether `take_due` would give any, without new records."""

@@ -231,24 +231,25 @@ class Shard:
     def ticks_due(self, now: float) -> dict[str, int]:
         """The spacecraft that need a tick and have none on its way, each with its raw partition."""
         due, clock = {}, log_time(now)
-        for status in self.statuses():
-            if status.next_tick is None or status.next_tick > clock:
-                continue
-            # The records that are held will move its clock as well.
-            if status.spacecraft in self.held and not self._has_work(status.spacecraft):
-                continue
-            asked_for, asked_at = self._ticks_asked.get(status.spacecraft, (None, now))
-            if asked_for != status.next_tick or now - asked_at >= _TICK_RETRY_SECONDS:
-                self._ticks_asked[status.spacecraft] = status.next_tick, now
-                due[status.spacecraft] = self._deduplicators[status.spacecraft].raw_partition
+        for name, next_tick, ask_at in self._next_ticks():
+            asked_for, asked_at = self._ticks_asked.get(name, (None, now))
+            if ask_at <= clock and (asked_for != next_tick or now - asked_at >= _TICK_RETRY_SECONDS):
+                self._ticks_asked[name] = next_tick, now
+                due[name] = self._deduplicators[name].raw_partition
         return due
 
     def seconds_idle(self, now: float) -> float:
         """How long its driver may sleep, unless entries come."""
-        horizon = now + LONGEST_IDLE_SECONDS
-        near = ((own.spacecraft, own.next_tick) for own in self.statuses() if own.next_tick and own.next_tick < horizon)
-        soonest = min((at for name, at in near if name not in self.held or self._has_work(name)), default=math.inf)
+        soonest = min((ask_at for _, _, ask_at in self._next_ticks()), default=math.inf)
         return min(max(soonest - now, CLOCK_STEP / 2), LONGEST_IDLE_SECONDS)
+
+    def _next_ticks(self) -> Iterator[tuple[str, float, float]]:
+        """Each spacecraft that waits for a time, that time, and when to ask for its tick."""
+        now = time.monotonic()
+        for status in self.statuses():
+            if (at := status.next_tick) is not None:
+                delay = 0.0 if self._has_work(status.spacecraft) else self.held.tick_delay(status.spacecraft, now)
+                yield status.spacecraft, at, at + delay
 
     def _has_work(self, spacecraft: str) -> bool:
         """Whether its latest record has left something undone, such as a dump, which only ticks move on."""

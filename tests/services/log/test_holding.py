@@ -47,7 +47,7 @@ def fly(folder, clock, *, may_hold, restarts_at=None):
         events += [(second, json.loads(event.model_dump_json())) for event in applied.events]
         calls += len(applied.statuses) * (20 <= second < 50)
         if second == restarts_at:
-            assert any(name in monitors.held for name in monitors.frame_counts())
+            assert any(map(monitors.held.of, monitors.frame_counts()))
             monitors = Shard(CurrentConfig(CONFIG), ModelStore(folder), monitors.checkpoint())
     assert {counts.frames["accepted"] for counts in monitors.frame_counts().values()} == {75}
     return events, calls
@@ -76,3 +76,16 @@ def test_a_small_fleet_never_waits(tmp_path, clock):
     for number in range(200):
         frame = Telemetry(FLEET[number % 8], block_of(START + np.array([number]), free=[4]), clock.now)
         assert monitors.apply([encode_entry(Entry(frame))], number + 1, may_hold=True).statuses
+
+
+@pytest.mark.parametrize(("calls_left", "value", "seconds"), [(50, 4, 3), (0, 9, 3), (0, 4, 6)])
+def test_a_tick_that_would_be_held_waits_for_the_next_frame(tmp_path, clock, calls_left, value, seconds):
+    budget = SimpleNamespace(spacecraft=set(), left=lambda _: calls_left)
+    monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint(), budget=budget)
+    earlier = Telemetry("A", block_of(START + np.arange(20), v=[4] * 20), clock.now - 60)
+    usual = Telemetry("A", block_of(START + np.arange(20, 40), v=[4] * 20), clock.now - 50)
+    between = Telemetry("A", block_of(START + np.arange(40, 42), v=[4] * 2), clock.now - 40)
+    latest = Telemetry("A", block_of(START + np.arange(42, 45), v=[value] * 3), clock.now)
+    monitors.apply([encode_entry(Entry(record)) for record in (earlier, usual, between, latest)], 4)
+    assert not monitors.ticks_due(clock.now + seconds - 0.5)
+    assert list(monitors.ticks_due(clock.now + seconds)) == ["A"]

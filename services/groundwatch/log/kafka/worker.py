@@ -32,6 +32,7 @@ from groundwatch.store.models.versions import ModelStore
 _INBOX_BYTES = 2 << 20
 _STALL_SECONDS = 5.0
 _REST_FACTOR = 8
+_MESSAGE_GAP_SECONDS, _LONGEST_FETCH_SECONDS = 0.005, 0.05
 
 logger = logging.getLogger(__name__)
 
@@ -120,6 +121,7 @@ class Worker:
         while not stop.is_set():
             rest = self._rest_until - time.monotonic() if self._unsaved else LONGEST_IDLE_SECONDS
             await pause(self._delivered, min(rest, LONGEST_IDLE_SECONDS))
+            await self._await_rest_of_fetch()
             for task in filter(asyncio.Task.done, beside):
                 task.result()
             agent.check()
@@ -139,6 +141,13 @@ class Worker:
                     raise
             if not (self._rebalancing or self._stalled):
                 self.progress.beat()
+
+    async def _await_rest_of_fetch(self) -> None:
+        """Faust hands over one message at a time, and a turn costs as much as several."""
+        seen, until = 0, time.monotonic() + _LONGEST_FETCH_SECONDS
+        while seen < self._inbox_bytes < _INBOX_BYTES and time.monotonic() < until:
+            seen = self._inbox_bytes
+            await asyncio.sleep(_MESSAGE_GAP_SECONDS)
 
     async def _look_for_cuts(self) -> None:
         """After an outage, and before anything new is applied."""
@@ -201,14 +210,14 @@ class Worker:
             self._stalled = set()
             return
         behind = {number for number, owned in self._owned.items() if owned.has_skipped}
+        is_taking = not self._waits_for_history
         if time.monotonic() >= self._next_stall_check:
             ends = await self._offsets.ends(self._owned)
             LAG.labels("monitor").set(sum(max(end - self._owned[n].shard.position, 0) for n, end in ends.items()))
-            expected = {} if self._waits_for_history else ends
-            self._stalled = {number for number, end in expected.items() if self._owned[number].is_stalled(end)}
+            self._stalled = {n for n, end in ends.items() if is_taking and self._owned[n].is_stalled(end)}
             self._next_stall_check = time.monotonic() + _STALL_SECONDS
             behind |= self._stalled
-        for number in () if self._waits_for_history else behind:
+        for number in behind if is_taking else ():
             owned = self._owned[number]
             owned.shard.position = await self._offsets.next_message(number, owned.shard.position)
             owned.has_skipped = False

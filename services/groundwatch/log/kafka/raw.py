@@ -33,6 +33,8 @@ _LOG_APPEND_TIME = 1
 _BATCH_MESSAGES = 10_000
 _FETCH_BYTES = 1 << 20
 """The broker answers a fetch once it has this much, or its wait ends."""
+_RUN_MESSAGES, _RUN_BYTES = 3_000, 2 << 20
+"""What is decoded together shares `input.max_block_values`, by default 3,200 frames of the most channels."""
 _GATHER_MESSAGES, _LONGEST_GATHER_SECONDS = 200, 1.0
 _LONG_STEP, _LEAST_LONG_STEPS = 4 * CLOCK_STEP, 12
 """Each step gives a block for each spacecraft, with its fixed cost. But it also comes off the wait for stragglers."""
@@ -79,9 +81,17 @@ def split_raw(
                 ticked |= dict.fromkeys(names, log_time(stamp(message)))
             else:
                 run.append(message)
-        if run:
-            yield _received(run, received, step_seconds)
+        yield from (_received(part, received, step_seconds) for part in _bounded(run))
         yield from starmap(Tick, sorted(ticked.items()))
+
+
+def _bounded(run: Sequence[ConsumerRecord]) -> Iterator[Sequence[ConsumerRecord]]:
+    first = size = 0
+    for end, message in enumerate(run, 1):
+        size += len(message.value or b"")
+        if size >= _RUN_BYTES or end - first == _RUN_MESSAGES or end == len(run):
+            yield run[first:end]
+            first, size = end, 0
 
 
 def _received(run: Sequence[ConsumerRecord], received: float, step_seconds: float) -> ReceivedMessages:

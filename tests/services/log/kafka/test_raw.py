@@ -1,8 +1,12 @@
 import asyncio
+import json
 from types import SimpleNamespace
 
+from groundwatch.config.root import Config
+from groundwatch.log.intake import Intake
 from groundwatch.log.kafka.raw import RawIntake, split_raw, tick_messages
 from groundwatch.monitor.records import Tick
+from groundwatch.store.models.versions import ModelStore
 
 
 def message(offset, milliseconds, value=b"frame", headers=(), timestamp_type=1):
@@ -44,6 +48,19 @@ def test_a_long_step_joins_frames_but_never_makes_a_tick_early():
     first, ticked, second = split_raw(messages, 999.0, 0.25)
     assert (first.source.offsets.tolist(), first.received, first.arrivals) == ([0, 2], 1.0, [1.0, 1.24])
     assert (ticked, second.received) == (Tick("A", 1.1875), 1.25)
+
+
+def test_a_backlog_of_a_wide_spacecraft_loses_no_frame_to_the_limit_on_a_batch(tmp_path):
+    """Each frame is one packet's share of 4,000 channels."""
+    frames = [{"spacecraft": "A", "time": 1.7e9 + n, "values": {f"c{n % 4000}": 1}} for n in range(10_000)]
+    backlog = [message(offset, 1000, json.dumps(frame).encode()) for offset, frame in enumerate(frames)]
+    intake = Intake(Config(), ModelStore(tmp_path))
+    assert sum(intake.pack(run).accepted for run in split_raw(backlog, now=0.0)) == 10_000
+
+
+def test_large_messages_are_decoded_two_megabytes_at_a_time():
+    runs = split_raw([message(offset, 1000, b" " * 1_100_000) for offset in range(5)], now=0.0)
+    assert [run.source.offsets.tolist() for run in runs] == [[0, 1], [2, 3], [4]]
 
 
 def test_messages_that_a_rebalance_repeats_are_gathered_once():

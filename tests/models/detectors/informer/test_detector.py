@@ -8,6 +8,8 @@ import pytest
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.detection.protocol import Context, Nature, Phase
+from groundwatch_models.detectors.informer.detector import Informer
+from groundwatch_models.detectors.informer.forecaster import MSE
 from groundwatch_models.detectors.informer.settings import InformerSettings
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
@@ -127,15 +129,16 @@ def test_passes_of_thirty_frames_are_watched():
 
 
 def commanded(frames, seed, *, obeyed=True, sent=True):
-    random = np.random.default_rng(seed)
+    """A fault begins at frame 1,000, since a first model takes the start of its stream as normal."""
+    random, is_early = np.random.default_rng(seed), np.arange(frames) < 1000
     commands, lags = np.zeros(frames), np.arange(100)
     moments = np.cumsum(random.integers(100, 250, frames // 100))
     commands[moments[moments < frames - 100]] = 1
     response = np.convolve(commands, (1 - np.exp(-lags / 2)) * np.exp(-lags / 20))[:frames]
     return block_of(
         START + 10.0 * np.arange(frames),
-        current=obeyed * response + random.normal(0, 0.01, frames),
-        cmd_fire=sent * commands,
+        current=(obeyed | is_early) * response + random.normal(0, 0.01, frames),
+        cmd_fire=(sent | is_early) * commands,
         cmd_other=1.0 * (random.random(frames) < 0.01),
     )
 
@@ -144,8 +147,17 @@ def commanded(frames, seed, *, obeyed=True, sent=True):
 def test_a_change_is_expected_after_its_command_and_only_then():
     training = train(commanded(8000, 0))
     assert detect(training, commanded(3000, 1)) == []
-    for block in (commanded(3000, 1, obeyed=False), commanded(3000, 1, sent=False)):
-        assert detect(training, block)[0].summary.endswith("allowing for cmd_fire")
+    first = detect(training, commanded(3000, 1, obeyed=False))[0]
+    assert 1000 <= first.row < 1300
+    assert first.summary.endswith("allowing for cmd_fire")
+
+    # Whether one response without its command rings depends on the history's worst horizon, so the error is tested.
+    model, context = training
+    samples = (
+        Conditioner(context.channels, CleaningSettings()).process(commanded(3000, 1, sent=s)) for s in (True, False)
+    )
+    asked, unasked = (np.nanmax(Informer(model, context).process(own)[MSE, 1000:]) for own in samples)
+    assert unasked > 10 * asked
 
 
 def test_a_retrain_starts_from_the_previous_model_when_channels_have_changed():

@@ -54,6 +54,12 @@ def set_tolerances(
         heard_days = history[test] * own[test].channel.cadence_seconds / DAY_SECONDS
         incidents = min(int(tuning.incidents_per_day * heard_days), STRETCHES // 2)
         whole[test, 0] = np.minimum(whole[test, 0], -np.sort(-whole[test, 0])[incidents])
+    # One odd moment would set the edge, the tail and the lapse at once, and so leave the test deaf.
+    is_behaviour = np.array(
+        [s.measure.nature is Nature.BEHAVIOUR and not s.measure.spares_incidents for s in own], bool
+    )
+    for part in (whole, latest):
+        part[is_behaviour] = _lower_worst_moment(part[is_behaviour], tuning)
     peaks, recent_peaks = _grouped(whole), _grouped(latest)
     is_usable = (np.isfinite(peaks[:, 0]).sum(axis=1) >= PEAKS / 2) & (history >= _LEAST_WINDOWS * samples)
     edges, tails = _edges_and_tails(peaks)
@@ -90,6 +96,19 @@ def set_tolerances(
     return Tolerances(
         is_usable, samples, history, edges, tails, lapses, recent_peaks, margins, np.sqrt(margins) * floors + grains
     )
+
+
+def _lower_worst_moment(peaks: Floats, tuning: Tuning) -> Floats:
+    """The highest stretch, and the two beside it into which it may reach, lose most of a large lead on the rest.
+
+    >>> _lower_worst_moment(np.array([[1.0, 7.0, 23.0, 1.0, 2.0], [0.0] * 5]), Tuning(ordinary=0.5, one_off=0.25))[0]
+    array([1., 4., 8., 1., 2.])
+    """
+    worst = np.nan_to_num(peaks, nan=-np.inf).argmax(axis=-1, keepdims=True)
+    is_apart = np.abs(np.arange(peaks.shape[-1]) - worst) > 1
+    rest = np.fmax.reduce(np.where(is_apart, peaks, np.nan), axis=-1, keepdims=True)
+    ordinary = rest + tuning.ordinary * rest.sum(axis=-2, keepdims=True)
+    return np.where(peaks > ordinary, ordinary + tuning.one_off * (peaks - ordinary), peaks)
 
 
 def _grouped(peaks: Floats) -> Floats:

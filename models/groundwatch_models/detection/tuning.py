@@ -33,6 +33,11 @@ class Tuning:
     jumps: Mapping[str, float] = field(default_factory=lambda: {"horizon": 0.6, "horizons": 0.6, "forecast": 0.3})
     """A forecast's grain is at least this share of the channel's usual jump."""
 
+    ordinary: float = 0.4
+    one_off: float = 0.25
+    """The history's worst moment of a behaviour counts in full up to `ordinary` times the band of the rest beyond
+    that band. Anything further counts by the share `one_off`."""
+
     few_windows: float = 0.5
     """The margin grows by this times the root of a window's share of the history."""
     channels: float = 0.42

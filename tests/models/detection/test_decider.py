@@ -117,6 +117,25 @@ def test_what_came_and_went_in_the_history_may_come_again(rows, rings):
     assert (strengths(np.r_[HISTORY / 10, 0.9], history=history)[-1] > 1) == rings
 
 
+@pytest.mark.parametrize(
+    ("nature", "odd_moments", "edge"),
+    [
+        (Nature.BEHAVIOUR, {4000: 21.5}, 1.5 + 20 / 4),
+        (Nature.BEHAVIOUR, {3999: 21.5, 4000: 21.5}, 1.5 + 20 / 4),
+        (Nature.BEHAVIOUR, {4000: 1.4}, 1.4),
+        (Nature.BEHAVIOUR, {1000: 21.5, 7000: 21.5}, 21.5),
+        (Nature.LEVEL, {4000: 21.5}, 21.5),
+    ],
+    ids=["once", "once, across two stretches", "by little", "twice", "a level"],
+)
+def test_one_odd_moment_of_a_behaviour_does_not_leave_its_test_deaf(nature, odd_moments, edge):
+    history = np.ones(8000)
+    history[list(odd_moments)] = list(odd_moments.values())
+    tuning = replace(PLAIN, ordinary=0.5, one_off=0.25, recent=1e6)
+    found = strengths([50], history=history, measure=Measure("test", nature, Odd.HIGH), tuning=tuning)
+    assert found == pytest.approx([(50 - edge) / (edge / 2)], rel=1e-5)
+
+
 @pytest.mark.parametrize(("nature", "rings"), [(Nature.BEHAVIOUR, False), (Nature.RELATION, True)])
 def test_under_a_first_model_the_start_of_the_stream_shows_how_channels_behave(nature, rings):
     assert (strengths(5 * HISTORY[:200], measure=replace(MEASURE, nature=nature), is_first=True) > 1).any() == rings

@@ -8,8 +8,6 @@ import pytest
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.detection.protocol import Context, Nature, Phase
-from groundwatch_models.detectors.informer.detector import Informer
-from groundwatch_models.detectors.informer.forecaster import MSE
 from groundwatch_models.detectors.informer.settings import InformerSettings
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
@@ -150,14 +148,7 @@ def test_a_change_is_expected_after_its_command_and_only_then():
     first = detect(training, commanded(3000, 1, obeyed=False))[0]
     assert 1000 <= first.row < 1300
     assert first.summary.endswith("allowing for cmd_fire")
-
-    # Whether one response without its command rings depends on the history's worst horizon, so the error is tested.
-    model, context = training
-    samples = (
-        Conditioner(context.channels, CleaningSettings()).process(commanded(3000, 1, sent=s)) for s in (True, False)
-    )
-    asked, unasked = (np.nanmax(Informer(model, context).process(own)[MSE, 1000:]) for own in samples)
-    assert unasked > 10 * asked
+    assert 1000 <= detect(training, commanded(3000, 1, sent=False))[0].row < 1300
 
 
 def test_a_retrain_starts_from_the_previous_model_when_channels_have_changed():

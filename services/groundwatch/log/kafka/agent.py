@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 import faust
+from aiokafka.errors import KafkaError
 from faust.types import TP
 from mode import CrashingSupervisor
 
@@ -17,6 +18,7 @@ from groundwatch.log.kafka.partition import Delivery
 from groundwatch.log.kafka.publisher import ENTRY_HEADER
 
 _BUFFER_MESSAGES = 32
+_CHECK_SECONDS = 1.0
 _FETCH_BYTES = 1 << 20
 """With the buffer, this bounds the memory, and how long a flooded partition holds the others up."""
 _METADATA_MS = 5000
@@ -101,13 +103,27 @@ class LogAgent:
         """Raises what crashed Faust, if anything did."""
         if self._app.crashed:
             raise self._app.crash_reason or RuntimeError("Faust crashed")
+        if self._app.started and self._app.consumer._thread.thread_loop.is_closed():
+            raise KafkaError("Faust's consumer has ended")
 
     async def commit(self, positions: Mapping[int, int]) -> None:
         if positions:
-            await self._app.consumer._commit(self._offsets(positions))
+            await self._ask_consumer(self._app.consumer._commit(self._offsets(positions)))
 
     async def seek(self, positions: Mapping[int, int]) -> None:
-        await self._app.consumer.seek_wait(self._offsets(positions))
+        await self._ask_consumer(self._app.consumer.seek_wait(self._offsets(positions)))
+
+    async def _ask_consumer(self, call: Awaitable[object]) -> None:
+        """Its thread may end at any moment. A call then fails without the cause, or is never answered."""
+        task = asyncio.ensure_future(call)
+        try:
+            while not task.done():
+                await asyncio.wait([task], timeout=_CHECK_SECONDS)
+                if not task.done() or task.exception():
+                    self.check()
+            task.result()
+        finally:
+            task.cancel()
 
     def _offsets(self, positions: Mapping[int, int]) -> dict[TP, int]:
         return {TP(self._topic, partition): position for partition, position in positions.items()}

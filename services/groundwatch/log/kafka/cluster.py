@@ -1,6 +1,5 @@
 """The deployment's names, and the one place where Kafka clients are made."""
 
-import asyncio
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import aclosing, asynccontextmanager
@@ -14,6 +13,7 @@ from aiokafka.conn import create_conn
 from aiokafka.errors import KafkaError
 
 from groundwatch.config.service import KafkaSettings
+from groundwatch.log.kafka.tasks import in_time
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.telemetry.block import stable_hash
 
@@ -97,7 +97,7 @@ class Cluster:
         host, _, port = self.servers.split(",")[0].rpartition(":")
         try:
             connecting = create_conn(host.strip("[]"), int(port), request_timeout_ms=_DIAGNOSIS_MS, **self._security())
-            (await asyncio.wait_for(connecting, _DIAGNOSIS_MS / 1000)).close()
+            (await in_time(connecting, _DIAGNOSIS_MS / 1000)).close()
         except TimeoutError:
             return "it does not answer; is it up, and does it ask for kafka.tls?"
         except (OSError, KafkaError) as cause:

@@ -3,10 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Collection, Coroutine, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from aiokafka.errors import InvalidProducerEpoch, KafkaError, ProducerFenced
 
@@ -21,6 +20,7 @@ from groundwatch.log.kafka.follower import Follower
 from groundwatch.log.kafka.probe import Probe
 from groundwatch.log.kafka.publisher import Publisher
 from groundwatch.log.kafka.raw import RawIntake
+from groundwatch.log.kafka.tasks import in_time, run_together, watched
 from groundwatch.log.kafka.topics import prepare_topics
 from groundwatch.log.kafka.worker import Worker
 from groundwatch.log.serial_executor import ProgressTimer, pause
@@ -95,7 +95,7 @@ class KafkaDriver:
 
     async def run(self, stop: asyncio.Event) -> None:
         """Leaves the roles as they are if it is cancelled, or Kafka is away: their clients would wait for it."""
-        beside = [asyncio.create_task(job) for job in (_watched(self._probe.run()), self._models.watch(stop))]
+        beside = [asyncio.create_task(job) for job in (watched(self._probe.run()), self._models.watch(stop))]
         self._cycling = asyncio.create_task(self._cycle(stop))
         try:
             while not self._cycling.done():
@@ -116,7 +116,7 @@ class KafkaDriver:
                 continue
             try:
                 self._starting.beat()
-                await _watched(self._run_roles(stop))
+                await watched(self._run_roles(stop))
             except (KafkaError, TimeoutError, ConnectionError) as error:
                 self._publisher = self._intake = self._worker = None
                 self._starting.beat()
@@ -144,26 +144,7 @@ class KafkaDriver:
             if ServiceRole.MONITOR in self._roles:
                 self._worker = Worker(self._current, self._models, self._cluster, self._publisher, layout, self._probe)
             self._trouble = None
-            await _all_or_first_failure([part.run(stop) for part in self._running()])
+            await run_together([part.run for part in self._running()], stop)
         finally:
             with suppress(TimeoutError):
-                await asyncio.wait_for(publisher.stop(), _CLOSE_SECONDS)
-
-
-async def _all_or_first_failure(jobs: list[Coroutine[Any, Any, None]]) -> None:
-    try:
-        async with asyncio.TaskGroup() as group:
-            for job in jobs:
-                group.create_task(_watched(job))
-    except ExceptionGroup as failures:
-        raise failures.exceptions[0] from None
-
-
-async def _watched(job: Coroutine[Any, Any, None]) -> None:
-    try:
-        await job
-    except asyncio.CancelledError:
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise
-        # aiokafka leaks this when a client is closed during a retry. The job would end in silence.
-        raise KafkaError("a client was closed while it waited for the broker") from None
+                await in_time(publisher.stop(), _CLOSE_SECONDS)

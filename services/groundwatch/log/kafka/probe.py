@@ -3,13 +3,14 @@
 import asyncio
 import logging
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from itertools import count
 
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from groundwatch.log.kafka.cluster import Cluster
+from groundwatch.log.kafka.tasks import in_time
 from groundwatch.log.kafka.topics import topics_lacking_replicas
 from groundwatch.log.meters import TOPICS_LACKING_REPLICAS
 
@@ -33,20 +34,27 @@ class Probe:
     async def run(self) -> None:
         while True:
             try:
-                async with asyncio.timeout(_ANSWER_SECONDS) as connecting, self._cluster.admin() as admin:
-                    connecting.reschedule(None)
-                    self._note_contact()
-                    # One broker of several may be down, so only a failure to connect afresh is an outage.
-                    with suppress(KafkaError, OSError):
-                        for turn in count():
-                            await asyncio.sleep(_PROBE_SECONDS)
-                            if turn % _TURNS_BETWEEN_CHECKS == 1:
-                                await asyncio.wait_for(self._check_replicas(admin), _ANSWER_SECONDS)
-                            await asyncio.wait_for(admin.describe_topics([]), _ANSWER_SECONDS)
+                await self._stay_in_contact()
             except (KafkaError, OSError) as error:
                 self._on_outage()
                 self._note_failure(await self._cluster.explain(error))
                 await asyncio.sleep(_PROBE_SECONDS)
+
+    async def _stay_in_contact(self) -> None:
+        """One broker of several may be down, so only a failure to connect afresh is raised."""
+        opened = AsyncExitStack()
+        admin = await in_time(opened.enter_async_context(self._cluster.admin()), _ANSWER_SECONDS)
+        try:
+            self._note_contact()
+            with suppress(KafkaError, OSError):
+                for turn in count():
+                    await asyncio.sleep(_PROBE_SECONDS)
+                    if turn % _TURNS_BETWEEN_CHECKS == 1:
+                        await in_time(self._check_replicas(admin), _ANSWER_SECONDS)
+                    await in_time(admin.describe_topics([]), _ANSWER_SECONDS)
+        finally:
+            with suppress(TimeoutError):
+                await in_time(opened.aclose(), _ANSWER_SECONDS)
 
     async def _check_replicas(self, admin: AIOKafkaAdminClient) -> None:
         lacking = await topics_lacking_replicas(self._cluster, admin)

@@ -14,7 +14,7 @@ from itertools import groupby, starmap
 
 import msgspec
 import numpy as np
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, ConsumerRecord, TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from groundwatch.log.entries import CLOCK_STEP, log_time
@@ -109,6 +109,16 @@ def _waiting(consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequen
     return sum(max((consumer.highwater(part) or 0) - batches[part][-1].offset - 1, 0) for part in owned)
 
 
+class _Rebalances(ConsumerRebalanceListener):
+    has_happened = False
+
+    def on_partitions_revoked(self, revoked: object) -> None:
+        pass
+
+    def on_partitions_assigned(self, assigned: object) -> None:
+        self.has_happened = True
+
+
 class RawIntake:
     def __init__(self, cluster: Cluster, publisher: Publisher, probe: Probe, wait_seconds: float) -> None:
         """Frames wait `wait_seconds` for stragglers anyway, so a part of that can be spent here at no cost."""
@@ -118,6 +128,7 @@ class RawIntake:
         self._group = cluster.name("groundwatch-intake")
         self._publisher = publisher
         self._probe, self._checked_outages = probe, probe.outages
+        self._rebalances = _Rebalances()
         self._uncommitted: set[TopicPartition] = set()
         self._read: dict[TopicPartition, tuple[int, int | None]] = {}
         """How far each partition is in the log: the next offset, and the latest timestamp before it."""
@@ -136,7 +147,7 @@ class RawIntake:
         )
         try:
             await consumer.start()
-            consumer.subscribe([self._cluster.name(RAW)])
+            consumer.subscribe([self._cluster.name(RAW)], listener=self._rebalances)
             self.unready = None
             next_commit = 0.0
             while not stop.is_set():
@@ -184,7 +195,10 @@ class RawIntake:
         self, consumer: AIOKafkaConsumer, batches: Mapping[TopicPartition, Sequence[ConsumerRecord]]
     ) -> bool:
         """Looks for a cut in the partitions that are new, and in all after an outage. Then the batches come again."""
-        owned, outages = consumer.assignment(), self._probe.outages
+        if self._rebalances.has_happened:
+            # The consumer is back at its last commit, which may lie beyond a cut.
+            self._rebalances.has_happened, self._read, self._uncommitted = False, {}, set()
+        owned, outages = consumer.assignment() | batches.keys(), self._probe.outages
         moved = (own for own, messages in batches.items() if messages[0].offset != self._read.get(own, (None,))[0])
         doubtful = owned if outages != self._checked_outages else {*owned - self._read.keys(), *moved}
         if not doubtful:

@@ -1,6 +1,9 @@
 import asyncio
 import json
 from types import SimpleNamespace
+from unittest.mock import AsyncMock, MagicMock, call
+
+from aiokafka import TopicPartition
 
 from groundwatch.config.root import Config
 from groundwatch.log.intake import Intake
@@ -72,3 +75,20 @@ def test_messages_that_a_rebalance_repeats_are_gathered_once():
     intake = RawIntake(SimpleNamespace(name=str), None, SimpleNamespace(outages=0), wait_seconds=3)
     gathered = asyncio.run(intake._gather(SimpleNamespace(getmany=getmany)))
     assert [own.offset for own in gathered["raw"]] == [0, 1, 2, 3]
+
+
+def test_a_rebalance_after_a_cut_skips_no_frame():
+    """Offset 40 is committed, the partition was cut at 10, and it has been filled again to 110."""
+    place, cluster = TopicPartition("raw", 0), MagicMock()
+    cluster.admin().__aenter__.return_value.list_consumer_group_offsets.return_value = {place: (40, "1000")}
+    consumer = MagicMock(
+        assignment=lambda: {place},
+        end_offsets=AsyncMock(return_value={place: 110}),
+        offsets_for_times=AsyncMock(return_value={place: SimpleNamespace(offset=10)}),
+    )
+    intake = RawIntake(cluster, None, AsyncMock(outages=0), wait_seconds=3)
+    for _ in range(2):
+        intake._rebalances.on_partitions_assigned({place})
+        assert asyncio.run(intake._has_rewound(consumer, {place: [message(40, 9000)]}))
+    assert consumer.seek.call_args_list == [call(place, 10)] * 2
+    assert not asyncio.run(intake._has_rewound(consumer, {place: [message(10, 9000)]}))

@@ -30,7 +30,7 @@ def test_smap_msl_series_with_a_lasting_new_state():
 
 def test_lightsail2_with_every_detector():
     figures = cases.lightsail2()
-    assert figures["alarms"] <= 16 and figures["seconds to the deployment's alarm"] <= 600
+    assert figures["alarms"] <= 15 and figures["seconds to the deployment's alarm"] <= 600
 
 
 def test_the_space_station_with_channels_that_are_sent_on_change():

@@ -26,7 +26,8 @@ def fit_calibrated(kind: type[Scorer], history: Samples, context: Context, previ
     """The scorer's model, with the `calibration` of its scores."""
     model, held_out = kind.fit(history, context, previous)
     extremes = calibrate(kind(model, context).scores, held_out, len(history))
-    return model | {"calibration": extremes | {"days": history.days, "is_first": previous is None}}
+    facts = {"days": history.days, "is_first": previous is None, "is_unbroken": not history.is_in_passes}
+    return model | {"calibration": extremes | facts}
 
 
 class Calibrated:

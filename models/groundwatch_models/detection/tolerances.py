@@ -58,7 +58,8 @@ def set_tolerances(
     is_behaviour = np.array(
         [s.measure.nature is Nature.BEHAVIOUR and not s.measure.spares_incidents for s in own], bool
     )
-    for part in (whole, latest):
+    # What passes have shown once may happen on every orbit.
+    for part in (whole, latest) if calibration.get("is_unbroken") else ():
         part[is_behaviour] = _lower_worst_moment(part[is_behaviour], tuning)
     peaks, recent_peaks = _grouped(whole), _grouped(latest)
     is_usable = (np.isfinite(peaks[:, 0]).sum(axis=1) >= PEAKS / 2) & (history >= _LEAST_WINDOWS * samples)

@@ -58,6 +58,12 @@ class Samples:
         return take_columns(self.filled, self.channels, channels)
 
     @property
+    def is_in_passes(self) -> bool:
+        """Whether the breaks take up half of the time, so that much that is nominal was seen rarely or never."""
+        steps = np.diff(self.times)
+        return bool(steps[self.pass_start[1:]].sum() >= steps.sum() / 2)
+
+    @property
     def days(self) -> float:
         """The calendar days that these frames vouch for: with the time between passes, without what was thinned out."""
         longest_break = 7 * DAY_SECONDS / self.share

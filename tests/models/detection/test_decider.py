@@ -38,9 +38,9 @@ class Given:
         return Explanation("", offence._asdict())
 
 
-def detector(history=HISTORY, measure=MEASURE, tuning=PLAIN, names="a", budget=0.1, is_first=False):
+def detector(history=HISTORY, measure=MEASURE, tuning=PLAIN, names="a", budget=0.1, **facts):
     scorer, held_out = Given(measure, names), np.tile(history, (len(names), 1)).astype(np.float32)
-    calibration = calibrate(scorer.scores, [held_out], len(history)) | {"days": 1.0, "is_first": is_first}
+    calibration = calibrate(scorer.scores, [held_out], len(history)) | {"days": 1.0, "is_first": False} | facts
     context = Context({score.channel.name: score.channel for score in scorer.scores}, false_alarms_per_day=budget)
     return Calibrated(scorer, {"calibration": calibration}, context, tuning)
 
@@ -118,21 +118,24 @@ def test_what_came_and_went_in_the_history_may_come_again(rows, rings):
 
 
 @pytest.mark.parametrize(
-    ("nature", "odd_moments", "edge"),
+    ("nature", "is_unbroken", "odd_moments", "edge"),
     [
-        (Nature.BEHAVIOUR, {4000: 21.5}, 1.5 + 20 / 4),
-        (Nature.BEHAVIOUR, {3999: 21.5, 4000: 21.5}, 1.5 + 20 / 4),
-        (Nature.BEHAVIOUR, {4000: 1.4}, 1.4),
-        (Nature.BEHAVIOUR, {1000: 21.5, 7000: 21.5}, 21.5),
-        (Nature.LEVEL, {4000: 21.5}, 21.5),
+        (Nature.BEHAVIOUR, True, {4000: 21.5}, 1.5 + 20 / 4),
+        (Nature.BEHAVIOUR, True, {3999: 21.5, 4000: 21.5}, 1.5 + 20 / 4),
+        (Nature.BEHAVIOUR, True, {4000: 1.4}, 1.4),
+        (Nature.BEHAVIOUR, True, {1000: 21.5, 7000: 21.5}, 21.5),
+        (Nature.LEVEL, True, {4000: 21.5}, 21.5),
+        (Nature.BEHAVIOUR, False, {4000: 21.5}, 21.5),
     ],
-    ids=["once", "once, across two stretches", "by little", "twice", "a level"],
+    ids=["once", "once, across two stretches", "by little", "twice", "a level", "in passes"],
 )
-def test_one_odd_moment_of_a_behaviour_does_not_leave_its_test_deaf(nature, odd_moments, edge):
+def test_one_odd_moment_of_a_behaviour_does_not_leave_its_test_deaf(nature, is_unbroken, odd_moments, edge):
     history = np.ones(8000)
     history[list(odd_moments)] = list(odd_moments.values())
     tuning = replace(PLAIN, ordinary=0.5, one_off=0.25, recent=1e6)
-    found = strengths([50], history=history, measure=Measure("test", nature, Odd.HIGH), tuning=tuning)
+    found = strengths(
+        [50], history=history, measure=Measure("test", nature, Odd.HIGH), tuning=tuning, is_unbroken=is_unbroken
+    )
     assert found == pytest.approx([(50 - edge) / (edge / 2)], rel=1e-5)
 
 

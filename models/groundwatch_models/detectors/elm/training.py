@@ -75,7 +75,8 @@ def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[P
                 for fit, own in zip(fits, found.values(), strict=True)
             ]
         ),
-        "may_burst": np.array([_is_unbroken(history) and not channels[place].switches for place in found]),
+        # Channels jump together at a switch, and at the edge of an eclipse, which passes may miss for weeks.
+        "may_burst": np.array([not history.is_in_passes and not channels[place].switches for place in found]),
         "interval": context.settings(ElmSettings).interval,
         "mean_intervals": np.array([mean_interval(own.known) + 1e-9 for own in found.values()]),
         "layer": layer,
@@ -83,12 +84,6 @@ def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[P
         "validation": {"gain_of_search": round(float(1 - search.costs[-1] / (search.costs[0] + 1e-12)), 4)},
     }
     return model, weights[:-1]
-
-
-def _is_unbroken(history: Samples) -> bool:
-    """Channels jump together at a switch, and at the edge of an eclipse, which passes may miss for weeks."""
-    steps = np.diff(history.times)
-    return bool(steps[history.pass_start[1:]].sum() < steps.sum() / 2)
 
 
 def _examples(points: Points, channel: int, rows: int, random: np.random.Generator) -> Examples | None:

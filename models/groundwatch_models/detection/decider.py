@@ -26,7 +26,7 @@ def fit_calibrated(kind: type[Scorer], history: Samples, context: Context, previ
     """The scorer's model, with the `calibration` of its scores."""
     model, held_out = kind.fit(history, context, previous)
     extremes = calibrate(kind(model, context).scores, held_out, len(history))
-    facts = {"days": history.days, "is_first": previous is None, "is_unbroken": not history.is_in_passes}
+    facts = {"days": history.days, "is_first": previous is None, "is_unbroken": history.is_unbroken}
     return model | {"calibration": extremes | facts}
 
 

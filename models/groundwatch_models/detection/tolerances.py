@@ -55,12 +55,11 @@ def set_tolerances(
         incidents = min(int(tuning.incidents_per_day * heard_days), STRETCHES // 2)
         whole[test, 0] = np.minimum(whole[test, 0], -np.sort(-whole[test, 0])[incidents])
     # One odd moment would set the edge, the tail and the lapse at once, and so leave the test deaf.
-    is_behaviour = np.array(
-        [s.measure.nature is Nature.BEHAVIOUR and not s.measure.spares_incidents for s in own], bool
-    )
-    # What passes have shown once may happen on every orbit.
-    for part in (whole, latest) if calibration.get("is_unbroken") else ():
-        part[is_behaviour] = _lower_worst_moment(part[is_behaviour], tuning)
+    # But what passes have shown once may happen on every orbit.
+    if calibration.get("is_unbroken"):
+        lowered = np.flatnonzero([s.measure.nature is Nature.BEHAVIOUR and not s.measure.spares_incidents for s in own])
+        for part in (whole, latest):
+            part[lowered] = _lower_worst_moment(part[lowered], tuning)
     peaks, recent_peaks = _grouped(whole), _grouped(latest)
     is_usable = (np.isfinite(peaks[:, 0]).sum(axis=1) >= PEAKS / 2) & (history >= _LEAST_WINDOWS * samples)
     edges, tails = _edges_and_tails(peaks)

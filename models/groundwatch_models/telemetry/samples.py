@@ -58,10 +58,10 @@ class Samples:
         return take_columns(self.filled, self.channels, channels)
 
     @property
-    def is_in_passes(self) -> bool:
-        """Whether the breaks take up half of the time, so that much that is nominal was seen rarely or never."""
+    def is_unbroken(self) -> bool:
+        """Whether breaks take up under half of the time. Passes show much that is nominal rarely or never."""
         steps = np.diff(self.times)
-        return bool(steps[self.pass_start[1:]].sum() >= steps.sum() / 2)
+        return bool(steps[self.pass_start[1:]].sum() < steps.sum() / 2)
 
     @property
     def days(self) -> float:

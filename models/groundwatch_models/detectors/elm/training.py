@@ -76,7 +76,7 @@ def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[P
             ]
         ),
         # Channels jump together at a switch, and at the edge of an eclipse, which passes may miss for weeks.
-        "may_burst": np.array([not history.is_in_passes and not channels[place].switches for place in found]),
+        "may_burst": np.array([history.is_unbroken and not channels[place].switches for place in found]),
         "interval": context.settings(ElmSettings).interval,
         "mean_intervals": np.array([mean_interval(own.known) + 1e-9 for own in found.values()]),
         "layer": layer,

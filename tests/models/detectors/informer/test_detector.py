@@ -145,10 +145,10 @@ def commanded(frames, seed, *, obeyed=True, sent=True):
 def test_a_change_is_expected_after_its_command_and_only_then():
     training = train(commanded(8000, 0))
     assert detect(training, commanded(3000, 1)) == []
-    first = detect(training, commanded(3000, 1, obeyed=False))[0]
-    assert 1000 <= first.row < 1300
-    assert first.summary.endswith("allowing for cmd_fire")
-    assert 1000 <= detect(training, commanded(3000, 1, sent=False))[0].row < 1300
+    for block in (commanded(3000, 1, obeyed=False), commanded(3000, 1, sent=False)):
+        first = detect(training, block)[0]
+        assert 1000 <= first.row < 1300
+        assert first.summary.endswith("allowing for cmd_fire")
 
 
 def test_a_retrain_starts_from_the_previous_model_when_channels_have_changed():

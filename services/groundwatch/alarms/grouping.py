@@ -1,5 +1,6 @@
 """Decides which incident a new finding belongs to."""
 
+import math
 from collections.abc import Iterable
 from enum import IntEnum
 
@@ -60,8 +61,22 @@ def may_relapse(alarm: Alarm, now: Moment) -> bool:
     if alarm.quiet_since is None:
         return True
     contact, elapsed = alarm.quiet_since
+    return _is_relapse(alarm, now.contact - contact, now.elapsed - elapsed)
+
+
+def has_long_left(alarm: Alarm, channel: str, now: Moment) -> bool:
+    """Whether the channel has been quiet for so long that, in an alarm of its own, it would begin a new incident."""
+    own = [finding for finding in alarm.findings.values() if finding.lead == channel]
+    left = alarm.spans.get(channel, (0, None))[1]
+    if left is None or any(finding.is_open for finding in own):
+        return False
+    closed_at = max((finding.opened_at + finding.open_seconds for finding in own), default=-math.inf)
+    return not _is_relapse(alarm, now.contact - closed_at, now.time - left)
+
+
+def _is_relapse(alarm: Alarm, quiet_contact: float, quiet_elapsed: float) -> bool:
     heard = max(min(_RELAPSE_SAMPLES * alarm.step_seconds, RELAPSE_SECONDS), _YOUNG_SAMPLES * alarm.step_seconds)
-    return now.elapsed - elapsed < RELAPSE_SECONDS or now.contact - contact < heard
+    return quiet_elapsed < RELAPSE_SECONDS or quiet_contact < heard
 
 
 def is_young(alarm: Alarm, since: float, now: Moment) -> bool:

@@ -16,7 +16,7 @@ from groundwatch.alarms.departure import Departure
 from groundwatch.alarms.emitter import EventEmitter
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
 from groundwatch.alarms.finding import Standing, TrackedFinding, key_of
-from groundwatch.alarms.grouping import find_incident, is_young, may_relapse
+from groundwatch.alarms.grouping import find_incident, has_long_left, is_young, may_relapse
 from groundwatch.alarms.incidents import IncidentIndex
 from groundwatch.alarms.lifecycle import Input, allows
 from groundwatch.alarms.lookback import RecentFrames
@@ -220,6 +220,9 @@ class AlarmTracker:
         if alarm is None:
             alarm_id = name_alarm(self._spacecraft, finding, now.frame)
             alarm = self._recent[alarm_id] = Alarm(alarm_id, finding.start, finding.last, now.elapsed)
+        elif not (alarm.state.is_final or finding.severity) and has_long_left(alarm, finding.lead, now):
+            # Or an alarm that stands for weeks would hide the next fault of each channel that it ever had.
+            alarm.must_ring, alarm.changed = True, finding.lead
         elif alarm.seq and self._must_ring(finding, alarm):
             alarm.must_ring, alarm.changed = True, finding.lead if tie.is_news or finding.severity else alarm.changed
         if (channel := recent.channels.get(finding.lead)) and finding.lead not in alarm.departures:

@@ -44,6 +44,23 @@ def test_nor_in_one_from_the_last_frames_of_the_last_pass(cadence):
     assert channels(desk) == [["a"], ["b"]]
 
 
+@pytest.mark.parametrize(
+    ("quiet_hours", "unheard_hours", "told"),
+    [(2, 0, ("acknowledged", False)), (0.1, 30, ("acknowledged", False)), (30, 0, ("ringing", True))],
+)
+def test_a_channel_that_left_a_standing_alarm_long_ago_rings_it_again(cadence, quiet_hours, unheard_hours, told):
+    desk = Desk(cadence)
+    desk.open("a")
+    desk.open("b", partners=("a",))
+    desk.wait(4 * HOUR)
+    desk.act("ack")
+    desk.close("b")
+    desk.wait(quiet_hours * HOUR)
+    desk.lose_contact(unheard_hours * HOUR)
+    desk.open("b")
+    assert [(alarm.state, "Later:" in alarm.summary) for alarm in desk.alarms()] == [told]
+
+
 def test_an_incident_spreads_within_its_subsystem_only_while_it_is_young(cadence):
     desk = Desk(cadence, Config(channels={"bat*": {"subsystem": "power"}}))
     for channel, hours in (("bat1", 2), ("bat2", 8), ("bat3", 0)):

@@ -6,7 +6,7 @@ import pytest
 from groundwatch.config.current import CurrentConfig
 from groundwatch.config.root import Config
 from groundwatch.log.kafka.raw import tick_messages
-from groundwatch.log.kafka.worker import Worker
+from groundwatch.log.kafka.worker import _INBOX_BYTES, Worker
 from groundwatch.log.meters import LAG
 
 
@@ -43,3 +43,23 @@ def test_waiting_for_history_shows_as_lag_and_is_no_stall(history_is_full, stall
     assert LAG.labels("monitor")._value.get() == 15
     assert worker._stalled == stalled
     assert agent.seek.await_count == len(stalled)
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "taken"), [([], 0), ([10, 10, 10], 30), ([10, _INBOX_BYTES, 10], _INBOX_BYTES + 10)]
+)
+def test_a_turn_waits_while_a_fetch_keeps_coming_unless_the_inbox_is_full(monkeypatch, arrivals, taken):
+    worker, _ = worker_at_position_10_of_25(history_is_full=False)
+    sizes = iter(arrivals)
+
+    async def deliver_next(_seconds=0):
+        worker._inbox_bytes += next(sizes, 0)
+
+    async def turn():
+        await deliver_next()
+        await worker._await_rest_of_fetch()
+
+    monkeypatch.setattr("groundwatch.log.kafka.worker.asyncio.sleep", deliver_next)
+    monkeypatch.setattr("groundwatch.log.kafka.worker._LONGEST_FETCH_SECONDS", 60)
+    asyncio.run(turn())
+    assert worker._inbox_bytes == taken

@@ -187,9 +187,12 @@ def _judge(
                 is_offending = state[_STRENGTH] > (rule[_CALM] if state[_OFFENDED] else 1)
                 state[_OFFENDED] = state[_OFFENDED] + 1 / state[_STRENGTH] if is_offending else 0
                 state[_IS_CLEAR] = is_offending and (state[_IS_CLEAR] > 0 or state[_STRENGTH] > _CLEAR_STRENGTH)
-                # What is near its threshold is not followed either, or a step that only just missed would be learned.
-                is_near = lasting > (rule[_CALM] if is_offending else _NEAR_STRENGTH) and not rule[_MAY_MISFIT]
-                if is_near or (is_offending and state[_OFFENDED] < rule[_HOLD]):
+                if is_offending:
+                    is_kept_out = state[_OFFENDED] < rule[_HOLD] or (lasting > rule[_CALM] and not rule[_MAY_MISFIT])
+                else:
+                    # A fault that only just missed would be learned, and would then hide each larger repeat.
+                    is_kept_out = lasting > _NEAR_STRENGTH
+                if is_kept_out:
                     side[0, _NEWER] = side[1, _NEWER] = side[0, _OLDER] = side[1, _OLDER] = -np.inf
                 else:
                     side[0, _NEWER], side[1, _NEWER] = (

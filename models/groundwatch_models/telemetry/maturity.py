@@ -71,5 +71,5 @@ class Maturity(NamedTuple):
     def __str__(self) -> str:
         return (
             f"in {show_duration(self.seconds)} of history, the earlier part explains the later for {self.explained} of "
-            f"{self.channels} varying channels, and the slower ones have gone through {self.cycles:.0f} cycles"
+            f"{self.channels} varying channels, and the slower ones have gone through {self.cycles:.1f} cycles"
         )

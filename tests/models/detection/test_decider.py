@@ -97,8 +97,11 @@ def test_only_what_may_be_a_misfit_is_ever_learned_while_it_offends(may_misfit, 
     assert (found[-1] < 1) == ends
 
 
-def test_a_step_that_stays_just_under_its_threshold_is_not_learned():
-    assert strengths(np.resize([1.95, 1.9], 3000))[-1] == pytest.approx(0.9)
+@pytest.mark.parametrize("may_misfit", [False, True])
+def test_what_stays_just_under_its_threshold_is_not_learned(may_misfit):
+    measure = replace(MEASURE, may_misfit=may_misfit)
+    assert strengths(np.resize([1.95, 1.9], 3000), measure=measure)[-1] == pytest.approx(0.9)
+    assert strengths(np.r_[1.9, HISTORY[:200], 2.5], measure=measure)[-1] == pytest.approx(1.5)
 
 
 def test_what_the_history_had_rings_once_the_recent_past_has_long_lacked_it():

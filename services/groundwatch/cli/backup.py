@@ -87,7 +87,10 @@ def _run(work: Coroutine[Any, Any, Any], cluster: "Cluster") -> Any:
 
 
 def _contents(counts: Mapping[str, int]) -> str:
+    from groundwatch.cli.output.tables import counted
+
     return (
-        "{files:,} files of models and history, {states:,} checkpoints, {entries:,} entries of the log, "
-        "{events:,} alarm events and {reports:,} pass reports"
-    ).format_map(counts)
+        f"{counted(counts['files'], 'file')} of models and history, {counted(counts['states'], 'checkpoint')}, "
+        f"{counted(counts['entries'], 'entry', 'entries')} of the log, {counted(counts['events'], 'alarm event')} "
+        f"and {counted(counts['reports'], 'pass report')}"
+    )

@@ -138,6 +138,7 @@ def _follow(
     outcomes: Iterable[tuple[str, "Outcome"]], out: TextIO | None, pass_file: TextIO | None
 ) -> list["AlarmEvent"]:
     """Writes the events, says what cleaning did, and returns the latest event of each alarm."""
+    from groundwatch.cli.output.tables import counted
     from groundwatch.cli.output.terminal import say
 
     latest, failed = {}, set()
@@ -156,5 +157,5 @@ def _follow(
             print(pass_report.model_dump_json(), file=pass_file)
     for name, counts in frames.items():
         shares = ", ".join(f"{count:,} {outcome.replace('_', ' ')}" for outcome, count in counts.most_common())
-        say(f"{name}: {counts.total():,} frames: {shares}")
+        say(f"{name}: {counted(counts.total(), 'frame')}: {shares}")
     return list(latest.values())

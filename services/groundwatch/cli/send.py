@@ -33,6 +33,7 @@ def send(
     import numpy as np
 
     from groundwatch.cli.client.sender import send_blocks
+    from groundwatch.cli.output.tables import counted
     from groundwatch.cli.output.terminal import say
     from groundwatch.config.root import load_config
     from groundwatch.ingest.files.reader import read_files
@@ -48,4 +49,4 @@ def send(
         blocks = ((name, replace(block, stored=np.ones(len(block), bool))) for name, block in blocks)
     token = os.environ.get("GROUNDWATCH_TOKEN", "").strip() or None
     sent = asyncio.run(send_blocks(blocks, to, config, speed=speed, token=token, report=say))
-    say(f"sent {sent:,} frames")
+    say(f"sent {counted(sent, 'frame')}")

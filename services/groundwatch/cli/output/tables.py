@@ -27,5 +27,9 @@ def some_of(names: Sequence[str], shown: int = 3) -> str:
     return ", ".join(names[:shown]) + (f" +{len(names) - shown}" if len(names) > shown else "")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """
+    >>> counted(1, "entry", "entries"), counted(0, "entry", "entries"), counted(1200, "frame")
+    ('1 entry', '0 entries', '1,200 frames')
+    """
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

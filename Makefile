@@ -2,14 +2,13 @@ PYTHON ?= python3
 KAFKA_PORT ?= 9092
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-KERNELS := .venv/.kernels
 
 .PHONY: demo test test-lowest check bench lint install kafka yamcs lock schemas
 
-demo: $(KERNELS)
+demo: $(INSTALLED)
 	@$(BIN)/groundwatch demo
 
-test: lint $(KERNELS)
+test: lint $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 # The oldest releases that pyproject.toml allows, in an environment of their own.
@@ -20,7 +19,7 @@ test-lowest: $(INSTALLED)
 	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python -c .venv-lowest/floors.txt -e '.[dev]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest -n 2 --dist loadgroup
 
-check: lint $(KERNELS)
+check: lint $(INSTALLED)
 	$(BIN)/pytest -q -n 2 -m "not slow" --ignore tests/integration --ignore tests/deploy --ignore tests/upgrades
 
 lint: $(INSTALLED)
@@ -29,7 +28,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(KERNELS)
+bench: $(INSTALLED)
 	@$(BIN)/python -m benchmarks.speed $(ROWS)
 
 install: $(INSTALLED)
@@ -46,11 +45,6 @@ lock: $(INSTALLED)
 
 schemas: $(INSTALLED)
 	$(BIN)/python -m groundwatch.cli.schemas docs/schemas
-
-# numba's cache does not notice a change to a kernel that is called from another file.
-$(KERNELS): $(shell find models -name '*.py') | $(INSTALLED)
-	@find models -name '*.nb[ic]' -delete
-	@touch $@
 
 # uv is much faster, but only pip reads a mirror from pip.conf.
 $(INSTALLED): pyproject.toml requirements.txt

@@ -1,19 +1,21 @@
-"""The severity at which `limits` holds each channel, frame by frame."""
+"""What the check of limits says of frames, without the alarm layer."""
 
 from collections import defaultdict
+from unittest.mock import patch
 
-from groundwatch_models.detection.protocol import Phase
-from groundwatch_models.detectors.limits.detector import Limits
-from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
-from groundwatch_models.telemetry.rules import Severity
+from groundwatch_models.detectors.limits.change import Turn
+from groundwatch_models.detectors.limits.check import LimitCheck
+from groundwatch_models.telemetry.cleaning.reception import Reception
 from groundwatch_models.telemetry.scales import Scale
 
 
 def limit_states(block, config):
-    detector = Limits({}, config.context("limits", [Scale(0.0, ())], 0))
+    """The severity at which each channel is held, frame by frame. No limit is held broken because it flaps."""
+    check = LimitCheck({}, config.context("limits", [Scale(0.0, ())], 0))
     ranks = defaultdict(lambda: [set() for _ in range(len(block))])
-    for finding in detector.process(Conditioner({}, config.cleaning).process(block)):
-        severity, _, channel = finding.key.partition(":")
-        for own in ranks[channel][finding.row :]:
-            (own.discard if finding.phase is Phase.CLOSED else own.add)(Severity(severity))
+    with patch("groundwatch_models.detectors.limits.excursions.FLAP_SECONDS", 0.0):
+        changes = check.check(*Reception(config.cleaning).take(block), 0.0)
+    for row, change in changes:
+        for own in ranks[change.channel][row:]:
+            (own.add if change.turn is Turn.BROKEN else own.discard)(change.severity)
     return {n: [max(own, key=lambda level: level.rank, default=None) for own in ranks[n]] for n in block.channels}

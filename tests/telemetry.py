@@ -1,5 +1,7 @@
 """Small made-up telemetry for tests."""
 
+import os
+import time
 from itertools import pairwise
 
 import numpy as np
@@ -50,9 +52,15 @@ def cut(block, seed, pieces=12):
     return [block[first:end].compact() for first, end in pairwise([0, *sorted(edges), len(block)])]
 
 
+def let_days_pass(folder, days):
+    """As if every file in the folder had been written that long ago."""
+    for path in folder.rglob("*"):
+        os.utime(path, (time.time() - days * 86_400,) * 2)
+
+
 def write_csv(path, block):
     lines = [",".join(["time", *block.channels])]
-    for time, row in zip(block.times.tolist(), block.values.tolist(), strict=True):
-        lines.append(",".join([repr(time), *(block.texts.get(v, "" if np.isnan(v) else repr(v)) for v in row)]))
+    for at, row in zip(block.times.tolist(), block.values.tolist(), strict=True):
+        lines.append(",".join([repr(at), *(block.texts.get(v, "" if np.isnan(v) else repr(v)) for v in row)]))
     path.write_text("\n".join(lines) + "\n")
     return path

@@ -1,5 +1,7 @@
 """Simulated telemetry with faults, and what an undisturbed monitor makes of it."""
 
+import json
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,6 +20,7 @@ from groundwatch.monitor.records import Action, Activation, End, Record, Telemet
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
 from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry.cleaning.fingerprints import fingerprints
 from tests.telemetry import change, orbit
 
 WIDE = "SAT-WIDE"
@@ -37,6 +40,7 @@ _HISTORY_FRAMES = 2000
 _EPISODE_FRAMES = 900
 _DUMP_FRAMES = 300
 _MESSAGE_FRAMES = 100
+_WRONG_CLOCK_ROW = 300
 _SPARE_CHANNELS = tuple(f"c{number}" for number in range(400))
 
 
@@ -56,7 +60,8 @@ class Script:
     def __init__(self, spacecraft: str, seed: int, config: Config, data_dir: Path) -> None:
         self.spacecraft = spacecraft
         self.events: list[AlarmEvent] = []
-        self.accepted = self.archived = 0
+        self.accepted = 0
+        self.archived: set[int] = set()
         self.acknowledged: list[str] = []
         self._dump = Block.empty()
         self._config = config
@@ -66,7 +71,7 @@ class Script:
         self._apply(Activation(spacecraft, store.live(spacecraft) or ""))
 
     def episodes(self) -> Iterator[Iterator[bytes]]:
-        """Each has a fault, a calm, and the last one's dump. A message has frames out of order, and one twice."""
+        """Each has a fault, a calm, a wrong clock and the last one's dump. Frames come out of order, and twice."""
         for first in count(_HISTORY_FRAMES, _EPISODE_FRAMES):
             yield self._episode(first)
 
@@ -85,6 +90,8 @@ class Script:
         for row in range(0, len(block), _MESSAGE_FRAMES):
             order = row + np.argsort(np.arange(_MESSAGE_FRAMES) + self._random.normal(0, 2, _MESSAGE_FRAMES))
             frames = block[np.append(order, order[-5])]
+            if row == _WRONG_CLOCK_ROW:
+                frames = self._with_wrong_clock(block[row : row + _MESSAGE_FRAMES])
             # In the middle of one message, so that no wait of the service can end within it.
             frames = frames if row else Block.concatenate([frames[:20], earlier, frames[20:]])
             message = b"\n".join(encode_frames(self.spacecraft, frames))
@@ -92,6 +99,14 @@ class Script:
                 Telemetry(self.spacecraft, decode_messages([message], self._config.input).blocks[self.spacecraft])
             )
             yield message
+
+    def _with_wrong_clock(self, frames: Block) -> Block:
+        """For some frames in the middle, during which the limit is broken."""
+        frames, rows = frames.compact(), slice(30, 30 + int(self._random.choice([1, 12, 30])))
+        times, day = frames.times[rows], 86_400
+        wrong = times - times[0], np.full(len(times), frames.times[29]), times + 200 * day, times - 2 * day
+        frames.times[rows] = wrong[self._random.integers(len(wrong))]
+        return change(frames, "voltage", slice(rows.stop - 1, rows.stop), 13.0)
 
     def acknowledge(self) -> list[str]:
         """Acknowledges the alarms that have recovered, and returns their ids."""
@@ -115,11 +130,13 @@ class Script:
         outcome = self._monitor.apply(record)
         self.events += outcome.events
         self.accepted += outcome.frames["accepted"]
-        self.archived += sum(map(len, (outcome.monitored, *outcome.stored)))
+        for block in outcome.kept:
+            self.archived.update(fingerprints(block).tolist())
 
 
 def comparable(event: dict[str, Any]) -> dict[str, Any]:
-    """Less the wall-clock times of operators' actions."""
+    """Less the wall-clock times of operators' actions, and of the receipt of a frame with a wrong clock."""
+    event = json.loads(re.sub(r"received \d\d:\d\d:\d\d, ", "", json.dumps(event)))
     actions = [action | {"time": None} for action in event["actions"]]
     by_operator = any(action["time"] == event["time"] for action in event["actions"])
     return event | {"actions": actions, "time": None if by_operator else event["time"]}

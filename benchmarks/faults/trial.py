@@ -94,7 +94,7 @@ def _await_the_end(deployment: Embedded, scripts: list[Script], folder: Path, le
             "miscounted frames": {n: off for n, count in counts.items() if (off := frames[n, "accepted"] - count)},
             "miscounted rejections": rejected - deployment.rejections,
             "frames missing from history": {
-                s.spacecraft: off for s in scripts if (off := s.archived - archived(s.spacecraft))
+                s.spacecraft: off for s in scripts if (off := len(s.archived) - archived(s.spacecraft))
             },
         }
 

@@ -10,7 +10,6 @@ from benchmarks.speed.deployment import Deployment, deployed
 from benchmarks.speed.figure import Figure
 from benchmarks.speed.inputs import REAL_TIME, Inputs, say
 from benchmarks.speed.usage import cpu_seconds
-from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 
 _SPACECRAFT = 10
 _FLOOD_FRAMES = 30_000
@@ -51,5 +50,5 @@ def _faust_rate(deployment: Deployment) -> float:
 
 
 def _latency(measure: str, delays: list[float], note: str) -> Figure:
-    median, p99 = np.quantile((np.array(delays) - CleaningSettings().reorder_wait_seconds) * 1000, [0.5, 0.99])
+    median, p99 = np.quantile(np.array(delays) * 1000, [0.5, 0.99])
     return Figure(measure, p99, "ms", f"median {median:,.0f} ms of {len(delays)} alarms{note}")

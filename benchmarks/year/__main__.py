@@ -1,8 +1,10 @@
 """python -m benchmarks.year [--days N] [--keep DIR]"""
 
 import argparse
+import os
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.year.fleet import START, Operator, Satellite
@@ -45,6 +47,7 @@ def _fly(service: Service, config: Path, data_dir: Path, days: int) -> None:
         sent += sum(service.post(satellite.frames_until(day))["accepted"] for satellite in fleet)
         eventually(lambda least=sent - _SPACECRAFT * _WAITING_FRAMES: service.frames().total() >= least, 300)
         operator.act()
+        _age_history(data_dir)
         for satellite in fleet:
             _await_trainer(ModelStore(data_dir), satellite.name, day)
         if day in readings:
@@ -56,6 +59,13 @@ def _fly(service: Service, config: Path, data_dir: Path, days: int) -> None:
     print(f"{sent:,} frames in {time.monotonic() - started:.0f} s: {dict(service.frames())}")
     print(f"{len(operator.faults)} faults, {len(service.alarms())} alarms, actions: {dict(operator.actions)}")
     print(f"{log.count('went live')} retrains went live, {log.count(' ERROR ')} errors in the log")
+
+
+def _age_history(data_dir: Path) -> None:
+    """By a day, since retention waits for the wall clock."""
+    for path in data_dir.glob("history/**/*.parquet"):
+        with suppress(FileNotFoundError):
+            os.utime(path, (written := path.stat().st_mtime - DAY_SECONDS, written))
 
 
 def _await_trainer(store: ModelStore, spacecraft: str, day: int) -> None:

@@ -79,6 +79,10 @@ def test_filters_keys_and_many_at_once(page, serve, limited):
     page.keyboard.press("d")
     page.keyboard.type("a test")
     page.keyboard.press("Enter")
+    expect(page.get_by_role("dialog")).to_contain_text("cannot dismiss an alarm while its limit is broken")
+    service.post(volts("S07", 12, [4]))
+    eventually(lambda: service.alarms("recovered"))
+    page.get_by_role("dialog").locator("button.primary").click()
     expect(page.get_by_text("No alarm matches")).to_be_visible()
 
     page.get_by_label("Spacecraft", exact=True).select_option("")
@@ -199,7 +203,7 @@ def test_the_fleet_page_shows_an_unmatched_rule_as_text_until_its_channel_comes(
 
     send(0, ODD_TEXT.upper())
     page.goto(service.url)
-    caution = page.locator(".caution")
+    caution = page.locator(".caution:visible")
     expect(caution).to_contain_text("1 rule matches no channel")
     expect(caution.locator("code")).to_have_text([ODD_TEXT, ODD_TEXT.upper()])
     send(1, ODD_TEXT)

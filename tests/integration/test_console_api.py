@@ -75,6 +75,11 @@ def test_the_alarms_commands(serve, limited, monkeypatch):
         run(f"alarms ack nothing {a} ../x {b} {at}")
     assert len(json.loads(run(f"alarms list --state acknowledged,shelved --json {at}"))) == 2
     assert json.loads(run(f"alarms confirm {a} --fault short --json {at}"))["actions"][-1]["fault"] == "short"
+    with pytest.raises(GroundwatchError, match="while its limit is broken"):
+        run(f"alarms dismiss {b} {at}")
+    run(f"alarms shelve {b} {at}")
+    service.post(volts("B", 6, [4]))
+    eventually(lambda: service.alarms("shelved_recovered"))
     run(f"alarms dismiss {b} --who Ada --why '\x1b[2J' {at}")
     verdicts = run(f"alarms verdicts {at}")
     assert "a fault: short" in verdicts and "Ada: \\x1b[2J" in verdicts and "\x1b" not in verdicts
@@ -127,6 +132,8 @@ def test_on_kafka_a_web_process_shows_and_acts_on_what_another_monitors(serve, l
         alarm = next(stream)[1]["id"]
     eventually(lambda: web.http.get("/api/v1/fleet").json()[0]["detectors"] == {"limits": None})
     eventually(lambda: web.http.get(f"/console/plots/{alarm}").json()["channels"][0]["values"] == [4] * 20 + [9] * 5)
+    web.post(volts("A", 25, [4]))
+    eventually(lambda: web.alarms("recovered"))
     for verb, verdicts in [("dismiss", 1), ("undo", 0)]:
         run(f"alarms {verb} {alarm} --url {web.url}")
         eventually(lambda verdicts=verdicts: len(web.http.get("/api/v1/verdicts").json()) == verdicts)

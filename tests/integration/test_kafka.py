@@ -64,8 +64,8 @@ def test_roles_apart_and_a_backlog_in_intake_changes_nothing(options, serve, bro
     assert counts == {("A", "accepted"): 200} or (counts["A", "late"] == 1 and stamps[-1] - stamps[0] > 3900)
 
     (alarm,) = eventually(web.alarms)
-    assert web.http.post(f"/api/v1/alarms/{alarm['id']}/dismiss").is_success
-    eventually(lambda: web.alarms()[0]["state"] == "dismissed")
+    assert web.http.post(f"/api/v1/alarms/{alarm['id']}/ack").is_success
+    eventually(lambda: web.alarms()[0]["state"] == "acknowledged")
     assert monitor.http.get("/api/v1/alarms").status_code == 404
 
     # Intake forgets how far it was, and sends everything again.

@@ -91,7 +91,8 @@ def test_it_learns_finds_a_fault_and_loses_no_frame_when_either_side_restarts(st
     assert 'groundwatch_yamcs_connected{url="' + yamcs.url + '"} 0' in service.http.get("/metrics").text
     yamcs.start()
     yamcs.send(packets[HISTORY + 700 : HISTORY + 1200])
-    (critical,) = eventually(lambda: [event for event in events() if event.severity == "CRITICAL"])
+    critical, *later = eventually(lambda: [event for event in events() if event.severity == "CRITICAL"])
+    assert all(event.extra["alarm"] == critical.extra["alarm"] for event in later)
     assert "voltage is 12, above its critical limit of 11" in critical.message
 
     # A dump goes into the archive alone.

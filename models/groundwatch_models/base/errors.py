@@ -11,6 +11,15 @@ class FormatError(GroundwatchError):
     """Stored data is damaged, or newer than this program."""
 
 
+class DamageError(FormatError):
+    """Stored data is not as it was written."""
+
+    def __init__(self, message: str, file: str = "") -> None:
+        """`file` is its name in the data directory, if it has one."""
+        super().__init__(message)
+        self.file = file
+
+
 @dataclass(eq=False)
 class NotReady(GroundwatchError):
     """Why a detector cannot learn from the history at hand: too few samples, or else a reason in words.

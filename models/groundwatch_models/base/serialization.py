@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from groundwatch_models.base.errors import FormatError
+from groundwatch_models.base.errors import DamageError, FormatError
 
 Plain = dict[str, Any]
 """Nested dicts and lists of text, numbers, booleans, bytes, None and numeric arrays. Tuples load as lists."""
@@ -45,18 +45,23 @@ def loads(kind: str, version: int, stored: bytes) -> Plain:
     """The data, if it is whole, of this kind, and in a format no newer than `version`."""
     body = memoryview(stored)[8:]
     if stored[:8] != _MAGIC + zlib.crc32(body).to_bytes(4):
-        raise FormatError(f"the {kind} is damaged: its checksum does not match")
+        raise DamageError(f"the {kind} is damaged: its checksum does not match")
     try:
         found_kind, found_version, data = msgspec.msgpack.decode(
             body, type=tuple[str, int, Plain], ext_hook=_decode_array
         )
     except (ValueError, TypeError) as error:
-        raise FormatError(f"the {kind} is damaged: {error}") from error
+        raise DamageError(f"the {kind} is damaged: {error}") from error
     if found_kind != kind:
-        raise FormatError(f"expected a {kind}, found a {found_kind}")
+        raise DamageError(f"expected a {kind}, found a {found_kind}")
     if found_version > version:
         raise FormatError(f"the {kind} has format {found_version}, but this groundwatch knows up to {version}: upgrade")
     return data
+
+
+def format_of(stored: bytes) -> int:
+    """Of what `loads` has taken."""
+    return msgspec.msgpack.decode(memoryview(stored)[8:], type=tuple[str, int, msgspec.Raw])[1]
 
 
 def copied(data: Plain) -> Plain:

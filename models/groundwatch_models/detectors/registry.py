@@ -22,6 +22,9 @@ class Registration:
     on_every_frame: bool = False
     """True for a detector that sees every frame, of just those channels that the others see decimated."""
 
+    on_arrival: bool = False
+    """True for the check of limits, which sees frames as they come, and not as samples."""
+
     @property
     def is_calibrated(self) -> bool:
         """Whether it runs at each time scale, with a share of the false-alarm budget."""
@@ -47,7 +50,7 @@ class Registration:
 
 
 DETECTORS = {
-    "limits": Registration("limits.detector", "Limits", learns=False),
+    "limits": Registration("limits.check", "LimitCheck", learns=False, on_arrival=True),
     "stale": Registration("stale.detector", "Stale", learns=False),
     "subspace": Registration("subspace.detector", "Subspace"),
     "sudden": Registration("sudden", "Sudden", on_every_frame=True),

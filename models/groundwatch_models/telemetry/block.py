@@ -19,7 +19,7 @@ Bools = NDArray[np.bool_]
 Names = NDArray[np.str_]
 
 TEXT_FLOOR = 2.0**1000
-"""Values from here up are codes of text states. Readers treat numbers of this size as missing."""
+"""Values from here up are codes of text states. Readers treat numbers of this size as infinite."""
 
 
 def stable_hash(text: str) -> int:
@@ -36,6 +36,20 @@ def text_code(text: str) -> float:
     True
     """
     return TEXT_FLOOR * (1 + (stable_hash(text) >> 12) / 2**52)
+
+
+INFINITY, MINUS_INFINITY = text_code("inf"), text_code("-inf")
+INFINITIES = {INFINITY: "inf", MINUS_INFINITY: "-inf"}
+"""They travel as text, so that no sum is spoiled by one."""
+
+
+def code_infinities(numbers: Floats, texts: dict[float, str]) -> Floats:
+    """In place, also for numbers so large that they would pass for text. Adds the codes to `texts`."""
+    if numbers.size and max(np.fmax.reduce(numbers, axis=None), -np.fmin.reduce(numbers, axis=None)) >= TEXT_FLOOR:
+        is_huge = np.abs(numbers) >= TEXT_FLOOR
+        numbers[is_huge] = np.where(numbers[is_huge] > 0, INFINITY, MINUS_INFINITY)
+        texts |= {code: INFINITIES[code] for code in set(numbers[is_huge].tolist())}
+    return numbers
 
 
 def take_columns(matrix: Floats, channels: Sequence[str], wanted: Sequence[str]) -> Floats:
@@ -58,6 +72,10 @@ def _find_columns(channels: tuple[str, ...], wanted: tuple[str, ...]) -> tuple[I
     return columns, np.flatnonzero(columns < 0)
 
 
+ARRIVAL_BLANKS: dict[str, Any] = {"stored": False, "stations": "", "received": np.nan, "stamped": np.nan, "repeats": 0}
+"""The columns that say how frames came, each with what it holds for a frame that does not say."""
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """Frames in arrival order: one row a frame, one column a channel."""
@@ -74,14 +92,28 @@ class Block:
     """Which frames are a playback of recorded data; None if none is."""
     stations: Names | None = None
     """The station that received each frame, or an empty text; None if no frame names one."""
+    received: Floats | None = None
+    """When each was received."""
+    stamped: Floats | None = None
+    """For a frame whose clock was wrong, the time that it gave."""
+    repeats: Ints | None = None
+    """How many equal samples of its source came before it under the same time."""
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> "Block":
-        stored = None if self.stored is None else self.stored[rows]
-        stations = None if self.stations is None else self.stations[rows]
-        return Block(self.times[rows], self.values[rows], self.channels, self.texts, self.units, stored, stations)
+        arrival = {name: column[rows] for name, column in self.arrival.items()}
+        return Block(self.times[rows], self.values[rows], self.channels, self.texts, self.units, **arrival)
+
+    @property
+    def arrival(self) -> dict[str, Any]:
+        """Those of `ARRIVAL_BLANKS` that it has."""
+        return {name: column for name in ARRIVAL_BLANKS if (column := getattr(self, name)) is not None}
+
+    def arrival_column(self, name: str) -> NDArray[Any]:
+        column = getattr(self, name)
+        return np.full(len(self), ARRIVAL_BLANKS[name]) if column is None else column
 
     @classmethod
     def empty(cls) -> "Block":
@@ -98,19 +130,17 @@ class Block:
             channels = tuple(dict.fromkeys(chain.from_iterable(block.channels for block in blocks)))
         if any(block.units is not units and block.units != units for block in blocks):
             units = {name: unit for block in blocks for name, unit in block.units.items()}
-        stored = stations = None
-        if any(block.stations is not None for block in blocks):
-            stations = np.concatenate([np.full(len(b), "") if b.stations is None else b.stations for b in blocks])
-        if any(block.stored is not None and block.stored.any() for block in blocks):
-            stored = np.concatenate([np.zeros(len(b), bool) if b.stored is None else b.stored for b in blocks])
+        names = {name for block in blocks for name in block.arrival}
+        arrival: Plain = {name: np.concatenate([block.arrival_column(name) for block in blocks]) for name in names}
+        if "stored" in arrival and not arrival["stored"].any():
+            del arrival["stored"]
         return cls(
             np.concatenate([block.times for block in blocks]),
             np.concatenate([take_columns(block.values, block.channels, channels) for block in blocks]),
             channels,
             {code: text for block in blocks for code, text in block.texts.items()},
             units,
-            stored,
-            stations,
+            **arrival,
         )
 
     def compact(self) -> "Block":
@@ -122,15 +152,8 @@ class Block:
             channels, values = tuple(compress(self.channels, used.tolist())), self.values.compress(used, axis=1)
             units = {name: self.units[name] for name in channels if name in self.units}
         codes = np.unique(values[values >= TEXT_FLOOR]).tolist() if self.texts else []
-        return Block(
-            self.times.copy(),
-            values,
-            channels,
-            {code: self.texts[code] for code in codes},
-            units,
-            None if self.stored is None else self.stored.copy(),
-            None if self.stations is None else self.stations.copy(),
-        )
+        texts, arrival = {code: self.texts[code] for code in codes}, {n: c.copy() for n, c in self.arrival.items()}
+        return Block(self.times.copy(), values, channels, texts, units, **arrival)
 
     def to_plain(self) -> Plain:
         return {
@@ -139,15 +162,15 @@ class Block:
             "channels": list(self.channels),
             "texts": list(self.texts.values()),
             "units": dict(self.units),
-            "stored": self.stored,
+            **self.arrival,
             "stations": None if self.stations is None else self.stations.tolist(),
         }
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "Block":
         texts = {text_code(text): text for text in plain["texts"]}
-        channels, stations = tuple(plain["channels"]), np.array(plain["stations"]) if plain.get("stations") else None
-        return cls(plain["times"], plain["values"], channels, texts, plain["units"], plain["stored"], stations)
+        arrival: Plain = {name: np.asarray(plain[name]) for name in ARRIVAL_BLANKS if plain.get(name) is not None}
+        return cls(plain["times"], plain["values"], tuple(plain["channels"]), texts, plain["units"], **arrival)
 
     def bare(self) -> "Block":
         """Without what says how the frames came."""

@@ -112,6 +112,8 @@ class Alarm(msgspec.Struct):
     """False while nothing in the live timeline has joined it."""
     is_stored: bool = False
     forecast: Forecast | None = None
+    ending: str | None = None
+    """Why it is over, if that is not because its channels are back."""
 
     def add(self, finding: TrackedFinding, moment: Moment) -> None:
         """An alarm keeps each test's finding at its strongest, for as long as that stays open."""
@@ -122,7 +124,7 @@ class Alarm(msgspec.Struct):
             finding.start = min(finding.start, known.start)
             if known.strength > finding.strength and known.nature is not Nature.FACT:
                 finding.take_evidence(known)
-        self.findings[finding.key], self.is_live = finding, True
+        self.findings[finding.key], self.is_live, self.ending = finding, True, None
         self.last, self.review_at = max(self.last, finding.last), 0.0
         if departure := self.departures.get(finding.lead):
             departure.take(finding)
@@ -134,6 +136,10 @@ class Alarm(msgspec.Struct):
     @property
     def open_findings(self) -> list[TrackedFinding]:
         return [finding for finding in self.findings.values() if finding.is_open]
+
+    @property
+    def breaks_a_limit(self) -> bool:
+        return any(finding.severity for finding in self.open_findings)
 
     def held_channels(self, time: float) -> list[str]:
         holds = (hold for hold in self.holds.values() if not self.is_live or hold.until is None or time < hold.until)
@@ -187,6 +193,8 @@ class Alarm(msgspec.Struct):
 
     def summary(self) -> str:
         """Of the channels that still offend, if any do."""
+        if self.ending and self.is_over:
+            return self.ending
         ranked = self.ranked_findings()
         away = {name for name, departure in self.departures.items() if departure.is_away or departure.has_new_habits}
         standing = [] if self.is_over else [f for f in ranked if f.is_open] or [f for f in ranked if f.lead in away]

@@ -8,6 +8,8 @@ from groundwatch_models.telemetry import Floats, Samples
 
 _BREAK_SECONDS = 60.0
 """A break in contact counts as this much contact at most, so that even lone frames move the clock."""
+_LONGEST_STEP_SECONDS = 3 * 86_400.0
+"""No more time passes between two frames, or one wrong date would make every alarm old."""
 
 
 class Moment(NamedTuple):
@@ -30,7 +32,7 @@ class Clock:
     def advance(self, samples: Samples) -> Floats:
         """Moves to the end of the samples, and returns the contact time of each. `at` then knows their rows."""
         times = samples.times
-        steps = np.maximum(np.diff(times, prepend=times[0] if self._time is None else self._time), 0)
+        steps = np.diff(times, prepend=times[0] if self._time is None else self._time).clip(0, _LONGEST_STEP_SECONDS)
         heard = np.where(samples.pass_start, np.minimum(steps, _BREAK_SECONDS), steps)
         contact = self._contact + np.cumsum(np.rint(heard * 1e6).astype(np.int64))
         elapsed = self._elapsed + np.cumsum(np.rint(steps * 1e6).astype(np.int64))
@@ -45,6 +47,11 @@ class Clock:
     @property
     def now(self) -> Moment:
         return Moment(self._frames, self._time or 0.0, self._contact / 1e6, self._elapsed / 1e6)
+
+    def towards(self, time: float) -> Moment:
+        """That of a frame which has come, and is not among the samples yet."""
+        now, step = self.now, 0.0 if self._time is None else min(max(time - self._time, 0.0), _LONGEST_STEP_SECONDS)
+        return Moment(now.frame, time, now.contact + min(step, _BREAK_SECONDS), now.elapsed + step)
 
     def save(self) -> list[float | None]:
         return [self._frames, self._time, self._contact, self._elapsed]

@@ -46,12 +46,12 @@ class EventEmitter:
             alarm.shelved_until = None
         for kind in kinds:
             self.emit(alarm, kind, time)
-        if alarm.state.is_final:
-            del self.latest[alarm.id]
 
     def emit(self, alarm: Alarm, kind: EventKind, time: float) -> None:
         alarm.seq += 1
         event = self.latest[alarm.id] = alarm.event(kind, self._spacecraft, time, self._rule)
+        if alarm.state.is_final:
+            del self.latest[alarm.id]
         alarm.told = list(dict.fromkeys([*alarm.told, *event.channels, *event.detectors]))
         self._events.append(event)
 

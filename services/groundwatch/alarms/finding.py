@@ -9,7 +9,7 @@ from groundwatch_models.detection.protocol import Finding, Nature
 from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.rules import Severity
 
-_UNKNOWN_STEP_SECONDS = 10.0
+UNKNOWN_STEP_SECONDS = 10.0
 
 
 class Standing(StrEnum):
@@ -60,7 +60,7 @@ class TrackedFinding(msgspec.Struct):
             float(finding.start),
             float(finding.last),
             contact,
-            (channel.cadence_seconds if channel else 0) or _UNKNOWN_STEP_SECONDS,
+            (channel.cadence_seconds if channel else 0) or UNKNOWN_STEP_SECONDS,
             doubt=channel.doubt if channel and finding.nature is not Nature.FACT else 1.0,
             value=None if finding.value is None else float(finding.value),
             expected=None if finding.expected is None else float(finding.expected),

@@ -95,7 +95,7 @@ def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: R
     step = finding.step_seconds
     window = min(max(_TOGETHER_SECONDS, _TOGETHER_SAMPLES * step), max(_LONGEST_TOGETHER_SECONDS, 2 * step))
     doubt = min(_DATING_ERROR * (now.time - finding.start), _YOUNG_SECONDS) * (finding.nature is not Nature.FACT)
-    is_near = now.elapsed - alarm.raised_at <= 2 * window or abs(finding.start - alarm.start) <= max(window, doubt)
+    is_near = abs(now.elapsed - alarm.raised_at) <= 2 * window or abs(finding.start - alarm.start) <= max(window, doubt)
     began_together = is_near and not alarm.is_over
     subsystem, leads = rule(finding.lead).subsystem, {other.lead for other in alarm.findings.values()}
     subsystems = {rule(name).subsystem for name in leads}

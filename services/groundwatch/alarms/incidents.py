@@ -36,16 +36,11 @@ class Incident(NamedTuple):
     def leads(self) -> set[str]:
         return {finding.lead for finding in self.found.findings.values()}
 
-    @property
-    def limits(self) -> set[str]:
-        return {key for key, finding in self.found.findings.items() if finding.severity}
-
 
 class Told(msgspec.Struct):
     """What operators have been told by one alarm. It outlives the alarm, for a dump that comes later."""
 
     channels: list[str]
-    limits: list[str]
     start: float
     until: float
     """When it was seen to be over, or was dismissed. Infinite while it stands."""
@@ -59,8 +54,7 @@ class Told(msgspec.Struct):
 
     def covers(self, incident: Incident, *, is_dismissed: bool) -> bool:
         """Whether a closed alarm has said all that the incident says."""
-        has_ended = is_dismissed or incident.last <= self.until + _SLACK_SECONDS
-        return has_ended and incident.limits <= set(self.limits)
+        return is_dismissed or incident.last <= self.until + _SLACK_SECONDS
 
 
 class IncidentIndex:
@@ -74,8 +68,7 @@ class IncidentIndex:
         known, until = self.told.pop(alarm.id, None), math.inf
         if alarm.is_over or alarm.state.is_final:
             until = min(known.until if known else math.inf, alarm.last if alarm.is_over and not alarm.is_live else time)
-        limits = [key for key, finding in alarm.findings.items() if finding.severity]
-        self.told[alarm.id] = Told(alarm.channels(), limits, alarm.start, max(until, alarm.start))
+        self.told[alarm.id] = Told(alarm.channels(), alarm.start, max(until, alarm.start))
         if len(self.told) > _MOST_REMEMBERED:
             del self.told[
                 next((key for key, told in self.told.items() if told.until < math.inf), next(iter(self.told)))
@@ -122,17 +115,18 @@ def absorb(alarm: Alarm, source: str, incidents: Sequence[Incident], until: floa
         _take_findings(alarm, incident, now)
     if incidents and not alarm.is_live:
         # Monitored again in their order, frames may show that it ended sooner.
-        alarm.last = max(incident.found.last for incident in incidents)
+        of_limits = (finding.last for finding in alarm.findings.values() if finding.severity)
+        alarm.last = max([*(incident.found.last for incident in incidents), *of_limits])
     standing = [one for one in incidents if not one.found.is_over and (not alarm.is_over or one.last > until)]
     alarm.holds.pop(source, None)
     if standing:
         names = [name for one in standing for name, (_, end) in one.found.spans.items() if end is None]
         alarm.holds[source] = Hold(names or sorted(standing[0].leads), standing[0].hold_until)
         alarm.quiet_since = None
-    elif not (alarm.is_live or alarm.holds):
+    elif not (alarm.is_live or alarm.holds or alarm.breaks_a_limit):
         alarm.quiet_since = alarm.quiet_since or (now.contact, now.elapsed)
     if not alarm.is_live or alarm.is_over:
-        held = alarm.held_channels(now.time)
+        held = [*alarm.held_channels(now.time), *(f.lead for f in alarm.open_findings if f.severity)]
         alarm.spans |= {
             n: (first, alarm.last) for n, (first, end) in alarm.spans.items() if end is None and n not in held
         }
@@ -143,8 +137,7 @@ def _take_findings(alarm: Alarm, incident: Incident, now: Moment) -> None:
     found, leads = incident.found, {finding.lead for finding in alarm.findings.values()}
     for key, finding in found.findings.items():
         known = alarm.findings.get(key)
-        is_news = key not in alarm.findings if finding.severity else finding.lead not in leads
-        if is_news and alarm.seq and not alarm.is_over:
+        if finding.lead not in leads and alarm.seq and not alarm.is_over:
             alarm.must_ring = True
         if known is None or not alarm.is_live or finding.detector == "trend":
             own = {"standing": Standing.CLOSED, "lapses_at": None, "opened_at": now.contact - finding.open_seconds}

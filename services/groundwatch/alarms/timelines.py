@@ -1,4 +1,4 @@
-"""The two kinds of tracker: the one that operators see, and one that only finds incidents in stored data."""
+"""The tracker that takes in incidents, and the one that only finds them in stored data."""
 
 import math
 from collections.abc import Sequence
@@ -24,8 +24,8 @@ _RETELL_SHARE, _RETELL_SECONDS = 0.15, 7 * DAY_SECONDS
 """A forecast is told again when it has moved by this share of the time left, or is this old."""
 
 
-class LiveTracker(AlarmTracker):
-    """Has every alarm of the spacecraft, wherever it was found."""
+class IncidentTracker(AlarmTracker):
+    """Also has the alarms of incidents that were found away from the live timeline."""
 
     def told_between(self, start: float, end: float) -> dict[str, Told]:
         """The alarms that stood at any time in between, dismissed or not."""
@@ -87,7 +87,7 @@ class LiveTracker(AlarmTracker):
         alarm.must_ring &= not alarm.state.is_final
         is_retold = source == TREND and self._take_forecast(alarm, [one.found.forecast for one in incidents])
         severity = max([alarm.severity, *(one.found.severity for one in incidents)], key=lambda level: level.rank)
-        is_over = not (alarm.is_live or alarm.holds)
+        is_over = not (alarm.is_live or alarm.holds or alarm.breaks_a_limit)
         if is_over and not alarm.seq:
             alarm.severity, alarm.is_over = severity, True
             self._emitter.emit(alarm, EventKind.RAISED, time)
@@ -140,10 +140,10 @@ class StoredTracker(AlarmTracker):
     _cleared: Sequence[Told] = ()
     """The live alarms that operators had dealt with when the dump began."""
 
-    def borrow_verdicts(self, live: LiveTracker) -> None:
+    def borrow_verdicts(self, live: IncidentTracker) -> None:
         self._suppression.borrowed = live._suppression.rules
 
-    def follow(self, live: LiveTracker) -> None:
+    def follow(self, live: IncidentTracker) -> None:
         """Does to each incident what operators have done to its alarm, so that it ends as a live one would."""
         time = self._clock.now.time
         is_open = live._emitter.latest.__contains__
@@ -157,12 +157,12 @@ class StoredTracker(AlarmTracker):
             elif found and found.is_over and alarm_id not in live._emitter.latest:
                 self.act(key, ActionRecord(Input.ACK, time, None, None))
 
-    def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> None:
+    def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> Alarm:
         """A new fault is no relapse of one that was seen live and has been cleared."""
         for alarm in [alarm for alarm in self._recent.values() if alarm.state is State.RECOVERED]:
             if any(told.holds(alarm) for told in self._cleared):
                 self._act(alarm.id, ActionRecord(Input.ACK, now.time, None, None), now)
-        super()._place(finding, now, row, recent)
+        return super()._place(finding, now, row, recent)
 
     def save(self) -> Plain:
         return super().save() | {"cleared": msgspec.to_builtins(self._cleared)}

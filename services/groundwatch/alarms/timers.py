@@ -66,7 +66,8 @@ def _follow_departures(
 ) -> list[str]:
     """Notes any further change. Returns the channels that are still away from normal, though no finding says so."""
     away = []
-    for name, departure in alarm.departures.items():
+    # With its model lost, a channel has no normal to be away from.
+    for name, departure in (item for item in alarm.departures.items() if item[0] in recent.channels):
         departure.read(recent.latest(name, row), is_quiet=name not in found)
         # One that has long been back is left to the detectors, or a season would soon drag it in again.
         left = alarm.spans.get(name, (0, None))[1]

@@ -4,6 +4,7 @@ import copy
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import count
 
 import msgspec
 import numpy as np
@@ -117,7 +118,11 @@ class AlarmTracker:
         alarm = self._recent.get(alarm_id) or self._past.get(alarm_id)
         if record.action == "undo":
             self._undo(alarm_id, alarm, record)
-        elif alarm and allows(alarm.state, record.action):
+        elif (
+            alarm
+            and allows(alarm.state, record.action)
+            and not (record.action == Input.DISMISS and alarm.breaks_a_limit)
+        ):
             alarm.actions = [*alarm.actions, record][-_ACTIONS_KEPT:]
             if record.action == Input.SHELVE:
                 alarm.shelved_until = record.time + (shelve_seconds or self._settings.shelve_seconds)
@@ -169,25 +174,28 @@ class AlarmTracker:
         for released in self._suppression.release(now.contact, row, recent, alarmed):
             self._place(released, now, row, recent)
         for alarm in [alarm for alarm in self._recent.values() if alarm.review_at <= now.contact]:
-            before = alarm.is_over, alarm.seq, dict(alarm.spans)
-            timers.advance(alarm, now, row, recent)
-            if alarm.state is State.DISMISSED and alarm.must_ring and not is_young(alarm, alarm.raised_at, now):
-                self._ring_anew(alarm, now, row, recent)
-            if not alarm.seq:
-                alarm.cause = find_cause(recent, alarm.ranked_findings()[0], row)
-            has_recovered = timers.has_recovered(alarm, now)
-            self._emitter.announce(alarm, now.time, timers.severity_of(alarm, now), has_recovered=has_recovered)
-            if (alarm.is_over, alarm.seq, alarm.spans) != before or alarm.id in self._suppression.rules:
-                self._record_range(alarm, now)
-            reason = timers.reason_to_accept(alarm, now, self._settings.accept_after_days * DAY_SECONDS)
-            if reason and alarm.id not in self._suppression.rules:
-                self._act(alarm.id, ActionRecord(Input.DISMISS, now.time, SERVICE_NAME, reason), now)
-            if alarm.is_over:
-                self._retire(alarm, now)
-            alarm.review_at = timers.next_review(alarm, now.contact)
+            self._review(alarm, now, row, recent)
         due = self._suppression.review_times(now.contact)
         due += [alarm.review_at for alarm in self._recent.values()]
         self._review_at = min(due, default=math.inf)
+
+    def _review(self, alarm: Alarm, now: Moment, row: int, recent: RecentFrames) -> None:
+        before = alarm.is_over, alarm.seq, dict(alarm.spans)
+        timers.advance(alarm, now, row, recent)
+        if alarm.state is State.DISMISSED and alarm.must_ring and not is_young(alarm, alarm.raised_at, now):
+            self._ring_anew(alarm, now, row, recent)
+        if not alarm.seq:
+            alarm.cause = find_cause(recent, alarm.ranked_findings()[0], row)
+        has_recovered = timers.has_recovered(alarm, now)
+        self._emitter.announce(alarm, now.time, timers.severity_of(alarm, now), has_recovered=has_recovered)
+        if (alarm.is_over, alarm.seq, alarm.spans) != before or alarm.id in self._suppression.rules:
+            self._record_range(alarm, now)
+        reason = timers.reason_to_accept(alarm, now, self._settings.accept_after_days * DAY_SECONDS)
+        if reason and alarm.id not in self._suppression.rules:
+            self._act(alarm.id, ActionRecord(Input.DISMISS, now.time, SERVICE_NAME, reason), now)
+        if alarm.is_over:
+            self._retire(alarm, now)
+        alarm.review_at = timers.next_review(alarm, now.contact)
 
     def _track(self, detector: str, finding: Finding, now: Moment, channels: Mapping[str, Channel]) -> TrackedFinding:
         tracked = TrackedFinding.of(detector, finding, now.contact, channels.get(finding.channels[0]))
@@ -215,10 +223,10 @@ class AlarmTracker:
             return
         self._suppression.held[key] = new
 
-    def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> None:
+    def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> Alarm:
         tie, alarm = find_incident(finding, now, row, self._recent.values(), recent, self._rule)
         if alarm is None:
-            alarm_id = name_alarm(self._spacecraft, finding, now.frame)
+            alarm_id = self._new_name(finding, now.frame)
             alarm = self._recent[alarm_id] = Alarm(alarm_id, finding.start, finding.last, now.elapsed)
         elif not (alarm.state.is_final or finding.severity) and has_long_left(alarm, finding.lead, now):
             # Or an alarm that stands for weeks would hide the next fault of each channel that it ever had.
@@ -229,6 +237,12 @@ class AlarmTracker:
             times, values = recent.series(finding.lead, row)
             alarm.departures[finding.lead] = Departure.of(channel, values[times < finding.start])
         alarm.add(finding, now)
+        return alarm
+
+    def _new_name(self, first: TrackedFinding, frame: int) -> str:
+        """Frames that have no place on the timeline can raise several alarms at one moment."""
+        names = (name_alarm(self._spacecraft, first, frame + turn) for turn in count())
+        return next(name for name in names if name not in self._index.told and name not in self._recent)
 
     def _ring_anew(self, alarm: Alarm, now: Moment, row: int, recent: RecentFrames) -> None:
         """A channel has gone further than what was dismissed, so its findings start an alarm of their own."""

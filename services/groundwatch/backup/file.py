@@ -7,23 +7,21 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count, islice
 from pathlib import Path, PurePosixPath
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 
+from groundwatch.backup.checking import Checker, Item, Part
 from groundwatch.ingest.sources.discovery import DAMAGED
 from groundwatch.log.shard import with_counts_of
-from groundwatch.store.folder import Folder
+from groundwatch.store.folder import Folder, sync_folder
 from groundwatch_models.base.errors import FormatError, GroundwatchError
 
-BACKUP_FORMAT = 1
-
-Part = Literal["states", "events", "reports", "entries"]
-"""Pairs of a spacecraft and its checkpoint; alarm events and pass reports as JSON; the log beyond the checkpoints."""
+BACKUP_FORMAT = 2
 
 _MANIFEST = "backup.json"
 _FILES = "data/"
-_KEPT = ("models/", "history/", "yamcs/")
+_KEPT = ("models/", "history/", "unfiled/", "yamcs/")
 _MEMBER_BYTES = 16 << 20
 _MOST_ROUNDS = 20
 
@@ -35,25 +33,24 @@ def is_kept(name: str) -> bool:
     return name.startswith(_KEPT) and not is_hidden and not path.match("yamcs/*/events.json") and "\\" not in name
 
 
-class BackupWriter:
+class BackupWriter(Checker):
     def __init__(self, archive: zipfile.ZipFile) -> None:
+        super().__init__()
         self._archive, self._numbers = archive, count()
-        self.counts = {"files": 0, "states": 0, "events": 0, "reports": 0, "entries": 0}
 
-    def add(self, part: Part, items: Iterable[bytes | tuple[str, bytes]]) -> None:
+    def add(self, part: Part, items: Iterable[Item]) -> None:
         waiting, size = [], 0
-        for item in items:
+        for item in self.checked(part, items):
             waiting.append(item)
             if (size := size + len(item if isinstance(item, bytes) else item[1])) >= _MEMBER_BYTES:
                 self._write(part, waiting)
                 waiting, size = [], 0
         self._write(part, waiting)
 
-    def _write(self, part: Part, items: list[bytes | tuple[str, bytes]]) -> None:
+    def _write(self, part: Part, items: list[Item]) -> None:
         if items:
             name = f"log/{part}/{next(self._numbers):09}"
             self._archive.writestr(name, msgspec.msgpack.encode(items), zipfile.ZIP_DEFLATED, 1)
-            self.counts[part] += len(items)
 
     def add_files(self, folder: Folder) -> None:
         """After the log, so that they have all that it names. A file that vanishes was merged into a new one."""
@@ -68,7 +65,7 @@ class BackupWriter:
                     is_whole = False
                 else:
                     self._archive.writestr(_FILES + name, content)
-                    self.counts["files"] += 1
+                    self.check_file(folder, name)
                     is_whole &= not name.startswith("models/")
             if is_whole or not new:
                 return
@@ -89,6 +86,7 @@ def writing(path: Path) -> Iterator[BackupWriter]:
             file.flush()
             os.fsync(file.fileno())
         unfinished.replace(path)
+        sync_folder(path.parent)
     finally:
         unfinished.unlink(missing_ok=True)
 

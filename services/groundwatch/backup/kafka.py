@@ -7,7 +7,8 @@ from contextlib import aclosing
 from aiokafka import ConsumerRecord, TopicPartition
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.backup.file import Backup, BackupWriter, Part
+from groundwatch.backup.checking import Checker, Part
+from groundwatch.backup.file import Backup
 from groundwatch.log.entries import EVERY_SPACECRAFT, Entry, decode_entry, encode_entry
 from groundwatch.log.kafka.checkpoints import CheckpointTopic
 from groundwatch.log.kafka.cluster import ALARMS, BLOCKS, CHECKPOINTS, PASSES, Cluster, partition_of
@@ -18,12 +19,12 @@ from groundwatch.log.kafka.topics import prepare_topics, recorded_partitions
 from groundwatch.log.shard import Checkpoint
 from groundwatch.monitor.pass_report import PassReport
 from groundwatch.monitor.records import Resume
-from groundwatch_models.base.errors import GroundwatchError
+from groundwatch_models.base.errors import DamageError, GroundwatchError
 
 _BATCH_BYTES = 16 << 20
 
 
-async def save_log(cluster: Cluster, writer: BackupWriter) -> None:
+async def save_log(cluster: Cluster, writer: Checker) -> None:
     """Checkpoints, then events, then the log: so each event is covered by a state, or is given again by an entry."""
     async with cluster.admin() as admin:
         topics = set(await admin.list_topics())
@@ -48,7 +49,10 @@ async def save_log(cluster: Cluster, writer: BackupWriter) -> None:
 
 def _of_one_spacecraft(stored: bytes, names: set[str]) -> list[bytes]:
     """An entry for all the spacecraft of this partition must not reach others, in a log of another shape."""
-    record = decode_entry(stored).record
+    try:
+        record = decode_entry(stored).record
+    except DamageError:
+        return [stored]
     if isinstance(record, Resume) and record.spacecraft == EVERY_SPACECRAFT:
         return [encode_entry(Entry(Resume(name, record.time))) for name in sorted(names - {EVERY_SPACECRAFT})]
     names.add(record.spacecraft)
@@ -56,7 +60,7 @@ def _of_one_spacecraft(stored: bytes, names: set[str]) -> list[bytes]:
 
 
 async def _save_valid(
-    cluster: Cluster, topic: str, part: Part, parse: Callable[[bytes], object], writer: BackupWriter
+    cluster: Cluster, topic: str, part: Part, parse: Callable[[bytes], object], writer: Checker
 ) -> None:
     def is_valid(message: ConsumerRecord) -> bool:
         try:
@@ -103,7 +107,7 @@ async def restore_log(cluster: Cluster, partitions: int, backup: Backup) -> None
     ways: dict[Part, Callable[[bytes], list[Message]]] = {
         "events": lambda text: [alarm_message(AlarmEvent.model_validate_json(text))],
         "reports": lambda text: [report_message(PassReport.model_validate_json(text))],
-        "entries": lambda stored: _spread(decode_entry(stored), partitions),
+        "entries": lambda stored: _spread(stored, partitions),
     }
     async with cluster.producer(compression_type="lz4") as producer:
         for part, messages_of in ways.items():
@@ -113,7 +117,12 @@ async def restore_log(cluster: Cluster, partitions: int, backup: Backup) -> None
                 ).durable()
 
 
-def _spread(entry: Entry, partitions: int) -> list[Message]:
+def _spread(stored: bytes, partitions: int) -> list[Message]:
+    try:
+        entry = decode_entry(stored)
+    except DamageError:
+        # The backup has told of it, and it belongs to no partition.
+        return []
     messages = list(entry_messages(entry, partitions))
     if isinstance(entry.record, Resume) and entry.spacecraft == EVERY_SPACECRAFT:
         return [messages[0]._replace(partition=partition) for partition in range(partitions)]

@@ -42,6 +42,7 @@ for command in (
     send.send,
     check.check,
     backup.backup,
+    backup.verify,
     backup.restore,
     convert.convert,
     evaluate.evaluate,

@@ -115,7 +115,10 @@ def _starts(
         if name in trained:
             return trained[name]
         if store and (version := store.live(name)):
-            model, archive = store.load(name, version), Archive(store.location, name, config.of(name).rule)
+            model, archive = (
+                store.load(name, version),
+                Archive(store.location, name, config.of(name).rule, is_read_only=True),
+            )
             if model.is_outdated and archive.latest() is not None:
                 say(f"{name}: its model is from an earlier release, so it is trained again from the stored history")
                 model = train_model(name, archive.select(), config.of(name), ranges=archive.ranges(), previous=model)
@@ -149,6 +152,8 @@ def _follow(
             if (name, failure.source) not in failed:
                 failed.add((name, failure.source))
                 say(f"{name}: {failure.source} failed: {failure.error!r}")
+        for notice in outcome.notices:
+            say(f"{name}: {notice.text}")
         for event in outcome.events:
             latest[event.id] = event
             if out:

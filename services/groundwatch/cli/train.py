@@ -108,7 +108,7 @@ def _train(
     from groundwatch.ingest.files.labels import read_labels
     from groundwatch.training.fit import train_model
     from groundwatch_models.telemetry import Block
-    from groundwatch_models.telemetry.cleaning.history import order_history
+    from groundwatch_models.telemetry.cleaning.history import received_history
 
     def show_progress(name: str, detector: str) -> None:
         say(f"{name}: training {detector} ({config.detectors.index(detector) + 1} of {len(config.detectors)})")
@@ -121,7 +121,7 @@ def _train(
         raise GroundwatchError(f"{source}: no frames to learn from")
     for name in list(blocks):
         count = sum(map(len, blocks[name]))
-        history = order_history(Block.concatenate(blocks.pop(name)))
+        history = received_history(Block.concatenate(blocks.pop(name)), config.cleaning)
         ranges = _ranges([label for label in labelled if label.spacecraft in (None, name)], history)
         if labels and not ranges:
             say(f"{labels}: no label falls in the history of {name}")

@@ -14,3 +14,5 @@ class AlarmSettings(Settings):
     """An alarm whose channels have held a steady level for this long is dismissed by the service. Limits never are."""
     shelve_seconds: float = Field(8 * 3600.0, gt=0)
     """How long a shelved alarm stays quiet, where the operator does not say."""
+    silence_seconds: float | None = Field(None, ge=0, allow_inf_nan=False)
+    """A spacecraft rings once it has been unheard for this long; 0 for never. By default its history says."""

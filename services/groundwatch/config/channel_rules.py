@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
-from groundwatch.config.unmatched_rules import is_glob
+from groundwatch.config.unmatched_rules import is_glob, without_instance
 from groundwatch_models.telemetry.rules import LIMIT_FIELDS, ChannelRule, without_indexes
 
 Fields = dict[str, Any]
@@ -47,8 +47,10 @@ class ChannelRules:
         def merged(name: str) -> ChannelRule:
             fields = dict(self.dictionary.get(name) or self.dictionary.get(without_indexes(name), {}))
             for layer, own in zip(self.layers, globs, strict=True):
-                for rule in matching(layer, name, own):
-                    fields |= rule
+                # The rule for `Volt` holds for `Volt[1]` too, or splitting a table by instance would drop its limits.
+                for known_as in dict.fromkeys([without_instance(name), name]):
+                    for rule in matching(layer, known_as, own):
+                        fields |= rule
             return ChannelRule(**fields)
 
         return merged

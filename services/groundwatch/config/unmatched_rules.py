@@ -40,8 +40,16 @@ def is_glob(rule: str) -> bool:
     return any(sign in rule for sign in "*?[")
 
 
+def without_instance(channel: str) -> str:
+    """
+    >>> without_instance("Volt[1]"), without_instance("Cells[2].volts")
+    ('Volt', 'Cells[2].volts')
+    """
+    return re.sub(r"(?<=\S)\[[^\[\]]+\]$", "", channel)
+
+
 def unmatched_rules(rules: Iterable[str], channels: Collection[str]) -> list[str]:
-    names = set(channels)
+    names = {*channels, *map(without_instance, channels)}
     return [
         rule
         for rule in rules

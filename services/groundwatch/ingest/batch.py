@@ -33,6 +33,8 @@ class Decoded:
     rejected: list[Rejected] = field(default_factory=list)
     gaps: dict[tuple[str, int], int] = field(default_factory=dict)
     """By spacecraft and APID, how many packets the sequence counts skipped."""
+    bad_values: defaultdict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    """By spacecraft, the message of each value that was marked as of bad quality."""
 
 
 class Batch:

@@ -15,13 +15,14 @@ _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
 # Not numbers although they could be read so: 06E9 and 1A are more likely hexadecimal, or the names of states.
 _CODE = re.compile(r"0[0-9]+[eE][0-9]+|[0-9]+[A-Fa-f]")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
-_MISSING = {"", "null", "n/a"} | {sign + word for sign in ("", "+", "-") for word in ("nan", "inf", "infinity", "∞")}
+_MISSING = {"", "null", "n/a", "nan", "+nan", "-nan"}
+_INFINITE = re.compile(r"([+-]?)(?:inf|infinity|∞)|'(-?)infinity'")  # COSMOS quotes it.
 _PLAIN_DIGITS = str.maketrans("−０１２３４５６７８９．＋－", "-0123456789.+-")
 _LONGEST_STATE = 256
 
 
 class Cell(NamedTuple):
-    """A number, perhaps with its unit; a text state; or, with NaN and no text, nothing."""
+    """A number, which may be infinite, perhaps with its unit; a text state; or, with NaN and no text, nothing."""
 
     number: float = math.nan
     unit: str | None = None
@@ -59,6 +60,8 @@ def read_cell(cell: str, unit: str | None = None) -> Cell:
     lowered = text.lower()
     if lowered in _MISSING:
         return Cell()
+    if infinite := _INFINITE.fullmatch(lowered):
+        return Cell(-math.inf if "-" in infinite.groups() else math.inf)
     if lowered in _BOOLEANS:
         return Cell(_BOOLEANS[lowered])
     if _HEX.fullmatch(text):
@@ -70,7 +73,7 @@ def read_cell(cell: str, unit: str | None = None) -> Cell:
     if written != unit and (_CODE.fullmatch(text) or (written and not is_unit(written))):
         return Cell(text=text)
     if not written:
-        return Cell(_finite(float(digits)))
+        return Cell(_bounded(float(digits)))
     target = unit if unit and conversion(written, unit) else base_unit(written)
     return Cell(scaled(digits, *(conversion(written, target) or (1.0, 0))), target)
 
@@ -78,15 +81,17 @@ def read_cell(cell: str, unit: str | None = None) -> Cell:
 def scaled(digits: str, factor: float, power: int) -> float:
     """Shifting the exponent, unlike multiplying, makes 3.98 mV exactly the number 0.00398."""
     mantissa, _, exponent = digits.lower().partition("e")
-    return _finite(float(f"{mantissa}e{int(exponent or 0) + power}") * factor)
+    return _bounded(float(f"{mantissa}e{int(exponent or 0) + power}") * factor)
 
 
 def rescaled(values: Floats, factor: float, power: int) -> Floats:
     """A column in another unit. Text states stay as they are."""
     distinct, which = np.unique(values, return_inverse=True)
     numbers = [scaled(repr(value), factor, power) if value < TEXT_FLOOR else value for value in distinct.tolist()]
-    return np.array(numbers)[which]
+    # What overflows here has no text to go with a code.
+    return np.where(np.isinf(numbers), np.copysign(np.nextafter(TEXT_FLOOR, 0), numbers), numbers)[which]
 
 
-def _finite(number: float) -> float:
-    return number if abs(number) < TEXT_FLOOR else math.nan
+def _bounded(number: float) -> float:
+    """A number so large that it would pass for text is infinite."""
+    return math.copysign(math.inf, number) if abs(number) >= TEXT_FLOOR else number

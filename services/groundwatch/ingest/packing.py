@@ -14,10 +14,12 @@ from groundwatch.ingest.cells import read_cell
 from groundwatch.ingest.errors import InputError, LimitError, quoted
 from groundwatch.ingest.long_words import keeps_words, long_word, maybe_rounded, rounded_in
 from groundwatch_models.telemetry import Floats, Ints
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Names, text_code
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Names, code_infinities, text_code
 
 Values = dict[str, Any]
 _LONGEST_STATION = 64
+EARLIEST_RECEIPT = 10**9
+"""In 2001. A smaller number is a count, or comes from a station whose own clock is not set."""
 _is_text = str.__instancecheck__
 
 
@@ -33,6 +35,7 @@ class Row(NamedTuple):
     content: bytes = b""
     """The bytes of a packet. Those of a JSON frame are found again if it is rejected."""
     station: str | int | None = None
+    received: float = math.nan
 
 
 def check_name(name: str, what: str, settings: InputSettings) -> None:
@@ -44,7 +47,7 @@ def check_name(name: str, what: str, settings: InputSettings) -> None:
 
 def pack(rows: Sequence[Row], settings: InputSettings, room: int | None = None) -> Block:
     """Every step over the values runs in C. Raises if the rows together are past a limit: see `past_limits`."""
-    times, frames, units_of_rows, stored, *_, stations = zip(*rows, strict=True)
+    times, frames, units_of_rows, stored, *_, stations, received = zip(*rows, strict=True)
     keys = list(chain.from_iterable(frames))
     regular = len(keys) == len(frames[0]) * len(rows) and keys == list(frames[0]) * len(rows)
     channels = tuple(frames[0] if regular else dict.fromkeys(keys))
@@ -67,7 +70,9 @@ def pack(rows: Sequence[Row], settings: InputSettings, room: int | None = None) 
     check_states(len(texts), settings)
     units = {name: units[name] for name in channels if name in units}
     flags = np.array(stored) if any(stored) else None
-    return Block(np.array(times, dtype=np.int64) / 1e6, values, channels, texts, units, flags, station_names(stations))
+    receipts = None if all(map(math.isnan, received)) else np.array(received)
+    arrival = flags, station_names(stations), receipts
+    return Block(np.array(times, dtype=np.int64) / 1e6, values, channels, texts, units, *arrival)
 
 
 def station_names(stations: Sequence[Any]) -> Names | None:
@@ -150,7 +155,12 @@ def _doubles(cells: list[Any]) -> Floats:
     try:
         return np.frombuffer(array("d", cells))
     except OverflowError:
-        return _doubles([math.nan if isinstance(cell, int) and abs(cell) >= TEXT_FLOOR else cell for cell in cells])
+        return _doubles(list(map(bounded, cells)))
+
+
+def bounded(cell: Any) -> Any:
+    """An integer that no double holds is infinite."""
+    return cell if not isinstance(cell, int) or abs(cell) < TEXT_FLOOR else math.inf if cell > 0 else -math.inf
 
 
 def _table(
@@ -165,10 +175,9 @@ def _table(
             others[column::width] = [0.0] * rows
         with suppress(TypeError):
             values = _doubles(others).reshape(rows, width)
-            values[np.abs(values) >= TEXT_FLOOR] = np.nan
             words = list(chain.from_iterable(zip(*(cells[column::width] for column in worded), strict=True)))
             numbers, texts = _numbers([channels[column] for column in worded] * rows, words, units, settings)
-            values[:, worded] = numbers.reshape(rows, -1)
+            code_infinities(values, texts)[:, worded] = numbers.reshape(rows, -1)
             return values, texts
     numbers, texts = _numbers(list(channels) * rows, cells, units, settings)
     return numbers.reshape(rows, width), texts
@@ -198,8 +207,10 @@ def _numbers(
             for index in np.flatnonzero(list(map(quantities.__contains__, cells))).tolist():
                 numbers[index], unit, _ = read_cell(cells[index], stated.get(keys[index]))
                 units.setdefault(keys[index], unit or "")
-    huge = np.flatnonzero(np.abs(numbers) >= TEXT_FLOOR)
-    numbers[huge[~np.fromiter(map(_is_text, map(cells.__getitem__, huge.tolist())), bool, len(huge))]] = np.nan
+    if len(huge := np.flatnonzero(np.abs(numbers) >= TEXT_FLOOR)):
+        is_code = np.fromiter(map(_is_text, map(cells.__getitem__, huge.tolist())), bool, len(huge))
+        huge = huge[~is_code | np.isinf(numbers[huge])]
+        numbers[huge] = code_infinities(numbers[huge], texts)
     return numbers, texts
 
 

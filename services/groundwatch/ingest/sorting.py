@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.packing import check_channels
+from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import TEXT_FLOOR, Block, Bools, Floats, Ints
 
-_READING = np.dtype([("time", "f8"), ("value", "f8"), ("channel", "i4"), ("stored", "?")])
+_READING = np.dtype(
+    [("time", "f8"), ("value", "f8"), ("channel", "i4"), ("stored", "?"), ("station", "i4"), ("received", "f8")]
+)
 _STRIDE = 256
 WINDOW_READINGS = 1 << 18
 _BLOCK_VALUES = 1 << 20
@@ -26,7 +29,8 @@ class TimedValues(NamedTuple):
     times: Floats
     columns: Ints
     values: Floats
-    stored: Bools
+    arrival: Plain
+    """Of each value, as a block has them for each frame."""
     channels: tuple[str, ...]
     texts: Mapping[float, str]
     units: Mapping[str, str]
@@ -34,10 +38,16 @@ class TimedValues(NamedTuple):
     @classmethod
     def of(cls, block: Block) -> "TimedValues":
         width = len(block.channels)
-        stored = np.zeros(len(block), bool) if block.stored is None else block.stored
+        arrival = {name: np.repeat(column, width) for name, column in block.arrival.items()}
         times, columns = np.repeat(block.times, width), np.tile(np.arange(width), len(block))
         values = block.values.ravel()
-        return cls(times, columns, values, np.repeat(stored, width), block.channels, block.texts, block.units)
+        return cls(times, columns, values, arrival, block.channels, block.texts, block.units)
+
+    def only(self, rows: Bools) -> "TimedValues":
+        arrival = {name: column[rows] for name, column in self.arrival.items() if column is not None}
+        return self._replace(
+            times=self.times[rows], columns=self.columns[rows], values=self.values[rows], arrival=arrival
+        )
 
 
 @dataclass
@@ -52,13 +62,14 @@ class _Run:
 
 
 class TimeSorter:
-    """Values of one time make one frame. A channel's second value at that time goes into a second frame."""
+    """Values of one time and station make one frame. A channel's second value at that time goes into a second frame."""
 
     def __init__(self, settings: InputSettings, scratch: ExitStack) -> None:
         self._settings = settings
         self._file = scratch.enter_context(tempfile.SpooledTemporaryFile(1 << 20, prefix="groundwatch-"))  # noqa: SIM115
         self._runs: list[_Run] = []
         self._channels: dict[str, int] = {}
+        self._stations = {"": 0}
         self._texts: dict[float, str] = {}
         self._units: dict[str, str] = {}
 
@@ -69,8 +80,14 @@ class TimeSorter:
         self._units |= readings.units
         if not len(readings.times):
             return
-        run = np.empty(len(readings.times), _READING)
-        run["time"], run["value"], run["stored"] = readings.times, readings.values, readings.stored
+        run, arrival = np.zeros(len(readings.times), _READING), readings.arrival
+        run["time"], run["value"] = readings.times, readings.values
+        run["stored"], run["received"] = arrival.get("stored", False), arrival.get("received", np.nan)
+        if "stations" in arrival:
+            names, which = np.unique(arrival["stations"], return_inverse=True)
+            run["station"] = np.array([self._stations.setdefault(n, len(self._stations)) for n in names.tolist()])[
+                which
+            ]
         run["channel"] = known[readings.columns]
         run = run[np.argsort(readings.times, kind="stable")]
         self._runs.append(_Run(self._file.tell(), len(run), run["time"][::_STRIDE].copy()))
@@ -94,15 +111,18 @@ class TimeSorter:
         return readings
 
     def _frames(self, window: NDArray[Any]) -> Iterator[Block]:
-        window = window[np.lexsort((window["channel"], window["stored"], window["time"]))]
-        new_time = np.r_[True, (np.diff(window["time"]) != 0) | np.diff(window["stored"])]
+        window = window[np.lexsort((window["channel"], window["station"], window["stored"], window["time"]))]
+        new_time = np.r_[
+            True, (np.diff(window["time"]) != 0) | np.diff(window["stored"]) | (np.diff(window["station"]) != 0)
+        ]
         new_channel = new_time | np.r_[True, np.diff(window["channel"]) != 0]
         position = np.arange(len(window))
         repeat = position - np.maximum.accumulate(np.where(new_channel, position, 0))
         starts = np.flatnonzero(new_time)
         frames_at_time = np.maximum.reduceat(repeat, starts) + 1
         rows = (np.cumsum(frames_at_time) - frames_at_time)[np.cumsum(new_time) - 1] + repeat
-        times, stored = (np.repeat(window[field][starts], frames_at_time) for field in ("time", "stored"))
+        fields = ("time", "stored", "station", "received")
+        times, stored, stations, received = (np.repeat(window[field][starts], frames_at_time) for field in fields)
         order = np.argsort(rows, kind="stable")
         window, rows, channels = window[order], rows[order], tuple(self._channels)
         for first, last in pairwise([*range(0, len(times), _BLOCK_VALUES // len(channels) + 1), len(times)]):
@@ -111,4 +131,6 @@ class TimeSorter:
             values[rows[part] - first, window["channel"][part]] = window["value"][part]
             texts = {code: self._texts[code] for code in np.unique(values[values >= TEXT_FLOOR]).tolist()}
             flags = stored[first:last] if stored[first:last].any() else None
-            yield Block(times[first:last], values, channels, texts, self._units, flags)
+            names = np.array(list(self._stations))[stations[first:last]] if len(self._stations) > 1 else None
+            receipts = None if np.isnan(received[first:last]).all() else received[first:last]
+            yield Block(times[first:last], values, channels, texts, self._units, flags, names, receipts)

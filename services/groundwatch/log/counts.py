@@ -17,7 +17,7 @@ class FrameCounts:
     frames: Counter[str] = field(default_factory=Counter)
     failures: Counter[str] = field(default_factory=Counter)
     values: Counter[str] = field(default_factory=Counter)
-    """Single values by what cleaning did to them: `wild` or `filled`."""
+    """Single values by what cleaning did to them: `wild`, `filled` or `bad_quality`."""
     gaps: Counter[str] = field(default_factory=Counter)
     """Packets that their sequence counts show to be missing, by APID in decimal."""
     passes: int = 0

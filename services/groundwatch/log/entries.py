@@ -7,7 +7,7 @@ from groundwatch.monitor.records import Record, decode_record, encode_record
 from groundwatch_models.base import serialization
 from groundwatch_models.telemetry import Ints
 
-ENTRY_FORMAT = 1
+ENTRY_FORMAT = 2
 
 CLOCK_STEP = 1 / 16
 """The log's clock moves in steps, so that frames that come close together share one block. Exact in binary."""
@@ -31,11 +31,12 @@ class Refusal:
 
 @dataclass(frozen=True)
 class Gaps:
-    """Packets that never came, going by the sequence counts of those that did."""
+    """Packets that never came, going by the sequence counts of those that did; and values that were no good."""
 
     spacecraft: str
     missing: dict[str, int]
     """By APID."""
+    bad_values: int = 0
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
+import numpy as np
+
+from groundwatch.alarms.event import AlarmEvent
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import FAILED, Failure, Outcome
-from groundwatch.monitor.records import Record, Telemetry, Tick
+from groundwatch.monitor.records import Checked, Record, Telemetry, Tick
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry.cleaning.dating import Standing
 
 _MOST_JOURNAL_VALUES = 1_000_000
 _VALUES_PER_RECORD = 200
@@ -26,19 +30,44 @@ class GuardedMonitor:
         self._saved = self.monitor.save() if state is None else state
         self._journal: list[list[Record]] = []
         self._journal_values = 0
+        self._has_received = False
+        self._failures: list[Failure] = []
 
     def save(self) -> bytes:
-        if self._journal:
+        if self._journal or self._has_received:
             self._saved, self._journal, self._journal_values = self.monitor.save(), [], 0
+        self._has_received = False
         return self._saved
+
+    def receive(self, record: Record) -> list[Record]:
+        """Checks it at once, and gives what `apply` must take in its place. The check never goes back."""
+        self._has_received = True
+        try:
+            return self.monitor.arrivals.receive(record)
+        except MemoryError:
+            raise
+        except Exception as error:
+            self._failures.append(Failure("monitor", error))
+            if not isinstance(record, Telemetry):
+                return [record]
+            standings = np.full(len(record.block), Standing.UNPLACED)
+            return [Checked(record.spacecraft, record.block, standings, record.received)]
+
+    def adopt_alarms(self, events: Sequence[AlarmEvent], now: float) -> None:
+        self.monitor.adopt_alarms(events, now)
+        self._has_received = True
+        self.save()
 
     def apply(self, records: Sequence[Record]) -> Iterator[Outcome]:
         """Adjacent telemetry and ticks go together, so that a worker gets cheaper as it falls behind."""
-        for together, group in groupby(records, lambda record: isinstance(record, Telemetry | Tick)):
+        if self._failures:
+            yield Outcome(failures=self._failures)
+            self._failures = []
+        for together, group in groupby(records, lambda record: isinstance(record, Checked | Tick)):
             run = list(group)
             if together and len(run) > 1:
                 merged = list(_merged(run)) if self._merges else run
-                outcome = self._attempt(merged, self.monitor.apply)
+                outcome = self._attempt(merged, self.monitor.take)
                 if not isinstance(outcome, Exception) and not any(f.source in DETECTORS for f in outcome.failures):
                     self._note(merged)
                     yield outcome
@@ -50,14 +79,15 @@ class GuardedMonitor:
 
     def _apply_alone(self, record: Record) -> Outcome:
         """The record would come again after a restart, so stopping would blind the whole fleet for good."""
-        if not isinstance(result := self._attempt([record], self.monitor.apply), Exception):
+        if not isinstance(result := self._attempt([record], self.monitor.take), Exception):
             self._note([record])
             return result
         self._go_back()
         # The frames that this record releases must not be released again by the next.
         if isinstance(outcome := self._attempt([record], self.monitor.pass_over), Exception):
             self._go_back()
-            outcome = Outcome(frames=+Counter({FAILED: len(record.block) if isinstance(record, Telemetry) else 0}))
+            kept = [record.block] if isinstance(record, Checked) else []
+            outcome = Outcome(frames=+Counter({FAILED: sum(map(len, kept))}), aside=kept)
         else:
             self._saved, self._journal, self._journal_values = self.monitor.save(), [], 0
         outcome.failures.append(Failure("monitor", result))
@@ -74,21 +104,23 @@ class GuardedMonitor:
 
     def _note(self, records: list[Record]) -> None:
         self._journal.append(records)
-        sizes = (record.block.values.size for record in records if isinstance(record, Telemetry))
+        sizes = (record.block.values.size for record in records if isinstance(record, Checked))
         self._journal_values += sum(sizes) + _VALUES_PER_RECORD * len(records)
 
     def _go_back(self) -> None:
-        self.monitor = self._new_monitor()
+        arrivals, self.monitor = self.monitor.arrivals, self._new_monitor()
         self.monitor.restore(self._saved)
         for records in self._journal:
-            self._attempt(records, self.monitor.apply)
+            self._attempt(records, self.monitor.take)
+        self.monitor.arrivals, self._has_received = arrivals, True
         self.save()
 
 
 def _merged(records: list[Record]) -> Iterator[Record]:
-    for received, run in groupby(records, lambda record: record.received if isinstance(record, Telemetry) else None):
+    for received, run in groupby(records, lambda record: record.received if isinstance(record, Checked) else None):
         if received is None:
             yield from run
         else:
-            blocks = [record.block for record in run if isinstance(record, Telemetry)]
-            yield Telemetry(records[0].spacecraft, Block.concatenate(blocks), received)
+            own = [record for record in run if isinstance(record, Checked)]
+            block, standings = Block.concatenate([c.block for c in own]), np.concatenate([c.standings for c in own])
+            yield Checked(records[0].spacecraft, block, standings, received)

@@ -2,38 +2,69 @@
 
 import time
 from collections import defaultdict
+from dataclasses import dataclass, field
+from math import inf
 from pathlib import Path
 
 from groundwatch.monitor.outcome import Outcome
+from groundwatch.store.damage import DamageLog
 from groundwatch.store.history.archive import Archive
 from groundwatch.store.history.ranges import AlarmRange
+from groundwatch_models.base.errors import DamageError, FormatError
 from groundwatch_models.telemetry import Block
 
 _MOST_BUFFERED_VALUES = 4_000_000
 _REST_FACTOR = 30
 _CREDIT_SECONDS = 10.0
 """Early writes take a thirtieth of the time, beyond a burst of a third of a second."""
+_UNFILED = "unfiled"
+_OF_ONE_FOLDER = (FormatError, PermissionError, FileExistsError, IsADirectoryError, NotADirectoryError)
+
+
+@dataclass
+class _Unwritten:
+    ranges: dict[str, AlarmRange] = field(default_factory=dict)
+    live: list[Block] = field(default_factory=list)
+    stored: list[Block] = field(default_factory=list)
+    aside: list[Block] = field(default_factory=list)
+
+    def write(self, archive: Archive) -> None:
+        """Forgets each part once it is written. Ranges go first, so that the trainer never sees a fault without one."""
+        archive.add_ranges(self.ranges.values())
+        self.ranges = {}
+        archive.append(Block.concatenate(self.live))
+        self.live = []
+        while self.stored:
+            archive.append(self.stored[0], is_stored=True)
+            del self.stored[0]
+        archive.append_aside(Block.concatenate(self.aside))
 
 
 class HistoryWriter:
     def __init__(self, data_dir: Path | str) -> None:
         self._data_dir = data_dir
-        self._blocks: defaultdict[str, list[Block]] = defaultdict(list)
-        self._stored: defaultdict[str, list[Block]] = defaultdict(list)
-        self._ranges: defaultdict[str, dict[str, AlarmRange]] = defaultdict(dict)
+        self._unwritten: defaultdict[str, _Unwritten] = defaultdict(_Unwritten)
+        self._awaited: dict[str, float] = {}
         self._values = 0
         self._rest_until = 0.0
 
     def take(self, spacecraft: str, outcome: Outcome) -> None:
-        if len(outcome.monitored):
-            self._blocks[spacecraft].append(outcome.monitored.compact())
-            self._values += outcome.monitored.values.size
-        self._stored[spacecraft] += [block for block in outcome.stored if len(block)]
-        self._values += sum(block.values.size for block in outcome.stored)
-        for span in outcome.ranges:
-            self._ranges[spacecraft][span.alarm] = span
+        own = self._unwritten[spacecraft]
+        own.live += [outcome.monitored.compact()] if len(outcome.monitored) else []
+        own.stored += filter(len, outcome.stored)
+        own.aside += filter(len, outcome.aside)
+        own.ranges |= {span.alarm: span for span in outcome.ranges}
+        self._values += sum(block.values.size for block in outcome.kept)
         # An alarm's plot is wanted at once, not at the next checkpoint; but in a flood, writing must not delay alarms.
-        if outcome.events and (began := time.monotonic()) >= self._rest_until:
+        # A limit rings before its frame has left the wait for stragglers, so that frame is wanted too.
+        is_awaited = bool(outcome.kept) and spacecraft in self._awaited
+        if outcome.events:
+            self._awaited[spacecraft] = outcome.events[-1].time.timestamp()
+        if outcome.aside or any(block.times[-1] >= self._awaited.get(spacecraft, inf) for block in outcome.kept):
+            self._awaited.pop(spacecraft, None)
+        if (outcome.events or (is_awaited and spacecraft not in self._awaited)) and (
+            began := time.monotonic()
+        ) >= self._rest_until:
             self._write(spacecraft)
             rest = _REST_FACTOR * (time.monotonic() - began)
             self._rest_until = max(self._rest_until, began - _CREDIT_SECONDS) + rest
@@ -41,17 +72,17 @@ class HistoryWriter:
             self.flush()
 
     def flush(self) -> None:
-        for spacecraft in {*self._ranges, *self._blocks, *(name for name, own in self._stored.items() if own)}:
+        for spacecraft in list(self._unwritten):
             self._write(spacecraft)
         self._values = 0
 
     def _write(self, spacecraft: str) -> None:
-        # Ranges first, so that the trainer never sees a fault without its range.
-        archive = Archive(self._data_dir, spacecraft)
-        archive.add_ranges(self._ranges.get(spacecraft, {}).values())
-        archive.append(Block.concatenate(self._blocks.get(spacecraft, [])))
-        self._ranges.pop(spacecraft, None)
-        self._blocks.pop(spacecraft, None)
-        while self._stored[spacecraft]:
-            archive.append(self._stored[spacecraft][0], is_stored=True)
-            del self._stored[spacecraft][0]
+        """A folder that cannot be written must not hold up the checkpoints, and in the end the monitors, of others."""
+        try:
+            self._unwritten[spacecraft].write(Archive(self._data_dir, spacecraft))
+        except _OF_ONE_FOLDER as error:
+            self._unwritten[spacecraft].write(Archive(self._data_dir, spacecraft, root=_UNFILED))
+            lost = f"Its new frames are kept under {_UNFILED}/. Once that is mended, move their days into history/"
+            cause = DamageError(f"its history cannot be written: {error}", f"{_UNFILED}/{spacecraft}")
+            DamageLog(self._data_dir).note(spacecraft, "history", cause, lost)
+        del self._unwritten[spacecraft]

@@ -1,4 +1,4 @@
-"""Holds records back from their monitors for a while, since a call costs as much as dozens of frames.
+"""Holds checked records back from the detectors for a while, since a call costs as much as dozens of frames.
 
 A monitor's events do not depend on how its records are batched, so this only changes when they come.
 """
@@ -8,10 +8,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from groundwatch.config.current import CurrentConfig
-from groundwatch.log.limit_crossings import LimitCrossings
-from groundwatch.monitor.records import Record, Telemetry, Tick, time_of
-from groundwatch_models.telemetry.cleaning.timeline import LONE_FRAME_WAITS
+from groundwatch.monitor.records import Checked, Record, Tick
 
 _CALLS_A_SECOND, _FEW_CALLS, _SPARE_CALLS = 3.0, 3.0, 50.0
 _SMALL_FLEET = 8
@@ -47,15 +44,10 @@ class _Held:
 
 
 class HeldRecords:
-    def __init__(self, current: CurrentConfig, budget: CallBudget) -> None:
-        self._current, self._budget = current, budget
-        self._longest = current.config.service.hold_seconds
-        self._wait = LONE_FRAME_WAITS * current.config.cleaning.reorder_wait_seconds
+    def __init__(self, hold_seconds: float, budget: CallBudget) -> None:
+        self._longest, self._budget = hold_seconds, budget
         self._held: dict[str, _Held] = {}
         """The longest held first."""
-        self._crossings: dict[str, LimitCrossings] = {}
-        self._urgent_until: dict[str, float] = {}
-        """When a frame that crosses a limit ends its wait for stragglers, by the log's clock, which may lag."""
 
     def of(self, spacecraft: str) -> list[Record]:
         return self._held[spacecraft].records if spacecraft in self._held else []
@@ -64,25 +56,21 @@ class HeldRecords:
         self._budget.spacecraft.add(name := record.spacecraft)
         held = self._held.setdefault(name, _Held(now))
         held.records.append(record)
-        if isinstance(record, Telemetry) and record.block.stored is None:
+        if isinstance(record, Checked) and record.block.stored is None:
             held.frames += len(record.block)
-            rules = self._current.config.of(name).rule
-            if name not in self._crossings or self._crossings[name].rules is not rules:
-                self._crossings[name] = LimitCrossings(rules)
-            if self._crossings[name].take(record.block):
-                self._urgent_until[name] = record.received + self._wait
         elif not isinstance(record, Tick):
             is_due = True
-        held.is_due |= is_due or held.frames >= _ENOUGH_FRAMES or name in self._urgent_until
-        if isinstance(record, Tick | Telemetry) and time_of(record) > self._urgent_until.get(name, math.inf):
-            del self._urgent_until[name]
+        held.is_due |= is_due or held.frames >= _ENOUGH_FRAMES
+
+    def take(self, spacecraft: str) -> list[Record]:
+        return self._held.pop(spacecraft).records
 
     def tick_delay(self, spacecraft: str, now: float) -> float:
         """How long its tick can be put off. One that would only be held gives way to the next frame."""
         if spacecraft in self._held:
             # The records that are held will move its clock as well.
             return math.inf
-        if spacecraft in self._urgent_until or self._budget.left(now) >= _FEW_CALLS:
+        if self._budget.left(now) >= _FEW_CALLS:
             return 0.0
         return min(_NEXT_FRAME_SECONDS, self._longest)
 
@@ -94,7 +82,7 @@ class HeldRecords:
     def take_due(self, now: float, *, everything: bool) -> Iterator[tuple[str, list[Record]]]:
         for name, held in list(self._held.items()):
             if everything or self._is_due(held, now) or self._budget.spend(now):
-                yield name, self._held.pop(name).records
+                yield name, self.take(name)
 
     def _is_due(self, held: _Held, now: float) -> bool:
         return held.is_due or now - held.since >= self._longest

@@ -94,10 +94,12 @@ class Intake:
             refused[rejected.spacecraft or ""].append(rejected.message)
         for spacecraft, indexes in refused.items():
             packed.entries.append(Entry(Refusal(spacecraft, len(indexes)), origin_of(np.array(indexes))))
-        for spacecraft in dict.fromkeys(name for name, _ in decoded.gaps):
+        for spacecraft in dict.fromkeys([*(name for name, _ in decoded.gaps), *decoded.bad_values]):
+            if spacecraft not in self.name_limits.channels and spacecraft in decoded.bad_values:
+                continue
             missing = {str(apid): count for (name, apid), count in decoded.gaps.items() if name == spacecraft}
             span = origin_of(np.unique([0, len(frames.messages) - 1]))
-            packed.entries.append(Entry(Gaps(spacecraft, missing), span))
+            packed.entries.append(Entry(Gaps(spacecraft, missing, len(decoded.bad_values[spacecraft])), span))
         return packed
 
     def forget(self) -> None:

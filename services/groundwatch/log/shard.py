@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,12 +24,14 @@ from groundwatch.log.meters import LATENCY
 from groundwatch.log.name_limits import NameLimits
 from groundwatch.log.rule_check import RuleCheck
 from groundwatch.log.sinks import FailureLog, HistorySink
+from groundwatch.monitor.migration import earlier_limits
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import Outcome, Status
 from groundwatch.monitor.pass_report import PassReport
 from groundwatch.monitor.records import (
     Action,
     Activation,
+    Checked,
     Limits,
     Record,
     Resume,
@@ -40,14 +43,19 @@ from groundwatch.monitor.records import (
 )
 from groundwatch.store.models.versions import ModelStore
 from groundwatch_models.base import serialization
+from groundwatch_models.base.errors import DamageError
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 MODEL_POLL_SECONDS = 0.5
 LONGEST_IDLE_SECONDS = 0.25
 
 _TICK_RETRY_SECONDS = 0.5
 _LIMITS_RETRY_SECONDS = 30.0
 _MOST_REFUSED_NAMES = 1000
+_CHECKPOINT_LOST = (
+    "Its limits go on, its open alarms are taken over from their events, and its detectors start afresh. "
+    "Lost are its counts, the frames that still waited for their place, and what its dismissals had silenced"
+)
 
 logger = logging.getLogger(__name__)
 
@@ -79,7 +87,7 @@ class Shard:
         self.position = checkpoint.position
         self._current, config = current, current.config
         self._store = store
-        self.held = HeldRecords(current, budget or CallBudget())
+        self.held = HeldRecords(config.service.hold_seconds, budget or CallBudget())
         self._last_times: dict[str, float] = {}
         """The log's clock at each monitor's latest record."""
         self._limits_asked: dict[str, tuple[bytes, float]] = {}
@@ -87,7 +95,7 @@ class Shard:
         self.history = HistorySink(HistoryWriter(store.location))
         self.name_limits = NameLimits(config.input)
         self._rule_check = RuleCheck(current)
-        self._failures = FailureLog()
+        self._failures = FailureLog(store.damage)
         self._past_limits: set[str] = set()
         self._merges = config.cleaning.reorder_wait_seconds > 0
         self._counts: dict[str, FrameCounts] = {}
@@ -96,42 +104,84 @@ class Shard:
         self._unsaved: set[str] = set()
         self._ticks_asked: dict[str, tuple[float, float]] = {}
         self._activations = Activations(store)
+        self.lost: list[str] = []
+        """The spacecraft whose checkpoints were damaged. The driver must give them their alarms."""
         for spacecraft, stored in checkpoint.states.items():
-            state = serialization.loads("checkpoint", CHECKPOINT_FORMAT, stored)
-            self._counts[spacecraft] = FrameCounts.from_plain(state["ledger"])
-            self._deduplicators[spacecraft] = Deduplicator(state["ledger"]["marks"], state["ledger"]["raw"])
-            for record in state.get("held", ()):
-                self.held.add(decode_record(record), time.monotonic(), is_due=True)
-            if state["channels"] is not None:
-                self.name_limits.extend({spacecraft: state["channels"]})
-            if state["monitor"] is not None:
-                self._monitors[spacecraft] = self._start(spacecraft, state["monitor"])
-                self._statuses[spacecraft] = self._status(spacecraft)
+            try:
+                self._restore(spacecraft, serialization.loads("checkpoint", CHECKPOINT_FORMAT, stored))
+            except DamageError as error:
+                store.damage.note(spacecraft, "checkpoint", error, _CHECKPOINT_LOST, stored)
+                self._counts[spacecraft] = FrameCounts()
+                self._unsaved.add(spacecraft)
+                self.lost += [spacecraft] if spacecraft else []
+
+    def _restore(self, spacecraft: str, state: serialization.Plain) -> None:
+        self._counts[spacecraft] = FrameCounts.from_plain(state["ledger"])
+        self._deduplicators[spacecraft] = Deduplicator(state["ledger"]["marks"], state["ledger"]["raw"])
+        if state["channels"] is not None:
+            self.name_limits.extend({spacecraft: state["channels"]})
+        if state["monitor"] is not None:
+            self._monitors[spacecraft] = self._start(spacecraft, state["monitor"])
+            self._statuses[spacecraft] = self._status(spacecraft)
+        for record in map(decode_record, state.get("held", ())):
+            # An earlier release held frames before they were checked.
+            for checked in self._monitor(spacecraft).receive(record) if isinstance(record, Telemetry) else [record]:
+                self.held.add(checked, time.monotonic(), is_due=True)
+
+    def adopt_alarms(self, events: Sequence[AlarmEvent]) -> None:
+        """Takes the latest event of each open alarm of the fleet."""
+        for name in self.lost:
+            self.name_limits.extend({name: ()})
+            self._monitor(name).adopt_alarms([event for event in events if event.spacecraft == name], time.time())
+            self._statuses[name] = self._status(name)
+        self.lost = []
 
     def apply(self, entries: Sequence[bytes], position: int, *, may_hold: bool = False) -> Applied:
         """Takes the next entries of the log, which end before `position`, and applies all that need not be held."""
-        now = time.monotonic()
-        for entry in map(decode_entry, entries):
-            for record in self._admit(entry):
-                self._unsaved.add(record.spacecraft)
-                self.held.add(record, now, is_due=isinstance(record, Tick) and self._has_work(record.spacecraft))
-        applied = Applied()
+        now, applied = time.monotonic(), Applied()
+        for stored in entries:
+            for record in self._records(stored):
+                self._unsaved.add(name := record.spacecraft)
+                for checked in (guarded := self._monitor(name)).receive(record):
+                    has_work = isinstance(checked, Tick) and self._has_work(name)
+                    self.held.add(checked, now, is_due=has_work or guarded.monitor.arrivals.is_waiting)
+                if isinstance(record, Activation):
+                    self._run(name, self.held.take(name), applied)
         for spacecraft, own in self.held.take_due(now, everything=not may_hold):
-            self._unsaved.add(spacecraft)
-            if times := [time_of(record) for record in own if isinstance(record, Telemetry | Tick)]:
-                self._last_times[spacecraft] = max(times)
-            if spacecraft not in self._monitors:
-                self._monitors[spacecraft] = self._start(spacecraft, None)
-            for outcome in self._monitors[spacecraft].apply(own):
-                self._take(spacecraft, outcome)
-                applied.events += outcome.events
-                applied.reports += outcome.reports
-            for record in (record for record in own if isinstance(record, Telemetry)):
-                LATENCY.observe(max(time.time() - record.received, 0.0))
-            self._statuses[spacecraft] = self._status(spacecraft)
-            applied.statuses.append(self._statuses[spacecraft])
+            self._run(spacecraft, own, applied)
         self.position = position
         return applied
+
+    def _records(self, stored: bytes) -> Iterator[Record]:
+        try:
+            entry = decode_entry(stored)
+        except DamageError as error:
+            named = re.search(rb"\xaaspacecraft[\xa1-\xbf]([ -~]+)", stored)
+            owner = named[1].decode() if named else ""
+            self._store.damage.note(owner, "log", error, "The frames or the action in it are lost", stored)
+            return
+        for record in self._admit(entry):
+            if (name := record.spacecraft) not in self._monitors and serialization.format_of(stored) == 1:
+                yield Limits(name, earlier_limits(self._current.config.of(name)))
+            yield record
+
+    def _monitor(self, spacecraft: str) -> GuardedMonitor:
+        if spacecraft not in self._monitors:
+            self._monitors[spacecraft] = self._start(spacecraft, None)
+        return self._monitors[spacecraft]
+
+    def _run(self, spacecraft: str, records: list[Record], applied: Applied) -> None:
+        self._unsaved.add(spacecraft)
+        if times := [time_of(record) for record in records if isinstance(record, Checked | Tick)]:
+            self._last_times[spacecraft] = max(times)
+        for outcome in self._monitors[spacecraft].apply(records):
+            self._take(spacecraft, outcome)
+            applied.events += outcome.events
+            applied.reports += outcome.reports
+        for record in (record for record in records if isinstance(record, Checked)):
+            LATENCY.observe(max(time.time() - record.received, 0.0))
+        self._statuses[spacecraft] = self._status(spacecraft)
+        applied.statuses.append(self._statuses[spacecraft])
 
     def _status(self, spacecraft: str) -> Status:
         matches = self._rule_check.of_spacecraft(spacecraft, self.name_limits.channels.get(spacecraft, ()))
@@ -154,7 +204,9 @@ class Shard:
             self._counts[name] += FrameCounts(Counter({REJECTED: record.count - seen.repeats("refusal", entry.origin)}))
         elif isinstance(record, Gaps):
             if not seen.repeats("gaps", entry.origin):
-                self._counts[name] += FrameCounts(gaps=Counter(record.missing))
+                self._counts[name] += FrameCounts(
+                    values=+Counter(bad_quality=record.bad_values), gaps=Counter(record.missing)
+                )
         elif isinstance(record, Telemetry):
             seen.raw_partition = entry.origin.partition if entry.origin else seen.raw_partition
             new = replace(record, block=record.block[seen.repeats("telemetry", entry.origin) :])
@@ -200,7 +252,7 @@ class Shard:
         self._unsaved.clear()
 
     def _state(self, spacecraft: str) -> bytes:
-        monitor = self._monitors[spacecraft].save() if spacecraft in self._statuses else None
+        monitor = self._monitors[spacecraft].save() if spacecraft in self._monitors else None
         channels = list(self.name_limits.channels[spacecraft]) if spacecraft in self.name_limits.channels else None
         seen = self._deduplicators[spacecraft]
         totals = self._counts[spacecraft].to_plain() | {"marks": seen.highest, "raw": seen.raw_partition}
@@ -269,6 +321,9 @@ class Shard:
 
 def with_counts_of(state: bytes, other: bytes) -> bytes:
     """A spacecraft's checkpoint, with the counts of frames that another partition had for the same name."""
-    own, more = (serialization.loads("checkpoint", CHECKPOINT_FORMAT, stored) for stored in (state, other))
+    try:
+        own, more = (serialization.loads("checkpoint", CHECKPOINT_FORMAT, stored) for stored in (state, other))
+    except DamageError:
+        return state
     own["ledger"] |= (FrameCounts.from_plain(own["ledger"]) + FrameCounts.from_plain(more["ledger"])).to_plain()
     return serialization.dumps("checkpoint", CHECKPOINT_FORMAT, own)

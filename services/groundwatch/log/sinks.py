@@ -7,7 +7,9 @@ from collections import deque
 
 from groundwatch.log.history_writer import HistoryWriter
 from groundwatch.monitor.outcome import Outcome
-from groundwatch_models.base.errors import GroundwatchError
+from groundwatch.store.damage import DamageLog
+from groundwatch.store.models.versions import MODEL_LOST
+from groundwatch_models.base.errors import DamageError, GroundwatchError
 
 _FAILURE_LOG_SECONDS = 60.0
 _MOST_WAITING_VALUES = 4_000_000
@@ -37,11 +39,9 @@ class HistorySink:
                 self._writer.take(spacecraft, outcome)
             except (OSError, GroundwatchError) as error:
                 self._fail(error)
-        elif len(outcome.monitored) or outcome.stored or outcome.ranges:
+        elif outcome.kept or outcome.ranges:
             self._waiting.append((spacecraft, outcome))
-            self._values += (
-                sum(block.values.size for block in (outcome.monitored, *outcome.stored)) + _VALUES_PER_OUTCOME
-            )
+            self._values += sum(block.values.size for block in outcome.kept) + _VALUES_PER_OUTCOME
 
     def flush(self) -> bool:
         """Whether all that was taken is durable, as it must be before a checkpoint."""
@@ -66,14 +66,19 @@ class HistorySink:
 
 
 class FailureLog:
-    """Logs each failing detector once a minute. The metrics count every failure."""
+    """Logs notices, and each failing detector once a minute. The metrics count every failure."""
 
-    def __init__(self) -> None:
+    def __init__(self, damage: DamageLog) -> None:
+        self._damage = damage
         self._logged: dict[tuple[str, str], float] = {}
 
     def take(self, spacecraft: str, outcome: Outcome) -> None:
+        for notice in outcome.notices:
+            logger.warning("%r: %s", spacecraft, notice.text)
         for failure in outcome.failures:
             now = time.monotonic()
-            if now - self._logged.get((spacecraft, failure.source), -math.inf) >= _FAILURE_LOG_SECONDS:
+            if isinstance(failure.error, DamageError):
+                self._damage.note(spacecraft, "model", failure.error, MODEL_LOST)
+            elif now - self._logged.get((spacecraft, failure.source), -math.inf) >= _FAILURE_LOG_SECONDS:
                 self._logged[spacecraft, failure.source] = now
                 logger.error("%s failed on %r: %r", failure.source, spacecraft, failure.error, exc_info=failure.error)

@@ -2,19 +2,24 @@
 
 import asyncio
 import sqlite3
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 from groundwatch.alarms.event import AlarmEvent, State
+from groundwatch.log.checksums import CHECKED, checksum, whole_text
 from groundwatch.log.passes import PassReports
 from groundwatch.log.serial_executor import pause
 from groundwatch.monitor.outcome import Status
+from groundwatch.store.damage import DamageLog
+from groundwatch_models.base.errors import DamageError
 from groundwatch_models.telemetry.rules import Severity
 
 ALARM_TABLES = """
 CREATE TABLE events (cursor INTEGER PRIMARY KEY, id TEXT NOT NULL, seq INTEGER NOT NULL, json TEXT NOT NULL,
-                     UNIQUE (id, seq));
+                     crc INTEGER, UNIQUE (id, seq));
 CREATE TABLE alarms (id TEXT PRIMARY KEY, seq INTEGER NOT NULL, cursor INTEGER NOT NULL, spacecraft TEXT NOT NULL,
                      state TEXT NOT NULL, severity TEXT NOT NULL, start REAL NOT NULL, final INTEGER NOT NULL,
                      channels TEXT NOT NULL);
@@ -59,9 +64,8 @@ class AlarmFilter:
 
 def index_event(database: sqlite3.Connection, event: AlarmEvent, cursor: int | None = None) -> None:
     """Adds an event under the given cursor, or the next one. A repeat changes nothing."""
-    added = database.execute(
-        "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)", (cursor, event.id, event.seq, event.model_dump_json())
-    )
+    row = cursor, event.id, event.seq, (text := event.model_dump_json()), checksum(text)
+    added = database.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)", row)
     if added.rowcount:
         database.execute(
             "INSERT INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET"
@@ -79,20 +83,20 @@ def index_event(database: sqlite3.Connection, event: AlarmEvent, cursor: int | N
 class FleetView:
     """Reads `ALARM_TABLES` and `PASS_TABLES`. For use on the event loop only."""
 
-    def __init__(self, database: sqlite3.Connection) -> None:
+    def __init__(self, database: sqlite3.Connection, damage: DamageLog | None = None) -> None:
+        """With `damage`, a row that is damaged is recorded there. Lists leave it out, and by itself it is an error."""
+        self._damage = damage
         self.statuses: dict[str, Status] = {}
         self.is_closing = False
         self.is_current = True
         """False while it is still reading past events, and may show alarms that have since been dealt with."""
-        self.passes = PassReports(database)
+        self.passes = PassReports(database, self._tell)
         self._database = database
         self._grown = asyncio.Event()
 
     def alarms(self) -> list[AlarmEvent]:
         """Each open alarm's latest event, the earliest start first."""
-        return self._events(
-            "SELECT json FROM alarms JOIN events USING (cursor) WHERE final = 0 ORDER BY start, alarms.id"
-        )
+        return self._events("FROM alarms JOIN events USING (cursor) WHERE final = 0 ORDER BY start, alarms.id")
 
     def count(self, wanted: AlarmFilter) -> int:
         where, parameters = wanted.to_sql()
@@ -103,7 +107,7 @@ class FleetView:
         where, parameters = wanted.to_sql()
         query = f"SELECT cursor FROM alarms WHERE {where} ORDER BY {_ORDERS[order]} LIMIT ? OFFSET ?"
         cursors = self._database.execute(query, [*parameters, limit or -1, offset]).fetchall()
-        return [self._database.execute("SELECT json FROM events WHERE cursor = ?", c).fetchone()[0] for c in cursors]
+        return [text for cursor in cursors for _, text in self._texts("FROM events WHERE cursor = ?", *cursor)]
 
     def open_counts(self) -> list[tuple[str, State, int]]:
         """How many open alarms each spacecraft has in each state."""
@@ -114,15 +118,15 @@ class FleetView:
         """The open alarm of each spacecraft that an operator should see first."""
         place = f"row_number() OVER (PARTITION BY spacecraft ORDER BY {_ORDERS['urgency']})"
         ranked = f"SELECT cursor, {place} AS place FROM alarms WHERE final = 0"
-        events = self._events(f"SELECT json FROM ({ranked}) CROSS JOIN events USING (cursor) WHERE place = 1")
+        events = self._events(f"FROM ({ranked}) CROSS JOIN events USING (cursor) WHERE place = 1")
         return {event.spacecraft: event for event in events}
 
     def alarm(self, alarm_id: str) -> AlarmEvent | None:
-        found = self._events("SELECT json FROM alarms JOIN events USING (cursor) WHERE alarms.id = ?", alarm_id)
+        found = self._events("FROM alarms JOIN events USING (cursor) WHERE alarms.id = ?", alarm_id, is_strict=True)
         return found[0] if found else None
 
     def history(self, alarm_id: str) -> list[AlarmEvent]:
-        return self._events("SELECT json FROM events WHERE id = ? ORDER BY seq", alarm_id)
+        return self._events("FROM events WHERE id = ? ORDER BY seq", alarm_id, is_strict=True)
 
     def cursor(self) -> int:
         """That of the newest event; 0 if there is none. Cursors rise, survive restarts, and may skip numbers."""
@@ -132,10 +136,12 @@ class FleetView:
         """The next events with their cursors. If there are none yet, waits up to `wait` seconds for one."""
         if self.cursor() <= cursor:
             await pause(self._grown, wait)
-        rows = self._database.execute(
-            "SELECT cursor, json FROM events WHERE cursor > ? ORDER BY cursor LIMIT ?", (cursor, limit)
-        )
-        return [(found, AlarmEvent.model_validate_json(text)) for found, text in rows]
+        rows = islice(self._texts("FROM events WHERE cursor > ? ORDER BY cursor", cursor), limit)
+        events = [(found, AlarmEvent.model_validate_json(text)) for found, text in rows]
+        if not events and self.cursor() > cursor:
+            # Only damaged ones are left, and the caller would ask again at once.
+            await pause(self._grown, wait)
+        return events
 
     def grew(self) -> None:
         """Wakes those who wait for events."""
@@ -150,5 +156,24 @@ class FleetView:
     def update(self, statuses: Iterable[Status]) -> None:
         self.statuses.update((status.spacecraft, status) for status in statuses)
 
-    def _events(self, query: str, *parameters: str) -> list[AlarmEvent]:
-        return [AlarmEvent.model_validate_json(text) for (text,) in self._database.execute(query, parameters)]
+    def _events(self, source: str, *parameters: str, is_strict: bool = False) -> list[AlarmEvent]:
+        return [
+            AlarmEvent.model_validate_json(text) for _, text in self._texts(source, *parameters, is_strict=is_strict)
+        ]
+
+    def _texts(self, source: str, *parameters: str | int, is_strict: bool = False) -> Iterator[tuple[int, str]]:
+        with closing(self._database.execute(f"SELECT cursor, events.id, {CHECKED} {source}", parameters)) as rows:
+            for cursor, alarm_id, stored, crc in rows:
+                if (text := whole_text(stored, crc)) is not None:
+                    yield cursor, text
+                    continue
+                owner = self._database.execute("SELECT spacecraft FROM alarms WHERE id = ?", (alarm_id,)).fetchone()
+                error = self._tell(owner[0] if owner else "", f"an event of the alarm {alarm_id}")
+                if is_strict:
+                    raise error
+
+    def _tell(self, spacecraft: str, what: str) -> DamageError:
+        error = DamageError(f"{what} is damaged: its checksum does not match")
+        if self._damage:
+            self._damage.note(spacecraft, "record", error, "Lists leave it out")
+        return error

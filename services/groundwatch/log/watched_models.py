@@ -8,8 +8,8 @@ from pathlib import Path
 from groundwatch.config.root import Config
 from groundwatch.log.serial_executor import SerialExecutor, pause
 from groundwatch.store.models.version import ModelVersion
-from groundwatch.store.models.versions import ModelStore
-from groundwatch_models.base.errors import FormatError, GroundwatchError
+from groundwatch.store.models.versions import MODEL_LOST, ModelStore
+from groundwatch_models.base.errors import DamageError, FormatError, GroundwatchError
 
 _ROUND_SECONDS = 0.5
 _SECONDS_PER_SPACECRAFT = 0.05
@@ -59,6 +59,8 @@ class WatchedModels(ModelStore):
     def _refresh(self, spacecraft: str) -> None:
         try:
             self._live[spacecraft] = super().live(spacecraft)
+        except DamageError as error:
+            self.damage.note(spacecraft, "model", error, MODEL_LOST)
         except (GroundwatchError, OSError) as error:
             self._is_away = isinstance(error, ConnectionError)
             self._note(spacecraft, f"cannot tell which model version of {spacecraft!r} is live: {error}")

@@ -25,6 +25,7 @@ from groundwatch_models.telemetry.scales import Scale
 
 _THREADED_VALUES = 1 << 17
 _MOST_SCORES = 32
+_NO_SAMPLES = Samples(np.empty(0), np.empty(0, bool), (), np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0)), {})
 
 Slot = tuple[str, int]
 """A detector's name, and the place of its scale."""
@@ -49,6 +50,7 @@ class DetectorSet:
             for place in range(len(self._scales))
             for name in config.detectors
             if (model and part_name(name, place) in model.usable_models) or not (place or DETECTORS[name].learns)
+            if not DETECTORS[name].on_arrival
         ]
         # A channel that two scales watch must not give findings under one key at both.
         twice = {name for scale in self._scales for name in scale.too_fast}
@@ -121,9 +123,11 @@ class DetectorSet:
         inputs = {place: stream.process(block) for place, stream in enumerate(self.streams)}
         every_frame = inputs[0][0]
         assert every_frame is not None
+        return self.recent(every_frame), self._detect(inputs, self._slots)
+
+    def recent(self, samples: Samples = _NO_SAMPLES) -> RecentFrames:
         lookbacks = {name: stream.lookback for stream in self.streams for name in stream.scale.followed}
-        recent = RecentFrames(every_frame, self.channels, lookbacks, self.streams[0].lookback)
-        return recent, self._detect(inputs, self._slots)
+        return RecentFrames(samples, self.channels, lookbacks, self.streams[0].lookback)
 
     def _detect(
         self, inputs: Mapping[int, tuple[Samples | None, Ints]], slots: list[Slot]
@@ -184,6 +188,7 @@ class DetectorSet:
     def readiness(self, frames: int) -> dict[str, str | None]:
         """For each detector, why it is not ready, `frames` after this model went live; None if it is."""
         training, running = self._config.training, {name for name, _ in self._detectors}
+        running |= {name for name in DETECTORS if DETECTORS[name].on_arrival}
         waiting = self.model.waiting if self.model else {}
         samples = int(frames / (self.model.frames_a_sample if self.model else 1))
         if self.model and self.model.is_outdated:

@@ -1,11 +1,49 @@
-"""Brings a monitor's checkpoint of format 1, which counted frames, to the present format, which counts seconds."""
+"""Brings a monitor's checkpoint of an earlier format to the next."""
+
+import json
+import zlib
 
 import numpy as np
 
+from groundwatch.config.root import Config
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.telemetry.cleaning.timeline import NO_TIME, Arrival
+
+
+def earlier_limits(config: Config) -> bytes:
+    """With the default under which earlier formats were written, so that their log gives the same alarms again."""
+    if "violations" in config.limits.model_fields_set:
+        return config.packed_limits
+    limits = json.loads(zlib.decompress(config.packed_limits))
+    limits["settings"]["violations"] = 3
+    return zlib.compress(json.dumps(limits).encode())
+
+
+def from_format_2(state: Plain, arrivals: Plain) -> Plain:
+    """Format 2 checked limits behind the sequencer. `arrivals` is the state of a new check on arrival."""
+    timeline = state["sequencer"]["timeline"]
+    (held, ahead, astray), (counted, *counts) = timeline["waiting"], timeline["counts"]
+    astray = [Arrival(*frame)._replace(is_counted=place < counted) for place, frame in enumerate(astray)]
+    contact = timeline.get("contact", (NO_TIME, -np.inf))
+    state["sequencer"]["timeline"] = timeline | {
+        "waiting": [held, ahead, astray, []],
+        "counts": counts,
+        "contact": contact,
+        "wait": (1, 0.0, 0.0),
+    }
+    arrivals["reception"]["copies"]["recent"] = state["sequencer"]["recent"]
+    arrivals["reception"]["clocks"]["state"]["now"] = timeline["times"][0]
+    arrivals["contact"] |= {"heard_at": state["last_received"], "taken_at": state["last_received"] or 0.0}
+    if limits := state["detectors"]["detectors"].pop("limits", None):
+        names, values = limits.get("inputs", ((), np.empty(0)))
+        held_inputs = {name: [[value, np.nan]] * 2 for name, value in zip(names, values.tolist(), strict=True)}
+        arrivals["check"]["held"]["inputs"] = held_inputs
+    arrivals |= {"units": state["units"], "limits": state["limits"]}
+    return state | {"arrivals": arrivals, "notices": []}
 
 
 def from_format_1(state: Plain) -> Plain:
+    """Format 1 counted frames, and not seconds."""
     steps = np.diff(state["tail"]["times"])
     step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
     book, panel = state["book"], state["panel"]

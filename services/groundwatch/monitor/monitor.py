@@ -3,35 +3,40 @@
 import heapq
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
+import numpy as np
+
 from groundwatch.alarms.alarm import ActionRecord
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.alarms.timelines import TREND, LiveTracker
+from groundwatch.alarms.live import LiveTracker
+from groundwatch.alarms.silence import SilenceChange
+from groundwatch.alarms.timelines import TREND
 from groundwatch.config.root import Config
-from groundwatch.monitor.migration import from_format_1
-from groundwatch.monitor.outcome import FAILED, Failure, Outcome, Status
+from groundwatch.monitor.arrivals import Arrivals
+from groundwatch.monitor.migration import earlier_limits, from_format_1, from_format_2
+from groundwatch.monitor.outcome import FAILED, Failure, Notice, Outcome, Status
 from groundwatch.monitor.passes.reporter import PassReporter
 from groundwatch.monitor.readings import Readings
-from groundwatch.monitor.records import Action, Activation, End, Limits, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.records import Action, Activation, Checked, End, Found, Limits, Record, Resume, Tick
 from groundwatch.monitor.stored.monitor import StoredMonitor
 from groundwatch.monitor.timeline_monitor import TimelineMonitor
 from groundwatch.monitor.trends import Trends
-from groundwatch.monitor.units import in_known_units
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detectors.limits.change import LimitChange
 from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
 from groundwatch_models.telemetry.cleaning.timeline import FrameOutcome
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 
 _CHANNEL_SCORES = 5
-_MOST_FORECASTS = 100
+_MOST_FORECASTS, _MOST_NOTICES = 100, 5
 _MOST_RUN_RECORDS = 64
 _LOOKAHEAD_FRAMES = 32_768
 
@@ -54,6 +59,7 @@ class Monitor:
         """`load` gets a version's name, and the running version, whose parts it may reuse."""
         self._spacecraft = spacecraft
         self._load = load
+        self.arrivals = Arrivals(spacecraft, config.of(spacecraft))
         self._set_up(config.of(spacecraft))
 
     def _set_up(self, config: Config) -> None:
@@ -64,9 +70,7 @@ class Monitor:
         self._passes = PassReporter(spacecraft, config, self._tracker)
         self._start(None)
         self._readings = Readings(config.metrics.channels)
-        self._last_received: float | None = None
-        self._units: dict[str, str] = {}
-        """By channel: that of the model, or else the first that a frame stated."""
+        self._notices: list[Notice] = []
         self._frames_under_model = 0
 
     def _start(self, model: ModelVersion | None) -> None:
@@ -75,11 +79,24 @@ class Monitor:
 
     def apply(self, *records: Record) -> Outcome:
         """The same as one by one, but the detectors run once over the frames of adjacent records."""
-        outcome = Outcome()
+        outcome, checked = Outcome(), []
+        for record in records:
+            checked += self.arrivals.receive(record)
+            if isinstance(record, Activation):
+                # The next frames are checked in its model's units.
+                self._take_all(checked, outcome)
+                checked = []
+        return self._take_all(checked, outcome)
+
+    def take(self, *records: Record) -> Outcome:
+        """The second half of `apply`, for what `arrivals` has given. It may come later, but not for an activation."""
+        return self._take_all(records, Outcome())
+
+    def _take_all(self, records: Iterable[Record], outcome: Outcome) -> Outcome:
         released: list[Block] = []
         waiting = deque(records)
         while waiting:
-            if isinstance(record := waiting.popleft(), Telemetry):
+            if isinstance(record := waiting.popleft(), Checked):
                 self._tick(record.received, released, outcome, is_pause=False)
                 released.append(self._sequence(record, outcome))
                 if not self._stored.dumps.are_too_large and (run := self._run_after(record, waiting)):
@@ -92,43 +109,53 @@ class Monitor:
                 self._sequencer.resume(record.time)
                 self._stored.dumps.resume(record.time)
                 self._passes.heard_at = max(self._passes.heard_at, record.time)
-            elif isinstance(record, Activation):
-                self._watch(released, outcome)
-                self._activate(record.version, outcome)
-            elif isinstance(record, Limits):
-                self._watch(released, outcome)
-                self._change_limits(record.packed, outcome)
-            elif isinstance(record, Action):
-                self._watch(released, outcome)
-                action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault, record.token)
-                outcome.events += self._tracker.act(record.alarm, action, record.seconds)
             else:
-                released.append(self._take(self._sequencer.end(), 0.0, outcome))
+                released.append(self._sequence(record, outcome))
                 self._watch(released, outcome)
-                while not self._stored.is_idle:
-                    self._stored.finish(outcome)
-                self._close_pass(outcome)
+                self._take_between_frames(record, outcome)
         return self._finish(released, outcome)
 
-    def pass_over(self, record: Record) -> Outcome:
-        """In place of an `apply` that broke: the frames that it would release are kept, but are not monitored."""
-        outcome, now = Outcome(), record.received if isinstance(record, Telemetry) else getattr(record, "time", 0.0)
-        released = []
-        if isinstance(record, Telemetry | Tick) and now and (self._sequencer.next_tick() or math.inf) <= now:
-            released.append(self._take(self._sequencer.tick(now), now, outcome))
-        if isinstance(record, Telemetry):
-            released.append(self._sequence(record, outcome))
+    def _take_between_frames(self, record: Record, outcome: Outcome) -> None:
+        if isinstance(record, Found):
+            change = record.change
+            is_next_frame = isinstance(change, LimitChange) and change.time > (self._live.last_frame or math.inf)
+            while is_next_frame and self._work_before(np.array([change.time]), outcome):
+                pass
+            self._tell(record, outcome)
+        elif isinstance(record, Activation):
+            self._activate(record.version, outcome)
+        elif isinstance(record, Limits):
+            self._change_limits(record.packed, outcome)
+        elif isinstance(record, Action):
+            action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault, record.token)
+            outcome.events += self._tracker.act(record.alarm, action, record.seconds)
         elif isinstance(record, End):
-            released.append(self._take(self._sequencer.end(), 0.0, outcome))
-        outcome.monitored = Block.concatenate(released)
+            while not self._stored.is_idle:
+                self._stored.finish(outcome)
+            self._close_pass(outcome)
+
+    def _tell(self, record: Found, outcome: Outcome) -> None:
+        if isinstance(record.change, SilenceChange):
+            outcome.events += self._tracker.take_silence(record.change)
+        else:
+            outcome.events += self._tracker.take_limit(record.change, self._live.detectors.recent())
+
+    def pass_over(self, record: Record) -> Outcome:
+        """In place of a `take` that broke: the frames that it would release are kept, but no detector sees them."""
+        outcome, now = Outcome(), record.received if isinstance(record, Checked) else getattr(record, "time", 0.0)
+        released = []
+        if isinstance(record, Checked | Tick) and now and (self._sequencer.next_tick() or math.inf) <= now:
+            released.append(self._take(self._sequencer.tick(now), now, outcome))
+        outcome.monitored = Block.concatenate([*released, self._sequence(record, outcome)])
         outcome.frames += Counter({FAILED: outcome.frames.pop(FrameOutcome.ACCEPTED, 0)})
+        if isinstance(record, Found):
+            self._tell(record, outcome)
+            outcome.ranges += self._tracker.take_ranges()
         return outcome
 
-    def sequence(self, record: Telemetry | End) -> tuple[Block, Outcome]:
-        """The first half of `apply`: the frames that are now in order. The caller must `watch` them all, in order."""
+    def sequence(self, record: Record) -> tuple[Block, Outcome]:
+        """The frames that this checked record puts in order. The caller must `watch` them all, in order."""
         outcome = Outcome()
-        if isinstance(record, End):
-            return self._take(self._sequencer.end(), 0.0, outcome), outcome
         return self._sequence(record, outcome), outcome
 
     def watch(self, block: Block) -> Outcome:
@@ -150,7 +177,7 @@ class Monitor:
         return self._tracker.alarms()
 
     def status(self) -> Status:
-        waiting = (self._sequencer, self._tracker, self._stored, self._passes)
+        waiting = (self.arrivals, self._sequencer, self._tracker, self._stored, self._passes)
         moments = [moment for part in waiting if (moment := part.next_tick()) is not None]
         scores, highest = self._tracker.scores(), dict[str, float]()
         for detector, own in self._live.detectors.scores().items():
@@ -160,7 +187,7 @@ class Monitor:
         return Status(
             self._spacecraft,
             self._live.last_frame,
-            self._last_received,
+            self.arrivals.contact.heard_at,
             self._model.version if self._model else None,
             self._live.detectors.readiness(self._frames_under_model),
             min(moments, default=None),
@@ -169,45 +196,50 @@ class Monitor:
             self._readings.numbers(),
             channel_scores=dict(Counter(highest).most_common(_CHANNEL_SCORES)),
             forecasts=sorted(self._trends.forecasts.values(), key=lambda forecast: forecast.time)[:_MOST_FORECASTS],
+            broken_limits=self._tracker.alarms_with_broken_limits(),
+            notices=self._notices,
         )
 
     @property
     def _model(self) -> ModelVersion | None:
         return self._live.detectors.model
 
-    def _sequence(self, record: Telemetry, outcome: Outcome) -> Block:
-        self._last_received, self._passes.heard_at = record.received or self._last_received, record.received
-        block = record.block
-        if not block.units.items() <= self._units.items():
-            self._units = {**block.units, **self._units}
-            block, failures = in_known_units(block, self._units)
-            outcome.failures += failures
-        return self._take(self._sequencer.add(block, record.received), record.received, outcome)
+    def _sequence(self, record: Record, outcome: Outcome) -> Block:
+        if isinstance(record, Checked):
+            self._passes.heard_at = record.received
+            sequenced = self._sequencer.add(record.block, record.standings, record.received)
+            return self._take(sequenced, record.received, outcome)
+        if isinstance(record, Found) and isinstance(record.change, LimitChange):
+            # The detectors catch up first, so that the alarms are the same however long frames have waited.
+            return self._take(self._sequencer.hurry(record.change.time), self._passes.heard_at, outcome)
+        return self._take(self._sequencer.end(), 0.0, outcome) if isinstance(record, End) else Block.empty()
 
-    def _run_after(self, last: Telemetry, records: deque[Record]) -> list[Telemetry]:
+    def _run_after(self, last: Checked, records: deque[Record]) -> list[Checked]:
         """The first records, for as long as they are like the last and only the sequencer has work between them."""
         run, due = [], self._tracker.next_tick() or math.inf
         for record in islice(records, _MOST_RUN_RECORDS):
             if not (
-                isinstance(record, Telemetry)
+                isinstance(record, Checked)
                 and 0 < last.received <= record.received < min(last.received + self._passes.least_wait, due)
                 and record.block.stored is None
                 and record.block.channels == last.block.channels
-                and record.block.units.items() <= self._units.items()
             ):
                 break
             run.append(last := record)
         return run
 
-    def _sequence_run(self, run: list[Telemetry], waiting: deque[Record], outcome: Outcome) -> Block:
-        sequenced, taken = self._sequencer.add_run([own.block for own in run], [own.received for own in run])
+    def _sequence_run(self, run: list[Checked], waiting: deque[Record], outcome: Outcome) -> Block:
+        parts = [own.block for own in run], [own.standings for own in run], [own.received for own in run]
+        sequenced, taken = self._sequencer.add_run(*parts)
         for _ in range(taken):
             waiting.popleft()
-        self._last_received = self._passes.heard_at = received = run[taken - 1].received
+        self._passes.heard_at = received = run[taken - 1].received
         return self._take(sequenced, received, outcome)
 
     def _take(self, sequenced: Sequenced, received: float, outcome: Outcome) -> Block:
         outcome.frames += sequenced.outcomes
+        outcome.aside += sequenced.aside
+        outcome.notices += [Notice(*notice) for notice in sequenced.notices]
         self._passes.count(sequenced.counts)
         for block, heads in sequenced.stored if self._config.stored.mode != "drop" else ():
             self._stored.dumps.add(block, heads, received)
@@ -217,6 +249,8 @@ class Monitor:
         self._watch(released, outcome)
         outcome.ranges += self._tracker.take_ranges()
         self._live.take_failures(outcome)
+        self.arrivals.report_to(outcome)
+        self._notices = sorted({*self._notices, *outcome.notices})[-_MOST_NOTICES:]
         return outcome
 
     def _tick(self, now: float, released: list[Block], outcome: Outcome, *, is_pause: bool) -> None:
@@ -245,21 +279,28 @@ class Monitor:
         released.clear()
         while len(rest):
             ahead = rest.times[:_LOOKAHEAD_FRAMES]
-            if not (before_dump := self.rows_before_dump(ahead)):
-                self._stored.finish(outcome)
-            elif not (of_pass := self._passes.rows_of_a_pass(ahead)):
-                self._close_pass(outcome)
-            elif not (of_day := self._trends.rows_of_a_day(ahead)):
-                self._close_day(float(ahead[0]), outcome)
-            else:
-                rows = min(before_dump, of_pass, of_day)
-                self._watch_live(rest[:rows], outcome)
-                rest = rest[rows:]
+            if not self._work_before(ahead[:1], outcome):
+                parts = self.rows_before_dump, self._passes.rows_of_a_pass, self._trends.rows_of_a_day
+                if rows := min(rows_of(ahead) for rows_of in parts):
+                    self._watch_live(rest[:rows].bare(), outcome)
+                    rest = rest[rows:]
+                else:
+                    self._close_day(float(ahead[0]), outcome)
         while self._stored.dumps.are_too_large:
             self._stored.finish(outcome)
         if len(whole):
             self._readings.take(whole)
             outcome.monitored = Block.concatenate([outcome.monitored, whole])
+
+    def _work_before(self, times: Floats, outcome: Outcome) -> bool:
+        """Monitors a dump or closes a pass, if one comes before the first of these frames."""
+        if not self.rows_before_dump(times):
+            self._stored.finish(outcome)
+        elif not self._passes.rows_of_a_pass(times):
+            self._close_pass(outcome)
+        else:
+            return False
+        return True
 
     def _close_day(self, time: float, outcome: Outcome) -> None:
         with _noted_in(outcome):
@@ -291,7 +332,7 @@ class Monitor:
         self._passes.use_model(model)
         self._trends.use_model(model, with_days=is_retrained and model.spacecraft == self._spacecraft)
         outcome.activated = model
-        self._units |= {channel.name: channel.unit for channel in model.channels.values() if channel.unit}
+        self.arrivals.use_channels(model.channels)
 
     @property
     def packed_limits(self) -> bytes:
@@ -306,7 +347,7 @@ class Monitor:
             self._restore(serialization.copied(self._state()) | {"limits": packed}, lambda _: model)
 
     def save(self) -> bytes:
-        return serialization.dumps("checkpoint", STATE_FORMAT, self._state())
+        return serialization.dumps("checkpoint", STATE_FORMAT, self._state() | {"arrivals": self.arrivals.save()})
 
     def _state(self) -> Plain:
         return {
@@ -317,20 +358,33 @@ class Monitor:
             "stored": self._stored.save(),
             "passes": self._passes.save(),
             "trends": self._trends.save(),
-            "last_received": self._last_received,
-            "units": self._units,
+            "notices": [vars(notice) for notice in self._notices],
             "frames_under_model": self._frames_under_model,
         }
 
     def restore(self, stored: bytes) -> None:
         state = serialization.loads("checkpoint", STATE_FORMAT, stored)
-        self._restore(from_format_1(state) if "book" in state else state, lambda version: self._load(version, None))
+        if is_migrated := "arrivals" not in state:
+            state.setdefault("limits", earlier_limits(self._config))
+            state = from_format_2(from_format_1(state) if "book" in state else state, self.arrivals.save())
+        self._restore(state, lambda version: self._load(version, None))
+        self.arrivals.use_channels(self._model.channels if self._model else {})
+        self.arrivals.restore(state["arrivals"])
+        if is_migrated:
+            self.arrivals.take_over(self._tracker.broken_limits())
+            self.arrivals.check_again([self._sequencer.waiting, *self._stored.dumps.blocks])
+
+    def adopt_alarms(self, events: Iterable[AlarmEvent], now: float) -> None:
+        """For a new monitor in place of one whose state is lost."""
+        self._tracker.adopt_alarms(events)
+        self.arrivals.take_over(self._tracker.broken_limits())
+        since = self._tracker.silent_since
+        self.arrivals.contact.take_over(since or now, is_silent=since is not None)
 
     def _restore(self, state: Plain, load: Callable[[str], ModelVersion | None]) -> None:
-        self._set_up(self._config.with_limits(state.get("limits", self.packed_limits)))
+        self._set_up(self._config.with_limits(state["limits"]))
         self._sequencer.restore(state["sequencer"])
-        self._last_received = state["last_received"]
-        self._units = state["units"]
+        self._notices = [Notice(**notice) for notice in state["notices"]]
         self._frames_under_model = state["frames_under_model"]
         try:
             if state["version"] and (model := load(state["version"])):

@@ -23,6 +23,15 @@ class Failure:
     error: Exception
 
 
+@dataclass(frozen=True, order=True)
+class Notice:
+    """What operators should know of the spacecraft's clocks, though it is no alarm."""
+
+    time: float
+    """By the wall clock."""
+    text: str
+
+
 @dataclass
 class Outcome:
     """All that one call caused."""
@@ -38,12 +47,19 @@ class Outcome:
     """The frames that reached the detectors, in order, with their values as received."""
     stored: list[Block] = field(default_factory=list)
     """Stored frames for the history, each block in order. They follow the ranges of their alarms."""
+    aside: list[Block] = field(default_factory=list)
+    """The other frames but copies. They are kept, and nothing is learned from them."""
+    notices: list[Notice] = field(default_factory=list)
     reports: list[PassReport] = field(default_factory=list)
     ranges: list[AlarmRange] = field(default_factory=list)
     """The ranges of the alarms that changed. A later range of an alarm replaces the earlier."""
     activated: ModelVersion | None = None
     """The model version that went live."""
     failures: list[Failure] = field(default_factory=list)
+
+    @property
+    def kept(self) -> list[Block]:
+        return [block for block in (*self.stored, *self.aside, self.monitored) if len(block)]
 
 
 @dataclass(frozen=True)
@@ -52,7 +68,7 @@ class Status:
     last_frame: float | None
     """Telemetry time."""
     last_received: float | None
-    """Wall-clock time."""
+    """Of the latest frame that was no copy."""
     model_version: str | None
     detectors: dict[str, str | None]
     """None for a detector that is ready, otherwise why it is not."""
@@ -70,3 +86,7 @@ class Status:
     """The few channels with the highest strengths."""
     forecasts: list[Forecast] = field(default_factory=list)
     """Of the channels that will reach a limit within the horizon, the soonest first."""
+    broken_limits: list[str] = field(default_factory=list)
+    """The alarms that hold one."""
+    notices: list[Notice] = field(default_factory=list)
+    """The latest few."""

@@ -3,11 +3,16 @@
 from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
+import msgspec
+
+from groundwatch.alarms.silence import SilenceChange
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
-from groundwatch_models.telemetry import Block
+from groundwatch_models.detectors.limits.change import LimitChange
+from groundwatch_models.telemetry import Block, Ints
 
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2
+"""Format 2 has the records that the check on arrival makes, and frames with their receipt."""
 
 Verb = Literal["ack", "shelve", "unshelve", "dismiss", "confirm", "undo"]
 """`undo` takes back the verdict on an alarm: its dismissal or its confirmation."""
@@ -18,7 +23,7 @@ class Telemetry:
     spacecraft: str
     block: Block
     received: float = 0.0
-    """The wall clock at intake. It only bounds the wait for stragglers."""
+    """The wall clock at intake; 0 in a replay."""
 
 
 @dataclass(frozen=True)
@@ -79,20 +84,40 @@ class End:
     spacecraft: str
 
 
-Record = Telemetry | Activation | Limits | Action | Tick | Resume | End
+@dataclass(frozen=True)
+class Checked:
+    """Frames that have met their limits, and have been dated. A monitor makes these of `Telemetry` as it arrives."""
+
+    spacecraft: str
+    block: Block
+    standings: Ints
+    received: float = 0.0
+
+
+@dataclass(frozen=True)
+class Found:
+    """What the check on arrival has found. It stands before the frame that showed it."""
+
+    spacecraft: str
+    change: LimitChange | SilenceChange
+
+
+Record = Telemetry | Activation | Limits | Action | Tick | Resume | End | Checked | Found
 
 _TYPES: dict[str, type[Record]] = {kind.__name__: kind for kind in get_args(Record)}
 
 
-def time_of(record: Telemetry | Tick) -> float:
+def time_of(record: Checked | Tick) -> float:
     """By the log's clock."""
-    return record.received if isinstance(record, Telemetry) else record.time
+    return record.received if isinstance(record, Checked) else record.time
 
 
 def encode_record(record: Record) -> bytes:
     data = {field.name: getattr(record, field.name) for field in fields(record)}
-    if isinstance(record, Telemetry):
+    if isinstance(record, Telemetry | Checked):
         data["block"] = record.block.to_plain()
+    elif isinstance(record, Found):
+        data["change"] = msgspec.to_builtins(record.change)
     return serialization.dumps("log record", RECORD_FORMAT, {"type": type(record).__name__, "fields": data})
 
 
@@ -102,6 +127,8 @@ def decode_record(stored: bytes) -> Record:
         data = record["fields"]
         if "block" in data:
             data["block"] = Block.from_plain(data["block"])
+        elif "change" in data:
+            data["change"] = msgspec.convert(data["change"], LimitChange if "turn" in data["change"] else SilenceChange)
         return _TYPES[record["type"]](**data)
     except (KeyError, TypeError) as error:
         raise FormatError(f"the log record is not one that this groundwatch knows: {error}") from error

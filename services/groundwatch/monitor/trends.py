@@ -75,8 +75,9 @@ class Trends:
         today, self._is_due = int(time // DAY_SECONDS), False
         day, self._open = self._open, None
         days = Days.merged([self._days, day.close()]) if day else self._days
-        self._days = days[np.abs(days.numbers - today) <= MOST_DAYS]
-        days = self._days[self._days.numbers < today]
+        # By their number and not their age, which one wrong date would change.
+        self._days = days[np.arange(len(days.numbers)) >= len(days.numbers) - MOST_DAYS]
+        days = self._days[(today - MOST_DAYS <= self._days.numbers) & (self._days.numbers < today)]
         modes = modes_of(days, [name for name in days.channels if self._is_mode(name)])
         for name in (name for name in days.channels if self._is_on and self._has_limits(name)):
             if forecast := self._foretell(name, Record.of(days, name, modes), time):

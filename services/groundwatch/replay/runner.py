@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import Outcome
-from groundwatch.monitor.records import Activation, End, Record, Telemetry
+from groundwatch.monitor.records import Activation, Checked, End, Record, Telemetry
 from groundwatch.store.history.memory import MemoryHistory
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelVersion
@@ -54,11 +54,16 @@ class Replay:
             yield self.apply(Activation(self._spacecraft, self.model.version))
 
     def feed(self, block: Block) -> Iterator[Outcome]:
-        return self._watch(*self.monitor.sequence(Telemetry(self._spacecraft, block)))
+        return self._receive(Telemetry(self._spacecraft, block))
 
     def end(self) -> Iterator[Outcome]:
-        yield from self._watch(*self.monitor.sequence(End(self._spacecraft)))
-        yield self.apply(End(self._spacecraft))
+        return self._receive(End(self._spacecraft))
+
+    def _receive(self, record: Record) -> Iterator[Outcome]:
+        for checked in self.monitor.arrivals.receive(record):
+            yield from self._watch(*self.monitor.sequence(checked))
+            if not isinstance(checked, Checked):
+                yield self._keep(self.monitor.take(checked))
 
     def _watch(self, block: Block, counts: Outcome) -> Iterator[Outcome]:
         yield counts
@@ -75,9 +80,9 @@ class Replay:
             yield self._keep(self.monitor.watch(block[:row]))
             block = block[row:]
         # With no live frames in between, the dumps must not pile up, and are learned from as they come.
-        if (outcome := self._keep(self.monitor.watch(block))).stored:
-            yield outcome
-            yield from self._run_jobs(self._jobs, True) if self._jobs else ()
+        yield (outcome := self._keep(self.monitor.watch(block)))
+        if outcome.stored and self._jobs:
+            yield from self._run_jobs(self._jobs, True)
 
     def _run_jobs(self, jobs: Jobs, pass_ended: bool) -> Iterator[Outcome]:
         attempts = sum(jobs.progress.outcomes.values())

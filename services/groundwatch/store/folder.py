@@ -5,11 +5,15 @@ import os
 import re
 import time
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
-from groundwatch_models.base.errors import FormatError, GroundwatchError
+import msgspec
+
+from groundwatch_models.base.errors import DamageError, FormatError, GroundwatchError
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.block import stable_hash
 
@@ -17,6 +21,8 @@ from groundwatch_models.telemetry.block import stable_hash
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9]+):/+(.*)", re.DOTALL)
 _LONGEST_WRITE_SECONDS = 3600
 _S3_CLIENT = {"connect_timeout": 3, "read_timeout": 20, "retries": {"total_max_attempts": 2}}
+
+_Fields = TypeVar("_Fields")
 
 
 def readable_part(name: str) -> str:
@@ -52,7 +58,7 @@ class Folder:
         if url and url[1].lower() != "s3":
             raise GroundwatchError(f"a data directory is a folder or s3://BUCKET/PATH, not {url[1]}://")
         self._files = _Bucket(url[2].rstrip("/")) if url else _Disk(Path(location))
-        self.describe, self.exists = self._files.describe, self._files.exists
+        self.describe, self.exists, self.written_at = self._files.describe, self._files.exists, self._files.written_at
         self.write, self.delete, self.walk = self._files.write, self._files.delete, self._files.walk
 
     def read(self, name: str) -> bytes | None:
@@ -66,8 +72,8 @@ class Folder:
         if isinstance(self._files, _Disk):
             self._files.delete_if_empty(folder)
 
-    def read_json(self, name: str, kind: str, newest_format: int, *keys: str) -> Plain | None:
-        """These keys, or else all, of a file that `write_json` made; None if there is none."""
+    def read_json(self, name: str, kind: str, newest_format: int, fields: type[_Fields]) -> _Fields | None:
+        """A file that `write_json` made; None if there is none. Those of earlier releases have no checksum."""
         if (stored := self.read(name)) is None:
             return None
         try:
@@ -77,12 +83,18 @@ class Folder:
                     f"{self.describe(name)}: the {kind} has format {data['format']}, "
                     f"but this groundwatch knows up to {newest_format}: upgrade"
                 )
-            return {key: data[key] for key in keys or data}
+            if "checksum" in data and data.pop("checksum") != _checksum(data):
+                raise ValueError("its checksum does not match")
+            return msgspec.convert(data, fields)
         except (ValueError, KeyError, TypeError) as error:
-            raise FormatError(f"{self.describe(name)}: the {kind} is damaged: {error!r}") from error
+            raise self.damage(name, f"the {kind} is damaged: {error}") from error
 
-    def write_json(self, name: str, format_version: int, data: Plain) -> None:
-        self.write(name, json.dumps({"format": format_version, **data}, indent=1).encode())
+    def damage(self, name: str, cause: object) -> DamageError:
+        return DamageError(f"{self.describe(name)}: {cause}", name)
+
+    def write_json(self, name: str, format_version: int, fields: object) -> None:
+        data = json.loads(json.dumps({"format": format_version, **msgspec.to_builtins(fields)}))
+        self.write(name, json.dumps(data | {"checksum": _checksum(data)}, indent=1).encode())
 
     def names(self, folder: str) -> list[str]:
         """What is directly inside a folder, sorted."""
@@ -90,6 +102,20 @@ class Folder:
             return sorted(name for name in self._files.names(folder) if not name.startswith("."))
         except (FileNotFoundError, NotADirectoryError):
             return []
+
+
+def _checksum(data: Plain) -> int:
+    return zlib.crc32(json.dumps(data).encode())
+
+
+def sync_folder(folder: Path) -> None:
+    """A file's new name is only durable once its folder is."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 class _Disk:
@@ -104,6 +130,9 @@ class _Disk:
 
     def exists(self, name: str) -> bool:
         return (self._root / name).exists()
+
+    def written_at(self, name: str) -> float:
+        return (self._root / name).stat().st_mtime
 
     def names(self, folder: str) -> list[str]:
         return [entry.name for entry in (self._root / folder).iterdir()]
@@ -125,12 +154,7 @@ class _Disk:
             unfinished.replace(path)
         finally:
             unfinished.unlink(missing_ok=True)
-        if os.name == "posix":
-            parent = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(parent)
-            finally:
-                os.close(parent)
+        sync_folder(path.parent)
 
     def delete(self, name: str) -> None:
         (self._root / name).unlink(missing_ok=True)
@@ -166,6 +190,10 @@ class _Bucket:
     def exists(self, name: str) -> bool:
         with self._reaching(name) as path:
             return self._s3.exists(path)
+
+    def written_at(self, name: str) -> float:
+        with self._reaching(name) as path:
+            return self._s3.modified(path).timestamp()
 
     def names(self, folder: str) -> list[str]:
         with self._reaching(folder) as path:

@@ -18,7 +18,7 @@ def update_summaries(archive: Archive, config: Config, learned: Mapping[str, Cha
         return
     parts, units = [], {drift.channel: drift.unit for drift in archive.daily.drifts()}
     for day in changed:
-        for block in archive.read_days(day * DAY_SECONDS, (day + 1) * DAY_SECONDS - 1e-6):
+        for block in archive.read_days(day * DAY_SECONDS, (day + 1) * DAY_SECONDS - 1e-6, with_aside=False):
             parts.append(Days.of(without_fills(block, config.rule, learned)))
             units |= block.units
     archive.daily.add(Days.merged(parts), changed)

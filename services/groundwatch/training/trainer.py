@@ -4,13 +4,14 @@ import copy
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from groundwatch.config.root import Config
 from groundwatch.store.history.archive import Archive, archived_spacecraft
+from groundwatch.store.history.retention import tidy
 from groundwatch.store.history.sampling import training_frames
+from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.jobs import Jobs
 from groundwatch.training.summaries import update_summaries
@@ -31,8 +32,7 @@ class _Seen:
     is_done: bool = False
     tidied_at: float = float("-inf")
     retry_at: float = float("-inf")
-    usable: str | None = None
-    """The live version, once it is known not to be outdated."""
+    has_lost_model: bool = False
 
 
 class Trainer:
@@ -62,35 +62,32 @@ class Trainer:
         pass_ended = now - seen.grew_at >= _PASS_END_SECONDS
         if seen.is_done or not (has_grown or pass_ended):
             return
+        is_tidy_due = pass_ended or now - seen.tidied_at >= _TIDY_SECONDS
+        if not (is_tidy_due or self._config.training.enabled):
+            return
+        model = self._live_model(spacecraft, seen)
         # First, so that jobs which keep failing do not let the history grow.
-        if pass_ended or now - seen.tidied_at >= _TIDY_SECONDS:
-            self._tidy(spacecraft, archive)
+        if is_tidy_due:
+            update_summaries(archive, self._config.of(spacecraft), model.channels if model else {})
+            tidy(archive, self._config.training.retention_days, training_frames(len(archive.latest_frames().channels)))
+            self._store.prune(spacecraft)
             seen.tidied_at = now
-        if self._config.training.enabled or self._is_outdated(spacecraft, seen):
-            self._run_jobs(spacecraft, archive, pass_ended)
+        # A model that is lost, or of an earlier release, is trained again even when training is frozen.
+        if self._config.training.enabled or seen.has_lost_model or (model and model.is_outdated):
+            self._run_jobs(spacecraft, archive, model, pass_ended)
         seen.is_done = pass_ended
 
-    def _tidy(self, spacecraft: str, archive: Archive) -> None:
-        channels = {}
-        with suppress(FormatError):
-            channels = self._store.load(spacecraft, live).channels if (live := self._store.live(spacecraft)) else {}
-        update_summaries(archive, self._config.of(spacecraft), channels)
-        archive.tidy(self._config.training.retention_days, training_frames(len(archive.latest_frames().channels)))
-        self._store.prune(spacecraft)
+    def _live_model(self, spacecraft: str, seen: _Seen) -> ModelVersion | None:
+        had_one = self._store.has_own(spacecraft)
+        model = self._store.load_live(spacecraft)
+        seen.has_lost_model = model is None and (had_one or seen.has_lost_model)
+        return model
 
-    def _is_outdated(self, spacecraft: str, seen: _Seen) -> bool:
-        """A model of an earlier release is trained again even when training is frozen."""
-        live = self._store.live(spacecraft)
-        if live and live != seen.usable and self._store.load(spacecraft, live).is_outdated:
-            return True
-        seen.usable = live
-        return False
-
-    def _run_jobs(self, spacecraft: str, archive: Archive, pass_ended: bool) -> None:
-        live, before = self._store.live(spacecraft), self._store.progress(spacecraft)
+    def _run_jobs(self, spacecraft: str, archive: Archive, current: ModelVersion | None, pass_ended: bool) -> None:
+        live, before = current.version if current else None, self._store.progress(spacecraft)
         jobs = Jobs(spacecraft, self._config, archive, copy.deepcopy(before))
         started = time.monotonic()
-        model = jobs.run_due(self._store.load(spacecraft, live) if live else None, pass_ended=pass_ended)
+        model = jobs.run_due(current, pass_ended=pass_ended)
         if jobs.progress.outcomes != before.outcomes:
             jobs.progress.training_seconds = time.monotonic() - started
             logger.info("%r: %s", spacecraft, jobs.progress.last_outcome)

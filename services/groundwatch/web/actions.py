@@ -63,6 +63,10 @@ def action_routes(backend: Backend) -> APIRouter:
             raise HTTPException(409, "this alarm has no dismissal or confirmation to undo")
         if verb != "undo" and not allows(alarm.state, verb):
             raise HTTPException(409, f"cannot {verb} an alarm that is {alarm.state}")
+        if verb == "dismiss" and (status := view.statuses.get(alarm.spacecraft)) and alarm.id in status.broken_limits:
+            raise HTTPException(
+                409, "cannot dismiss an alarm while its limit is broken: acknowledge or shelve it, or change the limit"
+            )
         fault = (body.fault or "").strip() or None
         action = Action(
             alarm.spacecraft,

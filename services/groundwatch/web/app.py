@@ -23,6 +23,7 @@ from groundwatch.web.history import history_routes, plot_routes
 from groundwatch.web.history_reader import HistoryReader
 from groundwatch.web.metrics.route import metrics_routes
 from groundwatch.web.models import model_routes
+from groundwatch.web.notices import KnownDamage, notice_routes
 from groundwatch.web.passes import pass_routes
 from groundwatch.web.tokens import Tokens
 from groundwatch.web.trends import trend_routes
@@ -47,9 +48,10 @@ def create_app(
     app.add_middleware(Access, tokens=tokens)
     app.add_middleware(SafeHeaders)
     store = ModelStore(data_dir, current.config.training.sister_of)
-    app.include_router(metrics_routes(backend, current, store))
+    damage = KnownDamage(store.damage, backend.view)
+    app.include_router(metrics_routes(backend, current, store, damage))
     if api:
-        _add_api(app, backend, current, store)
+        _add_api(app, backend, current, store, damage)
         app.include_router(console_routes(tokens))
 
     @app.exception_handler(RequestValidationError)
@@ -79,13 +81,14 @@ def create_app(
     return app
 
 
-def _add_api(app: FastAPI, backend: Backend, current: CurrentConfig, store: ModelStore) -> None:
+def _add_api(app: FastAPI, backend: Backend, current: CurrentConfig, store: ModelStore, damage: KnownDamage) -> None:
     reader = HistoryReader(store, current)
     # This only tells OpenAPI of the token, which `Access` has checked already.
     bearer = Depends(HTTPBearer(auto_error=False))
     for routes in (
         frame_routes(backend, current.config.input.max_message_bytes),
         fleet_routes(backend, current),
+        notice_routes(backend.view, damage),
         alarm_routes(backend),
         action_routes(backend),
         history_routes(backend, reader),

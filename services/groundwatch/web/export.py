@@ -3,13 +3,16 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import inf
 
 import numpy as np
 
+from groundwatch.ingest.messages.frames import iso_times
 from groundwatch.store.history.archive import Archive
-from groundwatch_models.telemetry.block import TEXT_FLOOR, take_columns
+from groundwatch_models.telemetry.block import INFINITY, MINUS_INFINITY, TEXT_FLOOR, Block, take_columns
 
 _ROWS_AT_ONCE = 10_000
+_ARRIVAL = ("received", "station", "stamped")
 
 
 def as_text(text: str) -> str:
@@ -21,25 +24,35 @@ def as_text(text: str) -> str:
     return text if not text or text[0].isalpha() else f"'{text}"
 
 
-def export_csv(archives: Mapping[str, Archive], channels: Sequence[str], start: float, end: float) -> Iterator[str]:
+def export_csv(
+    archives: Mapping[str, Archive], channels: Sequence[str], start: float, end: float, *, with_arrival: bool
+) -> Iterator[str]:
     """A row for each frame that has one of the channels, by spacecraft and time."""
     # Without the mark, Excel reads UTF-8 in the local code page.
-    yield "\ufeff" + _lines([["time", "spacecraft", *map(as_text, channels)]])
+    yield "\ufeff" + _lines([["time", "spacecraft", *_ARRIVAL * with_arrival, *map(as_text, channels)]])
     for spacecraft, archive in archives.items():
         for day in archive.read_days(start, end, channels):
-            texts = {code: as_text(text) for code, text in day.texts.items()}
+            texts = {code: as_text(text) for code, text in day.texts.items()} | {INFINITY: inf, MINUS_INFINITY: -inf}
             for block in (day[first : first + _ROWS_AT_ONCE] for first in range(0, len(day), _ROWS_AT_ONCE)):
                 values = take_columns(block.values, block.channels, channels)
-                rows = np.flatnonzero(~np.isnan(values).all(axis=1))
-                times = np.datetime_as_string(np.rint(block.times[rows] * 1e6).astype("datetime64[us]")).tolist()
+                block, values = block[rows := np.flatnonzero(~np.isnan(values).all(axis=1))], values[rows]
+                firsts = (
+                    iso_times(block.times),
+                    [as_text(spacecraft)] * len(block),
+                    *(_arrival(block) if with_arrival else ()),
+                )
                 yield _lines(
                     [
-                        time.removesuffix(".000000") + "Z",
-                        as_text(spacecraft),
+                        *first,
                         *(texts[value] if value >= TEXT_FLOOR else value if value == value else "" for value in row),
                     ]
-                    for time, row in zip(times, values[rows].tolist(), strict=True)
+                    for *first, row in zip(*firsts, values.tolist(), strict=True)
                 )
+
+
+def _arrival(block: Block) -> tuple[list[str], ...]:
+    stations = list(map(as_text, block.arrival_column("stations").tolist()))
+    return iso_times(block.arrival_column("received")), stations, iso_times(block.arrival_column("stamped"))
 
 
 def _lines(rows: Iterable[Iterable[object]]) -> str:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, HTTPException, Query, Response
@@ -20,6 +21,9 @@ _READERS = ThreadPoolExecutor(2, "history")
 """Few, since plots share the processor with the monitors."""
 
 _Result = TypeVar("_Result")
+_Arrival = Annotated[
+    bool, Query(description="Also each frame's receipt, its station, and its own time if that was wrong.")
+]
 
 
 class CsvStream(StreamingResponse):
@@ -46,11 +50,14 @@ def history_routes(backend: Backend, reader: HistoryReader) -> APIRouter:
         start: Annotated[datetime | None, Query(description="By default, a day before `end`.")] = None,
         end: Annotated[datetime | None, Query(description="By default, the latest frame.")] = None,
         points: Annotated[int, Query(ge=2, le=100_000, description="The most values to answer with.")] = 2000,
+        arrival: _Arrival = False,
     ) -> History:
         """A channel's values as received. Times are ISO 8601 (UTC if no zone is given) or Unix seconds."""
         first, last = _seconds(start, end)
         await check(spacecraft)
-        if history := await _read(lambda: reader.history(spacecraft, channel, first, last, points)):
+        if history := await _read(
+            lambda: reader.history(spacecraft, channel, first, last, points, with_arrival=arrival)
+        ):
             return history
         raise HTTPException(404, "channel: this spacecraft has none of this name")
 
@@ -60,14 +67,18 @@ def history_routes(backend: Backend, reader: HistoryReader) -> APIRouter:
         channel: Annotated[list[str], Query(max_length=1000)],
         start: Annotated[datetime | None, Query(description="By default, the earliest frame.")] = None,
         end: Annotated[datetime | None, Query(description="By default, the latest.")] = None,
+        arrival: _Arrival = False,
     ) -> Response:
         """Every value of these channels and spacecraft. Text that does not start with a letter gets an apostrophe."""
         first, last = _seconds(start, end)
         for name in spacecraft:
             await check(name)
-        archives = {name: reader.archive(name) for name in spacecraft}
+        archives = {name: reader.archive(name, is_strict=True) for name in spacecraft}
         span = -math.inf if first is None else first, math.inf if last is None else last
-        lines = export_csv(archives, list(dict.fromkeys(channel)), *span)
+        for archive in archives.values():
+            # Once the first line has gone, an error can no longer be told.
+            await _read(partial(archive.check, *span))
+        lines = export_csv(archives, list(dict.fromkeys(channel)), *span, with_arrival=arrival)
         return CsvStream(lines, headers={"Content-Disposition": 'attachment; filename="groundwatch.csv"'})
 
     return router

@@ -28,9 +28,20 @@ class ChannelEntry(BaseModel):
     subsystem: str | None
 
 
+class Arrival(BaseModel):
+    received: float | None
+    station: str | None
+    stamped: float | None = Field(description="The frame's own time, where that was wrong and has been replaced.")
+
+
 class History(Series):
     passes: list[tuple[float, float]] = Field(description="The first and last time of each stretch of contact.")
     limits: list[Limit]
+    arrivals: list[Arrival] | None = Field(None, description="One for each time, if they were asked for.")
+
+
+def _number(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 class HistoryReader:
@@ -42,8 +53,8 @@ class HistoryReader:
         self._current = current
         self._load = lru_cache(maxsize=4)(store.load)
 
-    def archive(self, spacecraft: str) -> Archive:
-        return Archive(self._store.location, spacecraft)
+    def archive(self, spacecraft: str, *, is_strict: bool = False) -> Archive:
+        return Archive(self._store.location, spacecraft, is_strict=is_strict)
 
     def channels(self, spacecraft: str) -> list[ChannelEntry]:
         model, frames = self._model(spacecraft), self.archive(spacecraft).latest_frames()
@@ -60,18 +71,25 @@ class HistoryReader:
         ]
 
     def history(
-        self, spacecraft: str, channel: str, start: float | None, end: float | None, points: int
+        self, spacecraft: str, channel: str, start: float | None, end: float | None, points: int, *, with_arrival: bool
     ) -> History | None:
         """None if the spacecraft has no such channel."""
-        archive, gap = self.archive(spacecraft), self._current.config.cleaning.pass_gap_seconds
+        archive, gap = self.archive(spacecraft, is_strict=True), self._current.config.cleaning.pass_gap_seconds
         if end is None:
             end = math.inf if start is not None else archive.latest() or 0.0
-        excerpt = Excerpt({channel: Reading(None, as_rate=False, gap_seconds=gap)}, points, gap)
+        excerpt = Excerpt(
+            {channel: Reading(None, as_rate=False, gap_seconds=gap)}, points, gap, with_arrival=with_arrival
+        )
         series = excerpt.read(archive, end - DAY_SECONDS if start is None else start, end).series(channel)
         if not series.times and all(entry.name != channel for entry in self.channels(spacecraft)):
             return None
+        limits = limits_of(channel, self._current.config.of(spacecraft))
+        arrivals = [
+            Arrival(received=_number(received), station=station or None, stamped=_number(stamped))
+            for received, station, stamped in (excerpt.kept.labels[excerpt.kept.rows_of(0)] if with_arrival else ())
+        ]
         return History(
-            **dict(series), passes=excerpt.passes.spans, limits=limits_of(channel, self._current.config.of(spacecraft))
+            **dict(series), passes=excerpt.passes.spans, limits=limits, arrivals=arrivals if with_arrival else None
         )
 
     def plots(self, alarm: AlarmEvent) -> AlarmPlots:

@@ -19,7 +19,7 @@ from groundwatch_models.telemetry.rules import ChannelRule, Role
 from tests import telemetry
 from tests.telemetry import RATES, START, block_of, change, cut
 
-pytestmark = pytest.mark.parametrize("name", DETECTORS)
+pytestmark = pytest.mark.parametrize("name", [name for name, own in DETECTORS.items() if not own.on_arrival])
 
 HISTORY_FRAMES = 4000
 RULES = {

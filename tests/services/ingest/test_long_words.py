@@ -101,15 +101,15 @@ def test_large_floats_stay_numbers(read, form):
 
 @pytest.mark.parametrize("form", [wide, frames, records])
 def test_integers_of_any_length(read, form):
-    wider, shortened, missing = read(form("a", [2**100 + 1, 10**280 + 1, 10**400])).column("a")
-    assert (wider, len(shortened), missing) == (str(2**100 + 1), 256, None)
+    wider, shortened, too_large = read(form("a", [2**100 + 1, 10**280 + 1, 10**400])).column("a")
+    assert (wider, len(shortened), too_large) == (str(2**100 + 1), 256, "inf")
 
 
 def test_frames_of_different_shapes():
     messages = [frames("a", [2**63 + 1]), frames("b", ["on"]), frames("a", [10**400]), frames("b", [2**63 + 3])]
     block = decode_messages([message.encode() for message in messages], InputSettings()).blocks["Sat"]
     found = [json.loads(frame)["values"] for frame in encode_frames("Sat", block)]
-    assert [values.get("a") or values.get("b") for values in found] == [str(2**63 + 1), "on", None, str(2**63 + 3)]
+    assert [values.get("a") or values.get("b") for values in found] == [str(2**63 + 1), "on", "inf", str(2**63 + 3)]
 
 
 @pytest.mark.parametrize("form", [wide, long, frames])

@@ -50,7 +50,7 @@ def fly(folder, clock, *, may_hold, restarts_at=None):
             assert any(map(monitors.held.of, monitors.frame_counts()))
             monitors = Shard(CurrentConfig(CONFIG), ModelStore(folder), monitors.checkpoint())
     assert {counts.frames["accepted"] for counts in monitors.frame_counts().values()} == {75}
-    return events, calls
+    return sorted(events, key=lambda own: (own[0], own[1]["spacecraft"])), calls
 
 
 def test_a_large_fleet_takes_few_calls_and_no_limit_rings_later(tmp_path, clock):
@@ -61,14 +61,12 @@ def test_a_large_fleet_takes_few_calls_and_no_limit_rings_later(tmp_path, clock)
     assert fly(tmp_path / "c", clock, may_hold=True, restarts_at=40)[0] == events
 
 
-def test_a_limit_is_not_held_when_the_log_lags(tmp_path, clock):
+def test_a_limit_rings_with_its_frame_though_no_call_is_to_spare(tmp_path, clock):
     spent = SimpleNamespace(spacecraft=set(), spend=lambda _: False)
     monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint(), budget=spent)
-    crossing = Telemetry("A", block_of(START + np.arange(8), v=[9] * 8), clock.now)
-    assert not monitors.apply([encode_entry(Entry(crossing))], 1, may_hold=True).events
-    clock.now += 20
-    tick = Tick("A", crossing.received + CONFIG.cleaning.reorder_wait_seconds)
-    assert [event.event for event in monitors.apply([encode_entry(Entry(tick))], 2, may_hold=True).events] == ["raised"]
+    entries = [encode_entry(Entry(Telemetry("A", block_of([START + v], v=[v]), clock.now))) for v in (4, 9)]
+    assert not monitors.apply(entries[:1], 1, may_hold=True).statuses
+    assert [event.event for event in monitors.apply(entries[1:], 2, may_hold=True).events] == ["raised"]
 
 
 def test_a_small_fleet_never_waits(tmp_path, clock):
@@ -78,14 +76,14 @@ def test_a_small_fleet_never_waits(tmp_path, clock):
         assert monitors.apply([encode_entry(Entry(frame))], number + 1, may_hold=True).statuses
 
 
-@pytest.mark.parametrize(("calls_left", "value", "seconds"), [(50, 4, 3), (0, 9, 3), (0, 4, 6)])
-def test_a_tick_that_would_be_held_waits_for_the_next_frame(tmp_path, clock, calls_left, value, seconds):
+@pytest.mark.parametrize(("calls_left", "seconds"), [(50, 3), (0, 6)])
+def test_a_tick_that_would_be_held_waits_for_the_next_frame(tmp_path, clock, calls_left, seconds):
     budget = SimpleNamespace(spacecraft=set(), left=lambda _: calls_left)
     monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint(), budget=budget)
     earlier = Telemetry("A", block_of(START + np.arange(20), v=[4] * 20), clock.now - 60)
     usual = Telemetry("A", block_of(START + np.arange(20, 40), v=[4] * 20), clock.now - 50)
     between = Telemetry("A", block_of(START + np.arange(40, 42), v=[4] * 2), clock.now - 40)
-    latest = Telemetry("A", block_of(START + np.arange(42, 45), v=[value] * 3), clock.now)
+    latest = Telemetry("A", block_of(START + np.arange(42, 45), v=[4] * 3), clock.now)
     monitors.apply([encode_entry(Entry(record)) for record in (earlier, usual, between, latest)], 4)
     assert not monitors.ticks_due(clock.now + seconds - 0.5)
     assert list(monitors.ticks_due(clock.now + seconds)) == ["A"]

@@ -19,7 +19,7 @@ from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.fit import train_model
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
-from groundwatch_models.detectors.limits.detector import Limits
+from groundwatch_models.detectors.stale.detector import Stale
 from tests.monitors import monitor_of
 from tests.telemetry import START, block_of, change, orbit
 
@@ -135,7 +135,8 @@ def test_history_is_durable_before_a_checkpoint(tmp_path):
 
 def test_alarms_go_on_and_checkpoints_wait_while_history_cannot_be_written(tmp_path, monkeypatch):
     monkeypatch.setattr("groundwatch.log.sinks._MOST_WAITING_VALUES", 1000)
-    (tmp_path / "history").write_text("in the way")
+    for name in ("history", "unfiled"):
+        (tmp_path / name).write_text("in the way")
     monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint())
     assert feed(monitors, [telemetry(range(50), [9] * 50), Entry(End("A"))]).events
     assert "cannot write history" in monitors.history.trouble and not monitors.history.is_full
@@ -154,8 +155,8 @@ def test_an_outage_does_not_count_against_the_wait_for_stragglers(empty_store, o
     monitors = Shard(CurrentConfig(CONFIG), empty_store, monitors.checkpoint())
     feed(monitors, [*outage, Entry(Tick("A", 160.0)), telemetry([4], [4], received=162.0), Entry(Tick("A", 170.0))])
     assert monitors.frame_counts()["A"].frames == Counter(accepted=7 - late, late=late)
-    # Only the pass's report still waits.
-    assert monitors.statuses()[0].next_tick in (None, 162.0 + 60)
+    # Only the pass's report, or the alarm of silence, still waits.
+    assert monitors.statuses()[0].next_tick in (162.0 + 86_400, 162.0 + 60)
 
 
 def test_a_tick_cannot_make_a_spacecraft(empty_store):
@@ -195,7 +196,8 @@ def test_failures_are_counted_and_logged_and_the_stream_goes_on(empty_store, mon
     feed(monitors, [telemetry([2], [4]), Entry(End("A"))])
     counts = monitors.frame_counts()["A"]
     assert (counts.frames, counts.failures) == ({"failed": 2, "accepted": 1}, {"model": 2, "monitor": 1})
-    assert [record.getMessage().split()[0] for record in caplog.records] == ["model", "monitor"]
+    of_model, of_monitor = caplog.messages
+    assert "missing" in of_model and of_monitor.startswith("monitor failed")
 
 
 def test_garbage_cannot_add_labels_without_end(empty_store):
@@ -210,7 +212,7 @@ def test_a_newer_checkpoint_is_refused(empty_store):
         Shard(CurrentConfig(CONFIG), empty_store, Checkpoint(1, {"A": serialization.dumps("checkpoint", 99, {})}))
 
 
-@pytest.mark.parametrize("broken", [(AlarmTracker, "observe"), (Limits, "process")])
+@pytest.mark.parametrize("broken", [(AlarmTracker, "observe"), (Stale, "process")])
 def test_a_monitor_that_breaks_loses_no_other_event_however_the_log_is_cut(empty_store, monkeypatch, broken):
     real = getattr(*broken)
 
@@ -225,7 +227,7 @@ def test_a_monitor_that_breaks_loses_no_other_event_however_the_log_is_cut(empty
     entries = [telemetry(range(400 * n, 400 * n + 400), [level] * 400, 100.0 + n) for n, level in enumerate(levels)]
 
     def run(size):
-        monitors = Shard(CurrentConfig(CONFIG), empty_store, Checkpoint())
+        monitors = Shard(CurrentConfig(CONFIG.with_changes(detectors=["limits", "stale"])), empty_store, Checkpoint())
         events = [event for at in range(0, 7, size) for event in feed(monitors, entries[at : at + size]).events]
         return events, monitors.frame_counts()["A"]
 

@@ -31,13 +31,17 @@ def test_an_open_alarm_follows_its_limit(new, events, restarts):
     old = config_of(volts={"warning": (7, 9)})
     monitor = monitor_of("SAT", old, None)
     (raised,) = monitor.apply(*frames(0)).events
-    assert not monitor.apply(Limits("SAT", config_of(**new).packed_limits)).events
+    at_once = monitor.apply(Limits("SAT", config_of(**new).packed_limits)).events
+    assert bool(at_once) == (not new)
     if restarts:
         state, monitor = monitor.save(), monitor_of("SAT", old, None)
         monitor.restore(state)
-    later = monitor.apply(*frames(500), *frames(1000), *frames(1500)).events
+    later = at_once + monitor.apply(*frames(500), *frames(1000), *frames(1500)).events
     assert [(event.event, event.severity) for event in later] == events
     assert {event.id for event in later} <= {raised.id}
+    for event in (event for event in later if event.event == "recovered"):
+        how = "changed" if new else "removed"
+        assert event.summary == f"The limit was {how} while it was broken: volts is 6, below its warning limit of 7"
 
 
 def test_the_learned_detectors_go_on_undisturbed():

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from groundwatch.config.root import Config
@@ -77,6 +77,7 @@ def test_records_applied_together_give_what_they_give_one_by_one(store, versions
 
 
 @given(st.integers(0, 2**32))
+@example(seed=2377)
 def test_a_trickle_applied_together_leaves_the_state_that_it_does_frame_by_frame(store, seed):
     """With stragglers, repeats, a playback, a wild clock and silences."""
     random, config = np.random.default_rng(seed), CONFIG.with_changes(detectors=["limits"])
@@ -119,7 +120,7 @@ def test_limits_work_with_no_model_and_beside_a_failing_detector(store, monkeypa
     monkeypatch.setattr(Stale, "process", lambda *_: 1 / 0)
     monitor = monitor_of("SAT", CONFIG, store)
     outcome = monitor.apply(Telemetry("SAT", faulty()))
-    assert [failure.source for failure in outcome.failures] == ["stale"]
+    assert {failure.source for failure in outcome.failures} == {"stale"}
     assert outcome.events[0].detectors == ["limits"]
     readiness = monitor.status().detectors
     assert readiness["limits"] is None and "division" in readiness["stale"] and readiness["lda"]
@@ -127,8 +128,9 @@ def test_limits_work_with_no_model_and_beside_a_failing_detector(store, monkeypa
 
 def test_ticks_release_frames_and_end_a_shelving(store):
     monitor = monitor_of("SAT", CONFIG, store)
-    assert not monitor.apply(Telemetry("SAT", faulty()[490:510], received=100)).events
-    (raised,) = monitor.apply(Tick("SAT", monitor.status().next_tick)).events
+    outcome = monitor.apply(Telemetry("SAT", faulty()[490:510], received=100))
+    (raised,) = outcome.events
+    assert [len(outcome.monitored), len(monitor.apply(Tick("SAT", monitor.status().next_tick)).monitored)] == [10, 10]
     assert monitor.apply(Tick("SAT", 200)).reports
     monitor.apply(Action("SAT", raised.id, "shelve", 200, who="night shift", seconds=60))
     assert monitor.status().next_tick == 260

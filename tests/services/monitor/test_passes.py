@@ -72,4 +72,5 @@ def test_unbroken_contact_is_reported_each_day_and_a_silence_ends_a_pass(model):
     monitor = Monitor("SAT", CONFIG, None)
     monitor.apply(Telemetry("SAT", one_pass(0), 1000), Tick("SAT", 1003))
     (report,) = monitor.apply(Tick("SAT", monitor.status().next_tick)).reports
-    assert (report.not_clustered, monitor.status().next_tick) == ("the detector subspace has no model", None)
+    # What is left to wait for is a day of silence.
+    assert (report.not_clustered, monitor.status().next_tick) == ("the detector subspace has no model", 1000 + 86_400)

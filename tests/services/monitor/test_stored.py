@@ -77,7 +77,7 @@ def test_a_fault_out_of_contact_has_its_own_start_and_end_and_the_history_has_ea
     whole = flight(0, 710, (130, 170))
     run = Run().through(delivered(whole, order=order))
     assert run.alarms == [(130, 170, True)]
-    assert run.events[-1].summary.startswith("Out of contact, and over: volts is 6")
+    assert run.events[-1].summary.startswith("Out of contact, and over: volts was 6")
     times = np.sort(Block.concatenate(run.kept).times)
     assert times[times < MIDNIGHT + 400 * 60].tolist() == whole.times[: 400 * 6].tolist()
     assert [round((span.end - span.start) / 60) for span in run.ranges.values()] == [40]
@@ -90,20 +90,20 @@ def test_an_incident_that_both_show_is_one_alarm(fault, order):
     assert (start, end) == fault
 
 
-def test_a_fault_that_outlasts_its_dump_stands_until_the_next_and_the_live_frames_join_it():
+def test_a_fault_that_outlasts_its_dump_stands_until_newer_values_end_it_and_the_next_dump_tells_when():
     run = Run().through(flight(0, 10), stored(flight(10, 60, (40, 200))))
     assert run.alarms == [(40, None, True)]
     assert "not over when the record ends" in run.events[-1].summary
     assert run.through(flight(100, 110, (40, 200))).alarms == [(40, None, True)]
     assert run.events[-1].summary.endswith("It began out of contact")
-    assert run.through(flight(300, 310)).alarms == [(40, None, True)]
+    assert run.through(flight(300, 310)).alarms == [(40, 110, True)]
     assert run.through(stored(flight(60, 310, (40, 200))), flight(400, 410)).alarms == [(40, 200, True)]
 
 
 @pytest.mark.parametrize("is_marked", [True, False])
 def test_a_playback_of_what_was_monitored_raises_nothing_and_is_not_kept_again(is_marked):
     run = Run().through(flight(0, 1500, (30, 40))).act("ack")
-    events, playback = len(run.events), flight(0, 600, (30, 40), (90, 95))
+    events, playback = len(run.events), flight(0, 600, (30, 40))
     run.through(flight(1500, 1510), stored(playback) if is_marked else playback, flight(1510, 1530))
     assert len(run.events) == events
     assert len(Block.concatenate(run.kept)) == 1530 * 6
@@ -115,13 +115,13 @@ def test_a_dump_that_comes_twice_raises_once_and_a_finer_one_is_kept():
     kept = len(Block.concatenate(run.through(flight(200, 210), dump).kept))
     assert (run.alarms, kept) == ([(40, 50, True)], 120 * 6)
     run.through(stored(flight(35, 55, (40, 50), step=1)))
-    assert (run.alarms, len(Block.concatenate(run.kept))) == ([(40, 50, True)], kept + 1200)
+    assert (run.alarms, len(Block.concatenate(run.kept))) == ([(40, 50, True)], kept + 1200 - 120)
 
 
 def test_an_alarm_that_was_cleared_is_not_raised_again_by_its_dump_but_another_excursion_is():
     faults = (90, 103), (140, 150)
     run = Run().through(flight(0, 10), flight(100, 110, *faults)).act("ack")
-    assert run.through(stored(flight(10, 110, *faults))).alarms == [(100, 103, False)]
+    assert run.through(stored(flight(10, 110, *faults))).alarms == [(90, 103, False)]
     assert min(span.start for span in run.ranges.values()) == MIDNIGHT + 90 * 60
     assert run.through(flight(200, 210), stored(flight(110, 200, *faults))).alarms[1:] == [(140, 150, True)]
 
@@ -133,9 +133,10 @@ def test_a_worse_limit_out_of_contact_rings_an_acknowledged_alarm():
     assert (len(run.alarms), run.events[-1].state, run.events[-1].severity) == (1, "ringing", "critical")
 
 
-def test_a_dismissed_alarm_stays_quiet_while_its_fault_goes_on():
-    run = Run().through(flight(0, 10), stored(flight(10, 60, (40, 500)))).act("dismiss")
-    assert run.through(stored(flight(60, 600, (40, 500)))).events[-1].event == "dismissed"
+def test_a_limit_that_a_dump_leaves_broken_cannot_be_dismissed_and_rings_no_more_once_acknowledged():
+    run = Run().through(flight(0, 10), stored(flight(10, 60, (40, 500)))).act("dismiss").act("ack")
+    run.through(stored(flight(60, 600, (40, 500))))
+    assert [event.event for event in run.events] == ["raised", "acknowledged", "recovered", "cleared"]
 
 
 def test_kinds_of_packet_that_are_dumped_apart_are_each_monitored():

@@ -15,7 +15,7 @@ from groundwatch.training.jobs import Jobs
 from groundwatch.training.trainer import Trainer
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.telemetry.block import Block
-from tests.telemetry import change, cut, orbit
+from tests.telemetry import change, cut, let_days_pass, orbit
 
 CONFIG = Config(detectors=("limits", "stale", "subspace", "shape"))
 
@@ -167,5 +167,6 @@ def test_history_expires_with_its_folders_though_the_live_model_is_damaged(tmp_p
         part.write_bytes(b"damaged")
     for first in (0, 1_000_000):
         Archive(tmp_path, "SAT").append(orbit(10, first=first))
+    let_days_pass(tmp_path, 91)
     Trainer(CONFIG, tmp_path).run_round()
     assert len(list(tmp_path.glob("history/*/????-??-??"))) == 1

@@ -22,12 +22,11 @@ CONFIG = Config.model_validate(
 
 
 @asynccontextmanager
-async def serving(data_dir, token=None, read_token=None, named=None):
-    driver, stop = EmbeddedDriver(CurrentConfig(CONFIG), data_dir), asyncio.Event()
+async def serving(data_dir, token=None, read_token=None, named=None, config=None):
+    current = CurrentConfig(config or CONFIG)
+    driver, stop = EmbeddedDriver(current, data_dir), asyncio.Event()
     working = asyncio.create_task(driver.run(stop))
-    transport = httpx.ASGITransport(
-        create_app(driver, CurrentConfig(CONFIG), data_dir, Tokens(token, read_token, named))
-    )
+    transport = httpx.ASGITransport(create_app(driver, current, data_dir, Tokens(token, read_token, named)))
     try:
         async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8686") as client:
             yield client, driver
@@ -36,10 +35,18 @@ async def serving(data_dir, token=None, read_token=None, named=None):
         await working
 
 
-def frames(spacecraft="A", count=200, value=9):
+def frames(spacecraft="A", count=200, value=9, first=0):
     return [
-        {"spacecraft": spacecraft, "time": 1_700_000_000 + second, "values": {"v": value}} for second in range(count)
+        {"spacecraft": spacecraft, "time": 1_700_000_000 + second, "values": {"v": value}}
+        for second in range(first, first + count)
     ]
+
+
+async def mend_limit(client, driver):
+    """So that the alarm of `raise_alarm` may be dismissed."""
+    cursor = driver.view.cursor()
+    await client.post("/api/v1/frames", json=frames(value=4, first=200))
+    await driver.view.events_after(cursor, wait=60)
 
 
 async def raise_alarm(client, driver, spacecraft="A", value=9):

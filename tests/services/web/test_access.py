@@ -5,7 +5,7 @@ import pytest
 from groundwatch.config.tokens import TokenSettings
 from groundwatch.web.tokens import COOKIE_SECONDS, Tokens
 from groundwatch_models.base.errors import GroundwatchError
-from tests.services.web.serving import frames, raise_alarm, serving
+from tests.services.web.serving import frames, mend_limit, raise_alarm, serving
 
 pytestmark = pytest.mark.anyio
 
@@ -108,7 +108,8 @@ async def test_an_action_records_its_token_whatever_name_it_gives(tmp_path):
     async with serving(tmp_path, token="x" * 9, named=NAMED) as (client, driver):
         client.headers.update(bearer("x"))
         alarm = await raise_alarm(client, driver)
-        await client.post(f"{alarm}/ack")
+        await client.post(f"{alarm}/shelve")
+        await mend_limit(client, driver)
         del client.headers["Authorization"]
         await client.post("/console/session", headers=bearer("ada"))
         actions = (await client.post(f"{alarm}/dismiss", json={"who": "root"})).json()["actions"]

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from groundwatch.web.server import listen
 from groundwatch_models.base.errors import GroundwatchError
-from tests.services.web.serving import frames, raise_alarm, serving
+from tests.services.web.serving import frames, mend_limit, raise_alarm, serving
 
 pytestmark = pytest.mark.anyio
 
@@ -19,6 +19,10 @@ async def test_actions_answer_with_their_effect(tmp_path):
         shelved = (await client.post(f"{alarm}/shelve", content=b'{"seconds": 60, "why": "<b>\\"known\\""}')).json()
         assert (shelved["schema"], shelved["state"], shelved["actions"][0]["why"]) == (1, "shelved", '<b>"known"')
         assert (await client.post(f"{alarm}/ack", json={})).json()["state"] == "acknowledged"
+        refused = await client.post(f"{alarm}/dismiss")
+        assert refused.status_code == 409 and "while its limit is broken" in refused.json()["detail"]
+        await client.post(f"{alarm}/shelve")
+        await mend_limit(client, driver)
         assert (await client.post(f"{alarm}/dismiss")).json()["state"] == "dismissed"
         assert (await client.post(f"{alarm}/ack")).status_code == 409
         assert (await client.get("/api/v1/alarms")).json() == []
@@ -107,6 +111,26 @@ async def test_a_verdict_is_listed_until_it_is_undone(tmp_path):
         assert (await client.get("/api/v1/verdicts?spacecraft=B")).json() == []
         assert (await client.post(f"{alarm}/undo")).status_code == 200
         assert (await client.get("/api/v1/verdicts")).json() == []
+
+
+async def test_history_and_its_export_say_how_each_frame_came_and_bad_values_are_counted(tmp_path):
+    sent = [frame | {"station": "=A", "received": frame["time"] + 2} for frame in frames(count=30, value=4)]
+    sent[20] |= {"time": 5, "values": {"v": 9}}
+    sent[25]["values"]["v"], sent[26]["values"]["v"] = {"value": 0, "quality": "Bad"}, "inf"
+    query = {"spacecraft": "A", "channel": "v", "arrival": True}
+    async with serving(tmp_path) as (client, driver):
+        await client.post("/api/v1/frames", json=sent)
+        await driver.view.events_after(0, wait=60)
+        assert 'repair="bad_quality",spacecraft="A"} 1.0' in (await client.get("/metrics")).text
+        (notice,) = (await client.get("/api/v1/notices")).json()
+        assert (notice["spacecraft"], notice["kind"]) == ("A", "clock") and "not set" in notice["text"]
+    async with serving(tmp_path) as (client, _):
+        history = (await client.get("/api/v1/history", params=query)).json()
+        lines = (await client.get("/api/v1/history.csv", params=query)).text.splitlines()
+    assert (history["times"][20], history["values"][20]) == (1_700_000_020, 9)
+    assert history["arrivals"][20] == {"received": 1_700_000_022, "station": "=A", "stamped": 5}
+    assert lines[21] == '"2023-11-14T22:13:40Z","A","2023-11-14T22:13:42Z","\'=A","1970-01-01T00:00:05Z",9.0'
+    assert len(lines) == 30 and lines[26].endswith('"",inf')
 
 
 async def test_history_is_read_by_any_name_and_any_notation_of_time(tmp_path):

@@ -1,192 +1,263 @@
-"""Checks raw values against the user's limits."""
+"""Checks each value against the user's limits as it arrives."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
-from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.episodes import Edge, Episodes
-from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
-from groundwatch_models.detectors.limits.conditional import ConditionalLimits, Latest, counts_of
-from groundwatch_models.detectors.limits.ranges import INSIDE, describe_range, judge_ranges, with_hysteresis
-from groundwatch_models.detectors.limits.settings import LimitSettings
-from groundwatch_models.telemetry import TEXT_FLOOR, Bools, Floats, Samples
-from groundwatch_models.telemetry.block import text_code
-from groundwatch_models.telemetry.rules import Role, Severity
+from groundwatch_models.detection.protocol import Context, Coverage
+from groundwatch_models.detectors.limits.change import LimitChange, Turn
+from groundwatch_models.detectors.limits.conditional import Latest
+from groundwatch_models.detectors.limits.excursions import Excursion, Excursions, Reading, Step
+from groundwatch_models.detectors.limits.held import HeldValues
+from groundwatch_models.detectors.limits.ranges import INSIDE, OUTSIDE
+from groundwatch_models.detectors.limits.sentences import describe
+from groundwatch_models.detectors.limits.table import Limit, LimitTable
+from groundwatch_models.telemetry import TEXT_FLOOR, Block, Floats, Ints, Samples
+from groundwatch_models.telemetry.block import INFINITIES
+from groundwatch_models.telemetry.cleaning.dating import ClockFault, Dates, Standing
+from groundwatch_models.telemetry.rules import LIMIT_FIELDS, Severity
 
-_VALUE, _TIME, _PATIENCE = range(3)
-_OVERDUE_INTERVALS = 2.5
-_LEAST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 10.0, 900.0
+_CURRENT, _ANY = range(2)
 
 
-class _Test(NamedTuple):
+class _Judged(NamedTuple):
+    block: Block
+    dates: Dates
+    values: Floats
+    strengths: Floats
+    modes: Mapping[str, Ints]
+    inputs: Latest
+    received: float
+
+
+class _Told(msgspec.Struct):
+    """Of a limit that is broken, what its end must say if the limit is gone by then."""
+
     channel: str
     severity: Severity
-    counts: tuple[int, int]
-    bounds: tuple[float, float, float, float] = (-math.inf, math.inf, -math.inf, math.inf)
-
-    @property
-    def key(self) -> str:
-        return f"{self.severity.value}:{self.channel}"
+    summary: str
+    rule: str | None = None
 
 
-class Limits:
-    """One test for each channel and severity. It needs no model, and takes up channels as they appear."""
+class LimitCheck:
+    """It needs no model, takes up channels as they appear, and is blind to where blocks were cut."""
 
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
         return {}
 
     def __init__(self, model: Plain, context: Context) -> None:
-        self._context = context
-        self._settings = context.settings(LimitSettings)
-        self._begin(tuple(context.channels))
-
-    def _begin(self, channels: tuple[str, ...]) -> None:
-        self._episodes = Episodes(0, raise_after=1, clear_after=1, clear_below=INSIDE)
-        self._known: dict[str, None] = {}
-        self._tests: list[_Test] = []
-        self._conditional: dict[str, tuple[ConditionalLimits, slice]] = {}
-        """With the columns of their tests."""
-        self._inputs = dict.fromkeys(self._context.condition_channels, math.nan)
-        """The latest values of the channels that conditions name, which may come before those that depend on them."""
-        self._texts: dict[float, str] = {}
-        """Of the states that may be repeated when they are overdue."""
-        self._withdrawn: list[Any] = []
-        """The key, start and end of each open finding whose limit is gone."""
-        self._latest = np.empty((0, 3))
-        self._take_up(channels)
+        self._context, self._table = context, LimitTable(context)
+        self._held = HeldValues(context.condition_channels)
+        self._excursions: dict[int, Excursions] = {}
+        """By the limit's place in the table, for those that were ever broken."""
+        self._busy: set[int] = set()
+        self._told: dict[str, _Told] = {}
+        self._newest = np.empty((2, 0))
+        """For each limit, the time of its latest current value, and of the latest of any that kept it."""
+        self._now = -math.inf
 
     def coverage(self) -> Coverage:
-        watched = dict.fromkeys(test.channel for test in self._tests)
+        watched = dict.fromkeys(self._table.channels)
         skipped = [channel.name for channel in self._context.targets() if channel.name not in watched]
         return Coverage(list(watched), dict.fromkeys(skipped, "no limits are configured"))
 
-    def process(self, samples: Samples) -> list[Finding]:
-        self._take_up(samples.channels)
-        findings = [Finding(Phase.CLOSED, key, 0, start, last) for key, start, last in self._withdrawn]
-        self._withdrawn = []
-        latest = self._follow_inputs(samples)
-        if not self._tests:
-            return findings
-        raw = np.array(samples.raw_of([test.channel for test in self._tests]), order="C")
-        _repeat_overdue(samples.times.copy(), samples.pass_start.copy(), raw, self._latest)
-        strengths, counts = judge_ranges(raw, *self._bounds), self._counts
-        modes, texts = {}, samples.texts
-        if self._conditional:
-            counts, texts = np.repeat(counts, len(raw), axis=0), self._texts | dict(texts)
-            for name, (limits, columns) in self._conditional.items():
-                strengths[:, columns], modes[name] = limits.judge(raw[:, columns.start], latest)
-                counts[:, columns] = limits.counts[modes[name], None]
-            held = self._latest[:, _VALUE]
-            self._texts = {code: texts[code] for code in held[held >= TEXT_FLOOR].tolist() if code in texts}
-        for edge in self._episodes.update(samples.times, strengths, counts=counts):
-            findings.append(self._describe(edge, float(raw[edge.step, edge.test]), modes, latest, texts))
-        return sorted(findings, key=lambda finding: (finding.row, finding.key))
+    def check(self, block: Block, dates: Dates, received: float) -> list[tuple[int, LimitChange]]:
+        """Each change with the row that brought it. `received` is the wall clock."""
+        table, is_current = self._table, dates.standings <= Standing.GUESSED
+        table.take_up(block.channels)
+        inputs = self._held.inputs(block, is_current)
+        if not table.limits or not len(block):
+            return []
+        self._make_room()
+        values = self._held.values(block, table.channels, is_current)
+        judged = _Judged(block, dates, values, *table.judge(values, inputs), inputs, received)
+        changes, firsts = [], {0}
+        if dates.standings.any():
+            judged.strengths[dates.standings == Standing.COPY] = np.nan
+            firsts.update(np.flatnonzero(np.isin(dates.standings, (Standing.RETURNED, Standing.STEPPED))).tolist())
+        for first, end in pairwise([*sorted(firsts), len(block)]):
+            changes += self._check_rows(judged, slice(first, end))
+        self._held.forget_texts()
+        return sorted(changes, key=lambda pair: pair[0])
 
-    def _follow_inputs(self, samples: Samples) -> Latest:
-        if not self._inputs:
-            return {}
-        values = np.vstack([list(self._inputs.values()), samples.raw_of(list(self._inputs))])
-        sources = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))[:, None]))
-        values = np.take_along_axis(values, sources, axis=0)
-        self._inputs = dict(zip(self._inputs, values[-1].tolist(), strict=True))
-        return dict(zip(self._inputs, values[1:].T, strict=True))
+    def _make_room(self) -> None:
+        if added := len(self._table.limits) - self._newest.shape[1]:
+            self._newest = np.hstack([self._newest, np.full((2, added), -np.inf)])
 
-    def _take_up(self, channels: tuple[str, ...]) -> None:
-        before = len(self._tests)
-        new = [name for name in channels if name not in self._known]
-        self._known |= dict.fromkeys(new)
-        for name in new:
-            rule, learned = self._context.rule(name), self._context.channels.get(name)
-            if rule.role is not Role.TARGET:
-                continue
-            counts = counts_of(rule, rule, self._settings)
-            if not (rule.modes or rule.states or rule.cases):
-                for severity, bounds in rule.limits.items():
-                    self._tests.append(_Test(name, severity, counts, with_hysteresis(*bounds, self._settings, learned)))
-            elif (limits := ConditionalLimits(name, rule, self._settings, learned)).severities:
-                self._conditional[name] = limits, slice(len(self._tests), len(self._tests) + len(limits.severities))
-                self._tests += [_Test(name, severity, counts) for severity in limits.severities]
-                self._inputs = dict.fromkeys(rule.condition_channels, math.nan) | self._inputs
-        if added := len(self._tests) - before:
-            self._episodes.grow(added)
-            self._latest = np.vstack([self._latest, np.full((added, 3), np.nan)])
-            self._bounds = np.array([test.bounds for test in self._tests]).T
-            self._counts = np.array([[test.counts for test in self._tests]])
+    def _check_rows(self, judged: _Judged, rows: slice) -> list[tuple[int, LimitChange]]:
+        """Only the first of these frames may take the time back."""
+        times, standings, strengths = judged.dates.times[rows], judged.dates.standings[rows], judged.strengths[rows]
+        if standings[0] in (Standing.RETURNED, Standing.STEPPED):
+            np.minimum(self._newest, times[0], out=self._newest)
+            for own in self._excursions.values() if standings[0] == Standing.STEPPED else ():
+                own.step_back(float(times[0]))
+        is_current, is_outside = standings <= Standing.GUESSED, strengths == OUTSIDE
+        busy = self._busy.union(np.flatnonzero(is_outside.any(axis=0)).tolist())
+        changes = [pair for place in self._gravest_first(busy) for pair in self._follow(place, judged, rows)]
+        column = times[:, None]
+        for newest, counts in zip(
+            self._newest,
+            ((strengths >= 0) & is_current[:, None], (strengths < OUTSIDE) & (standings < Standing.UNPLACED)[:, None]),
+            strict=True,
+        ):
+            np.maximum(newest, np.where(counts, column, -np.inf).max(axis=0), out=newest)
+        self._now = float(times[is_current][-1]) if is_current.any() else self._now
+        return changes
 
-    def _describe(
-        self, edge: Edge, value: float, modes: Mapping[str, Any], latest: Latest, texts: Mapping[float, str]
-    ) -> Finding:
-        test = self._tests[edge.test]
-        if edge.phase is Phase.CLOSED:
-            return Finding(edge.phase, test.key, edge.step, edge.start, edge.last)
-        evidence: Mapping[str, Any]
-        if test.channel in self._conditional:
-            then = {name: values[edge.step : edge.step + 1] for name, values in latest.items()}
-            limits, _ = self._conditional[test.channel]
-            summary, evidence = limits.describe(test.severity, modes[test.channel][edge.step], value, then, texts)
-        else:
-            summary, evidence = describe_range(test.channel, test.severity, value, *test.bounds[:2])
-        return Finding(
-            edge.phase,
-            test.key,
-            edge.step,
-            edge.start,
-            edge.last,
-            channels=(test.channel,),
-            summary=summary,
-            evidence=dict(evidence),
-            severity=test.severity,
-            nature=Nature.FACT,
+    def _gravest_first(self, places: set[int]) -> list[int]:
+        return sorted(
+            places, key=lambda place: (-self._table.limits[place].severity.rank, self._table.limits[place].key)
         )
 
+    def _follow(self, place: int, judged: _Judged, rows: slice) -> list[tuple[int, LimitChange]]:
+        own, limit = self._excursions.setdefault(place, Excursions()), self._table.limits[place]
+        (newest, kept), now, changes = self._newest[:, place].tolist(), self._now, []
+        conditional = self._table.conditional.get(limit.channel)
+        columns = judged.dates.times, judged.dates.standings, judged.strengths[:, place]
+        telling = self._telling_rows(own, place, judged, rows)
+        for row, time, standing, strength in zip(
+            telling.tolist(), *(c[telling].tolist() for c in columns), strict=True
+        ):
+            steps: list[Iterator[Step]] = []
+            if is_current := standing <= Standing.GUESSED:
+                steps.append(own.move_on(now := time, kept))
+            counts = conditional.counts[judged.modes[limit.channel][row]].tolist() if conditional else limit.counts
+            if is_newest := is_current and time >= newest and strength >= 0:
+                newest = time
+            if strength == OUTSIDE:
+                reading = self._reading(place, judged, row)
+                old = counts[0], now, kept, judged.received
+                steps.append(own.violate(reading, counts[0]) if is_newest else own.violate_old(reading, *old))
+            elif strength < OUTSIDE and standing < Standing.UNPLACED:
+                is_last_word = is_newest or (own.is_broken and not is_current and time > max(kept, now))
+                kept = max(kept, time)
+                if not is_newest:
+                    steps.append(own.conform_old(time, kept))
+                if is_last_word:
+                    is_guessed = standing == Standing.GUESSED
+                    steps.append(own.conform(time, counts[1], is_calm=strength == INSIDE, is_guessed=is_guessed))
+            known = now if now > -math.inf else time
+            changes += [(row, self._change(limit, step, known)) for some in steps for step in some]
+        (self._busy.discard if own.is_idle else self._busy.add)(place)
+        return changes
+
+    def _telling_rows(self, own: Excursions, place: int, judged: _Judged, rows: slice) -> Ints:
+        """While a limit simply stays broken, only its worst and its last value tell anything."""
+        every, times = np.arange(rows.start, rows.stop), judged.dates.times[rows]
+        if len(every) < 8 or not (own.is_broken and own.present) or own.present.is_stored or own.old:
+            return every
+        strengths = judged.strengths[rows, place]
+        is_in_order = times[0] >= self._newest[_CURRENT, place] and (np.diff(times) >= 0).all()
+        if not is_in_order or judged.dates.standings[rows].any() or (strengths < OUTSIDE).any():
+            return every
+        if not len(outside := every[strengths == OUTSIDE]):
+            return outside
+        worst = outside[_excess(self._table.limits[place], judged.values[outside, place]).argmax()]
+        return np.unique([outside[0], worst, outside[-1]])
+
+    def _reading(self, place: int, judged: _Judged, row: int) -> Reading:
+        block, limit, value = judged.block, self._table.limits[place], float(judged.values[row, place])
+        standing, is_marked = Standing(judged.dates.standings[row]), block.stored is not None and block.stored[row]
+        modes = judged.modes.get(limit.channel)
+        return Reading(
+            float(judged.dates.times[row]),
+            value,
+            float(_excess(limit, judged.values[row : row + 1, place])[0]),
+            self._held.texts.get(value, "a state") if value >= TEXT_FLOOR else "",
+            0 if modes is None else int(modes[row]),
+            {} if modes is None else {name: float(own[row]) for name, own in judged.inputs.items()},
+            standing,
+            ClockFault(judged.dates.faults[row]),
+            math.nan if block.received is None else float(block.received[row]),
+            bool(is_marked) or standing is Standing.OLD,
+        )
+
+    def _change(self, limit: Limit, step: Step, time: float) -> LimitChange:
+        turn, own, is_news = step
+        is_old = turn is Turn.WAS_BROKEN or own.is_stored
+        told = self._told.pop(limit.key, None) if turn in (Turn.MENDED, Turn.WITHDRAWN) else None
+        if told and (turn is Turn.WITHDRAWN or own.worst.excess == -math.inf):
+            summary, evidence = told.summary, dict[str, Any]()
+        else:
+            summary, evidence = describe(limit, self._table.conditional.get(limit.channel), own.worst, is_old=is_old)
+        if turn is Turn.BROKEN:
+            self._told[limit.key] = _Told(limit.channel, limit.severity, summary, self._rule_of(limit.channel))
+        elif turn is Turn.WITHDRAWN:
+            summary = f"The limit was changed while it was broken: {summary}"
+        said = limit.key, limit.channel, limit.severity, time, own.start, own.last, summary, evidence
+        return LimitChange(turn, *said, own.is_stored, is_news)
+
+    def _rule_of(self, channel: str) -> str:
+        return self._context.rule(channel).model_dump_json(include=set(LIMIT_FIELDS))
+
+    def next_tick(self, wait: float) -> float | None:
+        moments = (self._excursions[place].next_tick(wait) for place in self._busy)
+        return min((moment for moment in moments if moment is not None), default=None)
+
+    def tick(self, received: float, wait: float) -> list[LimitChange]:
+        """Tells of the old values that have waited this long for the rest of their excursion."""
+        changes = []
+        for place in self._gravest_first(self._busy):
+            own, limit = self._excursions[place], self._table.limits[place]
+            for step in own.tick(received, wait, float(self._newest[_ANY, place])):
+                changes.append(self._change(limit, step, self._now if self._now > -math.inf else step.excursion.last))
+        return changes
+
+    def resume(self, received: float) -> None:
+        for run in filter(None, (self._excursions[place].old for place in self._busy)):
+            run.first_received = run.last_received = max(run.last_received, received)
+
+    def take_over(self, broken: list[LimitChange]) -> list[LimitChange]:
+        """Goes on with limits that another check, which is lost, had told of. Gives the ends of those that are gone."""
+        state = self.save()
+        for change in broken:
+            excursion = Excursion(change.start, change.last, Reading(change.last, math.nan, -math.inf))
+            state["excursions"][change.key] = msgspec.to_builtins(Excursions(excursion, is_broken=True))
+            state["told"][change.key] = msgspec.to_builtins(_Told(change.channel, change.severity, change.summary))
+            state["channels"].append(change.channel)
+        return self.restore(state)
+
     def save(self) -> Plain:
+        keys = [limit.key for limit in self._table.limits]
         return {
-            "channels": list(self._known),
-            "keys": [test.key for test in self._tests],
-            "latest": self._latest,
-            "inputs": [sorted(self._inputs), np.array([self._inputs[name] for name in sorted(self._inputs)])],
-            "texts": list(self._texts.values()),
-            "withdrawn": self._withdrawn,
-            **self._episodes.save(),
+            "channels": list(self._table.known),
+            "held": self._held.save(self._table.channels),
+            "excursions": {keys[place]: msgspec.to_builtins(own) for place, own in self._excursions.items()},
+            "told": msgspec.to_builtins(self._told),
+            "newest": dict(zip(keys, self._newest.T.tolist(), strict=False)),
+            "now": self._now,
         }
 
-    def restore(self, state: Plain) -> None:
-        """The limits may have changed since. A test goes on if its channel and severity are still there."""
-        self._begin(tuple(state["channels"]))
-        self._episodes.restore(state)
-        keys = [test.key for test in self._tests]
-        places = {key: place for place, key in enumerate(state.get("keys", keys[: len(state["state"])]))}
-        gone = [(key, place) for key, place in places.items() if self._episodes.is_open(place) and key not in keys]
-        self._withdrawn = [*state.get("withdrawn", ()), *([key, *self._episodes.span(place)] for key, place in gone)]
-        self._episodes.keep([places.get(key, -1) for key in keys])
-        if "latest" in state:
-            rows = {key.partition(":")[2]: place for key, place in places.items()}
-            latest = np.vstack([state["latest"], np.full(3, np.nan)])
-            self._latest = latest[[rows.get(test.channel, -1) for test in self._tests]]
-        names, values = state.get("inputs", ((), np.empty(0)))
-        self._inputs |= {
-            name: value for name, value in zip(names, values.tolist(), strict=True) if name in self._inputs
-        }
-        self._texts = {text_code(text): text for text in state.get("texts", ())}
+    def restore(self, state: Plain) -> list[LimitChange]:
+        """The limits may have changed since. Gives the ends of those that were broken and are gone."""
+        self._table.take_up(tuple(state["channels"]))
+        self._held.restore(state["held"], self._table.channels)
+        places = {limit.key: place for place, limit in enumerate(self._table.limits)}
+        self._newest = np.array([state["newest"].get(key, [-np.inf] * 2) for key in places]).reshape(-1, 2).T.copy()
+        self._told, self._now, ends = msgspec.convert(state["told"], dict[str, _Told]), state["now"], []
+        for key, own in msgspec.convert(state["excursions"], dict[str, Excursions]).items():
+            told = self._told.get(key)
+            if key in places:
+                self._excursions[places[key]] = own
+                if told and told.rule not in (None, rule := self._rule_of(told.channel)) and own.present:
+                    own.is_changed, told.rule = True, rule
+                    own.present.worst = msgspec.structs.replace(own.present.worst, excess=-math.inf)
+            elif told and own.present:
+                summary = f"The limit was removed while it was broken: {self._told.pop(key).summary}"
+                times = max(self._now, own.present.last), own.present.start, own.present.last
+                ends.append(LimitChange(Turn.WITHDRAWN, key, told.channel, told.severity, *times, summary, {}))
+        self._busy = {place for place, own in self._excursions.items() if not own.is_idle}
+        return ends
 
 
-@kernel
-def _repeat_overdue(times: Floats, pass_start: Bools, raw: Floats, latest: Floats) -> None:
-    """Repeats, in place, a value that is overdue, so that one which is sent only on change counts more than once."""
-    for row in range(raw.shape[0]):
-        for test in range(raw.shape[1]):
-            waited = times[row] - latest[test, _TIME]
-            if not np.isnan(raw[row, test]):
-                patience = (
-                    min(_OVERDUE_INTERVALS * waited, _LONGEST_WAIT_SECONDS) if waited > 0 else _LONGEST_WAIT_SECONDS
-                )
-                latest[test] = raw[row, test], times[row], max(patience, _LEAST_WAIT_SECONDS)
-            elif pass_start[row]:
-                latest[test, _TIME] = times[row]
-            elif waited > latest[test, _PATIENCE]:
-                raw[row, test], latest[test, _TIME] = latest[test, _VALUE], times[row]
+def _excess(limit: Limit, values: Floats) -> Floats:
+    """How far beyond the limit, where that can be said."""
+    low, high = limit.bounds[:2]
+    excess = np.where(values < TEXT_FLOOR, np.maximum(np.maximum(low - values, values - high), 0.0), 0.0)
+    return np.where(np.isin(values, list(INFINITIES)), np.inf, excess) if (values >= TEXT_FLOOR).any() else excess

@@ -4,9 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from groundwatch_models.detectors.limits.ranges import INSIDE, OUTSIDE, describe_range, judge_ranges, with_hysteresis
+from groundwatch_models.detectors.limits.ranges import (
+    INSIDE,
+    OUTSIDE,
+    describe_range,
+    is_infinite,
+    judge_ranges,
+    with_hysteresis,
+)
 from groundwatch_models.detectors.limits.settings import LimitSettings
 from groundwatch_models.telemetry import TEXT_FLOOR, Bools, Channel, Floats, Ints
+from groundwatch_models.telemetry.block import INFINITIES
 from groundwatch_models.telemetry.channel import show_apart
 from groundwatch_models.telemetry.conditions import OWN_CHANNEL, parse_comparison, state_value
 from groundwatch_models.telemetry.rules import OTHER_STATES, ChannelRule, LimitSet, Mode, Severity
@@ -41,12 +49,20 @@ class ConditionalLimits:
                 strengths[rows, column] = self._strengths(self._sets[place], severity, values, latest)[rows]
         return strengths, modes
 
+    def wants_number(self, values: Floats, modes: Ints) -> Bools:
+        """Whether each value meets a range, and is none of the states that are named beside it."""
+        wants = np.zeros(len(values), bool)
+        for place, own in enumerate(self._sets):
+            if own.limits and OTHER_STATES not in own.states:
+                wants |= (modes == place) & ~np.isin(values, list(map(state_value, own.states)))
+        return wants
+
     def _strengths(self, limits: LimitSet, severity: Severity, values: Floats, latest: Latest) -> Floats:
         strengths = np.full(len(values), INSIDE)
         if bounds := limits.limits.get(severity):
             strengths = judge_ranges(values, *with_hysteresis(*bounds, self._settings, self._learned))
             if limits.states:
-                strengths[values >= TEXT_FLOOR] = INSIDE
+                strengths[(values >= TEXT_FLOOR) & ~is_infinite(values)] = INSIDE
         strengths[_in_states(limits, severity, values)] = OUTSIDE
         for case in limits.cases:
             if case.severity is severity:
@@ -54,22 +70,22 @@ class ConditionalLimits:
         return strengths
 
     def describe(
-        self, severity: Severity, mode: int, value: float, latest: Latest, texts: Mapping[float, str]
+        self, verb: str, severity: Severity, mode: int, value: float, latest: Latest, text: str
     ) -> tuple[str, dict[str, float | str]]:
         """Of one frame, whose values are all that `latest` holds."""
         limits, values = self._sets[mode], np.array([value])
-        shown = texts.get(value, "a state") if value >= TEXT_FLOOR else show_apart([value])[0]
+        shown = text if value >= TEXT_FLOOR else show_apart([value])[0]
         evidence: dict[str, float | str] = {"value": shown if value >= TEXT_FLOOR else value}
         bounds = limits.limits.get(severity)
-        if bounds and value < TEXT_FLOOR and not bounds[0] <= value <= bounds[1]:
-            summary, figures = describe_range(self.channel, severity, value, *bounds)
+        if bounds and (value in INFINITIES or (value < TEXT_FLOOR and not bounds[0] <= value <= bounds[1])):
+            summary, figures = describe_range(self.channel, verb, severity, value, *bounds)
             evidence |= figures
         elif _in_states(limits, severity, values)[0]:
             shown = next((state for state in limits.states if state_value(state) == value), shown)
-            summary = f"{self.channel} is {shown}, a {severity.value} state"
+            summary = f"{self.channel} {verb} {shown}, a {severity.value} state"
         else:
             case = next(c for c in limits.cases if c.severity is severity and _holds(c.when, values, latest)[0])
-            summary = f"{self.channel} is {shown}, {severity.value} as {self._said(case.when)}"
+            summary = f"{self.channel} {verb} {shown}, {severity.value} as {self._said(case.when)}"
         if isinstance(limits, Mode):
             summary += f", while {self._said(limits.when)}"
         return summary, evidence

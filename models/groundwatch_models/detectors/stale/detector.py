@@ -1,4 +1,4 @@
-"""Finds a channel that stops while others go on."""
+"""Finds a channel that stops while others go on, or that stops giving numbers."""
 
 import numpy as np
 
@@ -7,9 +7,11 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.detectors.stale.settings import StaleSettings
+from groundwatch_models.detectors.stale.text import TEXT_FIELDS, as_learned, find_text
 from groundwatch_models.telemetry import Bools, Floats, Role, Samples
 from groundwatch_models.telemetry.channel import show_duration
 from groundwatch_models.telemetry.cleaning.conventions import IRREGULAR_RATIO, looks_sent_on_change
+from groundwatch_models.telemetry.conditions import state_value
 
 _LEAST_ARRIVALS = 20
 _LEAST_SAMPLES = 20
@@ -32,6 +34,7 @@ class Stale:
     _columns: dict[str, int]
     _is_regular: Bools
     _state: Floats
+    _texts: Floats
     _last_time: float
 
     @staticmethod
@@ -44,7 +47,8 @@ class Stale:
         for silence in (_FRAMES, _SECONDS):
             state[:, silence + 2] = state[:, silence + 1]
         state[:, [_IS_STALE, _FRAMES, _SECONDS]] = 0
-        return {"channels": list(detector._columns), "state": state}
+        texts = as_learned(history.raw_of(list(detector._columns)), detector._texts)
+        return {"channels": list(detector._columns), "state": state, "texts": texts}
 
     def __init__(self, model: Plain, context: Context) -> None:
         self._context = context
@@ -67,29 +71,39 @@ class Stale:
         if new:
             self._watch([*self._columns, *new])
             self._state = np.concatenate([self._state, np.zeros((len(new), _FIELDS))])
+            self._texts = np.concatenate([self._texts, np.zeros((len(new), TEXT_FIELDS))])
         names = list(self._columns)
         steps = np.where(samples.pass_start, 0.0, np.nan_to_num(np.diff(samples.times, prepend=self._last_time)))
         self._last_time = float(samples.times[-1])
         raw = np.require(samples.raw_of(names), np.float64, ["C", "W"])
         changes = _scan(samples.times.copy(), steps, raw, self._state, self._is_regular, self._patience)
         findings = [_describe(names[change[0]], *change[1:]) for change in changes]
+        findings += find_text(samples, names, raw, self._texts, self._named)
         return sorted(findings, key=lambda finding: (finding.row, finding.key))
 
     def _watch(self, names: list[str]) -> None:
         self._columns = {name: column for column, name in enumerate(names)}
         self._is_regular = np.array([self._context.rule(name).on_change is False for name in names], bool)
+        states = {column: self._context.rule(name).states for name, column in self._columns.items()}
+        self._named = {column: list(map(state_value, own)) for column, own in states.items() if own}
 
     def _is_expected(self, name: str) -> bool:
         rule, learned = self._context.rule(name), self._context.channels.get(name)
         return rule.role is Role.TARGET and not (rule.on_change or (learned and learned.is_on_change))
 
     def save(self) -> Plain:
-        return {"channels": list(self._columns), "state": self._state, "last_time": self._last_time}
+        return {
+            "channels": list(self._columns),
+            "state": self._state,
+            "texts": self._texts,
+            "last_time": self._last_time,
+        }
 
     def restore(self, state: Plain) -> None:
         kept = [row for row, name in enumerate(state["channels"]) if self._is_expected(name)]
         self._watch([state["channels"][row] for row in kept])
         self._state = np.pad(state["state"][kept], ((0, 0), (0, _FIELDS - state["state"].shape[1])))
+        self._texts = state.get("texts", np.zeros((len(state["channels"]), TEXT_FIELDS)))[kept]
         self._last_time = state["last_time"]
 
 

@@ -1,6 +1,7 @@
-"""Recognises a frame that was received before."""
+"""Hashes by which a frame, or its kind of packet, is known again. The order of the columns does not matter."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +11,36 @@ from groundwatch_models.telemetry.block import Block, Floats, stable_hash
 
 Hashes = NDArray[np.uint64]
 
+# The multipliers of SplitMix64's finaliser.
+_FIRST, _SECOND = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+
+
+class FrameHashes(NamedTuple):
+    frames: Hashes
+    """Of the time and the values."""
+    values: Hashes
+    sources: Hashes
+    """Of the channels that it carries, which tell one kind of packet from another."""
+
+
+def hash_frames(block: Block) -> FrameHashes:
+    times, values = (np.require(array, np.float64, ["C", "W"]) for array in (block.times, block.values))
+    hashes = np.empty((3, len(block)), np.uint64)
+    _hash_rows(times.view(np.uint64), values, values.view(np.uint64), _salts(block.channels), hashes)
+    return FrameHashes(*hashes)
+
+
+def with_repeats(fingerprint: int, repeats: int) -> int:
+    return (fingerprint + repeats * _SECOND) % 2**64
+
 
 def fingerprints(block: Block) -> Hashes:
-    """One hash a frame, of its time and the values that it carries, whatever the order of the columns."""
-    times, values = (np.require(array, np.float64, ["C", "W"]) for array in (block.times, block.values))
-    hashes = np.empty(len(block), np.uint64)
-    _hash_rows(times.view(np.uint64), values, values.view(np.uint64), _salts(block.channels), hashes)
+    """The same only for a frame that was written twice."""
+    hashes = hash_frames(block).frames
+    if block.repeats is not None:
+        hashes += block.repeats.astype(np.uint64) * np.uint64(_SECOND)
+    if block.stamped is not None:
+        hashes += np.nan_to_num(block.stamped).view(np.uint64) * np.uint64(_SECOND)
     return hashes
 
 
@@ -26,13 +51,13 @@ def _salts(channels: tuple[str, ...]) -> Hashes:
 
 @kernel
 def _hash_rows(time_bits: Hashes, values: Floats, bits: Hashes, salts: Hashes, hashes: Hashes) -> None:
-    # The multipliers are those of SplitMix64's finaliser.
-    first, second, half = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB), np.uint64(32)
+    first, second, half = np.uint64(_FIRST), np.uint64(_SECOND), np.uint64(32)
     for row in range(values.shape[0]):
-        total = time_bits[row] * first
+        total = source = np.uint64(0)
         for column in range(values.shape[1]):
             if not np.isnan(values[row, column]):
                 mixed = bits[row, column] ^ salts[column]
                 mixed = (mixed ^ (mixed >> half)) * first
                 total += (mixed ^ (mixed >> half)) * second
-        hashes[row] = total
+                source += salts[column]
+        hashes[0, row], hashes[1, row], hashes[2, row] = time_bits[row] * first + total, total, source

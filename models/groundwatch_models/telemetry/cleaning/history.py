@@ -18,8 +18,10 @@ from groundwatch_models.telemetry.cleaning.conventions import (
     unwrap,
     with_one_sign,
 )
+from groundwatch_models.telemetry.cleaning.dating import ClockFault, Standing
 from groundwatch_models.telemetry.cleaning.fingerprints import fingerprints
-from groundwatch_models.telemetry.cleaning.settings import FAR_SECONDS, CleaningSettings
+from groundwatch_models.telemetry.cleaning.reception import Reception
+from groundwatch_models.telemetry.cleaning.settings import FAR_SECONDS, UNSET_BEFORE, CleaningSettings
 from groundwatch_models.telemetry.relatives import find_relatives
 from groundwatch_models.telemetry.responses import find_responses
 from groundwatch_models.telemetry.rules import ChannelRule, Kind, Role, RuleOf
@@ -121,6 +123,18 @@ def sort_frames(block: Block) -> Block:
         return block
     rows = np.sort(np.unique(fingerprints(block), return_index=True)[1])
     return block[rows[np.argsort(block.times[rows], kind="stable")]]
+
+
+def received_history(block: Block, settings: CleaningSettings) -> Block:
+    """As `order_history` for frames as stations gave them: without their copies, and with one clock for all sources."""
+    dated, dates = Reception(settings).take(block)
+    # A history may come in any order, so only a source that keeps step with the others is known to be off.
+    is_off = (dates.faults == ClockFault.APART) | ((dates.faults == ClockFault.UNSET) & (block.times < UNSET_BEFORE))
+    is_redated = is_off & (dates.standings <= Standing.GUESSED)
+    stamped = np.where(is_redated, block.times, np.nan) if is_redated.any() else None
+    dated = replace(dated, times=np.where(is_redated, dates.times, block.times), stamped=stamped, stored=None)
+    is_copy = dates.standings == Standing.COPY
+    return order_history(dated[~is_copy] if is_copy.any() else dated)
 
 
 def order_history(block: Block) -> Block:

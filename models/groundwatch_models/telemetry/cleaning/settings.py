@@ -4,7 +4,12 @@ from pydantic import Field
 
 from groundwatch_models.base.settings import Settings
 
-_REORDER_SECONDS = 60.0
+STRAGGLER_SECONDS = 60.0
+"""A frame that is no further behind the newest is only out of order."""
+LONG_LEAP_SECONDS = 7 * 86_400.0
+"""A leap of the clock by more than this is more often wrong than a break in contact."""
+UNSET_BEFORE = 978_307_200.0
+"""2001. A clock that has not been set counts from an epoch before it."""
 FAR_SECONDS = 366 * 86_400.0
 """No break in contact or playback is believed to span more than this."""
 
@@ -17,7 +22,7 @@ class CleaningSettings(Settings):
     reorder_seconds: float | None = Field(None, ge=0, le=3600)
     """It also waits until those are this much newer: 60, unless `reorder_frames` is set."""
     reorder_wait_seconds: float = Field(3.0, ge=0)
-    """In the service, a frame also waits no longer than this by the wall clock."""
+    """In the service, it waits no longer than this by the wall clock. If unset, this grows for slow stations."""
     clock_tolerance_seconds: float = Field(900.0, gt=0)
     """A frame further than this from the newest one is believed only if the frames after it agree."""
     clock_step_frames: int = Field(16, ge=2, le=1000)
@@ -36,4 +41,4 @@ class CleaningSettings(Settings):
     def reorder_span_seconds(self) -> float:
         if self.reorder_seconds is not None:
             return self.reorder_seconds
-        return 0.0 if "reorder_frames" in self.model_fields_set else _REORDER_SECONDS
+        return 0.0 if "reorder_frames" in self.model_fields_set else STRAGGLER_SECONDS

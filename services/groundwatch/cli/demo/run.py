@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from groundwatch.cli.demo.feed import Feed
 from groundwatch.cli.demo.results import match_faults, show_results
@@ -80,5 +81,5 @@ def _train_later(scenario: Scenario, config: Config, quick: Config, store: Model
 
 def _read_bookmark(folder: Folder) -> Scenario | None:
     """The last scenario that was played to its end in this data directory."""
-    bookmark = folder.read_json(_BOOKMARK, "demo's bookmark", _BOOKMARK_FORMAT, "live_start", "first_number")
-    return Scenario(**bookmark) if bookmark else None
+    bookmark = folder.read_json(_BOOKMARK, "demo's bookmark", _BOOKMARK_FORMAT, dict[str, Any])
+    return Scenario(bookmark["live_start"], bookmark["first_number"]) if bookmark else None

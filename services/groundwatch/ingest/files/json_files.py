@@ -16,6 +16,7 @@ from groundwatch.ingest.messages.decoding import FrameReader
 from groundwatch.ingest.messages.json_objects import flatten, parse_json, take
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import UNNAMED, check_channels, check_spacecraft, runs_by_spacecraft
+from groundwatch.ingest.quality import BAD_VALUES
 from groundwatch.ingest.sources.discovery import Source
 from groundwatch_models.telemetry import Block
 
@@ -85,6 +86,7 @@ def _read_frames(
         limit = re.search(r"\(input\.max_\w+\)", rejected.reason)
         what = f"frames left out, past a limit {limit[0]}" if limit else "frames left out, as they cannot be read"
         notes.count(what, [records[rejected.message][0]], rejected.reason)
+    notes.count(BAD_VALUES, [records[message][0] for own in decoded.bad_values.values() for message in own])
     if not interleaved or len(decoded.blocks) < 2:
         yield from decoded.blocks.items()
         return
@@ -110,7 +112,9 @@ def _read_records(
                 parsed = parse_json(record, settings) if isinstance(record, bytes) else record
                 if not isinstance(parsed, dict):
                     raise InputError("a record must be a JSON object")
-                yield line, *flatten(parsed, settings)
+                values, units, bad = flatten(parsed, settings)
+                own_notes.count(BAD_VALUES, [line] * bad)
+                yield line, values, units
             except InputError as error:
                 own_notes.count("records left out, as they cannot be read", [line], str(error))
 

@@ -1,5 +1,6 @@
 """Messages to blocks. A message holds one JSON frame, an array of frames, JSON Lines, or CCSDS packets."""
 
+import math
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -13,7 +14,8 @@ from groundwatch.formats.encodings import marked_as_utf8
 from groundwatch.ingest.batch import Batch, Decoded
 from groundwatch.ingest.errors import InputError, LimitError, quoted
 from groundwatch.ingest.messages.json_objects import flatten, parse_json, take, too_deep
-from groundwatch.ingest.packing import Row, check_frames, check_name
+from groundwatch.ingest.packing import EARLIEST_RECEIPT, Row, check_frames, check_name
+from groundwatch.ingest.quality import is_bad
 from groundwatch.ingest.time.clock import Clock
 
 if TYPE_CHECKING:
@@ -34,6 +36,9 @@ class _PlainFrame(msgspec.Struct, gc=False):
     units: msgspec.Raw = _NO_UNITS
     stored: bool = False
     station: str | int | None = None
+    received: int | float | str | None = None
+    quality: None = None
+    """A frame that has one takes the general path."""
 
 
 _decode_plain = msgspec.json.Decoder(_PlainFrame).decode
@@ -120,6 +125,7 @@ class FrameReader:
         self._microseconds = Clock(
             settings.model_copy(update={"epoch": None, "time_scale": None}) if settings.packet_time else settings
         ).microseconds
+        self._receipts = Clock(InputSettings(zone=settings.zone))
         keys = (settings.spacecraft_key, settings.time_key, settings.values_key)
         self._unmapped = keys == ("spacecraft", "time", "values")
         self._units: dict[bytes, dict[str, str]] = {}
@@ -148,7 +154,7 @@ class FrameReader:
             if not isinstance(frame, dict):
                 raise InputError("a frame must be a JSON object")
             spacecraft = self._spacecraft(_take_either(frame, self._settings.spacecraft_key, "spacecraft"))
-            row = self._row(frame, message, position)
+            row = self._row(spacecraft, frame, message, position)
             self._batch.rows[spacecraft].append(row)
         except InputError as error:
             self._batch.reject(message, position, content, error, spacecraft)
@@ -163,7 +169,8 @@ class FrameReader:
             if (units := self._units.get(stated)) is None:
                 units = self._units[stated] = self._checked_units(msgspec.json.decode(stated))
             time = self._microseconds(frame.time)
-            row = Row(time, frame.values, units, frame.stored, message, position, b"", frame.station)
+            arrival = frame.station, math.nan if frame.received is None else self._receipt(frame.received)
+            row = Row(time, frame.values, units, frame.stored, message, position, b"", *arrival)
         except (*_UNDECODABLE, InputError):
             return False
         spacecraft = frame.spacecraft or (b'"spacecraft"' not in content.lower() and self._settings.spacecraft)
@@ -180,7 +187,7 @@ class FrameReader:
             raise InputError(f"the spacecraft {quoted(name)} is not a name")
         return str(name)
 
-    def _row(self, frame: dict[str, Any], message: int, position: int) -> Row:
+    def _row(self, spacecraft: str, frame: dict[str, Any], message: int, position: int) -> Row:
         settings = self._settings
         if (time := _take_either(frame, settings.time_key, "time")) is None:
             raise InputError(f"the frame has no {settings.time_key!r} (input.time_key says where the time is)")
@@ -189,12 +196,29 @@ class FrameReader:
             raise InputError(f"'stored' is {quoted(stored)}, not true or false")
         take(frame, "packet")
         station = take(frame, "station")
+        # Beside the values, these may be channels.
+        if not math.isnan(received := self._receipt(frame.get("received"))):
+            del frame["received"]
+        quality = frame.pop("quality") if is_bad(frame.get("quality")) else None
         is_flat = settings.values_key == "." and frame.keys() != {"values"}
         nested = frame if is_flat else _take_either(frame, settings.values_key, "values")
         if not isinstance(nested, dict):
             raise InputError(f"the frame has no object {settings.values_key!r} (input.values_key says where it is)")
-        values, inner_units = flatten(nested, settings)
-        return Row(self._microseconds(time), values, inner_units | units, bool(stored), message, position, b"", station)
+        values, inner_units, bad = flatten(nested, settings)
+        if quality:
+            values, bad = dict.fromkeys(values), len(values)
+        microseconds = self._microseconds(time)
+        if bad:
+            self._batch.decoded.bad_values[spacecraft] += [message] * bad
+        return Row(microseconds, values, inner_units | units, bool(stored), message, position, b"", station, received)
+
+    def _receipt(self, stated: Any) -> float:
+        """One that cannot be right is no reason to refuse the frame's values."""
+        try:
+            time = self._receipts.microseconds(stated) / 1e6
+        except InputError:
+            return math.nan
+        return time if time >= EARLIEST_RECEIPT else math.nan
 
     def _checked_units(self, units: Any) -> dict[str, str]:
         if units is None:

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from groundwatch_models.telemetry import TEXT_FLOOR, Block
+from groundwatch_models.telemetry import TEXT_FLOOR, Block, Floats
 
 
 class Frame(BaseModel):
@@ -26,6 +26,10 @@ class Frame(BaseModel):
     """The kind of packet that carried the values."""
     station: str | int | None = None
     """The station that received them."""
+    received: str | float | None = None
+    """When it did, for a station that uploads after the pass. By default, when the service gets the frame."""
+    quality: str | None = None
+    """With `Bad` or `Invalid`, its values count as missing."""
     stored: bool | None = False
     """True for a playback of recorded data."""
 
@@ -36,13 +40,13 @@ def encode_frames(spacecraft: str, block: Block) -> list[bytes]:
     cells = block.values.astype(object)
     is_text = block.values >= TEXT_FLOOR
     cells[is_text] = np.array(list(map(block.texts.__getitem__, block.values[is_text].tolist())), dtype=object)
-    stored = np.zeros(len(block), bool) if block.stored is None else block.stored
     encode = msgspec.json.Encoder().encode
     frames = []
     layout: list[bool] | None = None
-    stations = [""] * len(block) if block.stations is None else block.stations.tolist()
-    rows = zip(_iso(block), cells.tolist(), present.tolist(), stored.tolist(), stations, strict=True)
-    for time, row, has, is_stored, station in rows:
+    stored, stations = (block.arrival_column(name).tolist() for name in ("stored", "stations"))
+    receipts = [""] * len(block) if block.received is None else iso_times(block.received)
+    rows = zip(iso_times(block.times), cells.tolist(), present.tolist(), stored, stations, receipts, strict=True)
+    for time, row, has, is_stored, station, received in rows:
         if has != layout:
             layout, names = has, list(compress(block.channels, has))
             units = {name: block.units[name] for name in names if name in block.units}
@@ -55,10 +59,13 @@ def encode_frames(spacecraft: str, block: Block) -> list[bytes]:
             frame["stored"] = True
         if station:
             frame["station"] = station
+        if received:
+            frame["received"] = received
         frames.append(encode(frame))
     return frames
 
 
-def _iso(block: Block) -> list[str]:
-    moments = np.rint(block.times * 1e6).astype(np.int64).astype("datetime64[us]")
-    return [text.removesuffix(".000000") + "Z" for text in np.datetime_as_string(moments).tolist()]
+def iso_times(times: Floats) -> list[str]:
+    """Empty for NaN."""
+    texts = np.datetime_as_string(np.rint(times * 1e6).astype("datetime64[us]")).tolist()
+    return ["" if text == "NaT" else text.removesuffix(".000000") + "Z" for text in texts]

@@ -1,16 +1,23 @@
 """JSON of any shape: parsing it within limits, finding a path in it, and flattening it to channels."""
 
 import json
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import InputError, LimitError, quoted
-from groundwatch_models.telemetry import TEXT_FLOOR
+from groundwatch.ingest.packing import bounded
+from groundwatch.ingest.quality import is_bad, is_mark
 
-_MEASUREMENT_KEYS = {"value", "unit", "units"}
+_MEASUREMENT_KEYS = {"value", "unit", "units", "quality"}
+
+
+class Flat(NamedTuple):
+    values: dict[str, Any]
+    units: dict[str, str]
+    bad: int
+    """How many values were marked as of bad quality, and are null."""
 
 
 def parse_json(content: bytes, settings: InputSettings) -> Any:
@@ -49,8 +56,9 @@ def take(document: Any, path: str) -> Any:
     return None
 
 
-def flatten(document: dict[str, Any], settings: InputSettings) -> tuple[dict[str, Any], dict[str, str]]:
-    """Values and units by channel. `{"value": 3, "unit": "V"}` is one value, not two channels."""
+def flatten(document: dict[str, Any], settings: InputSettings) -> Flat:
+    """`{"value": 3, "unit": "V", "quality": "Good"}` is one value, not three channels."""
+    bad: list[str] = []
     values: dict[str, Any] = {}
     units: dict[str, str] = {}
 
@@ -62,10 +70,13 @@ def flatten(document: dict[str, Any], settings: InputSettings) -> tuple[dict[str
                 f"the channel name {quoted(name)} is too long", "max_name_length", settings.max_name_length
             )
         if isinstance(node, dict):
-            if len(node) == 2 and "value" in node and node.keys() <= _MEASUREMENT_KEYS:
+            is_marked = is_mark(node.get("quality", "good"))
+            if len(node) > 1 and "value" in node and node.keys() <= _MEASUREMENT_KEYS and is_marked:
                 if isinstance(unit := node.get("unit") or node.get("units"), str):
                     units[name] = unit[: settings.max_name_length]
-                visit(name, node["value"], depth + 1)
+                if is_bad(node.get("quality")):
+                    bad.append(name)
+                visit(name, None if is_bad(node.get("quality")) else node["value"], depth + 1)
             else:
                 for key, child in node.items():
                     visit(f"{name}.{key}", child, depth + 1)
@@ -77,8 +88,8 @@ def flatten(document: dict[str, Any], settings: InputSettings) -> tuple[dict[str
         elif len(values) >= settings.max_channels:
             raise LimitError("too many channels", "max_channels", settings.max_channels)
         else:
-            values[name] = math.nan if isinstance(node, int) and abs(node) >= TEXT_FLOOR else node
+            values[name] = bounded(node)
 
     for key, child in document.items():
         visit(key, child, 2)
-    return values, units
+    return Flat(values, units, len(bad))

@@ -15,7 +15,9 @@ from groundwatch.ingest.tables.names import CHANNEL, UNIT, VALUE, plain
 from groundwatch.ingest.tables.raw import Chunk
 from groundwatch.ingest.tables.values import ODD_CELLS, ValueReader, are_measurements, mostly_numbers
 from groundwatch.ingest.units import conversion, split_header
-from groundwatch_models.telemetry import TEXT_FLOOR, Bools, Floats, Ints
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.telemetry import TEXT_FLOOR, Floats, Ints
+from groundwatch_models.telemetry.block import INFINITIES
 
 
 def long_columns(header: Header, columns: list[int]) -> list[int]:
@@ -43,7 +45,7 @@ class LongColumns:
             f"long form, {quoted(header.names[self.name_column])} naming each {quoted(name)}, sorted by time"
         ]
 
-    def readings(self, spacecraft: str, chunk: Chunk, times: Floats, stored: Bools | None, notes: Notes) -> TimedValues:
+    def readings(self, spacecraft: str, chunk: Chunk, times: Floats, arrival: Plain, notes: Notes) -> TimedValues:
         texts: dict[float, str] = {}
         cells = chunk.cells.to_series(self._value)
         values = self._reader.read(cells, chunk.lines, texts, notes)
@@ -69,7 +71,6 @@ class LongColumns:
             if len(odd := self._odd_rows(name, np.array(rows), values)):
                 example = f"{quoted(cells[int(odd[0])])} in {quoted(name)}"
                 notes.count(ODD_CELLS, chunk.lines[odd].tolist(), example)
-                values[odd] = np.nan
             check_name(unit or "-", "unit", self._settings)
             if any_large and large[rows].any() and keeps_words(unit or units.get(name)):
                 own = cells.gather(rows)
@@ -83,9 +84,7 @@ class LongColumns:
                     notes.count(
                         "cells left out, as their unit does not fit their channel", chunk.lines[rows].tolist(), example
                     )
-        keep = columns >= 0
-        flags = np.zeros(len(times), bool) if stored is None else stored
-        return TimedValues(times[keep], columns[keep], values[keep], flags[keep], tuple(channels), texts, units)
+        return TimedValues(times, columns, values, arrival, tuple(channels), texts, units).only(columns >= 0)
 
     def _odd_rows(self, name: str, rows: Ints, values: Floats) -> Ints:
         """The rows that hold text, if the channel's first values show it to be a measurement."""
@@ -93,4 +92,5 @@ class LongColumns:
             first = values[rows[:SAMPLE_ROWS]]
             numeric = mostly_numbers(int(np.isfinite(first).sum()), int((first >= TEXT_FLOOR).sum()))
             self._measured[name] = numeric and are_measurements(first)
-        return rows[(values[rows] >= TEXT_FLOOR) & self._measured[name]]
+        own = values[rows]
+        return rows[(own >= TEXT_FLOOR) & ~np.isin(own, list(INFINITIES))] if self._measured[name] else rows[:0]

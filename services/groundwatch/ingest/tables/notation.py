@@ -21,7 +21,7 @@ _WRITTEN_WITH = {
 # JSON has null, so only tables need these. NONE and none are left to be states.
 MISSING = re.compile(
     r"None|NaT|\\N|(?i:na|n\.a\.|nil|undefined|missing|no data|#n/a|<na>|<null>|\(null\))|[-–—?]+|\."
-    r"|'(NaN|-?Infinity)'"  # COSMOS
+    r"|'NaN'"  # COSMOS
 )
 _RAW_FRAME = re.compile(r"(?i)(?:0x)?(?:[0-9A-F]{2} ?){12,}")
 _NEGATIVE = re.compile(r"\(\s*([0-9.,][^()]*?)\s*\)|([0-9.,][0-9.,'’ \xa0\u202f]*?)\s*[-−]")

@@ -10,6 +10,7 @@ from groundwatch.ingest.errors import listed
 from groundwatch.ingest.packing import check_channels, check_name
 from groundwatch.ingest.sorting import TimedValues
 from groundwatch.ingest.tables.header import Header
+from groundwatch.ingest.tables.instances import WHOLE_ENDING
 from groundwatch.ingest.tables.names import plain
 from groundwatch.ingest.tables.raw import Chunk
 from groundwatch.ingest.units import split_header
@@ -51,7 +52,7 @@ def names_of_columns(
 
 
 class SharedNames:
-    """A name that several series have gets, in front, the cells in which they differ. Any other stays as it is."""
+    """A name that several series have gets the cells in which they differ: in front, or an instance as an index."""
 
     def __init__(
         self,
@@ -60,9 +61,11 @@ class SharedNames:
         names_in: Callable[[pl.DataFrame], Iterator[tuple[pl.Series, pl.Series]]],
         chunks: Iterator[Chunk],
         settings: InputSettings,
+        *,
+        are_instances: bool = False,
     ) -> None:
         """`names_in` gives, for the cells of a chunk, pairs of a name for each row and whether the row has a value."""
-        self._settings = settings
+        self._settings, self._are_instances = settings, are_instances
         seen: dict[tuple[str, str], set[tuple[str, ...]]] = {}
         for chunk in chunks if columns else ():
             keys = _cells(chunk, [*columns, *([] if spacecraft is None else [spacecraft])])
@@ -78,7 +81,8 @@ class SharedNames:
                 differing.setdefault(name, set()).update(places)
         self._columns = {name: [columns[place] for place in sorted(differing[name])] for name in sorted(differing)}
         self.used = {at for own in self._columns.values() for at in own}
-        self.description = f"named after their series as well: {listed(list(self._columns))}" * bool(differing)
+        what = "instance" if are_instances else "series"
+        self.description = f"named after their {what} as well: {listed(list(self._columns))}" * bool(differing)
 
     def with_full_names(self, chunk: Chunk, at: int) -> Chunk:
         """For a long table, whose column `at` names the channels."""
@@ -97,11 +101,14 @@ class SharedNames:
                 check_name(full, "channel name", self._settings)
                 columns[(names == full).to_numpy(), place] = channels.setdefault(full, len(channels))
                 units |= {full: units[name]} if name in units else {}
-        kept = ~np.isnan(values.values)
-        parts = values.times[kept], columns.ravel()[kept], values.values[kept], values.stored[kept]
-        return TimedValues(*parts, tuple(channels), values.texts, {n: units[n] for n in channels if n in units})
+        units = {name: units[name] for name in channels if name in units}
+        return values._replace(columns=columns.ravel(), channels=tuple(channels), units=units).only(
+            ~np.isnan(values.values)
+        )
 
     def _full_names(self, chunk: Chunk, name: str) -> pl.Series:
+        if self._are_instances:
+            return f"{name}[" + _cells(chunk, self._columns[name])[:, 0].str.replace(WHOLE_ENDING, "") + "]"
         parts = pl.all().replace("", None), pl.lit(name)
         return _cells(chunk, self._columns[name]).select(pl.concat_str(*parts, separator=".", ignore_nulls=True))[:, 0]
 

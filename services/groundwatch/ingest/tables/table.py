@@ -14,13 +14,15 @@ from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import read_cell, tidy, tidy_name
 from groundwatch.ingest.errors import InputError, NoTelemetry, listed, quoted
 from groundwatch.ingest.notes import Notes
-from groundwatch.ingest.packing import UNNAMED, check_name, check_spacecraft, runs_by_spacecraft, station_names
+from groundwatch.ingest.packing import UNNAMED, check_name, check_spacecraft, runs_by_spacecraft
 from groundwatch.ingest.sorting import TimedValues, TimeSorter
 from groundwatch.ingest.tables.header import Header, find_header
+from groundwatch.ingest.tables.instances import instance_column
 from groundwatch.ingest.tables.long import LongColumns, long_columns
 from groundwatch.ingest.tables.names import SPACECRAFT, cosmos_time, plain
 from groundwatch.ingest.tables.notation import decimal_marks
 from groundwatch.ingest.tables.raw import Body, Chunk, RawTable
+from groundwatch.ingest.tables.row_marks import RowMarks
 from groundwatch.ingest.tables.series import (
     FLUX_NUMBERING,
     SharedNames,
@@ -34,7 +36,6 @@ from groundwatch.ingest.tables.wide import WideColumns
 from groundwatch.ingest.time.clock import TIME_OF_DAY
 from groundwatch.ingest.time.column import UNREADABLE, is_calendar
 from groundwatch_models.telemetry import Block, Bools, Floats
-from groundwatch_models.telemetry.block import Names
 
 _YES, _NO = {"yes", "y", "t", "stored", "playback"}, {"", "no", "n", "f", "realtime", "live"}
 
@@ -50,22 +51,29 @@ class Table:
         own = {plain(name): at for at, name in reversed(list(enumerate(header.names))) if name.strip("# ").isalpha()}
         self._spacecraft = next((own[name] for name in SPACECRAFT if name in own), None)
         self._seen: set[str] = set()
-        self._stored, self._station = own.get("stored"), own.get("station")
-        taken = {*self._timing.columns, self._spacecraft, self._stored, own.get("packet"), self._station}
+        self._stored = own.get("stored")
+        taken = {*self._timing.columns, self._spacecraft, self._stored, own.get("packet")}
         others = [at for at in range(len(header.names)) if at not in taken]
+        self._marks = RowMarks(header, others, settings)
+        others = [at for at in others if at not in self._marks.columns]
         long = long_columns(header, others)
         target = own.get("target") if "packet" in own else None
         columns = long or [at for at in others if at != target and self._is_channel(at)]
         if not any(header.names[at] or any(header.samples[at]) for at in columns):
             raise NoTelemetry("has a time but no column of values")
         owners = series_columns(header, [at for at in others if at not in long], is_long=bool(long))
+        instance = None if long or owners else instance_column(header, columns, tuple(self._timing.columns))
+        owners = owners if instance is None else [instance]
         names_in = (
             partial(names_in_rows, long[0], long[1]) if long else partial(names_of_columns, header, columns, owners)
         )
-        self._shared = SharedNames(owners, self._spacecraft, names_in, self._rows_with_times(), settings)
+        self._shared = SharedNames(
+            owners, self._spacecraft, names_in, self._rows_with_times(), settings, are_instances=instance is not None
+        )
         if self._shared.used:
             columns = [at for at in columns if at not in owners and (long or header.names[at] not in FLUX_NUMBERING)]
-        marks = decimal_marks(header, long[1:2] or columns, grid.delimiter, settings)
+        self._value_columns = long[1:2] or columns
+        marks = decimal_marks(header, self._value_columns, grid.delimiter, settings)
         self._columns = (
             LongColumns(header, long, marks[long[1]], settings)
             if long
@@ -92,16 +100,19 @@ class Table:
             sorters: defaultdict[str, TimeSorter] = defaultdict(lambda: TimeSorter(self._settings, scratch))
             for whole in self._grid.chunks(self._body, notes):
                 for name, chunk, times, stored in self._timed(whole, notes, interleaved):
+                    chunk = self._marks.without_bad_values(chunk, self._value_columns, notes)
+                    arrival = {"stored": stored, **self._marks.arrival(chunk)}
                     if isinstance(self._columns, LongColumns):
                         named = self._shared.with_full_names(chunk, self._columns.name_column)
-                        sorters[name].add(self._columns.readings(name, named, times, stored, notes))
-                    elif self._shared.used:
-                        sorters[name].add(self._shared.split(self._columns.block(chunk, times, stored, notes), chunk))
+                        sorters[name].add(self._columns.readings(name, named, times, arrival, notes))
+                        continue
+                    block = replace(self._columns.block(chunk, times, notes), **arrival)
+                    if self._shared.used:
+                        sorters[name].add(self._shared.split(block, chunk))
                     elif self._timing.newest_first:
-                        sorters[name].add(TimedValues.of(self._columns.block(chunk, times, stored, notes)))
+                        sorters[name].add(TimedValues.of(block))
                     else:
-                        block = self._columns.block(chunk, times, stored, notes)
-                        yield name, replace(block, stations=self._stations(chunk))
+                        yield name, block
             for name, sorter in sorters.items():
                 yield from ((name, block) for block in sorter.blocks())
 
@@ -169,11 +180,6 @@ class Table:
                 if [tidy_name(cell) for cell in cells] != names:
                     raise InputError(f"line {line} starts a table with other columns: save each table by itself")
         notes.count("rows left out, as they have no readable time", untimed.lines.tolist(), trouble)
-
-    def _stations(self, chunk: Chunk) -> Names | None:
-        if self._station is None:
-            return None
-        return station_names(chunk.cells.to_series(self._station).cast(pl.String).str.strip_chars().to_list())
 
     def _stored_flags(self, chunk: Chunk, notes: Notes) -> Bools | None:
         if self._stored is None or not len(chunk.lines):

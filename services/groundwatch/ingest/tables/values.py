@@ -14,14 +14,14 @@ from groundwatch.ingest.long_words import long_word, maybe_rounded
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.tables.notation import MISSING, trailing_unit, with_decimal_point
 from groundwatch.ingest.units import conversion, is_unit, same_scale
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Floats, Ints, text_code
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Floats, Ints, code_infinities, text_code
 from groundwatch_models.telemetry.cleaning.profiling import MOST_STATES
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
 _FULL_HEX = re.compile(r"[0-9A-Fa-f]{16}")
 _GRAFANA_POWERS = {"K": 3, "Mil": 6, "Bil": 9, "Tri": 12}
 _FEW_CODES = 8
-ODD_CELLS = "cells left out, as they are not numbers like the rest of their channel"
+ODD_CELLS = "cells kept as text, though the rest of their channel is numbers"
 
 
 class ValueReader:
@@ -71,13 +71,13 @@ class ValueReader:
         """The numbers and codes of the cells. Adds the text of each code to `texts`."""
         self.cell_units = {}
         if cells.dtype != pl.String:
-            return finite(cells.to_numpy(writable=True))
+            return code_infinities(cells.to_numpy(writable=True), texts)
         if self._doubts_bare:
             bare = (cells.cast(pl.Float64, strict=False).fill_nan(0).fill_null(0) != 0).to_numpy()
             example = f"read as {self.unit} in {quoted(self.name)}"
             notes.count("numbers without a unit, among cells that state theirs", lines[bare].tolist(), example)
         numbers = self._plain_numbers(cells)
-        values = finite(numbers.to_numpy(writable=True))
+        values = code_infinities(numbers.to_numpy(writable=True), texts)
         rows = np.flatnonzero((numbers.is_null() & cells.is_not_null()).to_numpy())
         if not len(rows):
             return values
@@ -161,13 +161,13 @@ class ValueReader:
                 return math.nan, "cells left out, as their unit does not fit their column"
             self.unit = self.unit or unit
         if text is None:
-            return number, None
-        if self._measured:
-            return math.nan, ODD_CELLS
+            return float(code_infinities(np.array([number]), texts)[0]) if math.isinf(number) else number, None
         if text not in self._states and len(self._states) >= (limit := self._settings.max_states):
             return math.nan, _past_limit(limit)
         self._states.add(text)
         texts[code := text_code(text)] = text
+        if self._measured:
+            return code, ODD_CELLS
         return code, "cells kept as text states in a column of numeric codes" if self._numeric else None
 
 
@@ -189,10 +189,3 @@ def are_measurements(numbers: Floats) -> bool:
     """Among a few whole numbers, which may be codes, a word is a state; among measurements it is a mistake."""
     distinct = np.unique(numbers[np.abs(numbers) < TEXT_FLOOR])
     return len(distinct) > _FEW_CODES or bool((distinct % 1).any())
-
-
-def finite(values: Floats) -> Floats:
-    """Makes infinities missing, in place, along with numbers so large that they would pass for text."""
-    if values.size and not max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)) < TEXT_FLOOR:
-        values[np.abs(values) >= TEXT_FLOOR] = np.nan
-    return values

@@ -14,9 +14,10 @@ from groundwatch.ingest.packing import check_channels, check_name
 from groundwatch.ingest.tables.header import Header
 from groundwatch.ingest.tables.notation import hex_columns, holds_raw_frames
 from groundwatch.ingest.tables.raw import Chunk
-from groundwatch.ingest.tables.values import ValueReader, finite
+from groundwatch.ingest.tables.values import ValueReader
 from groundwatch.ingest.units import split_header
-from groundwatch_models.telemetry import Block, Bools, Floats
+from groundwatch_models.telemetry import Block, Floats
+from groundwatch_models.telemetry.block import code_infinities
 
 
 class WideColumns:
@@ -64,14 +65,14 @@ class WideColumns:
             self.description.append(f"repeated names numbered: {listed(repeated)}")
         self._unnamed = {named[at][0] for at in columns if not header.names[at] and not any(header.samples[at])}
 
-    def block(self, chunk: Chunk, times: Floats, stored: Bools | None, notes: Notes) -> Block:
+    def block(self, chunk: Chunk, times: Floats, notes: Notes) -> Block:
         texts: dict[float, str] = {}
         columns = chunk.cells.get_columns()
         floats = [columns[at] if columns[at].dtype == pl.Float64 else None for at in self._readers]
         blank = pl.repeat(None, len(times), dtype=pl.Float64, eager=True)
         # One pass through polars is much faster than filling a row-major matrix column by column.
         matrix = pl.DataFrame({str(at): blank if column is None else column for at, column in enumerate(floats)})
-        values = finite(matrix.to_numpy(order="c", writable=True))
+        values = code_infinities(matrix.to_numpy(order="c", writable=True), texts)
         for position, (at, reader) in enumerate(self._readers.items()):
             if floats[position] is None:
                 read = reader.read(columns[at], chunk.lines, texts, notes)
@@ -86,7 +87,7 @@ class WideColumns:
             keep = [name not in self._unnamed or not np.isnan(values[:, at]).all() for at, name in enumerate(channels)]
             channels = tuple(name for name, kept in zip(channels, keep, strict=True) if kept)
             values = values.compress(keep, axis=1)
-        return Block(times, values, channels, texts, units, stored)
+        return Block(times, values, channels, texts, units)
 
     def _merged(self, values: Floats, chunk: Chunk, notes: Notes) -> Floats:
         first: dict[str, int] = {}

@@ -50,8 +50,12 @@ class Mission:
         """Of yamcs-client's `ParameterValue`s: one for each time of generation."""
         frames: dict[int, dict[str, Any]] = {}
         for value in values:
-            if value.validity_status in ("ACQUIRED", "EXPIRED") and (channel := self.channels.get(value.name)):
+            if value.validity_status in ("ACQUIRED", "EXPIRED", "INVALID") and (
+                channel := self.channels.get(value.name)
+            ):
                 cells = (cell for cell in _cells(channel, value.eng_value) if self._knows(cell[0]))
+                if value.validity_status == "INVALID":
+                    cells = ((name, {"value": None, "quality": "invalid"}) for name, _ in cells)
                 frames.setdefault(round(value.generation_time.timestamp() * 1000), {}).update(cells)
         return [TimedFrame(*frame) for frame in frames.items() if frame[1]]
 
@@ -80,3 +84,6 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
             yield from _cells(f"{name}[{index}]", own)
     elif isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
         yield name, value
+    elif isinstance(value, float) and math.isinf(value):
+        # JSON has no such number.
+        yield name, str(value)

@@ -57,7 +57,11 @@ class EmbeddedDriver:
         self._disk_trouble: str | None = None
         self._turned_away = {EVERY_SPACECRAFT}
         """Whose frames could not come since the last append."""
-        self.view = FleetView(self._log.reader())
+        self.view = FleetView(self._log.reader(), self._models.damage)
+        with suppress(sqlite3.OperationalError):
+            self._log.mend_events(self._shard.alarms())
+        if self._shard.lost:
+            self._shard.adopt_alarms(self.view.alarms())
         self.view.update(self._shard.statuses())
         LAG.labels("intake").set(0)
         LAG.labels("monitor").set_function(self._lag)

@@ -3,12 +3,15 @@
 import fcntl
 import sqlite3
 import threading
+import time
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.ingest.batch import Rejected
+from groundwatch.log.checksums import checksum
 from groundwatch.log.passes import PASS_TABLES, index_report
 from groundwatch.log.shard import Checkpoint
 from groundwatch.log.view import ALARM_TABLES, index_event
@@ -16,8 +19,10 @@ from groundwatch.monitor.pass_report import PassReport
 from groundwatch_models.base.errors import FormatError, GroundwatchError
 
 LOG_FILE = "service.sqlite"
-LOG_FORMAT = 1
+LOG_FORMAT = 2
+"""Format 2 has checksums for events and pass reports."""
 
+REMEDY = "Restore a backup, or move the file away to start with the models and the history alone"
 _REJECTED_SECONDS = 7 * 86_400
 _TABLES = f"""
 BEGIN;
@@ -41,6 +46,17 @@ def check_format(database: sqlite3.Connection, path: Path) -> int:
     return found
 
 
+def _add_checksums(database: sqlite3.Connection) -> None:
+    with database:
+        database.execute("BEGIN")
+        for table, column in (("events", "crc INTEGER"), ("passes", "crc INTEGER"), ("passes", "written REAL")):
+            if column.split()[0] not in [name for _, name, *_ in database.execute(f"PRAGMA table_info({table})")]:
+                database.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
+        database.execute("UPDATE events SET crc = crc32(CAST(json AS BLOB))")
+        database.execute("UPDATE passes SET crc = crc32(CAST(json AS BLOB)), written = ?", (time.time(),))
+        database.execute(f"PRAGMA user_version = {LOG_FORMAT}")
+
+
 class SqliteLog:
     """Safe to share between threads. Every write is on the disk when it returns."""
 
@@ -61,16 +77,19 @@ class SqliteLog:
             ).fetchone()[0]
             """The size of the entries that `read` has not yet returned."""
         except sqlite3.Error as error:
-            raise FormatError(f"{self._path}: {error}") from error
+            raise FormatError(f"{self._path}: {error}. {REMEDY}") from error
 
     def _open(self) -> sqlite3.Connection:
         database = sqlite3.connect(self._path, check_same_thread=False)
+        database.create_function("crc32", 1, zlib.crc32)
         found = check_format(database, self._path)
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
         database.execute(f"PRAGMA journal_size_limit = {64 << 20}")
         if not found:
             database.executescript(_TABLES)
         database.executescript(PASS_TABLES)
+        if found == 1:
+            _add_checksums(database)
         return database
 
     def reader(self) -> sqlite3.Connection:
@@ -122,6 +141,15 @@ class SqliteLog:
             for report in reports:
                 index_report(database, report)
 
+    def mend_events(self, events: Sequence[AlarmEvent]) -> None:
+        """Writes these again where they are damaged."""
+        query = (
+            "UPDATE events SET json = ?1, crc = ?2 WHERE id = ?3 AND seq = ?4 AND crc32(CAST(json AS BLOB)) IS NOT crc"
+        )
+        with self._transaction() as database:
+            texts = ((event, event.model_dump_json()) for event in events)
+            database.executemany(query, ((text, checksum(text), event.id, event.seq) for event, text in texts))
+
     def store_checkpoint(self, checkpoint: Checkpoint) -> None:
         """Stores the states, and trims the log behind them."""
         with self._transaction() as database:
@@ -130,9 +158,14 @@ class SqliteLog:
             database.execute("DELETE FROM log WHERE position < ?", (checkpoint.position,))
 
     def load_checkpoint(self) -> Checkpoint:
-        with self._transaction() as database:
-            (position,) = database.execute("SELECT checkpointed FROM progress").fetchone()
-            return Checkpoint(position, dict(database.execute("SELECT spacecraft, state FROM checkpoints")))
+        try:
+            with self._transaction() as database:
+                (position,) = database.execute("SELECT checkpointed FROM progress").fetchone()
+                return Checkpoint(
+                    position, dict(database.execute("SELECT spacecraft, CAST(state AS BLOB) FROM checkpoints"))
+                )
+        except sqlite3.Error as error:
+            raise FormatError(f"{self._path}: {error}. {REMEDY}") from error
 
     def close(self) -> None:
         with self._lock:

@@ -4,8 +4,10 @@ import asyncio
 import logging
 import sqlite3
 from collections.abc import Sequence
+from contextlib import suppress
 
 from aiokafka import ConsumerRecord, TopicPartition
+from aiokafka.errors import TopicAuthorizationFailedError
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.log.kafka.cluster import ALARMS, FETCH_WAIT_MS, PASSES, STATUS, Cluster
@@ -17,6 +19,20 @@ from groundwatch.log.view import ALARM_TABLES, FleetView, index_event
 from groundwatch.monitor.pass_report import PassReport
 
 logger = logging.getLogger(__name__)
+
+
+async def open_alarms(cluster: Cluster) -> list[AlarmEvent]:
+    """The latest event of each, as far as the topic may be read."""
+    latest: dict[str, AlarmEvent] = {}
+    try:
+        async with cluster.read_to_end(ALARMS, 0) as messages:
+            async for message in messages:
+                with suppress(ValueError, OverflowError):
+                    event = AlarmEvent.model_validate_json(message.value or b"")
+                    latest[event.id] = max(event, latest.get(event.id, event), key=lambda own: own.seq)
+    except TopicAuthorizationFailedError:
+        logger.error("the open alarms cannot be taken over, since this process may not read %s", cluster.name(ALARMS))
+    return [event for event in latest.values() if not event.state.is_final]
 
 
 class Follower:

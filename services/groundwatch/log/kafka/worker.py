@@ -17,6 +17,7 @@ from groundwatch.log.holding import CallBudget
 from groundwatch.log.kafka.agent import LogAgent
 from groundwatch.log.kafka.checkpoints import CheckpointTopic
 from groundwatch.log.kafka.cluster import Cluster, partition_of
+from groundwatch.log.kafka.follower import open_alarms
 from groundwatch.log.kafka.offsets import LogOffsets
 from groundwatch.log.kafka.partition import Delivery, OwnedPartition
 from groundwatch.log.kafka.probe import Probe
@@ -282,6 +283,8 @@ class Worker:
             position, end = await self._offsets.span(partition, checkpoint.position, checkpoint.timestamp)
             resumed = replace(checkpoint, position=position)
             shard = await self.executor.run(Shard, self._current, self._store, resumed, self._budget)
+            if shard.lost:
+                await self.executor.run(shard.adopt_alarms, await open_alarms(self._cluster))
             owned = OwnedPartition(shard, checkpoints, end, self.executor, self._publisher)
             owned.timestamp = checkpoint.timestamp
             if position < checkpoint.position:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from groundwatch.alarms.timelines import CLUSTER, LiveTracker
+from groundwatch.alarms.live import LiveTracker
+from groundwatch.alarms.timelines import CLUSTER
 from groundwatch.config.root import Config
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.monitor.outcome import Outcome

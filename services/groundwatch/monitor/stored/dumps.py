@@ -51,6 +51,10 @@ class Dumps:
                 heads, sizes = heads[count:], sizes[count:]
                 self._dumps.append(Dump(float(heads[0]), float(heads[0])))
 
+    @property
+    def blocks(self) -> list[Block]:
+        return [replace(block, stored=np.ones(len(block), bool)) for dump in self._dumps for block in dump.blocks]
+
     def take(self) -> Dump:
         return self._dumps.pop(0)
 

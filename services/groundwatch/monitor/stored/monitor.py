@@ -4,8 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from groundwatch.alarms.incidents import Incident
-from groundwatch.alarms.timelines import STORED, LiveTracker, StoredTracker
+from groundwatch.alarms.live import LiveTracker
+from groundwatch.alarms.timelines import STORED, StoredTracker
 from groundwatch.config.root import Config
 from groundwatch.monitor.outcome import Failure, Outcome
 from groundwatch.monitor.stored.dumps import Dumps, due_time
@@ -87,14 +90,14 @@ class StoredMonitor:
 
     def _take_step(self, outcome: Outcome) -> None:
         if (work := self._work) is None:
-            self._work = self._begin()
+            self._work = self._begin(outcome)
         elif work.tasks:
             target, frames = work.tasks[0]
             rows = max(_SLICE_VALUES // len(frames.channels), 256)
             work.tasks[:1] = [Task(target, frames[rows:])] if rows < len(frames) else []
             # Kinds of packet that are dumped apart fall silent in turn.
             ignored, own = ["stale"] * (len(self.ordering.kinds) > 1), Outcome()
-            self._monitor(target).watch(frames[:rows], own, ignored=ignored)
+            self._monitor(target).watch(frames[:rows].bare(), own, ignored=ignored)
             outcome.failures += own.failures
         else:
             self._work = None
@@ -102,15 +105,18 @@ class StoredMonitor:
             if self._config.stored.mode == "monitor":
                 outcome.events += self._live.tracker.take_incidents(STORED, self._take_incidents(), work.time)
 
-    def _begin(self) -> _Work:
+    def _begin(self, outcome: Outcome) -> _Work:
         dump = self.dumps.take()
-        plan = self.ordering.plan(frames := Block.concatenate(dump.blocks), self._live.last_frame)
+        # All of it, should the plan break.
+        outcome.aside.append(frames := Block.concatenate(dump.blocks))
+        plan = self.ordering.plan(frames, self._live.last_frame)
         self._summarise(plan.unseen)
         self._monitors = {target: own for target, own in self._monitors.items() if target not in plan.discarded}
         if plan.settles and Target.AHEAD in self._monitors:
             self._monitors[Target.SETTLED] = self._monitors.pop(Target.AHEAD)
         for monitor in self._monitors.values():
             monitor.tracker.follow(self._live.tracker)
+        outcome.aside[-1] = frames[~np.isin(frames.times, plan.for_history.times)]
         time = max(dump.last_head, float(plan.unseen.times[-1] if len(plan.unseen) else frames.times.min()))
         return _Work(plan.tasks, plan.for_history, dump.last_head, time)
 

@@ -44,7 +44,7 @@ class _Record:
 
     def take(self, outcome: Outcome) -> None:
         self.model = outcome.activated or self.model
-        for block in (*outcome.stored, outcome.monitored):
+        for block in outcome.kept:
             self.frame_file.append(block)
         self.alarms.update((event.id, event) for event in outcome.events)
         self.frames += outcome.frames

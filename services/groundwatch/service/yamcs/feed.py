@@ -1,7 +1,9 @@
 """The frames of one connection to Yamcs: those that were missed, the live ones, and stored data."""
 
+import statistics
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from queue import Empty, SimpleQueue
 
@@ -16,6 +18,7 @@ _OVERLAP_MILLISECONDS = 2000
 _APART_MILLISECONDS = 600_000
 _BATCH_VALUES, _MOST_WAITING_VALUES = 100_000, 5_000_000
 _SAVE_SECONDS = 1.0
+_WITNESSES = 16
 
 
 class Feed:
@@ -39,6 +42,7 @@ class Feed:
         if (bookmark := bookmarks.frames()) is None:
             bookmarks.save_frames(bookmark := FrameBookmark(now := server.now(), now))
         self._bookmark = bookmark
+        self._last_times = deque([bookmark.generated], _WITNESSES)
         self._filled: set[tuple[int, str]] = set()
 
     def subscribe(self) -> None:
@@ -102,8 +106,9 @@ class Feed:
             self._submit([self._mission.encode(frame, self._spacecraft) for frame in frames])
             for frame in frames:
                 self._bookmark.cover(frame.milliseconds)
-            # One frame with a wild clock must not move the start of the next fill.
-            self._bookmark.generated = min(frame.milliseconds for frame in frames[-3:])
+            # A few frames with a wild clock must not move the start of the next fill, however they were batched.
+            self._last_times.extend(frame.milliseconds for frame in frames)
+            self._bookmark.generated = _believed(self._last_times)
             self._has_news = True
             self.save()
 
@@ -111,6 +116,16 @@ class Feed:
         if at_once or (self._has_news and time.monotonic() - self._saved_at >= _SAVE_SECONDS):
             self._bookmarks.save_frames(self._bookmark)
             self._saved_at, self._has_news = time.monotonic(), False
+
+
+def _believed(times: Sequence[int]) -> int:
+    """The last of these times, but for those that are far from most.
+
+    >>> _believed([1000, 2000, 3000, 4000, 10**12]), _believed([10**12, 10**12 + 5, 10**12 + 9, 7])
+    (4000, 1000000000009)
+    """
+    usual = statistics.median_low(times)
+    return max(time for time in times if abs(time - usual) <= _APART_MILLISECONDS)
 
 
 def _key(frame: TimedFrame) -> tuple[int, str]:

@@ -7,9 +7,10 @@ drifts.json    how each channel has drifted lately
 import msgspec
 import numpy as np
 
+from groundwatch.store.damage import DamageLog
 from groundwatch.store.folder import Folder
 from groundwatch_models.base import serialization
-from groundwatch_models.base.errors import FormatError
+from groundwatch_models.base.errors import DamageError, FormatError
 from groundwatch_models.trends.days import Days
 
 DAILY_FORMAT = 1
@@ -27,10 +28,26 @@ class Drift(msgspec.Struct, frozen=True):
     """The last month's change, in multiples of a day's scatter."""
 
 
+class Drifts(msgspec.Struct):
+    drifts: list[Drift]
+
+
+def read_year(folder: Folder, name: str) -> tuple[Days, dict[int, str]]:
+    if (stored := folder.read(name)) is None:
+        return Days.empty(), {}
+    try:
+        data = serialization.loads(_KIND, DAILY_FORMAT, stored)
+    except DamageError as error:
+        raise folder.damage(name, error) from error
+    except FormatError as error:
+        raise FormatError(f"{folder.describe(name)}: {error}") from error
+    return Days.from_plain(data["days"]), dict(data["digests"])
+
+
 class DailyRecord:
-    def __init__(self, folder: Folder, home: str) -> None:
-        self._folder = folder
-        self._home = home
+    def __init__(self, folder: Folder, home: str, damage: DamageLog, spacecraft: str) -> None:
+        self._folder, self._home = folder, home
+        self._damage, self._spacecraft = damage, spacecraft
 
     def read(self) -> Days:
         return Days.merged([self._read_year(name)[0] for name in self._years()])
@@ -50,20 +67,23 @@ class DailyRecord:
             self._folder.write(f"{self._home}/{name}", serialization.dumps(_KIND, DAILY_FORMAT, data))
 
     def drifts(self) -> list[Drift]:
-        found = self._folder.read_json(f"{self._home}/drifts.json", _KIND, DAILY_FORMAT, "drifts")
-        return msgspec.convert(found["drifts"], list[Drift]) if found else []
+        try:
+            found = self._folder.read_json(f"{self._home}/drifts.json", _KIND, DAILY_FORMAT, Drifts)
+        except DamageError as error:
+            self._damage.set_aside(self._spacecraft, "summary", error, "The drifts are worked out again within a day")
+            return []
+        return found.drifts if found else []
 
     def save_drifts(self, drifts: list[Drift]) -> None:
-        self._folder.write_json(f"{self._home}/drifts.json", DAILY_FORMAT, {"drifts": msgspec.to_builtins(drifts)})
+        self._folder.write_json(f"{self._home}/drifts.json", DAILY_FORMAT, Drifts(drifts))
 
     def _years(self) -> list[str]:
         return [name for name in self._folder.names(self._home) if name.endswith(".days")]
 
     def _read_year(self, name: str) -> tuple[Days, dict[int, str]]:
-        if (stored := self._folder.read(path := f"{self._home}/{name}")) is None:
-            return Days.empty(), {}
         try:
-            data = serialization.loads(_KIND, DAILY_FORMAT, stored)
-        except FormatError as error:
-            raise FormatError(f"{self._folder.describe(path)}: {error}") from error
-        return Days.from_plain(data["days"]), dict(data["digests"])
+            return read_year(self._folder, f"{self._home}/{name}")
+        except DamageError as error:
+            lost = "That year's days are summed up again, but for those whose frames have been deleted"
+            self._damage.set_aside(self._spacecraft, "summary", error, lost)
+            return Days.empty(), {}

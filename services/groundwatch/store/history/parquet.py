@@ -1,26 +1,32 @@
 """A block as a Parquet file that other tools can open.
 
 `time` is followed by a column of numbers for each channel, and a column of text for each that has states.
+Columns whose names are in brackets say how the frames came.
 The metadata key `groundwatch` holds the format version, and each column's channel and unit.
 """
 
 import io
 import json
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from groundwatch_models.base.errors import FormatError
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, text_code
+from groundwatch_models.base.errors import DamageError, FormatError
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Floats, text_code
 
-HISTORY_FORMAT = 1
+HISTORY_FORMAT = 2
+"""Format 2 says how frames came, and keeps those that were set aside."""
 _KEY = "groundwatch"
+_ARRIVAL = {"received": "(received)", "stamped": "(stamped)", "stations": "(station)", "repeats": "(repeats)"}
 
 
 def encode(block: Block) -> bytes:
-    microseconds = pl.Series(np.rint(block.times * 1e6).astype(np.int64))
-    table = {"time": microseconds.cast(pl.Datetime("us", "UTC"))}
+    table = {"time": _moments(block.times)}
+    arrival = {field: column for field, column in block.arrival.items() if field in _ARRIVAL}
+    for field, column in arrival.items():
+        table[_ARRIVAL[field]] = _moments(column) if column.dtype.kind == "f" else pl.Series(column)
     columns = {}
     for place, channel in enumerate(block.channels):
         values = block.values[:, place]
@@ -38,9 +44,19 @@ def encode(block: Block) -> bytes:
             table[name], columns[name] = column, {"channel": channel, "unit": block.units.get(channel, "")}
     stream = io.BytesIO()
     pl.DataFrame(table).write_parquet(
-        stream, metadata={_KEY: json.dumps({"format": HISTORY_FORMAT, "columns": columns})}
+        stream, metadata={_KEY: json.dumps({"format": HISTORY_FORMAT, "columns": columns, "arrival": list(arrival)})}
     )
     return stream.getvalue()
+
+
+def _moments(times: Floats) -> pl.Series:
+    return pl.Series(np.rint(times * 1e6), nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("us", "UTC"))
+
+
+def _column(series: pl.Series) -> Any:
+    if series.dtype == pl.String:
+        return series.to_numpy().astype(str)
+    return series.cast(pl.Int64).to_numpy() / 1e6 if series.dtype == pl.Datetime else series.to_numpy()
 
 
 def decode(stored: bytes, channels: Collection[str] | None = None) -> Block:
@@ -52,9 +68,10 @@ def decode(stored: bytes, channels: Collection[str] | None = None) -> Block:
                 f"the history has format {about['format']}, but this groundwatch knows up to {HISTORY_FORMAT}: upgrade"
             )
         columns = {name: c for name, c in about["columns"].items() if channels is None or c["channel"] in channels}
-        table = pl.read_parquet(io.BytesIO(stored), columns=["time", *columns])
+        marks = {field: _ARRIVAL[field] for field in about.get("arrival", ())}
+        table = pl.read_parquet(io.BytesIO(stored), columns=["time", *marks.values(), *columns])
     except (pl.exceptions.PolarsError, OSError, KeyError, ValueError) as error:
-        raise FormatError(f"the history is damaged: {error!r}") from error
+        raise DamageError(f"the history is damaged: {error!r}") from error
     places = {name: place for place, name in enumerate(dict.fromkeys(c["channel"] for c in columns.values()))}
     values = np.full((len(table), len(places)), np.nan)
     texts: dict[float, str] = {}
@@ -67,4 +84,5 @@ def decode(stored: bytes, channels: Collection[str] | None = None) -> Block:
         numbers = series.to_numpy()
         np.copyto(values[:, places[column["channel"]]], numbers, where=~np.isnan(numbers))
     units = {column["channel"]: column["unit"] for column in columns.values() if column["unit"]}
-    return Block(table.get_column("time").cast(pl.Int64).to_numpy() / 1e6, values, tuple(places), texts, units)
+    arrival = {field: _column(table.get_column(name)) for field, name in marks.items()}
+    return Block(_column(table.get_column("time")), values, tuple(places), texts, units, **arrival)

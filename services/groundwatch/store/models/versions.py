@@ -11,13 +11,15 @@ A version's parts are written first and `live.json` last, so that a crash leaves
 import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
+from groundwatch.store.damage import DamageLog
 from groundwatch.store.folder import Folder, slug
 from groundwatch.store.models.version import ModelPart, ModelVersion, Origin
-from groundwatch_models.base.errors import FormatError, GroundwatchError, NotReady
+from groundwatch_models.base.errors import DamageError, FormatError, GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
 
 VERSION_FORMAT = 2
@@ -26,6 +28,18 @@ _POINTER_FORMAT = 1
 _GENERATIONS_KEPT = 10
 _GRACE_SECONDS = 86_400.0
 """A log that is replayed after a crash may still name a version this old."""
+
+
+MODEL_LOST = "Limits go on. The trainer puts the newest whole version live, or else trains a new one from the history"
+
+
+class MissingVersion(DamageError):
+    """Damage only if something names the version."""
+
+
+class Pointer(msgspec.Struct):
+    spacecraft: str
+    version: str
 
 
 class Progress(msgspec.Struct):
@@ -77,21 +91,48 @@ class ModelStore:
         self.location = data_dir
         self._folder = Folder(data_dir)
         self._sister_of = sister_of
+        self.damage = DamageLog(data_dir)
 
     def spacecraft(self) -> list[str]:
         """Those that have a live version of their own."""
-        pointers = (self._read(f"models/{name}/live.json", "spacecraft") for name in self._folder.names("models"))
-        return sorted(pointer["spacecraft"] for pointer in pointers if pointer)
+        names = []
+        for home in self._folder.names("models"):
+            try:
+                pointer = self._folder.read_json(f"models/{home}/live.json", "model", VERSION_FORMAT, Pointer)
+                names += [pointer.spacecraft] if pointer else []
+            except DamageError as error:
+                self.damage.note(home, "model", error, MODEL_LOST)
+        return sorted(names)
 
     def live(self, spacecraft: str) -> str | None:
         for name in self._with_sister(spacecraft):
-            if pointer := self._read(f"{_home(name)}/live.json", "version"):
-                return pointer["version"]
+            if pointer := self._folder.read_json(f"{_home(name)}/live.json", "model", VERSION_FORMAT, Pointer):
+                return pointer.version
         return None
 
+    def has_own(self, spacecraft: str) -> bool:
+        return self._folder.exists(f"{_home(spacecraft)}/live.json")
+
     def activate(self, spacecraft: str, version: str) -> None:
-        pointer = {"spacecraft": spacecraft, "version": version}
-        self._folder.write_json(f"{_home(spacecraft)}/live.json", _POINTER_FORMAT, pointer)
+        self._folder.write_json(f"{_home(spacecraft)}/live.json", _POINTER_FORMAT, Pointer(spacecraft, version))
+
+    def load_live(self, spacecraft: str) -> ModelVersion | None:
+        """A damaged one is set aside for the newest that is whole. With none, training starts again."""
+        try:
+            return self.load(spacecraft, live) if (live := self.live(spacecraft)) else None
+        except DamageError as error:
+            if not error.file.startswith(f"{_home(spacecraft)}/"):
+                # Its sister's, which is mended in her turn.
+                return None
+            self.damage.set_aside(spacecraft, "model", error, MODEL_LOST)
+        for manifest in self.manifests(spacecraft):
+            with suppress(DamageError):
+                model = self.load(spacecraft, manifest.version)
+                self.activate(spacecraft, manifest.version)
+                return model
+        for name in ("live.json", "trainer.json"):
+            self._folder.delete(f"{_home(spacecraft)}/{name}")
+        return None
 
     def roll_back(self, spacecraft: str, version: str | None = None) -> str:
         """Puts that version live, or else the one from before the last training. Returns its name."""
@@ -118,7 +159,7 @@ class ModelStore:
             notes=model.notes.digest,
             models={name: part.digest for name, part in model.models.items()},
         )
-        self._folder.write_json(f"{home}/versions/{model.version}.json", VERSION_FORMAT, msgspec.to_builtins(manifest))
+        self._folder.write_json(f"{home}/versions/{model.version}.json", VERSION_FORMAT, manifest)
 
     def load(self, spacecraft: str, version: str, like: ModelVersion | None = None) -> ModelVersion:
         """Parts that the version shares with `like` are not read again."""
@@ -141,29 +182,24 @@ class ModelStore:
             raise GroundwatchError(f"{version!r} is not the name of a model version")
         paths = [f"{_home(name)}/versions/{version}.json" for name in self._with_sister(spacecraft)]
         for path in paths:
-            if fields := self._read(path):
-                try:
-                    return msgspec.convert(fields, Manifest)
-                except msgspec.ValidationError as error:
-                    raise FormatError(f"{self._folder.describe(path)}: the model is damaged: {error}") from error
-        raise FormatError(f"{self._folder.describe(paths[0])}: the model version is missing")
+            if manifest := self._folder.read_json(path, "model", VERSION_FORMAT, Manifest):
+                return manifest
+        raise MissingVersion(f"{self._folder.describe(paths[0])}: the model version is missing", paths[0])
 
     def manifests(self, spacecraft: str) -> list[Manifest]:
-        """Newest first."""
-        names = self._folder.names(f"{_home(spacecraft)}/versions")
-        manifests = (self.manifest(spacecraft, name.removesuffix(".json")) for name in names)
+        """Newest first, without those that are damaged."""
+        manifests = []
+        for name in self._folder.names(f"{_home(spacecraft)}/versions"):
+            try:
+                manifests.append(self.manifest(spacecraft, name.removesuffix(".json")))
+            except MissingVersion:
+                continue
+            except DamageError as error:
+                self.damage.note(spacecraft, "model", error, "That version cannot be used")
         return sorted(manifests, key=lambda manifest: manifest.created, reverse=True)
 
     def part(self, manifest: Manifest, digest: str) -> ModelPart:
-        name = f"{_home(manifest.spacecraft)}/parts/{digest}"
-        try:
-            if (stored := self._folder.read(name)) is None:
-                raise FormatError("the model is missing")
-            if (part := ModelPart.decode(stored)).digest != digest:
-                raise FormatError("the model is not the one that its name promises")
-        except FormatError as error:
-            raise FormatError(f"{self._folder.describe(name)}: {error}") from error
-        return part
+        return read_part(self._folder, f"{_home(manifest.spacecraft)}/parts/{digest}")
 
     def prune(self, spacecraft: str) -> None:
         """Keeps the last ten trained versions, all that `train` made, the live one, and those that these name."""
@@ -181,17 +217,32 @@ class ModelStore:
                 self._folder.delete(f"{home}/parts/{digest}")
 
     def progress(self, spacecraft: str) -> Progress:
-        fields = self._read(f"{_home(spacecraft)}/trainer.json", *Progress.__struct_fields__)
-        return Progress(**fields) if fields else Progress()
+        try:
+            found = self._folder.read_json(f"{_home(spacecraft)}/trainer.json", "model", VERSION_FORMAT, Progress)
+        except DamageError as error:
+            self.damage.set_aside(spacecraft, "model", error, "The trainer's counts start again from nothing")
+            return Progress()
+        return found or Progress()
 
     def save_progress(self, spacecraft: str, progress: Progress) -> None:
-        self._folder.write_json(f"{_home(spacecraft)}/trainer.json", _POINTER_FORMAT, msgspec.to_builtins(progress))
+        self._folder.write_json(f"{_home(spacecraft)}/trainer.json", _POINTER_FORMAT, progress)
 
     def _with_sister(self, spacecraft: str) -> list[str]:
         return [spacecraft, *filter(None, [self._sister_of(spacecraft)])]
 
-    def _read(self, name: str, *keys: str) -> Plain | None:
-        return self._folder.read_json(name, "model", VERSION_FORMAT, *keys)
+
+def read_part(folder: Folder, name: str) -> ModelPart:
+    if (stored := folder.read(name)) is None:
+        raise folder.damage(name, "the model is missing")
+    try:
+        part = ModelPart.decode(stored)
+    except DamageError as error:
+        raise folder.damage(name, error) from error
+    except FormatError as error:
+        raise FormatError(f"{folder.describe(name)}: {error}") from error
+    if not name.endswith(f"/{part.digest}"):
+        raise folder.damage(name, "the model is not the one that its name promises")
+    return part
 
 
 def _not_ready(words: str, shortfall: tuple[int, int] | None) -> NotReady:

@@ -10,7 +10,7 @@ from groundwatch.monitor.outcome import FAILED
 from groundwatch_models.telemetry.cleaning.timeline import FrameOutcome
 
 _OUTCOMES = (*map(str, FrameOutcome), REJECTED, FAILED)
-_REPAIRS = ("wild", "filled")
+_REPAIRS = ("wild", "filled", "bad_quality")
 
 
 def count_metrics(
@@ -19,7 +19,7 @@ def count_metrics(
     """A counter must be seen at zero, or `increase` misses its first step."""
     frames = _family("frames", "Frames received, by what became of them.", "outcome")
     errors = _family("detector_errors", "Failures of a detector, of loading a model, or of the monitor.", "detector")
-    cleaned = _family("cleaned_values", "Single values that cleaning took out as wild, or filled in.", "repair")
+    cleaned = _family("cleaned_values", "Single values that cleaning took out as wild or bad, or filled in.", "repair")
     missing = _family("missing_packets", "Packets that never came, going by their sequence counts.", "apid")
     passes = _family("passes", "Passes that began.")
 

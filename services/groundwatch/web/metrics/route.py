@@ -21,9 +21,11 @@ from groundwatch.monitor.outcome import Status
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.metrics.alarms import OpenAlarms, alarm_metrics
 from groundwatch.web.metrics.counts import count_metrics
+from groundwatch.web.metrics.damage import damage_metrics
 from groundwatch.web.metrics.models import ModelFigures, model_metrics
 from groundwatch.web.metrics.rules import rule_metrics
 from groundwatch.web.metrics.statuses import status_metrics
+from groundwatch.web.notices import KnownDamage
 
 MOST_DETAILED_SPACECRAFT = 500
 """The others get their alarms, their last contact and the totals that are not zero."""
@@ -37,7 +39,7 @@ class _Scrape(Collector):
         return self.families
 
 
-def metrics_routes(backend: Backend, current: CurrentConfig, store: ModelStore) -> APIRouter:
+def metrics_routes(backend: Backend, current: CurrentConfig, store: ModelStore, damage: KnownDamage) -> APIRouter:
     router = APIRouter()
     open_alarms, models = OpenAlarms(backend.view), ModelFigures(store)
     config, rule_check = current.config, RuleCheck(current)
@@ -53,6 +55,7 @@ def metrics_routes(backend: Backend, current: CurrentConfig, store: ModelStore) 
         ready = GaugeMetricFamily("groundwatch_ready", "1 if /readyz answers 200.", is_ready)
         parts: list[Iterable[Metric]] = [[build, ready], process.collect(), METERS.collect()]
         parts.append(count_metrics(frame_counts, config.detectors, len(frame_counts) <= MOST_DETAILED_SPACECRAFT + 1))
+        parts.append(damage_metrics(await damage.latest()))
         if backend.view.is_current:
             statuses = {name: status for name, status in backend.view.statuses.items() if name}
             detailed = _latest_heard(statuses)

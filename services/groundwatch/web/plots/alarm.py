@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pydantic import BaseModel
 
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.alarms.silence import CONTACT
 from groundwatch.config.root import Config
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.web.plots.excerpt import Excerpt, FrameSource, Reading, Series
@@ -50,7 +51,7 @@ class AlarmPlots(BaseModel):
 def plot_alarm(alarm: AlarmEvent, frames: FrameSource, model: ModelVersion | None, config: Config) -> AlarmPlots:
     findings: list[Finding] = alarm.evidence.get("findings", [])
     profiles = model.channels if model else {}
-    blamed = alarm.channels[:_BLAMED_SHOWN]
+    blamed = [name for name in alarm.channels[:_BLAMED_SHOWN] if name != CONTACT]
     subspace = next((_subspace(f) for f in findings if f["channels"][0] in blamed and _subspace(f)), [])
     partners = {name: [p for f in _led_by(name, findings) for p in f.get("partners", ())] for name in blamed}
     shown = list(dict.fromkeys([*blamed, *subspace, *next(iter(partners.values()), [])[:_PARTNERS_SHOWN]]))
@@ -120,9 +121,8 @@ def _led_by(channel: str, findings: Sequence[Finding]) -> list[Finding]:
 
 
 def _broken_limit(finding: Finding) -> float:
-    return min(
-        (finding[side] for side in ("low", "high") if side in finding), key=lambda at: abs(at - finding["value"])
-    )
+    sides, value = [finding[side] for side in ("low", "high") if side in finding], float(finding["value"])
+    return sides[0] if value < sides[0] else sides[-1]
 
 
 def _subspace(finding: Finding) -> list[str]:

@@ -85,10 +85,13 @@ class Reading:
 class Excerpt:
     """Rows are frames, so that one channel can be set against another."""
 
-    def __init__(self, readings: Mapping[str, Reading], points: int, gap_seconds: float) -> None:
+    def __init__(
+        self, readings: Mapping[str, Reading], points: int, gap_seconds: float, *, with_arrival: bool = False
+    ) -> None:
+        self._labels = ("received", "stations", "stamped") * with_arrival
         self.readings = readings
         self.channels: Sequence[str] = tuple(readings)
-        self.kept = Thinner(len(readings), points)
+        self.kept = Thinner(len(readings), points, len(self._labels))
         self.passes = Passes(gap_seconds)
 
     def read(self, frames: FrameSource, start: float, end: float) -> "Excerpt":
@@ -98,7 +101,8 @@ class Excerpt:
             for column, (name, reading) in enumerate(self.readings.items()):
                 reading.unit = block.units.get(name, reading.unit)
                 columns.append(reading.convert(block.times, raw[:, column], block.texts))
-            self.kept.add(block.times, np.column_stack(columns))
+            labels = np.array([block.arrival_column(name) for name in self._labels], object).reshape(-1, len(block))
+            self.kept.add(block.times, np.column_stack(columns), labels.T)
             self.passes.add(block.times)
         return self
 

@@ -1,6 +1,7 @@
 """Thins any number of frames in bounded memory, and never loses a spike."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from groundwatch_models.telemetry import Floats, Ints
 
@@ -30,7 +31,9 @@ class Thinner:
     They double in size as frames come. Each is then the union of two earlier ones, so its extremes are exact.
     """
 
-    def __init__(self, columns: int, points: int) -> None:
+    def __init__(self, columns: int, points: int, labels: int = 0) -> None:
+        self.labels = np.empty((0, labels), object)
+        """They go along with their rows."""
         self.times: Floats = np.empty(0)
         self.values: Floats = np.empty((0, columns))
         self._ranks: Ints = np.empty(0, np.int64)
@@ -42,7 +45,8 @@ class Thinner:
     def is_thinned(self) -> bool:
         return self._stride > 1
 
-    def add(self, times: Floats, values: Floats) -> None:
+    def add(self, times: Floats, values: Floats, labels: NDArray[np.object_] | None = None) -> None:
+        self.labels = np.concatenate([self.labels, np.empty((len(times), 0)) if labels is None else labels])
         self._ranks = np.concatenate([self._ranks, self._frames + np.arange(len(times))])
         self.times, self.values = np.concatenate([self.times, times]), np.concatenate([self.values, values])
         self._frames += len(times)
@@ -51,6 +55,7 @@ class Thinner:
                 self._stride *= 2
             rows = extreme_rows(self._ranks // self._stride, self.values)
             self._ranks, self.times, self.values = self._ranks[rows], self.times[rows], self.values[rows]
+            self.labels = self.labels[rows]
 
     def rows_of(self, column: int) -> Ints:
         """The kept rows that one column needs: `points` at most."""

@@ -13,7 +13,7 @@ const VERBS = {
   shelve: { label: "Shelve", done: "Shelved", key: "s", effect: "Keeps it quiet for a while, unless it gets worse." },
   unshelve: { label: "Unshelve", done: "Unshelved", key: "u", effect: "Lets it page again." },
   confirm: { label: "Confirm fault", done: "Confirmed", key: "c", effect: "Acknowledges it as a real fault, and gives the classifier an example." },
-  dismiss: { label: "Dismiss", done: "Dismissed", key: "d", effect: "Calls it nominal: the same pattern will not ring again, though a broken limit will. You can undo this under Verdicts." },
+  dismiss: { label: "Dismiss", done: "Dismissed", key: "d", effect: "Calls it nominal: the same pattern will not ring again. You can undo this under Verdicts. An alarm cannot be dismissed while its limit is broken." },
   undo: { label: "Undo", done: "Undid the verdict on", effect: "Takes the verdict back. A pattern that it silenced can ring again." },
 };
 

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from groundwatch_models.base import serialization
 from groundwatch_models.telemetry.block import Block
-from groundwatch_models.telemetry.cleaning.sequencer import Sequencer
-from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from tests.cleaning import Cleaning
 from tests.telemetry import START, block_of, cut
 
 YEAR_2099 = 4_070_908_800.0
@@ -24,12 +23,12 @@ def steady(first, count):
 
 
 def sequence(blocks, *, restart=False, **settings):
-    sequencer, results = Sequencer(CleaningSettings(**settings)), []
+    sequencer, results = Cleaning(**settings), []
     for block in blocks:
         results.append(sequencer.add(block))
         if restart:
             state = serialization.dumps("test", 1, sequencer.save())
-            sequencer = Sequencer(CleaningSettings(**settings))
+            sequencer = Cleaning(**settings)
             sequencer.restore(serialization.loads("test", 1, state))
     results.append(sequencer.end())
     released = Block.concatenate([result.block for result in results])
@@ -56,9 +55,10 @@ def test_disorder_is_mended_within_the_wait_and_counted_beyond_it():
 @pytest.mark.parametrize("position", [0, 1, 200])
 def test_one_wild_clock_neither_stalls_nor_flushes(wild, position):
     times = steady(0, 400)
-    sequencer = Sequencer(CleaningSettings())
+    sequencer = Cleaning()
     sequenced = sequencer.add(frames([*times[:position], wild, *times[position:]]))
     assert sequenced.block.times.tolist() == times[:-128]
+    assert [block.values.tolist() for block in sequenced.aside] == [[[wild % 97]]]
     assert sequenced.outcomes == {"accepted": 400, "wild_clock": 1}
 
 
@@ -67,11 +67,12 @@ def test_a_lasting_clock_step_is_followed_without_loss(step):
     times = steady(0, 400) + [time + step + 0.5 for time in steady(400, 800)]
     released, outcomes = sequence([frames(times)])
     assert outcomes == {"accepted": 1200}
-    assert sorted(released) == sorted(times)
+    # A clock that is not set has its frames dated by their neighbours.
+    assert sorted(released) == (steady(0, 1200) if step == -START else sorted(times))
 
 
 def test_a_step_back_that_keeps_pace_with_the_wall_clock_is_followed_at_once():
-    sequencer = Sequencer(CleaningSettings())
+    sequencer = Cleaning()
     sequencer.add(frames(steady(0, 400)), received=100)
     counts = [sequencer.add(frames(steady(second - 3600, 1)), 101 + second).outcomes for second in range(20)]
     assert sum(counts, Counter()) == {"accepted": 20}
@@ -84,7 +85,7 @@ def test_a_playback_of_any_length_is_set_apart_with_or_without_its_flag(old, is_
     block = frames(live[:200] + old + live[200:])
     block = replace(block, stored=np.isin(block.times, old)) if is_marked else block
     assert sequence([block]) == (live, {"accepted": 400, "stored": len(old)})
-    ((stored, heads),) = Sequencer(CleaningSettings()).add(block).stored
+    ((stored, heads),) = Cleaning().add(block).stored
     assert (stored.times.tolist(), set(heads)) == (old, {live[199]})
 
 
@@ -105,7 +106,7 @@ def test_frames_hours_apart_are_all_accepted():
 
 
 def test_the_wall_clock_bounds_the_wait():
-    sequencer = Sequencer(CleaningSettings())
+    sequencer = Cleaning()
     assert not len(sequencer.add(frames(steady(0, 5)), received=100).block)
     assert sequencer.next_tick() == 103
     assert not len(sequencer.tick(102.9).block)
@@ -114,7 +115,7 @@ def test_the_wall_clock_bounds_the_wait():
 
 
 def test_a_lone_wild_frame_that_was_believed_does_not_block_the_next():
-    sequencer = Sequencer(CleaningSettings())
+    sequencer = Cleaning()
     sequencer.add(frames([*steady(0, 5), START + 86_400]), received=100)
     assert len(sequencer.tick(200).block) == 6
     assert sequencer.add(frames(steady(5, 1)), received=201).outcomes == {"accepted": 1}

@@ -81,11 +81,13 @@ def test_limits_of_a_batch(messages, settings):
     assert f"input.{next(iter(settings))}" in rejected.reason
 
 
-def test_numbers_that_are_not_finite_are_missing():
+def test_nan_is_missing_and_what_is_too_large_for_a_number_is_infinite():
     message = (
         b'{"spacecraft":"A","time":1,"values":{"a":NaN,"b":-Infinity,"c":1e999,"d":1e305,"e":"NaN","f":%d}}' % 10**400
     )
-    assert np.isnan(decode_messages([message], DEFAULTS).blocks["A"].values).all()
+    block = decode_messages([message], DEFAULTS).blocks["A"]
+    assert [block.texts.get(value) for value in block.values[0]] == [None, "-inf", "inf", "inf", None, "inf"]
+    assert np.isnan(block.values[0, [0, 4]]).all()
 
 
 def test_nested_values_flatten():

@@ -47,11 +47,16 @@ def test_cells(read, header, cells, name, expected, unit):
     assert reading.frames[0].get("units", {}).get(name) == unit
 
 
-@pytest.mark.parametrize(
-    "cell", ["", " ", "NaN", "nan", "NULL", "None", "N/A", "NA", "#N/A", "-", "--", "inf", "1e305"]
-)
+@pytest.mark.parametrize("cell", ["", " ", "NaN", "nan", "NULL", "None", "N/A", "NA", "#N/A", "-", "--"])
 def test_spellings_of_missing(read, cell):
     assert read(table("v", ["1.5", cell, "2"])).column("v") == [1.5, None, 2]
+
+
+@pytest.mark.parametrize(
+    ("cell", "kept"), [("inf", "inf"), ("-Infinity", "-inf"), ("'-Infinity'", "-inf"), ("∞", "inf"), ("1e305", "inf")]
+)
+def test_spellings_of_infinity(read, cell, kept):
+    assert read(table("v", ["1.5", cell, "2"])).column("v") == [1.5, kept, 2]
 
 
 def test_a_comma_that_may_be_either_is_refused(read):
@@ -67,7 +72,7 @@ def test_a_comma_that_may_be_either_is_refused(read):
 def test_one_odd_cell_is_reported_with_its_line_and_changes_no_other(read, row, odd):
     numbers = list(range(1000, 6000))
     reading = read(table("v", [*numbers[:row], odd, *numbers[row + 1 :]]))
-    assert reading.column("v") == [*numbers[:row], None, *numbers[row + 1 :]]
+    assert reading.column("v") == [*numbers[:row], None if odd == "#DIV/0!" else odd, *numbers[row + 1 :]]
     assert f"1, at line {row + 2} ({odd!r} in 'v')" in reading.said
 
 
@@ -115,7 +120,7 @@ def test_a_bare_number_among_converted_ones_is_reported(read):
 
 def test_an_odd_cell_in_a_long_table(read):
     reading = read("time,channel,value\n0,v,1.5\n0,mode,on\n1,v,about 2\n1,mode,off\n")
-    assert reading.values == [{"v": 1.5, "mode": "on"}, {"mode": "off"}]
+    assert reading.values == [{"v": 1.5, "mode": "on"}, {"v": "about 2", "mode": "off"}]
     assert "1, at line 4 ('about 2' in 'v')" in reading.said
 
 

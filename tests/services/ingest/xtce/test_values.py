@@ -164,7 +164,7 @@ def test_a_math_algorithm_gives_a_channel(decode):
     text = dictionary(
         kind("Float", "f"), container("P", entry("V"), apid=1), more=tag("AlgorithmSet", algorithm), V="u8", Log="f"
     )
-    assert decode(text, [8], [0])[0] == [{"V": 8, "Log": pytest.approx(3 * math.log(2))}, {"V": 0}]
+    assert decode(text, [8], [0])[0] == [{"V": 8, "Log": pytest.approx(3 * math.log(2))}, {"V": 0, "Log": "-inf"}]
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,12 @@ from groundwatch.store.history import parquet
 from groundwatch.store.history.archive import Archive, archived_spacecraft
 from groundwatch.store.history.memory import MemoryHistory
 from groundwatch.store.history.ranges import AlarmRange
+from groundwatch.store.history.retention import tidy
 from groundwatch_models.base.errors import FormatError
 from groundwatch_models.telemetry.block import Block
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
-from tests.telemetry import START, block_of, cut, orbit
+from tests.telemetry import START, block_of, cut, let_days_pass, orbit
 
 
 def everything(archive):
@@ -38,9 +39,9 @@ def test_other_tools_read_the_files():
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(parquet, "HISTORY_FORMAT", 2)
+        patch.setattr(parquet, "HISTORY_FORMAT", 3)
         stored = parquet.encode(orbit(3))
-    with pytest.raises(FormatError, match="format 2"):
+    with pytest.raises(FormatError, match="format 3"):
         parquet.decode(stored)
 
 
@@ -49,7 +50,7 @@ def test_frames_written_twice_and_merged_come_back_once(tmp_path):
     for piece in [*cut(block, 1, pieces=30), block[19_000:]]:
         archive.append(piece)
     before = len(list(tmp_path.rglob("*.parquet")))
-    archive.tidy(retention_days=90, keep_frames=0)
+    tidy(archive, retention_days=90, keep_frames=0)
     assert len(list(tmp_path.rglob("*.parquet"))) < before / 2
     assert_array_equal(everything(archive).values, block.values)
     assert archived_spacecraft(tmp_path) == ["../SAT"]
@@ -61,9 +62,11 @@ def test_retention_spares_what_training_needs_and_operators_verdicts(tmp_path):
     archive.add_ranges(
         [AlarmRange("a", ["heat"], START, START + 1), AlarmRange("b", ["heat"], START, START + 1, "fault")]
     )
-    archive.tidy(retention_days=1, keep_frames=100)
+    let_days_pass(tmp_path, 11)
+    tidy(archive, retention_days=1, keep_frames=100)
     assert 100 <= len(everything(archive)) < 124
-    archive.tidy(retention_days=1, keep_frames=0)
+    let_days_pass(tmp_path, 11)
+    tidy(archive, retention_days=1, keep_frames=0)
     assert 24 <= len(everything(archive)) <= 48
     assert [mark.alarm for mark in archive.ranges()] == ["b"]
 
@@ -85,9 +88,44 @@ def test_the_days_before_a_standing_alarm_outlive_the_retention(tmp_path):
     archive, block = Archive(tmp_path, "SAT"), orbit(60 * 24, step_seconds=3600)
     archive.append(block)
     archive.add_ranges([AlarmRange("a", ["heat"], float(block.times[20 * 24]), None)])
-    archive.tidy(retention_days=10, keep_frames=0)
+    let_days_pass(tmp_path, 11)
+    tidy(archive, retention_days=10, keep_frames=0)
     days = {int((time - block.times[0]) // 86_400) for time in everything(archive).times}
     assert {7, 19, 55} <= days and days.isdisjoint({3, 25, 45})
+
+
+@pytest.mark.parametrize("frames", [1, 100])
+def test_a_wrong_date_deletes_nothing_and_time_that_has_passed_does_and_says_so(tmp_path, caplog, frames):
+    caplog.set_level("INFO")
+    archive = Archive(tmp_path, "SAT")
+    archive.append(orbit(30 * 24, step_seconds=3600))
+    archive.append(orbit(frames, first=230 * 24, step_seconds=3600))
+    let_days_pass(tmp_path, 89)
+    tidy(archive, retention_days=90, keep_frames=0)
+    assert len(everything(archive)) == 30 * 24 + frames and "deleted" not in caplog.text
+    let_days_pass(tmp_path, 91)
+    tidy(archive, retention_days=90, keep_frames=0)
+    assert len(everything(archive)) == frames and "'SAT': deleted 24 frames of 2023-11-15" in caplog.text
+
+
+def test_frames_that_are_alike_in_time_or_in_a_channel_all_come_back_and_those_set_aside_teach_nothing(tmp_path):
+    archive = Archive(tmp_path, "SAT")
+    alike = replace(block_of([START] * 3, a=[1, 1, 1], b=[1, 2, 2]), repeats=np.array([0, 0, 1]))
+    for _ in range(2):
+        archive.append(alike)
+        archive.append_aside(block_of([START - 5], a=[7]))
+    assert Block.concatenate(list(archive.read_days(0, np.inf, ["a"]))).values.tolist() == [[7], [1], [1], [1]]
+    assert len(archive.select().frames) == 3
+
+
+def test_no_flipped_bit_is_served_as_a_value(tmp_path):
+    Archive(tmp_path, "SAT").append(orbit(300))
+    (path,), random = tmp_path.rglob("*.parquet"), np.random.default_rng(0)
+    whole = path.read_bytes()
+    for bit in random.integers(8 * len(whole), size=300).tolist():
+        path.write_bytes((int.from_bytes(whole) ^ 1 << bit).to_bytes(len(whole)))
+        with pytest.raises(FormatError, match="300 frames of 2023-11-14 22:13:20 to 23:03:10 are lost"):
+            everything(Archive(tmp_path, "SAT", is_strict=True))
 
 
 def test_a_damaged_file_is_named_and_the_rest_is_read(tmp_path, caplog):

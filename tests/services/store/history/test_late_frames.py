@@ -3,9 +3,10 @@ import numpy as np
 from groundwatch.config.root import Config
 from groundwatch.store.history.archive import Archive
 from groundwatch.store.history.memory import MemoryHistory
+from groundwatch.store.history.retention import tidy
 from groundwatch.training.summaries import update_summaries
 from groundwatch_models.trends.days import MINUTES
-from tests.telemetry import orbit
+from tests.telemetry import let_days_pass, orbit
 
 
 def test_dumps_merge_into_the_history_in_memory_as_if_they_had_come_in_order():
@@ -34,7 +35,8 @@ def test_summaries_outlive_the_retention_and_take_in_a_late_dump(tmp_path):
     assert archive.latest() == whole.times[-1]
     update_summaries(archive, config, {})
     assert minutes() == before + 100
-    archive.tidy(3, 0)
+    let_days_pass(tmp_path, 4)
+    tidy(archive, 3, 0)
     archive.append(whole[200:210], is_stored=True)
     update_summaries(archive, config, {})
     assert minutes() == before + 100 and archive.count_after(0) < 5 * 144

@@ -26,6 +26,7 @@ from groundwatch.training.fit import train_model
 from groundwatch.web.metrics import models
 from groundwatch.web.metrics.route import metrics_routes
 from groundwatch.web.metrics.rules import rule_metrics
+from groundwatch.web.notices import KnownDamage
 from groundwatch_models.telemetry.block import Block
 from tests.services.web.serving import frames, raise_alarm, serving
 
@@ -57,7 +58,9 @@ class StillFleet:
         self._database.executescript(ALARM_TABLES)
         self.view, self.totals = FleetView(self._database), {}
         self._app = FastAPI()
-        self._app.include_router(metrics_routes(self, CurrentConfig(CONFIG), store))
+        self._app.include_router(
+            metrics_routes(self, CurrentConfig(CONFIG), store, KnownDamage(store.damage, self.view))
+        )
 
     def frame_counts(self):
         return self.totals
@@ -213,15 +216,13 @@ async def test_a_store_that_hangs_is_asked_once_and_holds_up_no_scrape(fleet, st
     assert asked == ["A"]
 
 
-async def test_a_damaged_store_is_logged_once_and_read_again(fleet, store, monkeypatch, caplog, tmp_path):
+async def test_a_damaged_store_is_logged_once_and_counted(fleet, store, monkeypatch, caplog, tmp_path):
     monkeypatch.setattr(models, "_FRESH_SECONDS", 0.0)
     store.save_progress("A", Progress())
     next(tmp_path.rglob("trainer.json")).write_text("{")
     fleet.hear()
     await fleet.scrape_until(lambda _: caplog.messages)
-    assert not (await fleet.scrape())("training_duration_seconds")
-    store.save_progress("A", Progress())
-    await fleet.scrape_until(lambda scrape: scrape("training_duration_seconds"))
+    await fleet.scrape_until(lambda scrape: sum(scrape("damaged_items").values()) == 1)
     assert len(caplog.messages) == 1 and "trainer.json" in caplog.messages[0]
 
 
@@ -236,7 +237,7 @@ async def test_a_spacecraft_has_as_many_series_as_the_reference_says(fleet, stor
     fleet.totals["A"] = FrameCounts()
     scrape = await fleet.scrape_until(lambda scrape: scrape("model_trained_timestamp_seconds"))
     detectors, subsystems = 2, 1
-    assert sum("spacecraft" in sample.labels for sample in scrape.samples) == 3 * detectors + 5 * subsystems + 32
+    assert sum("spacecraft" in sample.labels for sample in scrape.samples) == 3 * detectors + 5 * subsystems + 33
 
 
 def test_unmatched_rules_are_all_counted_but_few_are_named():

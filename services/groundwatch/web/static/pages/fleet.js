@@ -5,7 +5,7 @@ import { fill, h, table, whenChanged } from "../dom.js";
 import { SEVERITY_MARKS, moment, severityBadge, someOf, stateLabel } from "../format.js";
 import { age, alarmLink, link, linkedRow, loading, noSpacecraft } from "../widgets.js";
 
-const RULES_SHOWN = 5;
+const LINES_SHOWN = 5;
 
 export function waitingAlarms({ open_alarms: counts }) {
   return (counts.ringing ?? 0) + (counts.recovered ?? 0);
@@ -18,15 +18,20 @@ export function fleetPage(app) {
     rules.hidden = !unmatched.length;
     fill(rules, unmatched.length > 0 && unmatchedRules(unmatched));
   });
+  const notices = h("section.card.stack.tight.caution", { hidden: true });
+  const drawNotices = whenChanged((entries) => {
+    notices.hidden = !entries.length;
+    fill(notices, entries.length > 0 && noticeList(entries));
+  });
   const draw = whenChanged((fleet) => {
     const titles = ["Spacecraft", "Worst alarm", "", "Open", "Last contact", "Detectors"];
     const rows = fleet.toSorted((a, b) => urgency(b) - urgency(a)).map(row);
-    fill(element, h("h1", null, "Fleet"), rules, fleet.length ? [tiles(fleet), table(titles, rows)] : noSpacecraft());
+    fill(element, h("h1", null, "Fleet"), notices, rules, fleet.length ? [tiles(fleet), table(titles, rows)] : noSpacecraft());
   });
   async function refresh() {
     draw(app.fleet);
-    // The fleet stays on the page even if this cannot be read.
-    await get("api/v1/unmatched-rules").then(drawRules, console.warn);
+    // The fleet stays on the page even if these cannot be read.
+    await Promise.all([get("api/v1/unmatched-rules").then(drawRules, console.warn), get("api/v1/notices").then(drawNotices, console.warn)]);
   }
   return { title: "Fleet", element, refresh };
 }
@@ -37,9 +42,26 @@ function unmatchedRules(rules) {
   return [
     h("h2", null, total === 1 ? "1 rule matches no channel" : `${total.toLocaleString("en")} rules match no channel`),
     h("p.muted", null, "No spacecraft has sent such a channel so far, so these limits and settings do nothing. Check the names under [channels] in the configuration."),
-    rules.slice(0, RULES_SHOWN).map(line),
-    total > RULES_SHOWN && h("details", null,
-      h("summary", { "data-key": "more rules" }, `${(total - RULES_SHOWN).toLocaleString("en")} more`), rules.slice(RULES_SHOWN).map(line)),
+    firstFew(rules.map(line), "more rules"),
+  ];
+}
+
+function noticeList(entries) {
+  const line = ({ spacecraft, text }) => h("p", null, h("b", null, spacecraft || "A spacecraft"), ": ", text, ".");
+  const kinds = new Set(entries.map(({ kind }) => kind));
+  const title = !kinds.has("damage") ? "Wrong clocks" : kinds.has("clock") ? "Damaged data and wrong clocks" : "Damaged data";
+  return [
+    h("h2", null, title),
+    kinds.has("damage") && h("p.muted", null, "Damage is listed until you delete the spacecraft's folder under damaged/ in the data directory."),
+    firstFew(entries.map(line), "more notices"),
+  ];
+}
+
+function firstFew(lines, key) {
+  const more = lines.length - LINES_SHOWN;
+  return [
+    lines.slice(0, LINES_SHOWN),
+    more > 0 && h("details", null, h("summary", { "data-key": key }, `${more.toLocaleString("en")} more`), lines.slice(LINES_SHOWN)),
   ];
 }
 

@@ -1,0 +1,165 @@
+"""All that is done with a record the moment that it arrives. It waits for nothing, and knows nothing of alarms."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+import msgspec
+import numpy as np
+
+from groundwatch.alarms.limits import LIMITS
+from groundwatch.alarms.silence import SilenceChange
+from groundwatch.config.root import Config
+from groundwatch.monitor.contact import Contact
+from groundwatch.monitor.outcome import Failure, Notice, Outcome
+from groundwatch.monitor.records import Checked, End, Found, Limits, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.units import in_known_units
+from groundwatch_models.base.serialization import Plain
+from groundwatch_models.detection.protocol import Context
+from groundwatch_models.detectors.limits.change import LimitChange
+from groundwatch_models.detectors.limits.check import LimitCheck
+from groundwatch_models.telemetry import Block, Channel, Floats
+from groundwatch_models.telemetry.cleaning.conventions import without_fills
+from groundwatch_models.telemetry.cleaning.dating import Dates, Standing
+from groundwatch_models.telemetry.cleaning.reception import Reception
+
+_AT_ONCE = 1.0
+"""A time of the wall clock that has long passed."""
+
+_Change = LimitChange | SilenceChange
+
+
+class Arrivals:
+    def __init__(self, spacecraft: str, config: Config) -> None:
+        self._spacecraft, self._config = spacecraft, config
+        self._reception = Reception(config.cleaning)
+        self.contact = Contact(config.alarms.silence_seconds)
+        self._channels: Mapping[str, Channel] = {}
+        self._limits = self._new_check()
+        self._units: dict[str, str] = {}
+        """By channel: that of the model, or else the first that a frame stated."""
+        self._untold: list[LimitChange] = []
+        self._wait = config.cleaning.reorder_wait_seconds
+        self._has_fills = any(rule.fill for rule in config.rule.written)
+        self._failures: list[Failure] = []
+        self._notices: list[Notice] = []
+
+    def _new_check(self) -> LimitCheck:
+        config = self._config
+        if LIMITS not in config.detectors:
+            return LimitCheck({}, Context())
+        conditions = config.rule.condition_channels
+        return LimitCheck(
+            {}, Context(self._channels, config.rule, sections=[config.limits], condition_channels=conditions)
+        )
+
+    def _renew_check(self, state: Plain) -> None:
+        self._limits = self._new_check()
+        self._untold += self._limits.restore(state)
+
+    def use_channels(self, channels: Mapping[str, Channel]) -> None:
+        """Those of the live model, which has their units and ranges."""
+        self._channels = channels
+        self._units |= {name: channel.unit for name, channel in channels.items() if channel.unit}
+        self._renew_check(self._limits.save())
+
+    def take_over(self, broken: list[LimitChange]) -> None:
+        self._untold += self._limits.take_over(broken)
+
+    def check_again(self, blocks: list[Block]) -> None:
+        """For frames that an earlier release had taken, and had yet to check."""
+        for block in blocks:
+            standings = np.where(block.arrival_column("stored"), Standing.OLD, Standing.CURRENT)
+            found = self._against_limits(block, Dates(block.times, standings, np.zeros_like(standings)), _AT_ONCE)
+            self._untold += [change for _, change in found]
+
+    def receive(self, record: Record) -> list[Record]:
+        """What the rest of the monitor must take in its place."""
+        if isinstance(record, Limits) and record.packed != self._config.packed_limits:
+            self._config = self._config.with_limits(record.packed)
+            self._renew_check(self._limits.save())
+        elif isinstance(record, Resume):
+            self._limits.resume(record.time)
+            self.contact.resume(record.time)
+        changes: list[_Change] = [*self._untold]
+        self._untold = []
+        if isinstance(record, Tick):
+            changes += [*self._limits.tick(record.time, self._wait), *self.contact.tick(record.time)]
+        elif isinstance(record, End):
+            changes += self._limits.tick(np.inf, self._wait)
+        elif isinstance(record, Telemetry) and record.received and self._wait:
+            changes += self._limits.tick(record.received, self._wait)
+        found: list[Record] = [Found(self._spacecraft, change) for change in changes]
+        return found + (self._check(record) if isinstance(record, Telemetry) else [record])
+
+    def _check(self, record: Telemetry) -> list[Record]:
+        block, now = self._in_known_units(record.block), record.received
+        stated = block.arrival_column("received")
+        if now:
+            block = replace(block, received=np.where(np.isnan(stated), now, stated))
+        block, dates = self._reception.take(block)
+        if notices := self._reception.clocks.notices:
+            self._notices += [Notice(now, text) for text in notices]
+            notices.clear()
+        changes = [*self._hear(dates, stated, now), *self._against_limits(block, dates, now)]
+        if not changes:
+            return [Checked(self._spacecraft, block, dates.standings, now)]
+        found: dict[int, list[Record]] = {}
+        for row, change in changes:
+            found.setdefault(row, []).append(Found(self._spacecraft, change))
+        records = []
+        for first, end in pairwise(sorted({0, *found, len(block)})):
+            records += [
+                *found.get(first, ()),
+                Checked(self._spacecraft, block[first:end], dates.standings[first:end], now),
+            ]
+        return records
+
+    def _against_limits(self, block: Block, dates: Dates, now: float) -> list[tuple[int, LimitChange]]:
+        if block.stored is not None and self._config.stored.mode != "monitor":
+            dates = dates._replace(standings=np.where(block.stored, Standing.COPY, dates.standings))
+        return self._limits.check(without_fills(block, self._config.rule) if self._has_fills else block, dates, now)
+
+    def _hear(self, dates: Dates, stated: Floats, now: float) -> list[tuple[int, _Change]]:
+        if not len(rows := np.flatnonzero(dates.standings != Standing.COPY)):
+            return []
+        times = np.where((dates.standings <= Standing.GUESSED) & (dates.faults == 0), dates.times, np.nan)
+        return [(int(rows[row]), change) for row, change in self.contact.take(times[rows], stated[rows], now)]
+
+    def _in_known_units(self, block: Block) -> Block:
+        if not block.units.items() <= self._units.items():
+            self._units = {**block.units, **self._units}
+            block, failures = in_known_units(block, self._units)
+            self._failures += failures
+        return block
+
+    def report_to(self, outcome: Outcome) -> None:
+        outcome.failures += self._failures
+        outcome.notices += self._notices
+        self._failures, self._notices = [], []
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether it has something to tell at a tick that is soon due."""
+        return bool(self._untold) or self._limits.next_tick(self._wait) is not None
+
+    def next_tick(self) -> float | None:
+        moments = (_AT_ONCE if self._untold else None, self._limits.next_tick(self._wait), self.contact.next_tick())
+        return min((moment for moment in moments if moment is not None), default=None)
+
+    def save(self) -> Plain:
+        return {
+            "limits": self._config.packed_limits,
+            "reception": self._reception.save(),
+            "contact": self.contact.save(),
+            "check": self._limits.save(),
+            "units": self._units,
+            "untold": msgspec.to_builtins(self._untold),
+        }
+
+    def restore(self, state: Plain) -> None:
+        self._config, self._units = self._config.with_limits(state["limits"]), state["units"]
+        self._reception.restore(state["reception"])
+        self.contact.restore(state["contact"])
+        self._untold = msgspec.convert(state["untold"], list[LimitChange])
+        self._renew_check(state["check"])

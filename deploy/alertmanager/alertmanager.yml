@@ -23,5 +23,3 @@ receivers:
 inhibit_rules:
   - source_matchers: [alertname=~"GroundwatchDown|GroundwatchNotReady"]
     target_matchers: [alertname="GroundwatchRoleMissing"]
-  - source_matchers: [alertname="GroundwatchNoTelemetry"]
-    target_matchers: [alertname="SpacecraftSilent"]

@@ -29,15 +29,6 @@ groups:
           summary: "{{ $labels.spacecraft }} has {{ $value }} unacknowledged alarms, of which only 20 page singly"
           console: "{{ $externalLabels.console }}/#/alarms?spacecraft={{ $labels.spacecraft | urlquery }}"
 
-      # After a week it is taken to be retired.
-      - alert: SpacecraftSilent
-        expr: time() - max by (spacecraft) (groundwatch_last_contact_timestamp_seconds) > 24 * 3600 < 7 * 86400
-        labels:
-          severity: warning
-        annotations:
-          summary: "{{ $labels.spacecraft }} was last heard {{ $value | humanizeDuration }} ago"
-          console: "{{ $externalLabels.console }}/#/alarms?spacecraft={{ $labels.spacecraft | urlquery }}"
-
   - name: groundwatch-down
     rules:
       - alert: GroundwatchDown
@@ -147,6 +138,15 @@ groups:
             The rule for "{{ $labels.rule }}" matches no channel
             {{- with $labels.nearest }}; did you mean "{{ . }}"?{{ end }}
           description: Its limits and settings do nothing. Check its name under [channels] in the configuration.
+          console: "{{ $externalLabels.console }}/#/"
+
+      - alert: GroundwatchDataDamaged
+        expr: max by (spacecraft, kind) (groundwatch_damaged_items) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Stored data{{ with $labels.spacecraft }} of {{ . }}{{ end }} is damaged: {{ $labels.kind }}"
+          description: The console says what was lost.
           console: "{{ $externalLabels.console }}/#/"
 
       - alert: GroundwatchTrainingFailing

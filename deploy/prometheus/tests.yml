@@ -138,22 +138,24 @@ tests:
         alertname: Heartbeat
         exp_alerts: [{exp_annotations: {summary: Prometheus and Alertmanager are working}}]
 
-  - name: silence, of one spacecraft and of all; a retired one does not page
+  - name: silence of all spacecraft, and damage of one
     interval: 1m
     external_labels: {console: "http://console"}
     input_series:
       - {series: 'groundwatch_spacecraft{instance="a"}', values: 3x9}
       - {series: 'groundwatch_last_contact_timestamp_seconds{spacecraft="A"}', values: "-43020x9"}
       - {series: 'groundwatch_last_contact_timestamp_seconds{spacecraft="B"}', values: "-90000x9"}
-      - {series: 'groundwatch_last_contact_timestamp_seconds{spacecraft="retired"}', values: "-700000x9"}
+      - {series: 'groundwatch_damaged_items{spacecraft="A",kind="model"}', values: 0x9}
+      - {series: 'groundwatch_damaged_items{spacecraft="B",kind="history"}', values: 2x9}
     alert_rule_test:
       - eval_time: 0m
-        alertname: SpacecraftSilent
+        alertname: GroundwatchDataDamaged
         exp_alerts:
-          - exp_labels: {spacecraft: B, severity: warning}
+          - exp_labels: {spacecraft: B, kind: history, severity: warning}
             exp_annotations:
-              summary: B was last heard 1d 1h 0m 0s ago
-              console: http://console/#/alarms?spacecraft=B
+              summary: "Stored data of B is damaged: history"
+              description: The console says what was lost.
+              console: http://console/#/
       - {eval_time: 2m, alertname: GroundwatchNoTelemetry}
       - eval_time: 4m
         alertname: GroundwatchNoTelemetry

@@ -118,9 +118,10 @@ class GuardedMonitor:
 
 def _merged(records: list[Record]) -> Iterator[Record]:
     for received, run in groupby(records, lambda record: record.received if isinstance(record, Checked) else None):
-        if received is None:
-            yield from run
+        alike = list(run)
+        own = [record for record in alike if isinstance(record, Checked)]
+        if received is None or any(Standing.STEPPED in c.standings or Standing.RETURNED in c.standings for c in own):
+            yield from alike
         else:
-            own = [record for record in run if isinstance(record, Checked)]
             block, standings = Block.concatenate([c.block for c in own]), np.concatenate([c.standings for c in own])
             yield Checked(records[0].spacecraft, block, standings, received)

@@ -102,9 +102,11 @@ class Arrivals:
             self._notices += [Notice(now, text) for text in notices]
             notices.clear()
         changes = [*self._hear(dates, stated, now), *self._against_limits(block, dates, now)]
-        if not changes:
+        if not (changes or dates.standings.any()):
             return [Checked(self._spacecraft, block, dates.standings, now)]
-        found: dict[int, list[Record]] = {}
+        # A step back ends its record, so that the frames of before it are monitored before the rest is sorted.
+        steps = np.flatnonzero((dates.standings == Standing.RETURNED) | (dates.standings == Standing.STEPPED))
+        found: dict[int, list[Record]] = {row + 1: [] for row in steps.tolist()}
         for row, change in changes:
             found.setdefault(row, []).append(Found(self._spacecraft, change))
         records = []

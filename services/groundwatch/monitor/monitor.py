@@ -99,12 +99,14 @@ class Monitor:
             if isinstance(record := waiting.popleft(), Checked):
                 self._tick(record.received, released, outcome, is_pause=False)
                 released.append(self._sequence(record, outcome))
-                if not self._stored.dumps.are_too_large and (run := self._run_after(record, waiting)):
+                if not (must_watch := self._must_watch()) and (run := self._run_after(record, waiting)):
                     released.append(self._sequence_run(run, waiting, outcome))
-                if self._stored.dumps.are_too_large:
+                if must_watch or self._must_watch():
                     self._watch(released, outcome)
             elif isinstance(record, Tick):
                 self._tick(record.time, released, outcome, is_pause=True)
+                if self._must_watch():
+                    self._watch(released, outcome)
             elif isinstance(record, Resume):
                 self._sequencer.resume(record.time)
                 self._stored.dumps.resume(record.time)
@@ -114,6 +116,10 @@ class Monitor:
                 self._watch(released, outcome)
                 self._take_between_frames(record, outcome)
         return self._finish(released, outcome)
+
+    def _must_watch(self) -> bool:
+        """At once. Frames from before a step back would otherwise seem later than the dumps that come next."""
+        return self._sequencer.take_step_back() or self._stored.dumps.are_too_large
 
     def _take_between_frames(self, record: Record, outcome: Outcome) -> None:
         if isinstance(record, Found):

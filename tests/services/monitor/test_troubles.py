@@ -1,6 +1,7 @@
 """One critical limit and default settings, for a spacecraft in trouble."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from groundwatch.ingest.messages.decoding import decode_messages
 from groundwatch.monitor.records import Action, Limits, Resume, Telemetry, Tick
 from groundwatch_models.telemetry import Block
 from tests.monitors import monitor_of
-from tests.telemetry import START
+from tests.telemetry import START, orbit
 
 DAY = 86_400
 CONFIG = Config(channels={"v": {"critical": (0, 40)}})
@@ -181,6 +182,15 @@ def test_frames_that_are_dated_far_ahead_leave_later_passes_live(frames, lag):
     station.send(90)
     assert station.events[-1].summary == "v is 90, above its critical limit of 40"
     assert station.has_kept_all() and station.seen[-31:] == (station.now - 30 - 10 * np.arange(31)[::-1]).tolist()
+
+
+def test_frames_from_before_a_step_back_do_not_cut_short_a_dump_of_the_same_batch():
+    ahead, dump = orbit(30, first=30), replace(orbit(40, first=100), stored=np.ones(40, bool))
+    ahead.times[:] += 200 * DAY
+    blocks = orbit(30), ahead, orbit(20, first=60), orbit(5, first=200), dump
+    records = [Telemetry("SAT", block, 2e9 + place / 8) for place, block in enumerate(blocks)]
+    assert not monitor_of("SAT", CONFIG, None).apply(*records).stored
+    assert not monitor_of("SAT", CONFIG, None).apply(Telemetry("SAT", Block.concatenate(blocks), 2e9)).stored
 
 
 def heard_for_days(gap, config=CONFIG):

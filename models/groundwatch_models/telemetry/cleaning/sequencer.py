@@ -43,6 +43,11 @@ class Sequencer:
         self._timeline = Timeline(settings)
         self._waiting = Block.empty()
 
+    def take_step_back(self) -> bool:
+        """Whether the timeline has gone back since the last call."""
+        has_gone_back, self._timeline.has_gone_back = self._timeline.has_gone_back, False
+        return has_gone_back
+
     @property
     def waiting(self) -> Block:
         return self._waiting
@@ -51,15 +56,19 @@ class Sequencer:
         if block.stored is None:
             return self._collect(*self._add_live(block, standings, received))
         live = replace(block[~block.stored], stored=None)
-        progress = np.tile([self._timeline.head, self._timeline.period], (len(live) + 1, 1))
+        progress = np.tile([self._timeline.head, self._timeline.period, 0], (len(live) + 1, 1))
         pool, released = self._add_live(live, standings[~block.stored], received, progress[1:])
-        heads, periods = progress[np.cumsum(~block.stored)[block.stored]].T
+        heads, periods, unmarked_before = progress[np.cumsum(~block.stored)[block.stored]].T
         marked, standings = replace(block[block.stored], stored=None), standings[block.stored]
         tallies = zip(periods.tolist(), standings.tolist(), marked.arrival_column("stations").tolist(), strict=True)
         for (period, standing, station), frames in Counter(tallies).items():
             self._timeline.counts[Tally(period, _OF_MARKED.get(standing, FrameOutcome.STORED), station)] += frames
         sequenced, is_placed = self._collect(pool, released), standings == Standing.OLD
-        sequenced.stored.append((marked[is_placed], heads[is_placed]))
+        stored = marked[is_placed], heads[is_placed]
+        for unmarked, own_heads in sequenced.stored:
+            order = np.argsort(np.append(unmarked_before[is_placed], np.arange(len(unmarked))), kind="stable")
+            stored = Block.concatenate([stored[0], unmarked])[order], np.append(stored[1], own_heads)[order]
+        sequenced.stored[:] = [stored]
         sequenced.aside.append(marked[standings == Standing.UNPLACED])
         return sequenced
 
@@ -68,7 +77,7 @@ class Sequencer:
     ) -> tuple[Sequenced, int]:
         """As a `tick` and an `add` for each of these live blocks, but cheaper. Also returns how many it took.
 
-        It stops at one that reveals a playback, whose frames go by that block's time of receipt.
+        It stops at one that reveals a playback, whose frames go by that block's time of receipt, or a step back.
         """
         whole, of_whole, released, first, taken = Block.concatenate(blocks), np.concatenate(standings), [], 0, 0
         ends = self._steady_ends(whole.times, of_whole)
@@ -79,7 +88,7 @@ class Sequencer:
             own = ends[bisect_right(ends, first) : bisect_left(ends, last)]
             released += self._add_rows(whole, of_whole, first, [*own, last], now)
             first, taken = last, taken + 1
-            if self._timeline.stored:
+            if self._timeline.stored or self._timeline.has_gone_back:
                 break
         return self._collect(Block.concatenate([self._waiting, whole]), released), taken
 
@@ -97,7 +106,7 @@ class Sequencer:
     def _add_rows(
         self, block: Block, standings: Ints, row: int, ends: list[int], received: float, progress: Floats | None = None
     ) -> list[Ints]:
-        """`progress` is filled with the timeline's head and period after each frame."""
+        """`progress` is filled with the timeline's head, its period and its count of stored frames after each frame."""
         timeline, offset, times = self._timeline, len(self._waiting), block.times
         released: list[Ints] = []
         for end in ends:
@@ -110,7 +119,7 @@ class Sequencer:
                     self._add_one(block, row, Standing(standings[row]), offset + row, received)
                     rows, head = slice(row, row + 1), timeline.head
                 if progress is not None:
-                    progress[rows, 0], progress[rows, 1] = head, timeline.period
+                    progress[rows, 0], progress[rows, 1:] = head, (timeline.period, len(timeline.stored))
                 row = rows.stop
         return released
 

@@ -84,6 +84,7 @@ class Timeline:
         self.notices: list[tuple[float, str]] = []
         """Each with a time of receipt."""
         self.counts: Counter[Tally] = Counter()
+        self.has_gone_back = False
 
     @property
     def head(self) -> float:
@@ -374,6 +375,7 @@ class Timeline:
             self._admit(frame)
 
     def _restart(self, time: float) -> None:
+        self.has_gone_back = True
         self._drop_ahead()
         self._drop_astray()
         self._release(len(self._held))

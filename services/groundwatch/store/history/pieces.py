@@ -35,7 +35,7 @@ def read_piece(folder: Folder, piece: Piece, channels: Collection[str] | None = 
     if (stored := folder.read(piece.name)) is None:
         return None
     if not piece.name.endswith(f"_{_digest(stored)}.parquet"):
-        raise folder.damage(piece.name, "the history is damaged: it is not what its name promises")
+        raise folder.damage(piece.name, "the history is damaged: its checksum does not match")
     try:
         return parquet.decode(stored, channels)
     except DamageError as error:

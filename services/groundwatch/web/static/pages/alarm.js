@@ -41,6 +41,7 @@ export function alarmPage(app, id) {
       drawSide({ story: [findingSection(alarm), timeline(items)] });
     } else if (Date.now() - plotted.at < REPLOT_MS || plotted.isComplete) return;
     const mine = (plotted = { seq: alarm.seq, at: Date.now() });
+    if (alarm.detectors.includes("silence")) return fill(figures, h("p.card.empty", null, "No frames came, so there is nothing to plot."));
     try {
       const plots = await get(`console/plots/${id}`);
       const latest = app.fleet.find(({ spacecraft }) => spacecraft === alarm.spacecraft)?.last_frame;

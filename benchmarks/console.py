@@ -70,7 +70,7 @@ def fill(data_dir: Path) -> AlarmEvent:
 
 def pages(alarm: AlarmEvent) -> dict[str, list[str]]:
     """Every page also asks for the service's readiness and the fleet."""
-    frame, listed = ["/readyz", "/api/v1/fleet"], "/api/v1/alarms?order=urgency&limit=50"
+    frame, listed = ["/readyz", "/api/v1/fleet"], "/api/v1/alarms?order=urgency&pages=true&limit=50"
     one = f"/api/v1/alarms/{alarm.id}"
     verdicts = f"/api/v1/verdicts?spacecraft={alarm.spacecraft}"
     return {
@@ -79,7 +79,14 @@ def pages(alarm: AlarmEvent) -> dict[str, list[str]]:
         "Alarms, first page": [*frame, listed],
         "Alarms, last page": [*frame, f"{listed}&offset={ALARMS - 50}"],
         "Alarms, filtered by channel": [*frame, f"{listed}&channel=string+2"],
-        "One alarm, with its plots": [*frame, one, verdicts, f"{one}/events", f"/console/plots/{alarm.id}"],
+        "One alarm, with its plots": [
+            *frame,
+            f"{one}?pages=true",
+            verdicts,
+            f"{one}/conditions",
+            f"{one}/events",
+            f"/console/plots/{alarm.id}",
+        ],
         "All alarms, unpaged (no page asks this)": ["/api/v1/alarms"],
     }
 

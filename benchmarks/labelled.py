@@ -20,7 +20,7 @@ from groundwatch_models.telemetry import Block, Channel, Samples
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.history import History
 
-SETS = ("smap_msl", "smd", "skab", "tep")
+SETS = ("smap_msl", "smd", "skab", "tep", "jaxa", "ucr")
 CONFIG = Config().with_changes(channels={"cmd_*": {"role": "command"}})
 
 

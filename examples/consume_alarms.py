@@ -1,4 +1,4 @@
-"""Prints each alarm event once. It needs only aiokafka.
+"""Prints each alarm event once, and marks those that should page. It needs only aiokafka.
 
 python examples/consume_alarms.py [HOST:PORT] [TOPIC]
 """
@@ -18,7 +18,10 @@ async def consume(broker: str = "127.0.0.1:9092", topic: str = "alarms") -> None
             # A restarted monitor sends its last events again, unchanged.
             if event["seq"] > latest.get(event["id"], 0):
                 latest[event["id"]] = event["seq"]
-                print(event["time"], event["id"], event["event"], event["severity"], repr(event["summary"]), flush=True)
+                # An alarm can page more than once. Events of earlier releases do not say.
+                mark = "PAGE" if event.get("rings", event["event"] == "raised") else "-"
+                told = event["time"], event["id"], event["event"], event["severity"], mark, repr(event["summary"])
+                print(*told, flush=True)
 
 
 if __name__ == "__main__":

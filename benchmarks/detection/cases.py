@@ -13,6 +13,7 @@ import numpy as np
 from benchmarks.detection.harness import DATA, latest, replay
 from benchmarks.flights.cases import standing_spans
 from benchmarks.labelled import SETS, Series, read, series_of
+from benchmarks.pages import Pages, score_pages
 from groundwatch.replay.scoring import Score, Span, score_alarms, touch
 from groundwatch.simulator.spacecraft import DEFAULT_START, SimulatedSpacecraft
 from groundwatch_models.detectors.registry import DETECTORS
@@ -34,6 +35,7 @@ def score_series(series: Series, *options: str) -> Counter[str]:
     stood = _within(times, standing_spans(events, {event.id for event in events}))
     is_labelled = _within(times, series.labels)
     counts = Counter(asdict(score))
+    counts.update({f"paged {name}": count for name, count in asdict(score_pages(series.labels, events, times)).items()})
     counts.update(alarms=len(raised), labelled=int(is_labelled.sum()), standing=int((stood & is_labelled).sum()))
     for label, faulty in zip(series.labels, series.faulty, strict=True):
         if faulty and (firsts := {alarm.events[-1].channels[0] for alarm in raised if touch(alarm.span, label)}):
@@ -52,7 +54,11 @@ def labelled_set(set_name: str, *options: str) -> Figures:
     with ThreadPoolExecutor(2) as pool:
         counts = sum(pool.map(lambda series: score_series(series, *options), series_of(set_name)), Counter[str]())
     score = Score(**{field.name: counts[field.name] for field in fields(Score)})
+    pages = Pages(**{field.name: counts[f"paged {field.name}"] for field in fields(Pages)})
     return {
+        "paged": pages.paged,
+        "faults paged, false pages, missed": [pages.found, pages.false, pages.missed],
+        "pages a fault": pages.per_fault,
         "f05": score.f05,
         "found, false, missed": [score.found, score.false, score.missed],
         "alarms": counts["alarms"],
@@ -70,7 +76,8 @@ def lightsail2(*options: str) -> Figures:
         for alarm in raised
         if _DEPLOYMENT_HARDWARE.intersection(alarm.events[0].channels) and alarm.events[0].time >= _DEPLOYMENT
     ]
-    return {"alarms": len(raised), "seconds to the deployment's alarm": min(delays, default=None)}
+    pages = sum(event.rings for alarm in raised for event in alarm.events)
+    return {"alarms": len(raised), "pages": pages, "seconds to the deployment's alarm": min(delays, default=None)}
 
 
 def iss(*options: str) -> Figures:
@@ -87,7 +94,7 @@ def raavana(*options: str) -> Figures:
     return {"alarms": len(alarms), "Vpy is among the first two": any("Vpy" in alarm.channels[:2] for alarm in alarms)}
 
 
-def valve(*options: str, held_out: Sequence[int] = range(4)) -> Figures:
+def valve(*options: str, held_out: Sequence[int] = range(4), config: str = "") -> Figures:
     """Each of the four normal cycles is held out in turn, and monitored before the faulty one."""
     found = ranges = false = 0
     for name, faulty, labels in (("TEK14", 1, [(100, 200), (455, 955)]), ("TEK16", 4, [(270, 370)])):
@@ -96,7 +103,7 @@ def valve(*options: str, held_out: Sequence[int] = range(4)) -> Figures:
         for fourth in (normal[place] for place in held_out):
             order = [*(cycle for cycle in normal if cycle != fourth), fourth, faulty]
             block = Block(np.arange(5000.0), cycles[order].reshape(-1, 1), ("current",))
-            spans = [alarm.span for alarm in replay(block[3000:], block[:3000], *options)]
+            spans = [alarm.span for alarm in replay(block[3000:], block[:3000], *options, config=config)]
             found += sum(any(touch(span, (4000 + a, 4000 + b)) for span in spans) for a, b in labels)
             ranges, false = ranges + len(labels), false + sum(start < 4000 for start, _ in spans)
     return {"ranges found": found, "of": ranges, "alarms on a normal cycle": false}
@@ -121,6 +128,17 @@ def wheel(*options: str) -> Figures:
     return {"steps found of 10": steps, "stuck found of 10": stuck, "other alarms": score.false, "quiet": score.quiet}
 
 
+def bus(*options: str) -> Figures:
+    """The day and the first sentence of each page, with nobody to answer."""
+    figures = {}
+    for name, first, end in (("voltage", "2001", "2004-01"), ("current", "2005-02", "2009")):
+        block = read(DATA / "bus" / f"{name}.csv.gz")
+        start, split = block.times.searchsorted(np.array([first, end], "datetime64[s]").astype(float))
+        events = (event for alarm in replay(block[split:], block[start:split], *options) for event in alarm.events)
+        figures[name] = sorted(f"{event.time:%Y-%m-%d} {event.summary}" for event in events if event.rings)
+    return figures
+
+
 def budget(*options: str) -> Figures:
     """Two nominal spacecraft of 200 channels, in passes, with 10 days of history and 30 days live."""
     figures = {}
@@ -136,4 +154,4 @@ def budget(*options: str) -> Figures:
 
 
 CASES: dict[str, Callable[..., Figures]] = {name: partial(labelled_set, name) for name in SETS}
-CASES |= {case.__name__: case for case in (lightsail2, iss, grbalpha, raavana, valve, wheel, budget)}
+CASES |= {case.__name__: case for case in (lightsail2, iss, grbalpha, raavana, valve, wheel, bus, budget)}

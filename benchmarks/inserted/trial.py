@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from benchmarks.inserted.kinds import KINDS, SIZES
 from benchmarks.labelled import Fitted, Series, fit_detectors
-from groundwatch_models.detection.decider import Calibrated, find_support
+from groundwatch_models.detection.decider import Calibrated
 from groundwatch_models.detection.protocol import Phase
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Block, Channel, Kind
@@ -89,12 +89,10 @@ class _Watch:
 
     def first_findings(self, block: Block) -> dict[tuple[str, str], int]:
         """By detector and blamed channel, the first row at which a finding is strong enough to ring."""
-        samples, judged, firsts = self._fitted.clean(block), {}, dict[tuple[str, str], int]()
+        samples, firsts = self._fitted.clean(block), dict[tuple[str, str], int]()
         for name, detector in self._detectors.items():
             detector.restore(copy.deepcopy(self._fresh[name]))
-            judged[name] = detector, detector.judge(samples)
-        for name, support in find_support(judged).items():
-            for finding in self._detectors[name].report(samples.times, judged[name][1], support):
+            for finding in detector.process(samples):
                 lead = finding.channels[0]
                 if finding.phase is not Phase.CLOSED and finding.strength >= self._fitted.channels[lead].doubt:
                     firsts.setdefault((name, lead), finding.row)

@@ -1,1 +1,1 @@
-"""Chooses the constants of the decision with one data set left out in turn."""
+"""Scores the pages on the labelled sets, with other constants or without a detector."""

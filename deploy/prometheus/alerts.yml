@@ -2,10 +2,10 @@ groups:
   - name: groundwatch-spacecraft
     rules:
       # An alarm that has recovered pages until it is acknowledged. The texts are no labels of the alert, or each new
-      # wording would page again; a higher severity does.
+      # wording would page again. A higher severity does, and so does `page`, which changes with each event that rings.
       - alert: SpacecraftAlarm
         expr: |
-          group by (spacecraft, alarm, severity) (
+          group by (spacecraft, alarm, severity, page) (
             fleet:groundwatch_alarm_start_timestamp_seconds:max{state=~"ringing|recovered"}
           )
         annotations:

@@ -50,6 +50,23 @@ tests:
               summary: Prometheus cannot scrape groundwatch at a
               description: The process is down, or it refuses the read token. Prometheus's page of targets says which.
 
+  - name: each event that rings is a new alert, and a new wording is none
+    interval: 1m
+    external_labels: {console: "http://console"}
+    input_series:
+      - series: groundwatch_alarm_start_timestamp_seconds{spacecraft="A", alarm="A-1", state="ringing", severity="warning", subsystem="power", channels="V", summary="V is 9"}
+        values: 60 stale
+      - series: groundwatch_alarm_start_timestamp_seconds{spacecraft="A", alarm="A-1", state="ringing", severity="warning", subsystem="power", channels="V", summary="V is 12", page="3"}
+        values: _ 60 stale
+      - series: groundwatch_alarm_start_timestamp_seconds{spacecraft="A", alarm="A-1", state="ringing", severity="warning", subsystem="power", channels="V", summary="V is 11", page="3"}
+        values: _ _ 60
+    promql_expr_test:
+      - expr: count_over_time(ALERTS{alertname="SpacecraftAlarm"}[3m])
+        eval_time: 2m
+        exp_samples:
+          - {labels: '{alertname="SpacecraftAlarm", alertstate="firing", spacecraft="A", alarm="A-1", severity="warning"}', value: 1}
+          - {labels: '{alertname="SpacecraftAlarm", alertstate="firing", spacecraft="A", alarm="A-1", severity="warning", page="3"}', value: 2}
+
   - name: a flood counts each alarm once, and its link survives an odd name
     interval: 1m
     external_labels: {console: "http://console"}

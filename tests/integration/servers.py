@@ -167,6 +167,10 @@ class Service(Process):
     def alarms(self, state="all"):
         return self.http.get("/api/v1/alarms", params={"state": state}).raise_for_status().json()
 
+    def latest_events(self):
+        """As `alarms`, but with the sentences that the events had, which no later frame changes."""
+        return [self.http.get(f"/api/v1/alarms/{alarm['id']}/events").json()[-1] for alarm in self.alarms()]
+
     def frames(self):
         """The counts of groundwatch_frames_total that are not 0, by (spacecraft, outcome)."""
         families = text_string_to_metric_families(self.http.get("/metrics").raise_for_status().text)

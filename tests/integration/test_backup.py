@@ -32,7 +32,7 @@ def test_nothing_is_lost_on_the_way(serve, broker, prefix, tmp_path, monkeypatch
             (own["spacecraft"], own["model_version"], own["last_frame"])
             for own in service.http.get("/api/v1/fleet").json()
         ]
-        return service.alarms(), service.http.get("/api/v1/verdicts").json(), service.frames(), fleet
+        return service.latest_events(), service.http.get("/api/v1/verdicts").json(), service.frames(), fleet
 
     def start(step):
         return serve(*options[step], "--roles", "intake,monitor,web").ready()

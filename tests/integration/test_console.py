@@ -194,6 +194,14 @@ def test_the_report_stands_alone(page, tmp_path):
     expect(page.locator("article .chart .scatterlayer .trace").first).to_be_attached()
 
 
+def test_a_replay_and_its_report_count_an_alarms_pages(page, limited, tmp_path):
+    (tmp_path / "live.jsonl").write_bytes(b"\n".join(volts("SAT", 0, ([4] * 100 + [9] * 20) * 2)))
+    done = groundwatch("replay", tmp_path / "live.jsonl", *limited[:2], "--report", tmp_path / "report.html")
+    assert "2 pages" in done.stdout
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.get_by_text("Paged 2 times")).to_have_count(2)
+
+
 def test_the_fleet_page_shows_an_unmatched_rule_as_text_until_its_channel_comes(page, serve, limited):
     service = serve(*limited, env={"GROUNDWATCH_CHANNELS": json.dumps({ODD_TEXT: {}})}).ready()
 

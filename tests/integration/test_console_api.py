@@ -60,7 +60,8 @@ def test_the_alarms_commands(serve, limited, monkeypatch):
         run(f"alarms list {at}")
     monkeypatch.setenv("GROUNDWATCH_TOKEN", "secret")
 
-    assert json.loads(run(f"alarms list --json --port {service.url.rpartition(':')[2]}")) == service.alarms()
+    port = service.url.rpartition(":")[2]
+    eventually(lambda: json.loads(run(f"alarms list --json --port {port}")) == service.alarms())
     listed = run(f"alarms list --spacecraft '[bold]A/1' {at}")
     assert a in listed and "[bold]A/1: Volts" in listed and listed.endswith("1 alarm\n")
     assert run(f"alarms shelve {a} --for 90m {at}") == f"{a}: shelved\n"

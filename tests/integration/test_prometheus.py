@@ -27,13 +27,19 @@ def signed_in(service):
     return service.ready()
 
 
-def send(service, spacecraft, volts):
-    """Frames a second apart that end now. The deployed limits are 14 to 16.8 V."""
+def send(service, spacecraft, volts, end=None):
+    """Frames a second apart that end now, unless told. The deployed limits are 14 to 16.8 V."""
     frames = (
         {"spacecraft": spacecraft, "time": second, "values": {"Battery Voltage": value}}
-        for second, value in enumerate(volts, int(time.time()) - len(volts))
+        for second, value in enumerate(volts, (end or int(time.time())) - len(volts))
     )
     service.post([json.dumps(frame).encode() for frame in frames])
+
+
+def rung(service, spacecraft):
+    """The events that should page."""
+    ids = [alarm["id"] for alarm in service.alarms() if alarm["spacecraft"] == spacecraft]
+    return [event for own in ids for event in service.http.get(f"/api/v1/alarms/{own}/events").json() if event["rings"]]
 
 
 def act(service, page, verb):
@@ -73,7 +79,8 @@ def test_a_fault_pages_until_it_is_acknowledged_or_shelved(stack):
         page = watch.await_page("firing", alertname="SpacecraftAlarm", spacecraft=spacecraft)
         (alarm,) = [alarm for alarm in service.alarms() if alarm["spacecraft"] == spacecraft]
         assert page["labels"]["severity"] == "warning"
-        assert page["annotations"]["summary"] == f"{spacecraft}: {alarm['summary']}"
+        told = [event["summary"] for event in service.http.get(f"/api/v1/alarms/{alarm['id']}/events").json()]
+        assert page["annotations"]["summary"] == f"{spacecraft}: {told[-1]}"
         assert page["annotations"]["description"].startswith("Battery Voltage (power), from 20")
         assert page["annotations"]["console"] == f"http://127.0.0.1:8686/#/alarms/{alarm['id']}"
         act(service, page, verb)
@@ -91,6 +98,20 @@ def test_a_fault_between_two_scrapes_pages(stack):
     assert values(watch.query('max_over_time(groundwatch_open_alarms{spacecraft="BLIP", state="ringing"}[1h])')) == [0]
     act(service, page, "ack")
     watch.await_page("resolved", alertname="SpacecraftAlarm", spacecraft="BLIP")
+
+
+def test_each_event_that_rings_pages_though_the_alarm_was_never_acknowledged(stack):
+    service, watch, _ = stack
+    start = int(time.time()) - 3000
+    for number in range(3):
+        # Far enough apart not to count as one limit that flaps.
+        send(service, "AGAIN", 2 * NOMINAL + FAULT, start + 820 * (number + 1))
+        eventually(lambda: len(rung(service, "AGAIN")) > number)  # noqa: B023
+        latest = rung(service, "AGAIN")[-1]
+        again = {"page": str(latest["seq"])} if number else {}
+        watch.await_page("firing", alertname="SpacecraftAlarm", alarm=latest["id"], severity="warning", **again)
+    firing = [page for page in watch.pages if page["status"] == "firing" and page["labels"]["spacecraft"] == "AGAIN"]
+    assert len({page["fingerprint"] for page in firing}) == len(rung(service, "AGAIN")) == 3
 
 
 def test_an_odd_name_stays_text_in_pages_and_dashboards(stack):

@@ -12,7 +12,7 @@ import pytest
 
 from tests.integration.servers import ROOT, Process, eventually, groundwatch
 
-FRAMES = 2790
+FRAMES, LAST_FRAME = 2790, "2019-07-30T19:14:30Z"
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +25,8 @@ def trained(real_data, tmp_path_factory):
     groundwatch("train", history, *options)
     groundwatch("replay", live, *options, "--alarms", output)
     events = [json.loads(line) for line in output.read_text().splitlines()]
+    # A replay closes the last pass at the file's end. A service would wait for minutes.
+    events = [event for event in events if (event["time"], event["detectors"]) != (LAST_FRAME, ["cluster"])]
     assert any(event["event"] == "raised" for event in events)
     return SimpleNamespace(config=config, data=folder / "data", live=live, events=events)
 
@@ -42,7 +44,7 @@ def test_over_http_to_the_embedded_service(trained, options, serve, tmp_path):
     service = serve(*options).ready()
     groundwatch("send", trained.live, "--spacecraft", "LS2", "--to", service.url)
     assert service.await_frames(FRAMES).total() == FRAMES
-    eventually(lambda: latest(service.alarms()) == latest(trained.events), 10)
+    eventually(lambda: latest(service.latest_events()) == latest(trained.events), 10)
     assert service.terminate() == 0
     with closing(sqlite3.connect(tmp_path / "data/service.sqlite")) as database:
         events = [json.loads(text) for (text,) in database.execute("SELECT json FROM events ORDER BY cursor")]
@@ -55,7 +57,7 @@ def test_through_kafka_and_faust(trained, options, serve, broker, prefix, tmp_pa
     frames = groundwatch("convert", trained.live, "--spacecraft", "LS2").stdout.encode().splitlines()
     broker.produce(f"{prefix}telemetry.raw", frames, compression_type="gzip")
     assert service.await_frames(FRAMES).total() == FRAMES
-    eventually(lambda: latest(service.alarms()) == latest(trained.events), 10)
+    eventually(lambda: latest(service.latest_events()) == latest(trained.events), 10)
     assert service.terminate() == 0
 
     messages = broker.messages(f"{prefix}alarms")
@@ -73,5 +75,5 @@ def test_through_kafka_and_faust(trained, options, serve, broker, prefix, tmp_pa
         example.await_output(" last raised .*\n")
     finally:
         example.kill()
-    printed = [line.split()[1:3] for line in example.log.read_text().splitlines()]
-    assert printed[:-1] == [[event["id"], event["event"]] for event in events]
+    printed = [line.split()[1:5] for line in example.log.read_text().splitlines()]
+    assert printed[:-1] == [[e["id"], e["event"], e["severity"], "PAGE" if e["rings"] else "-"] for e in events]

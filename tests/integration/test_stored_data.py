@@ -49,7 +49,8 @@ def options(flown, tmp_path):
 def assert_as_in_replay(service, run):
     service.await_frames(run.frames)
     eventually(
-        lambda: service.alarms() == sorted({e["id"]: e for e in run.events}.values(), key=lambda e: e["start"]), 30
+        lambda: service.latest_events() == sorted({e["id"]: e for e in run.events}.values(), key=lambda e: e["start"]),
+        30,
     )
     # The last pass is reported only after a long silence.
     eventually(lambda: service.http.get("/api/v1/passes").json()[::-1] == run.reports[:-1], 10)

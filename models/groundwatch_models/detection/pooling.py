@@ -10,12 +10,10 @@ from groundwatch_models.detection.scores import Odd, Score
 from groundwatch_models.telemetry import Ints
 from groundwatch_models.telemetry.block import Singles
 
-STRETCHES = 32
-RECENT_SAMPLES = 4000
+_STRETCHES = 32
 SCORE, WINDOW, ODD = range(3)
 _QUARTERS = 4
-_SUM, _COUNT = _QUARTERS, _QUARTERS + 1
-POOL_FIELDS = _QUARTERS + 2
+_SUM, _COUNT = range(_QUARTERS, _QUARTERS + 2)
 _LARGEST = 1e9
 
 
@@ -26,25 +24,21 @@ def list_tests(scores: Sequence[Score]) -> Ints:
 
 
 def empty_pools(tests: int) -> Singles:
-    pools = np.zeros((tests, POOL_FIELDS), np.float32)
+    pools = np.zeros((tests, _COUNT + 1), np.float32)
     pools[:, :_QUARTERS] = np.nan
     return pools
 
 
 def calibrate(scores: Sequence[Score], held_out: Iterable[Singles], rows: int) -> Plain:
-    """The highest and the lowest mean of each test, [test, part, stretch], and how many scores it had.
-
-    The first part is the whole history, and the second its latest `RECENT_SAMPLES`.
-    """
-    tests, first, latest = list_tests(scores), 0, min(rows, RECENT_SAMPLES)
+    """The highest and the lowest mean of each test in each stretch of the history, and how many scores it had."""
+    tests, first = list_tests(scores), 0
     pools, counts = empty_pools(len(tests)), np.zeros(len(tests), np.int64)
-    highs, lows = np.full((2, len(tests), 2, STRETCHES), np.nan, np.float32)
+    highs, lows = np.full((2, len(tests), _STRETCHES), np.nan, np.float32)
     for piece in held_out:
-        places = first + np.arange(piece.shape[1])
-        stretches = np.column_stack([places * STRETCHES // rows, (places - rows + latest) * STRETCHES // latest])
+        stretches = (first + np.arange(piece.shape[1])) * _STRETCHES // rows
         _find_extremes(piece, stretches, tests, pools, highs, lows, counts)
         first += piece.shape[1]
-    return {"highs": highs, "lows": lows, "counts": counts, "rows": rows}
+    return {"highs": highs, "lows": lows, "counts": counts}
 
 
 @inlined
@@ -89,7 +83,6 @@ def _find_extremes(
             if np.isnan(own[row]):
                 continue
             counts[test] += 1
-            mean = take_score(own[row], window, odd, pools, test)
-            for part in range(0 if np.isnan(mean) else 1 + (stretches[row, 1] >= 0)):
-                cell = test, part, stretches[row, part]
+            mean, cell = take_score(own[row], window, odd, pools, test), (test, stretches[row])
+            if not np.isnan(mean):
                 highs[cell], lows[cell] = np.fmax(highs[cell], mean), np.fmin(lows[cell], mean)

@@ -61,6 +61,10 @@ class Finding:
     expected: float | None = None
     partners: tuple[str, ...] = ()
     """The channels against which the first was judged."""
+    window_seconds: float = 0.0
+    """How far back the test looked."""
+    reach_seconds: float = 0.0
+    """How far back any test of this key looks."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,8 @@ class Context:
     """For training only. These stretches are missing from the nominal history."""
     condition_channels: Sequence[str] = ()
     """Those on which the limits of other channels depend."""
+    accepted: Mapping[str, Mapping[str, tuple[float, float]]] = field(default_factory=dict)
+    """For training only. By alarm, from when to when a verdict has called each channel nominal; empty without one."""
 
     def settings(self, kind: type[SettingsT]) -> SettingsT:
         """The user's settings of this kind, or their defaults."""

@@ -40,23 +40,21 @@ class Measure:
     """The samples from one score to the next."""
     reach: int = 1
     """The samples that one score tells of."""
-    may_misfit: bool = False
-    """True if a lasting offence may be the model's fault, rather than the channel's."""
-    remembers: bool = False
-    """True if the score itself takes the recent past as usual."""
+    floor: float = 0.0
+    """The least tolerance of a single score, for a history that has hardly varied."""
+    caution: float = 1.0
+    """A factor on the part of the tolerance that comes from the history."""
     spares_incidents: bool = False
-    """True if what the history has had only rarely is no excuse: nobody has checked it for incidents."""
+    """True if what the history has had only about once a day is no excuse: nobody has checked it for incidents."""
 
 
 class Score(NamedTuple):
     measure: Measure
     channel: Channel
     grain: float = 0.0
-    """What one step of the channel's resolution would add to it."""
+    """What may be added to it by nothing but the channel's resolution, or by a jump that comes a little early."""
     key: str = ""
     """Scores with one key make one finding. By default those of a channel do."""
-    jump: float = 0.0
-    """For a forecast's error: how far the channel usually jumps at most. Any jump may come a little early or late."""
 
 
 class Offence(NamedTuple):

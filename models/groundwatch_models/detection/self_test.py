@@ -95,7 +95,7 @@ class SelfTest:
         firsts: dict[tuple[str, str], int] = {}
         for name, detector in self._detectors.items():
             detector.restore(self._warm[name])
-            offends = detector.judge(samples).strengths > 1
+            offends = detector.judge(samples).strengths.T > 1
             for key in np.flatnonzero(offends.any(axis=1)):
                 cell = name, detector.channels[key]
                 firsts[cell] = min(int(offends[key].argmax()), firsts.get(cell, len(samples)))

@@ -26,11 +26,6 @@ def scales_of(history: Samples, channels: Sequence[Channel]) -> Floats:
     return scales
 
 
-def usual_jump(values: Singles) -> float:
-    """The step from one point to the next that one in 200 exceeds."""
-    return float(np.nanquantile(np.abs(np.diff(values)), 0.995))
-
-
 class Points(NamedTuple):
     """All channels end to end. Each starts with its `tail` of old points. NaN marks a break."""
 
@@ -81,7 +76,9 @@ class Series:
         return {"tails": self._tails, "states": self._states}
 
     def restore(self, state: Plain) -> None:
-        self._tails, self._states = state["tails"].copy(), state["states"].copy()
+        # An earlier release may have kept longer tails.
+        tails = state["tails"][:, state["tails"].shape[1] - self._tails.shape[1] :]
+        self._tails, self._states = tails.copy(), state["states"].copy()
 
 
 @kernel
@@ -116,16 +113,21 @@ def _lay_out(
                 continue
             value = min(max((column[row] - origin) / span, -_LARGEST), _LARGEST)
             steps = (times[row] - time) / cadence + 0.5
-            if not steps < _LONGEST_BRIDGE + 1:
+            is_bridged = steps < _LONGEST_BRIDGE + 1
+            if not is_bridged:
                 values[end], rows[end], end, steps = np.nan, row, end + 1, 1.0
-                total = count = 0.0
+                # Means of a fast, repeating wave depend on where they start. So they keep to the clock across a break.
+                count = np.rint(times[row] / cadence) % step
+                total = np.nan if count else 0.0
             slots = 1 if steps < 2 else int(steps)
             for back in range(slots - 1, -1, -1):
                 total, count = total + (value + (last - value) * back / slots if back else value), count + 1
                 if count >= step:
                     values[end], rows[end], end = total / step, row, end + 1
                     total = count = 0.0
-            time, last = times[row], value
+            # Mostly on the grid of the points before, or one late sample and one early would count as a hole.
+            jitter = max(steps - slots - 0.5, -0.5) * cadence if is_bridged and cadence < np.inf else 0.0
+            time, last = times[row] - 0.75 * jitter, value
         tails[channel], bounds[channel + 1] = values[end - tail : end], end
         state[_TIME], state[_VALUE], state[_SUM], state[_COUNT] = time, last, total, count
         state[_POINTS] += end - first - tail

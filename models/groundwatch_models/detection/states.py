@@ -16,6 +16,8 @@ _STEADY_SAMPLES = 100
 """Leaving a new value that has stood this long for yet another is news again, and is reported as a worsening."""
 _LATE_DISCOVERIES = 2
 _LISTED = 5
+_MOST_COUNTS = 64
+"""A number that has stood still and is then so much higher is in a new state, however it got there."""
 
 
 def keeps_changing(raw: Floats) -> bool:
@@ -23,6 +25,12 @@ def keeps_changing(raw: Floats) -> bool:
     seen = raw[np.isfinite(raw)]
     firsts = np.unique(seen, return_index=True)[1]
     return int((firsts > len(seen) / 3).sum()) >= _LATE_DISCOVERIES
+
+
+@kernel
+def is_new_count(value: float, top: float) -> bool:
+    """For a channel that `may_count`, whether the value is left to the detector `counters`. A 1 may be a flag."""
+    return max(top, 1) < value <= top + _MOST_COUNTS and value % 1 == 0
 
 
 class NewStates:
@@ -41,6 +49,7 @@ class NewStates:
         self._model = model
         channels = [context.channels[name] for name in model["channels"]]
         self.scores = [Score(_NEW_STATE, channel, key=f"state:{channel.name}") for channel in channels]
+        self._tops = np.array([max(c.state_codes) if c.may_count else np.inf for c in channels], np.float64)
         self._stays = np.zeros((len(channels), 3))
         """The new value, how long it has stood, and its strength."""
 
@@ -56,7 +65,7 @@ class NewStates:
             samples.texts,
         )
         strengths, model = np.empty_like(self._raw), self._model
-        _compare(self._raw, model["codes"], model["bounds"], model["tolerances"], self._stays, strengths)
+        _compare(self._raw, model["codes"], model["bounds"], model["tolerances"], self._tops, self._stays, strengths)
         return strengths.T
 
     def explain(self, offence: Offence) -> Explanation:
@@ -87,7 +96,9 @@ def _show(states: list[float | str], channel: Channel) -> list[str]:
 
 
 @kernel
-def _compare(raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, stays: Floats, strengths: Floats) -> None:
+def _compare(
+    raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, tops: Floats, stays: Floats, strengths: Floats
+) -> None:
     for row in range(raw.shape[0]):
         for test in range(raw.shape[1]):
             value = raw[row, test]
@@ -96,6 +107,8 @@ def _compare(raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, stays
                 if abs(value - codes[state]) <= tolerances[test]:
                     strength = 0.0
                     break
+            if strength > 0 and is_new_count(value, tops[test]):
+                strength = 0.0
             if strength == 0:
                 stays[test, 1] = 0
             elif strength > 0:

@@ -16,7 +16,9 @@ class Registration:
     module: str
     attribute: str
     learns: bool = True
-    """False for a detector that works from the first frame, even with an empty model. Any other is a `Scorer`."""
+    """False for a detector that works from the first frame, even with an empty model."""
+    decides: bool = False
+    """True for one that learns, yet is no `Scorer`. It sees every frame, and its state outlasts a model version."""
     needs_waveform: bool = False
     """True for a detector that follows a channel's curve, and so must sample it many times in a cycle."""
     on_every_frame: bool = False
@@ -26,9 +28,13 @@ class Registration:
     """True for the check of limits, which sees frames as they come, and not as samples."""
 
     @property
+    def gives_scores(self) -> bool:
+        return self.learns and not self.decides
+
+    @property
     def is_calibrated(self) -> bool:
         """Whether it runs at each time scale, with a share of the false-alarm budget."""
-        return self.learns and not self.on_every_frame
+        return self.gives_scores and not self.on_every_frame
 
     def load(self) -> Any:
         return getattr(import_module(f"groundwatch_models.detectors.{self.module}"), self.attribute)
@@ -38,7 +44,7 @@ class Registration:
 
         return (
             fit_calibrated(self.load(), history, context, previous)
-            if self.learns
+            if self.gives_scores
             else self.load().fit(history, context, previous)
         )
 
@@ -46,7 +52,7 @@ class Registration:
         from groundwatch_models.detection.decider import Calibrated
 
         detector = self.load()(model, context)
-        return Calibrated(detector, model, context) if self.learns else detector
+        return Calibrated(detector, model, context) if self.gives_scores else detector
 
 
 DETECTORS = {
@@ -57,6 +63,9 @@ DETECTORS = {
     "shape": Registration("shape", "Shape", needs_waveform=True),
     "stuck": Registration("stuck", "Stuck"),
     "uncommanded": Registration("uncommanded", "Uncommanded"),
+    "gross": Registration("gross", "Gross", decides=True),
+    "counters": Registration("counters.detector", "Counters", decides=True),
+    "drift": Registration("drift", "Drift", decides=True),
     "lda": Registration("lda.detector", "DynamicLda"),
     "informer": Registration("informer.detector", "Informer", needs_waveform=True),
     "elm": Registration("elm.detector", "GwoElm", needs_waveform=True),

@@ -1,10 +1,11 @@
-"""The `shape` detector: a stretch of a channel that resembles nothing in its history or its recent past."""
+"""The `shape` detector: a stretch of a channel that resembles nothing in its history."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection import neighbours
-from groundwatch_models.detection.neighbours import EVERY, WIDTH
+from groundwatch_models.detection.neighbours import EVERY, WIDTH, nearest, window_sums
 from groundwatch_models.detection.protocol import Context, Coverage, Nature
 from groundwatch_models.detection.scores import (
     Explanation,
@@ -22,21 +23,15 @@ from groundwatch_models.detection.series import Points, Series, runs_of, scales_
 from groundwatch_models.telemetry import Samples
 from groundwatch_models.telemetry.block import Singles
 
-_STEPS = (2, 8)
+_STEPS = (2, 4, 8)
 """Samples to a point."""
-_MEASURES = [
-    Measure("shape", Nature.BEHAVIOUR, Odd.HIGH, (1,), step * EVERY, step * WIDTH, may_misfit=True, remembers=True)
-    for step in _STEPS
-]
-_RECENT_POINTS = 512
-_PIECES, _PIECE_POINTS = 8, 128
-_RARE_PIECES, _RARE_CANDIDATES = 10, 64
+_SHAPE = Measure("shape", Nature.BEHAVIOUR, Odd.HIGH, floor=0.005, caution=2.3)
+_PIECES, _PIECE_POINTS = 6, 128
+_RARE_PIECES, _RARE_CANDIDATES = 15, 256
 
 
 class Shape:
-    """The distance from each window to its nearest neighbour, less that neighbour's own, or half: a rare event is
-    never repeated exactly. What goes on for long becomes its own neighbour.
-    """
+    """The distance from each window to its nearest neighbour. Their levels are left to other detectors."""
 
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Fit:
@@ -45,6 +40,7 @@ class Shape:
             "channels": [c.name for c in channels],
             "scales": scales_of(history, channels),
             "skipped": skipped,
+            "steps": list(_STEPS),
         }
         laid = [Series(channels, model["scales"], 0, step).advance(history) for step in _STEPS]
 
@@ -61,13 +57,15 @@ class Shape:
     def __init__(self, model: Plain, context: Context) -> None:
         self._model = model
         self._channels = [context.channels[name] for name in model["channels"]]
-        self._series = [Series(self._channels, model["scales"], _RECENT_POINTS + WIDTH, step) for step in _STEPS]
+        # Earlier releases had two sizes of window.
+        steps = model.get("steps", _STEPS[::2])
+        self._series = [Series(self._channels, model["scales"], 2 * WIDTH, step) for step in steps]
         self._points: list[Points] = []
-        self._twins = np.full(model["libraries"].shape, neighbours.UNKNOWN, np.int16)
+        self._sums = window_sums(model["libraries"])
         grains = [c.resolution / span / 2 for c, span in zip(self._channels, model["scales"][:, 1], strict=True)]
         self.scores = [
-            Score(measure, channel, grain / step)
-            for measure, step in zip(_MEASURES, _STEPS, strict=True)
+            Score(replace(_SHAPE, every=step * EVERY, reach=step * WIDTH), channel, grain / step)
+            for step in steps
             for channel, grain in zip(self._channels, grains, strict=True)
         ]
 
@@ -81,9 +79,7 @@ class Shape:
         scores = no_scores(len(self.scores), len(samples))
         for size, (points, libraries) in enumerate(zip(self._points, self._model["libraries"], strict=True)):
             channels, ends = points.ends(EVERY)
-            distances = neighbours.distances(
-                points.values, channels, ends, libraries, _RECENT_POINTS, self._twins[size]
-            )
+            _, distances = nearest(points.values, channels, ends, libraries, self._sums[size])
             distances[~self._model["has_room"][size, channels]] = np.nan
             if size:
                 # The first long window after a break would tell, late, of what others have long since reported.
@@ -95,15 +91,17 @@ class Shape:
         size, column = divmod(offence.score, len(self._channels))
         points, channel = self._points[size], self._channels[column]
         channels, ends = points.ends(EVERY)
-        end = ends[(channels == column) & (points.rows[ends - 1] == offence.row)][-1]
-        query, recent = points.values[end - WIDTH : end], points.values[end - WIDTH - _RECENT_POINTS : end - WIDTH]
-        known = np.r_[self._model["libraries"][size, column], recent]
-        match = known[neighbours.nearest(query, known, -WIDTH, np.empty_like(known)) :][:WIDTH]
+        window = np.flatnonzero((channels == column) & (points.rows[ends - 1] == offence.row))[-1:]
+        libraries = self._model["libraries"][size]
+        (start,), _ = nearest(points.values, channels[window], ends[window], libraries, self._sums[size])
+        query, match = points.values[ends[window[0]] - WIDTH :][:WIDTH], libraries[column, start:][:WIDTH]
+        match = match + (query - match).mean()
         (origin, span), oddest = self._model["scales"][column], np.abs(query - match).argmax()
         value, expected = float(origin + span * query[oddest]), float(origin + span * match[oddest])
         summary = (
             f"{channel.label} reached {channel.show(value)}; "
-            f"in the most similar {channel.show_span(offence.samples)} of its past it was {channel.show(expected)}"
+            f"going by the most similar {channel.show_span(offence.samples)} of its history, "
+            f"it would have been {channel.show(expected)}"
         )
         return Explanation(summary, {"value": value, "expected": expected}, value, expected)
 
@@ -131,11 +129,15 @@ def _with_rare(library: Singles, values: Singles) -> Singles:
     """Adds the surroundings of the windows that the library has the least like."""
     padded = np.pad(values, WIDTH, constant_values=np.nan)
     ends = np.arange(2 * WIDTH, len(padded) - WIDTH + 1, WIDTH // 2)
+
+    def distances(known: Singles) -> Singles:
+        return nearest(padded, np.zeros_like(ends), ends, known[None], window_sums(known[None]))[1]
+
+    apart = np.nan_to_num(distances(library))
+    rarest = np.argsort(-apart, kind="stable")[:_RARE_CANDIDATES]
+    ends, apart, pieces = ends[rarest], apart[rarest], [library]
     for _ in range(_RARE_PIECES):
-        distances = np.nan_to_num(
-            neighbours.distances(padded, np.zeros_like(ends), ends, library[None], 0, np.empty((1, 0), np.int16))
-        )
-        ends = ends[np.argsort(-distances, kind="stable")[:_RARE_CANDIDATES]]
-        piece = padded[ends[0] - 2 * WIDTH : ends[0] + WIDTH] if len(ends) else np.full(3 * WIDTH, np.nan)
-        library = np.concatenate([library, piece, [np.nan]], dtype=np.float32)
-    return library
+        end = ends[apart.argmax()]
+        pieces.append(np.r_[padded[end - 2 * WIDTH : end + WIDTH], np.float32(np.nan)])
+        apart = np.fmin(apart, distances(pieces[-1]))
+    return np.concatenate(pieces)

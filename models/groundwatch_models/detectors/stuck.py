@@ -34,7 +34,7 @@ _RESTING_FACTOR = 4
 _RESTING_SHARE = 0.03
 """A resting value may be off by this share of the range, as a sensor's zero drifts."""
 
-_STAND = Measure("stand", Nature.FACT, Odd.HIGH)
+_STAND = Measure("stand", Nature.FACT, Odd.HIGH, floor=4.0)
 _VALUE, _RUN, _START = range(3)
 
 
@@ -87,7 +87,7 @@ class Stuck:
     def __init__(self, model: Plain, context: Context) -> None:
         self._model = model
         self._channels = [context.channels[name] for name in model["channels"]]
-        least = np.where(model["longest"][:, :1] > 2, _LEAST_COARSE_RUN_SAMPLES, _LEAST_RUN_SAMPLES)
+        least = np.where(model["longest"][:, -1:] > 2, _LEAST_COARSE_RUN_SAMPLES, _LEAST_RUN_SAMPLES)
         self._usual = np.maximum(model["longest"], least)
         is_switch = np.array([[name in model["switches"]] for name in model["channels"]], bool)
         self._rests = is_switch | (model["longest"] > model["longest"][:, -1:])

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.block import TEXT_FLOOR, text_code
+from groundwatch_models.telemetry.expectation import Expectation, Term
 from groundwatch_models.telemetry.rules import Kind
 
 _READING_STEPS = 3.5
@@ -58,14 +60,20 @@ class Channel:
     switches: tuple[Switch, ...] = ()
     cycle_seconds: float = 0.0
     """How long it usually takes to sweep its range and return."""
-    habits: tuple[float, ...] = ()
-    """See `usual_habits`."""
+    period_seconds: float = 0.0
+    """After how long it repeats itself, where an unbroken history shows that."""
+    terms: tuple[Term, ...] = ()
+    offset: float = 0.0
+    residuals: tuple[float, float] = (0.0, 0.0)
+    """These three make its `expectation`, where other channels explain it."""
     is_on_change: bool = False
     """It is sent only when it changes, so its last value holds."""
     is_on_command: bool = False
     """True for a command that is sent only when it is given, so that each appearance counts."""
     is_sporadic: bool = False
     """True for a counter of events, which may stand still for any length of time."""
+    may_count: bool = False
+    """True for a constant or a state of whole numbers that has never fallen: it may be a counter of rare events."""
     fills: tuple[float, ...] = ()
     """Values that stood for a failed reading."""
     wrap: tuple[float, ...] = ()
@@ -76,6 +84,17 @@ class Channel:
     """This part of the usual attitude. Of q and -q, the one nearer to that is taken."""
     doubt: float = 1.0
     """How many times the usual evidence an alarm needs, because a short history has not shown the channel's cycle."""
+
+    @cached_property
+    def expectation(self) -> Expectation:
+        if self.terms:
+            return Expectation(self.mean, self.low, self.high, self.offset, self.terms, self.residuals)
+        return Expectation(self.mean, self.low, self.high, self.mean, (), (self.low - self.mean, self.high - self.mean))
+
+    @cached_property
+    def kin(self) -> frozenset[str]:
+        """The channels that it moves with, is explained by, or is switched by."""
+        return frozenset([*self.relatives, *self.expectation.inputs, *(switch.name for switch in self.switches)])
 
     @property
     def state_codes(self) -> list[float]:
@@ -134,7 +153,10 @@ class Channel:
         sequences = {name: tuple(value) for name, value in plain.items() if isinstance(value, list)}
         responses = tuple(Response(*response) for response in plain["responses"])
         switches = tuple(Switch(*switch) for switch in plain.get("switches", ()))
-        return cls(**{**plain, **sequences, "kind": Kind(plain["kind"]), "responses": responses, "switches": switches})
+        terms = tuple(Term(*term) for term in plain.get("terms", ()))
+        own = {"kind": Kind(plain["kind"]), "responses": responses, "switches": switches, "terms": terms}
+        known: Plain = plain | sequences | own
+        return cls(**{field.name: known[field.name] for field in fields(cls) if field.name in known})
 
 
 def show_number(value: float, digits: int = 4) -> str:

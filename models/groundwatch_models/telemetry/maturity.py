@@ -11,6 +11,8 @@ from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 DOUBT = 3.0
 """For a channel that a history of under a day does not explain."""
+NOISE_CYCLE_SECONDS = 1800.0
+"""What looks like mere noise may be the top of an orbit's swing. So it counts as having cycles of this length."""
 _MARGIN = 0.1
 _LEAST_CYCLES = 2
 _MATURE_CYCLES = 6

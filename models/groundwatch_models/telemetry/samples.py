@@ -26,7 +26,10 @@ class Samples:
     """True on the first frame after a break in contact."""
     channels: tuple[str, ...]
     raw: Floats
-    """As received, with text as its code. A channel that is sent on change has its last value in every frame."""
+    """As received, with text as its code. A channel that is sent on change has its last value in every frame.
+
+    A state or a constant that differs from a known value only by rounding has that value.
+    """
     values: Floats
     """Fit for maths: wild points are NaN, a counter is its rate a second, a text state is a small whole number."""
     filled: Floats

@@ -88,6 +88,8 @@ class AlarmEvent(BaseModel):
     """Under `findings`, the strongest findings with their detector, channels, strength and figures."""
     state: State = State.RINGING
     """Where the alarm stands in its lifecycle."""
+    rings: bool = False
+    """True if this event should page: a new fault, a repeat, a further change, or the end of a shelving."""
     subsystems: list[str] = Field(default_factory=list)
     """The configured subsystems of `channels`."""
     shelved_until: AwareDatetime | None = None

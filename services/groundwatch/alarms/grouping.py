@@ -1,179 +1,202 @@
-"""Decides which incident a new finding belongs to."""
+"""Decides which incident a channel that has gone off belongs to, and whether that explains it. In doubt, it pages."""
 
-import math
 from collections.abc import Iterable
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from groundwatch.alarms.alarm import Alarm
-from groundwatch.alarms.clock import Moment
 from groundwatch.alarms.event import State
-from groundwatch.alarms.finding import TrackedFinding
-from groundwatch.alarms.lookback import RecentFrames
+from groundwatch.conditions.clock import Moment
+from groundwatch.conditions.condition import Condition, may_relapse
+from groundwatch.conditions.finding import TrackedFinding
+from groundwatch.conditions.lookback import RecentFrames
 from groundwatch_models.detection.protocol import Nature
-from groundwatch_models.telemetry import RuleOf
+from groundwatch_models.telemetry import Channel, RuleOf
 
-RELAPSE_SECONDS, _RELAPSE_SAMPLES = 6 * 3600.0, 400
-"""The same channel offending again within this time is the same incident. Short passes must also add up to it, or to
-this many samples."""
-_YOUNG_SECONDS, _YOUNG_SAMPLES = 3 * 3600.0, 24
-"""An incident may spread to any related channel for this long after it last spread."""
-_NEXT_PASS_SECONDS, _NEXT_PASS_SAMPLES = 2 * 86_400.0, 200
-"""Where passes are short and rare, it may also do so within this many samples."""
-_TOGETHER_SECONDS, _TOGETHER_SAMPLES = 180.0, 12
-_LONGEST_TOGETHER_SECONDS = 900.0
-_DATING_ERROR = 1 / 16
-"""A change that took long to notice has its start known only to this share of that time."""
-_WIDE_CHANNELS, _WIDE_SHARE = 4, 0.1
-"""An incident on this many channels has upset the spacecraft, and may bring any other along."""
-_SIDE_EFFECT_SECONDS = 3 * 86_400.0
-_SLOW_SAMPLES, _GROSS_STRENGTH = 30, 3.0
-"""In its first days, a gross fault may also cause a slow change anywhere: one that takes this long to notice. In its
-first hours, any change that is no jump may be its doing."""
+_TOGETHER_SAMPLES, _TOGETHER_SECONDS = 12, (180.0, 900.0)
+_SPREADING_SECONDS, _SPREADING_SAMPLES, _NEXT_PASS_SECONDS = 3 * 3600.0, 200, 2 * 86_400.0
+"""An incident spreads for this time; or for these samples, where passes are short and rare."""
+
+
+_UNFOLDING_SAMPLES = 48, 400
+_JUMP = 3.0
+"""A step of this many times the largest before it."""
 
 
 class Tie(IntEnum):
     NONE = 0
-    WIDE_UPSET = 1
-    BEGAN_TOGETHER = 2
-    FOLLOWED_LATE = 3
-    RELATED_CHANNEL = 4
-    SAME_RELATION = 5
-    SAME_CHANNEL = 6
+    RELAPSE = 1
+    NEWS = 2
+    """It belongs to the incident, which does not account for it."""
+    NEARBY = 3
+    """Only time ties it to an incident whose page is still unanswered."""
+    EXPLAINED = 4
+
+
+def together_seconds(step_seconds: float) -> float:
+    """What happens within this time is one event."""
+    shortest, longest = _TOGETHER_SECONDS
+    return min(max(shortest, _TOGETHER_SAMPLES * step_seconds), max(longest, 2 * step_seconds))
+
+
+def is_spreading(alarm: Alarm, now: Moment, ago: float = 0.0) -> bool:
+    """`ago` seconds before now."""
+    age = now.elapsed - ago - alarm.onset.elapsed
+    heard = now.contact - ago - alarm.onset.contact
+    is_next_pass = heard <= min(_SPREADING_SAMPLES * alarm.step_seconds, _SPREADING_SECONDS)
+    return age >= -_SPREADING_SECONDS and (age <= _SPREADING_SECONDS or (is_next_pass and age <= _NEXT_PASS_SECONDS))
+
+
+def _began_together(alarm: Alarm, start: float, finding: TrackedFinding, now: Moment) -> bool:
+    """What took long to notice has its start known only roughly."""
+    near = together_seconds(finding.step_seconds)
+    is_raised_together = abs(now.elapsed - alarm.onset.elapsed) <= near
+    doubt = min(max(finding.window_seconds / 4, (now.time - start) / 16), _SPREADING_SECONDS)
+    return is_raised_together or abs(start - alarm.onset.time) <= max(near, doubt * (finding.nature is not Nature.FACT))
+
+
+def alarm_for_limit(finding: TrackedFinding, now: Moment, alarms: Iterable[Alarm], rule: RuleOf) -> Alarm | None:
+    """A limit on another channel is a page of its own, unless it breaks in the same breath."""
+    subsystem, together = rule(finding.lead).subsystem, None
+    for alarm in (alarm for alarm in reversed([*alarms]) if not alarm.state.is_final):
+        is_own = finding.key in alarm.findings or finding.lead in (*alarm.off, *alarm.held_channels(now.time))
+        if is_own or finding.lead == alarm.channels()[0]:
+            if alarm.quiet_since is None or may_relapse(alarm.quiet_since, now, alarm.step_seconds):
+                return alarm
+        elif alarm.state is State.RINGING and _began_together(alarm, finding.start, finding, now):
+            are_apart = subsystem and {rule(name).subsystem for name in alarm.leads}.isdisjoint({subsystem, None})
+            together = together or (None if are_apart else alarm)
+    return together
+
+
+class Change(NamedTuple):
+    """A channel that has gone off, or further, at `start`."""
+
+    condition: Condition
+    start: float
+    now: Moment
+    recent: RecentFrames
+    row: int
+    rule: RuleOf
+
+    def find_incident(self, alarms: Iterable[Alarm]) -> tuple[Tie, Alarm | None]:
+        """The alarm with the closest tie; of equals, the newest."""
+        ties = [(self._tie(alarm), alarm) for alarm in alarms if not alarm.state.is_final]
+        tie, alarm = max(reversed(ties), key=lambda pair: pair[0], default=(Tie.NONE, None))
+        return tie, alarm if tie else None
+
+    def _tie(self, alarm: Alarm) -> Tie:
+        name, now, findings = self.condition.channel, self.now, self.condition.findings.values()
+        partners = {other for finding in findings for other in finding.witnesses}
+        is_witness = any(name in finding.witnesses for finding in alarm.all_findings)
+        was_member = name in alarm.conditions
+        if alarm.quiet_since is not None:
+            # A broken relation has two ends, and the blame may fall on either.
+            is_same = alarm.channels()[0] == name or (was_member and not self._is_abrupt())
+            is_same |= is_witness and alarm.channels()[0] in partners
+            return Tie.RELAPSE if is_same and may_relapse(alarm.quiet_since, now, alarm.step_seconds) else Tie.NONE
+        standing = {*alarm.off, *alarm.held_channels(now.time)}
+        is_related = is_witness or not standing.isdisjoint(partners) or self._is_close(standing)
+        if any(_began_together(alarm, self.start, finding, now) for finding in findings):
+            return Tie.EXPLAINED if is_related else Tie.NEARBY if alarm.state is State.RINGING else Tie.NEWS
+        if name in standing:
+            return Tie.NEWS if self._is_abrupt() and not (alarm.is_stored or alarm.breaks_a_limit) else Tie.EXPLAINED
+        if self._may_unfold(alarm) and self.unfolds(alarm, is_related=is_related, may_jump=is_related):
+            return Tie.EXPLAINED if is_related else Tie.NEARBY
+        if name == alarm.channels()[0]:
+            return Tie.NEWS
+        if self._is_implied(standing):
+            return Tie.EXPLAINED
+        # A creeping change may have begun a window before it seems to have.
+        ago, window = max(now.time - self.start, 0.0), max(finding.window_seconds for finding in findings)
+        if is_spreading(alarm, now, max(ago, min(ago + window, now.elapsed - alarm.onset.elapsed))):
+            if self._is_abrupt() and self.start > alarm.onset.time:
+                return Tie.NEWS if is_related else Tie.NONE
+            return Tie.EXPLAINED if is_related or self._shares_a_cause(standing) else Tie.NONE
+        if not is_related or self._is_abrupt():
+            return Tie.NONE
+        is_known = self.is_beside(standing if was_member else alarm.channels()[:1])
+        is_known |= was_member and self.condition.flaps > 0
+        return Tie.EXPLAINED if is_known or self._is_at_end_of(alarm) else Tie.NONE
+
+    def is_beside(self, faulty: Iterable[str]) -> bool:
+        """Whether it is off only in its relation to one of these channels, and has not jumped."""
+        others, findings = set(faulty) - {self.condition.channel}, self.condition.findings.values()
+        is_other_end = all(f.nature is Nature.RELATION and not others.isdisjoint(f.witnesses) for f in findings)
+        return is_other_end and not self._is_abrupt()
+
+    def breaks_away(self, alarm: Alarm) -> bool:
+        """Whether a follower's change is a fault of its own: it comes late, and the first channel has not moved."""
+        lead = alarm.conditions.get(alarm.lead or "")
+        if lead is None or lead is self.condition or lead.channel not in alarm.off or is_spreading(alarm, self.now):
+            return False
+        has_lead_moved = self.now.contact < lead.stand.settles_at or self._is_at_end_of(alarm)
+        is_dragged = has_lead_moved or self.is_beside(alarm.off)
+        return not (is_dragged or (self._may_unfold(alarm) and self.unfolds(alarm, is_related=True)))
+
+    def _may_unfold(self, alarm: Alarm) -> bool:
+        return self.now.elapsed - alarm.onset.elapsed <= 2 * _UNFOLDING_SAMPLES[1] * self.condition.step_seconds
+
+    def unfolds(self, alarm: Alarm, *, is_related: bool, may_jump: bool = False) -> bool:
+        """An incident that nobody has answered yet is one page, for as long as it keeps unfolding without a jump.
+
+        It may pause for longer as it goes on, but only before the kind of channel that it has been moving.
+        """
+        least, most = (samples * self.condition.step_seconds for samples in _UNFOLDING_SAMPLES)
+        unfolded, pause = alarm.developed_at - alarm.onset.elapsed, self.now.elapsed - alarm.developed_at
+        patience = (
+            min(max(least, 2 * unfolded), most)
+            if is_related or alarm.moves_strangers
+            else min(least, _SPREADING_SECONDS)
+        )
+        is_prompt = may_jump and pause <= 2 * least
+        return alarm.state is State.RINGING and pause <= patience and (is_prompt or not self._is_abrupt())
 
     @property
-    def is_news(self) -> bool:
-        """Whether the finding may be another matter, so that the summary must tell of it too."""
-        return self <= Tie.FOLLOWED_LATE
+    def _channel(self) -> Channel | None:
+        return self.recent.channels.get(self.condition.channel)
 
+    def _is_close(self, standing: set[str]) -> bool:
+        """Whether, in the history, it moved with one of these channels, or they answered to the same switch."""
+        if (channel := self._channel) is None:
+            return False
+        own = {channel.name, *(switch.name for switch in channel.switches)}
+        theirs = {s.name for name in standing if (other := self.recent.channels.get(name)) for s in other.switches}
+        return not (own.isdisjoint(theirs) and standing.isdisjoint(channel.kin))
 
-def find_incident(
-    finding: TrackedFinding, now: Moment, row: int, alarms: Iterable[Alarm], recent: RecentFrames, rule: RuleOf
-) -> tuple[Tie, Alarm | None]:
-    """The alarm with the closest tie; of equals, the newest."""
-    ties = [(_tie(finding, now, row, alarm, recent, rule), alarm) for alarm in alarms]
-    tie, alarm = max(reversed(ties), key=lambda pair: pair[0], default=(Tie.NONE, None))
-    return tie, alarm if tie else None
+    def _shares_a_cause(self, standing: set[str]) -> bool:
+        """A subsystem; or a mode, since a new one may move any channel."""
+        subsystem = self.rule(self.condition.channel).subsystem
+        modes = {switch.name for channel in self.recent.channels.values() for switch in channel.switches}
+        return any(name in modes or (subsystem and self.rule(name).subsystem == subsystem) for name in standing)
 
+    def _is_at_end_of(self, alarm: Alarm) -> bool:
+        """The end of a fault moves its relatives too."""
+        leads = (alarm.conditions[name] for name in alarm.off if name == alarm.lead)
+        ends = (own.record.within_since for own in leads if own.disproved_at is not None)
+        near = together_seconds(self.condition.step_seconds) + self.now.time - self.start
+        return any(end is not None and abs(self.start - end) <= 2 * near for end in ends)
 
-def may_relapse(alarm: Alarm, now: Moment) -> bool:
-    if alarm.quiet_since is None:
-        return True
-    contact, elapsed = alarm.quiet_since
-    return _is_relapse(alarm, now.contact - contact, now.elapsed - elapsed)
+    def _is_implied(self, standing: set[str]) -> bool:
+        """Whether it has left its range only as far as its faulty relatives take it."""
+        if (channel := self._channel) is None or standing.isdisjoint(channel.expectation.inputs):
+            return False
+        course = self.recent.course(channel, self.row).since(self.start)
+        errors = (course.values - course.implied)[(course.values < channel.low) | (course.values > channel.high)]
+        return bool(len(errors) and channel.residuals[0] <= np.median(errors) <= channel.residuals[1])
 
-
-def has_long_left(alarm: Alarm, channel: str, now: Moment) -> bool:
-    """Whether the channel has been quiet for so long that, in an alarm of its own, it would begin a new incident."""
-    own = [finding for finding in alarm.findings.values() if finding.lead == channel]
-    left = alarm.spans.get(channel, (0, None))[1]
-    if left is None or any(finding.is_open for finding in own):
-        return False
-    closed_at = max((finding.opened_at + finding.open_seconds for finding in own), default=-math.inf)
-    return not _is_relapse(alarm, now.contact - closed_at, now.time - left)
-
-
-def _is_relapse(alarm: Alarm, quiet_contact: float, quiet_elapsed: float) -> bool:
-    heard = max(min(_RELAPSE_SAMPLES * alarm.step_seconds, RELAPSE_SECONDS), _YOUNG_SAMPLES * alarm.step_seconds)
-    return quiet_elapsed < RELAPSE_SECONDS or quiet_contact < heard
-
-
-def is_young(alarm: Alarm, since: float, now: Moment) -> bool:
-    return now.elapsed - since <= max(_YOUNG_SECONDS, _YOUNG_SAMPLES * alarm.step_seconds)
-
-
-def _tie(finding: TrackedFinding, now: Moment, row: int, alarm: Alarm, recent: RecentFrames, rule: RuleOf) -> Tie:
-    if alarm.state is State.DISMISSED and _is_dismissed_level(finding, alarm, now):
-        return Tie.SAME_CHANNEL
-    if alarm.state.is_final and (not is_young(alarm, alarm.raised_at, now) or alarm.is_over or finding.severity):
-        return Tie.NONE
-    if alarm.is_over and not may_relapse(alarm, now):
-        return Tie.NONE
-    if any(other.lead == finding.lead for other in alarm.findings.values()):
-        return Tie.SAME_CHANNEL
-    step = finding.step_seconds
-    window = min(max(_TOGETHER_SECONDS, _TOGETHER_SAMPLES * step), max(_LONGEST_TOGETHER_SECONDS, 2 * step))
-    doubt = min(_DATING_ERROR * (now.time - finding.start), _YOUNG_SECONDS) * (finding.nature is not Nature.FACT)
-    is_near = abs(now.elapsed - alarm.raised_at) <= 2 * window or abs(finding.start - alarm.start) <= max(window, doubt)
-    began_together = is_near and not alarm.is_over
-    subsystem, leads = rule(finding.lead).subsystem, {other.lead for other in alarm.findings.values()}
-    subsystems = {rule(name).subsystem for name in leads}
-    if finding.severity:
-        # A limit on another channel is a page of its own, unless it breaks in the same breath.
-        are_apart = subsystem is not None and subsystems.isdisjoint({subsystem, None})
-        return Tie.BEGAN_TOGETHER if began_together and alarm.state is State.RINGING and not are_apart else Tie.NONE
-    is_close = _is_close(finding, leads, recent)
-    if alarm.state.is_final:
-        return Tie.RELATED_CHANNEL if began_together and is_close else Tie.NONE
-    standing = {name for name, (_, end) in alarm.spans.items() if end is None and name in leads} if alarm.seq else leads
-    # A broken relation has two ends, and the blame may fall on either, also when it breaks again.
-    other_ends = {o.lead for o in alarm.findings.values() if o.nature is Nature.RELATION and finding.lead in o.partners}
-    if finding.nature is Nature.RELATION and not (standing | other_ends).isdisjoint(finding.witnesses):
-        return Tie.SAME_RELATION
-    # What is noticed late, such as a stuck value, counts from when it began.
-    began = now._replace(elapsed=now.elapsed - max(now.time - finding.start, 0))
-    is_spreading = is_young(alarm, alarm.widened_at[1], began) and finding.start >= alarm.start - _YOUNG_SECONDS
-    is_witness = any(finding.lead in other.witnesses for other in alarm.findings.values())
-    is_related = is_close or is_witness or not leads.isdisjoint(finding.witnesses)
-    if is_spreading and (is_related or (subsystem is not None and subsystem in subsystems)):
-        return Tie.RELATED_CHANNEL
-    if began_together:
-        return Tie.BEGAN_TOGETHER
-    is_next_pass = now.contact - alarm.widened_at[0] <= _NEXT_PASS_SAMPLES * finding.step_seconds
-    if is_related and is_next_pass and now.elapsed - alarm.widened_at[1] <= _NEXT_PASS_SECONDS:
-        return Tie.FOLLOWED_LATE
-    # Only what still offends can drag a channel along, not an alarm that waits to recover.
-    if alarm.quiet_since is not None:
-        return Tie.NONE
-    is_wide = len(standing) >= max(_WIDE_CHANNELS, _WIDE_SHARE * len(recent.channels))
-    if (is_related or is_wide or _may_be_side_effect(finding, alarm, now)) and not _is_abrupt(finding, row, recent):
-        return Tie.FOLLOWED_LATE if is_related else Tie.WIDE_UPSET
-    return Tie.WIDE_UPSET if is_wide and is_spreading else Tie.NONE
-
-
-def _may_be_side_effect(finding: TrackedFinding, alarm: Alarm, now: Moment) -> bool:
-    """Such as the load of a rubbing wheel on the bus, which the history may be too calm to have shown."""
-    if finding.nature is Nature.FACT:
-        return False
-    is_slow = now.time - finding.start >= _SLOW_SAMPLES * finding.step_seconds
-    is_early = finding.start - alarm.start <= _YOUNG_SECONDS
-    is_gross = any(other.strength >= _GROSS_STRENGTH for other in alarm.findings.values())
-    return (is_slow or is_early) and is_gross and 0 <= finding.start - alarm.start <= _SIDE_EFFECT_SECONDS
-
-
-def _is_dismissed_level(finding: TrackedFinding, alarm: Alarm, now: Moment) -> bool:
-    """Until a retrain has learned a lasting level that was dismissed, its findings come and go with each cycle."""
-    departure = alarm.departures.get(finding.lead)
-    has_lasted = (alarm.last if alarm.is_over else now.time) - alarm.start > _YOUNG_SECONDS
-    is_alike = finding.nature is not Nature.FACT and (
-        finding.key in alarm.findings or finding.nature is not Nature.BEHAVIOUR
-    )
-    is_current = has_lasted and may_relapse(alarm, now) and not alarm.must_ring
-    if departure is None:
-        return (
-            is_current and finding.nature is Nature.RELATION and not set(alarm.departures).isdisjoint(finding.partners)
-        )
-    return is_alike and is_current and departure.has_been_told(finding.value)
-
-
-def _is_close(finding: TrackedFinding, leads: set[str], recent: RecentFrames) -> bool:
-    """Whether, in the history, the channel moved with one of the leads, or they answered to the same switch."""
-
-    def circle(name: str) -> set[str]:
-        channel = recent.channels.get(name)
-        return {name, *(switch.name for switch in channel.switches)} if channel else {name}
-
-    relatives = recent.channels[finding.lead].relatives if finding.lead in recent.channels else ()
-    return any(name in relatives or not circle(name).isdisjoint(circle(finding.lead)) for name in leads)
-
-
-def _is_abrupt(finding: TrackedFinding, row: int, recent: RecentFrames) -> bool:
-    """A channel that jumps has a fault of its own; one that is dragged along creeps."""
-    channel, (times, values) = recent.channels.get(finding.lead), recent.series(finding.lead, row)
-    if finding.nature is Nature.FACT or channel is None or channel.states:
-        return finding.nature is not Nature.FACT
-    steps, is_new = np.abs(np.diff(values)), times[1:] >= finding.start - 2 * finding.step_seconds
-    # With nothing from before its start at hand, it took far too long to notice for a jump.
-    usual = steps[~is_new].max() if not is_new.all() else np.inf
-    return bool(steps[is_new].max(initial=0.0) > max(finding.size / 2, 1.5 * usual))
+    def _is_abrupt(self) -> bool:
+        """A channel that jumps has a fault of its own; one that is dragged along creeps."""
+        channel, findings = self._channel, self.condition.findings.values()
+        # One that has crept to a rail is stuck too.
+        is_fact = any(f.nature is Nature.FACT and f.is_open for f in findings)
+        if channel is None or channel.states or (is_fact and not self.condition.record.is_out_of_range(channel)):
+            return True
+        course = self.recent.course(channel, self.row)
+        steps = np.nan_to_num(np.abs(np.diff(course.residuals)))
+        is_new = course.times[1:] >= self.start - 2 * self.condition.step_seconds
+        # With nothing from before its start at hand, it took far too long to notice for a jump.
+        usual = steps[~is_new].max() if not is_new.all() else np.inf
+        return bool(steps[is_new].max(initial=0.0) > max(_JUMP * usual, *(finding.size / 2 for finding in findings)))

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import msgspec
 
 from groundwatch.alarms.alarm import Alarm, Hold
-from groundwatch.alarms.clock import Moment
-from groundwatch.alarms.finding import Standing
+from groundwatch.conditions.clock import Moment
 from groundwatch_models.base.serialization import Plain
 
 _SLACK_SECONDS = 900.0
@@ -32,10 +31,6 @@ class Incident(NamedTuple):
     def last(self) -> float:
         return max(self.found.last, self.offends_until)
 
-    @property
-    def leads(self) -> set[str]:
-        return {finding.lead for finding in self.found.findings.values()}
-
 
 class Told(msgspec.Struct):
     """What operators have been told by one alarm. It outlives the alarm, for a dump that comes later."""
@@ -52,9 +47,9 @@ class Told(msgspec.Struct):
         is_within = self.start - _SLACK_SECONDS <= alarm.start and alarm.last <= self.until + _SLACK_SECONDS
         return is_within and alarm.channels()[0] in self.channels
 
-    def covers(self, incident: Incident, *, is_dismissed: bool) -> bool:
+    def covers(self, incident: Incident) -> bool:
         """Whether a closed alarm has said all that the incident says."""
-        return is_dismissed or incident.last <= self.until + _SLACK_SECONDS
+        return incident.last <= self.until + _SLACK_SECONDS
 
 
 class IncidentIndex:
@@ -63,6 +58,12 @@ class IncidentIndex:
         """By alarm, the latest to change last."""
         self.links: dict[str, dict[str, str]] = {}
         """By source and incident, its alarm."""
+        self.published: dict[str, Told] = {}
+        """By alarm, what an earlier release told of the frames that are being monitored again."""
+
+    def published_as(self, channel: str, start: float, now: float) -> list[str]:
+        """Operators, and their actions in the log, know an alarm by the name that it had then."""
+        return [key for key, told in self.published.items() if channel in told.channels and told.overlaps(start, now)]
 
     def note(self, alarm: Alarm, time: float) -> None:
         known, until = self.told.pop(alarm.id, None), math.inf
@@ -80,18 +81,23 @@ class IncidentIndex:
         if linked := self.links.get(source, {}).get(found.id):
             return linked
         end = found.last if found.is_over else incident.hold_until or math.inf
-        witnesses = {name for finding in found.findings.values() for name in finding.witnesses}
+        witnesses = {name for finding in found.all_findings for name in finding.witnesses}
         for key, told in reversed(self.told.items()):
-            is_related = told.channels[0] in witnesses or not incident.leads.isdisjoint(told.channels)
+            is_related = told.channels[0] in witnesses or not found.leads.isdisjoint(told.channels)
             if is_related and told.overlaps(found.start, end):
                 return key
         return None
 
     def save(self) -> Plain:
-        return {"told": msgspec.to_builtins(self.told), "links": self.links}
+        return {
+            "told": msgspec.to_builtins(self.told),
+            "links": self.links,
+            "published": msgspec.to_builtins(self.published),
+        }
 
     def restore(self, state: Plain) -> None:
         self.told, self.links = msgspec.convert(state["told"], dict[str, Told]), copy.deepcopy(state["links"])
+        self.published = msgspec.convert(state.get("published", {}), dict[str, Told])
 
 
 def new_alarm(alarm_id: str, incident: Incident, start: float, now: Moment) -> Alarm:
@@ -101,8 +107,7 @@ def new_alarm(alarm_id: str, incident: Incident, start: float, now: Moment) -> A
         alarm_id,
         start,
         found.last,
-        now.elapsed - age,
-        widened_at=(now.contact - age, now.elapsed - age),
+        now.before(age)._replace(time=start),
         cause=found.cause,
         is_live=False,
         is_stored=found.is_stored,
@@ -112,7 +117,7 @@ def new_alarm(alarm_id: str, incident: Incident, start: float, now: Moment) -> A
 def absorb(alarm: Alarm, source: str, incidents: Sequence[Incident], until: float, now: Moment) -> None:
     """Gives the alarm the evidence of all its incidents from this source. It was last known to be over at `until`."""
     for incident in incidents:
-        _take_findings(alarm, incident, now)
+        _take_findings(alarm, incident)
     if incidents and not alarm.is_live:
         # Monitored again in their order, frames may show that it ended sooner.
         of_limits = (finding.last for finding in alarm.findings.values() if finding.severity)
@@ -121,31 +126,30 @@ def absorb(alarm: Alarm, source: str, incidents: Sequence[Incident], until: floa
     alarm.holds.pop(source, None)
     if standing:
         names = [name for one in standing for name, (_, end) in one.found.spans.items() if end is None]
-        alarm.holds[source] = Hold(names or sorted(standing[0].leads), standing[0].hold_until)
+        alarm.holds[source] = Hold(names or sorted(standing[0].found.leads), standing[0].hold_until)
         alarm.quiet_since = None
     elif not (alarm.is_live or alarm.holds or alarm.breaks_a_limit):
-        alarm.quiet_since = alarm.quiet_since or (now.contact, now.elapsed)
+        alarm.quiet_since = alarm.quiet_since or now
     if not alarm.is_live or alarm.is_over:
-        held = [*alarm.held_channels(now.time), *(f.lead for f in alarm.open_findings if f.severity)]
+        held = alarm.held_channels(now.time)
         alarm.spans |= {
             n: (first, alarm.last) for n, (first, end) in alarm.spans.items() if end is None and n not in held
         }
     alarm.review_at = 0.0
 
 
-def _take_findings(alarm: Alarm, incident: Incident, now: Moment) -> None:
-    found, leads = incident.found, {finding.lead for finding in alarm.findings.values()}
+def _take_findings(alarm: Alarm, incident: Incident) -> None:
+    found = incident.found
+    alarm.must_ring |= bool(alarm.seq) and not alarm.is_over and not found.leads <= alarm.leads
+    for name, condition in found.conditions.items():
+        if name not in alarm.off and (name not in alarm.conditions or not alarm.is_live):
+            own = alarm.conditions[name] = copy.deepcopy(condition)
+            for finding in own.findings.values():
+                finding.is_open = False
     for key, finding in found.findings.items():
-        known = alarm.findings.get(key)
-        if finding.lead not in leads and alarm.seq and not alarm.is_over:
-            alarm.must_ring = True
-        if known is None or not alarm.is_live or finding.detector == "trend":
-            own = {"standing": Standing.CLOSED, "lapses_at": None, "opened_at": now.contact - finding.open_seconds}
-            alarm.findings[key] = msgspec.structs.replace(finding, **own)
+        alarm.findings[key] = msgspec.structs.replace(finding, is_open=False)
     for name, (first, end) in found.spans.items():
         known_first, known_end = alarm.spans.get(name, (first, end))
         is_open = end is None or (known_end is None and alarm.is_live and not alarm.is_over)
         alarm.spans[name] = min(first, known_first), None if is_open else max(end or first, known_end or first)
-    alarm.patterns = copy.deepcopy(found.patterns) | alarm.patterns
     alarm.last = max(alarm.last, found.last)
-    alarm.forget_weak_findings()

@@ -14,6 +14,7 @@ class Input(StrEnum):
     UNSHELVE = "unshelve"
     DISMISS = "dismiss"
     CONFIRM = "confirm"
+    RESOLVE = "resolve"
 
 
 TRANSITIONS: dict[tuple[State, Input], tuple[State, tuple[EventKind, ...]]] = {
@@ -38,6 +39,7 @@ TRANSITIONS: dict[tuple[State, Input], tuple[State, tuple[EventKind, ...]]] = {
     (State.SHELVED_RECOVERED, Input.UNSHELVE): (State.RECOVERED, (EventKind.UNSHELVED,)),
     (State.ACKNOWLEDGED, Input.CONFIRM): (State.ACKNOWLEDGED, (EventKind.UPDATED,)),
     **{(state, Input.DISMISS): (State.DISMISSED, (EventKind.DISMISSED,)) for state in State if not state.is_final},
+    **{(state, Input.RESOLVE): (State.CLEARED, (EventKind.CLEARED,)) for state in State if not state.is_final},
 }
 # Confirming a fault acknowledges it too.
 TRANSITIONS |= {(state, Input.CONFIRM): result for (state, cause), result in TRANSITIONS.items() if cause is Input.ACK}

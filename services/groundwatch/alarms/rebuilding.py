@@ -2,34 +2,45 @@
 
 from groundwatch.alarms.alarm import ActionRecord, Alarm
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.alarms.finding import UNKNOWN_STEP_SECONDS, Standing, TrackedFinding, key_of
 from groundwatch.alarms.limits import LIMITS
 from groundwatch.alarms.silence import SILENCE
+from groundwatch.conditions.clock import Moment
+from groundwatch.conditions.condition import Condition
+from groundwatch.conditions.finding import UNKNOWN_STEP_SECONDS, TrackedFinding, key_of
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Nature
 from groundwatch_models.telemetry.rules import Severity
 
 
 def alarm_from_event(event: AlarmEvent) -> Alarm:
-    start, last = event.start.timestamp(), (event.end or event.start).timestamp()
-    whole = {"detector": event.detectors[0], "channels": event.channels, "strength": 1.0, "summary": event.summary}
-    findings = [_finding(told, event, start, last) for told in event.evidence.get("findings") or [whole]]
-    return Alarm(
+    start, last, is_over = event.start.timestamp(), (event.end or event.start).timestamp(), event.end is not None
+    alarm = Alarm(
         event.id,
         start,
         last,
-        start - event.time.timestamp(),
-        event.severity,
-        event.state,
-        event.seq,
-        {finding.key: finding for finding in reversed(findings)},
-        is_over=event.end is not None,
-        quiet_since=None if event.end is None else (0.0, 0.0),
+        Moment(0, start, *[start - event.time.timestamp()] * 2),
+        severity=event.severity,
+        state=event.state,
+        seq=event.seq,
+        spans=dict.fromkeys(event.channels, (start, last if is_over else None)),
+        lead=event.channels[0],
+        is_over=is_over,
+        quiet_since=Moment(0, last, 0.0, 0.0) if is_over else None,
         shelved_until=event.shelved_until.timestamp() if event.shelved_until else None,
         actions=[ActionRecord(a.action, a.time.timestamp(), a.who, a.why, a.fault, a.token) for a in event.actions],
         told=[*event.channels, *event.detectors],
         is_stored=event.stored,
     )
+    whole = {"detector": event.detectors[0], "channels": event.channels, "strength": 1.0, "summary": event.summary}
+    for told in reversed(event.evidence.get("findings") or [whole]):
+        finding = _finding(told, event, start, last)
+        if finding.nature is Nature.FACT:
+            alarm.findings[finding.key] = finding
+        else:
+            new = Condition(finding.lead, start, last, UNKNOWN_STEP_SECONDS, is_back=is_over)
+            alarm.conditions.setdefault(finding.lead, new).findings[finding.key] = finding
+    alarm.off = [] if is_over else list(alarm.conditions)
+    return alarm
 
 
 def _finding(told: Plain, event: AlarmEvent, start: float, last: float) -> TrackedFinding:
@@ -50,5 +61,6 @@ def _finding(told: Plain, event: AlarmEvent, start: float, last: float) -> Track
         last,
         0.0,
         UNKNOWN_STEP_SECONDS,
-        standing=Standing.OPEN if event.end is None else Standing.CLOSED,
+        is_open=event.end is None,
+        found_at=start,
     )

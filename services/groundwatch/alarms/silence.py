@@ -2,7 +2,7 @@
 
 import msgspec
 
-from groundwatch.alarms.finding import TrackedFinding, key_of
+from groundwatch.conditions.finding import TrackedFinding, key_of
 from groundwatch.formats.timescales import to_datetime
 from groundwatch_models.detection.protocol import Nature
 from groundwatch_models.telemetry.channel import show_duration
@@ -25,7 +25,7 @@ class SilenceChange(msgspec.Struct, frozen=True):
         summary = f"Not heard since {to_datetime(self.since):%Y-%m-%d %H:%M:%S}; {self.reason}"
         evidence = {"silent_seconds": self.time - self.since}
         said = [CONTACT], 1.0, summary, evidence, None, self.since, self.time
-        return TrackedFinding(key_of(SILENCE, CONTACT), SILENCE, Nature.FACT, *said, 0.0, 1.0)
+        return TrackedFinding(key_of(SILENCE, CONTACT), SILENCE, Nature.FACT, *said, 0.0, 1.0, found_at=self.time)
 
     @property
     def ending(self) -> str:

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 import msgspec
 
 from groundwatch.alarms.alarm import ActionRecord, Alarm, name_alarm
-from groundwatch.alarms.clock import Moment
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
-from groundwatch.alarms.finding import TrackedFinding
 from groundwatch.alarms.forecast import Forecast
-from groundwatch.alarms.grouping import RELAPSE_SECONDS
 from groundwatch.alarms.incidents import Incident, Told, absorb, new_alarm
 from groundwatch.alarms.lifecycle import Input
-from groundwatch.alarms.lookback import RecentFrames
-from groundwatch.alarms.tracker import SERVICE_NAME, AlarmTracker
+from groundwatch.alarms.tracker import AlarmTracker
+from groundwatch.conditions.clock import Moment
+from groundwatch.conditions.condition import RELAPSE_SECONDS, Condition, Turn
+from groundwatch.conditions.lookback import RecentFrames
+from groundwatch.formats.timescales import to_datetime
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
@@ -38,7 +38,7 @@ class IncidentTracker(AlarmTracker):
     def take_incidents(self, source: str, incidents: Sequence[Incident], time: float) -> list[AlarmEvent]:
         """`incidents` are all that the source has. What it no longer has is over."""
         shares: dict[str, list[Incident]] = {key: [] for key, alarm in self._recent.items() if source in alarm.holds}
-        links = {}
+        links, self._emitter.now = {}, max(self._emitter.now, time)
         for incident in incidents:
             if alarm_id := self._link(source, incident):
                 links[incident.found.id] = alarm_id
@@ -47,7 +47,6 @@ class IncidentTracker(AlarmTracker):
         for alarm_id, own in shares.items():
             if alarm := self._recent.get(alarm_id) or self._past.get(alarm_id):
                 self._tell(alarm, source, own, time)
-        self._review_at = 0.0
         return self._emitter.take_events()
 
     def _link(self, source: str, incident: Incident) -> str | None:
@@ -57,52 +56,50 @@ class IncidentTracker(AlarmTracker):
             alarm.start = alarm.start if found.id in self._index.links.get(source, {}) else min(alarm.start, start)
             return alarm_id
         if alarm_id and (told := self._index.told.get(alarm_id)):
-            is_dismissed = self._is_dismissed(alarm_id)
-            if told.covers(incident, is_dismissed=is_dismissed):
+            is_dismissed = self._verdicts.is_dismissed(alarm_id)
+            # Stored frames are judged with the dismissals in force, so an incident that is new is beyond them.
+            is_known = found.id in self._index.links.get(source, {})
+            if (is_known or source != STORED) if is_dismissed else told.covers(incident):
                 self._keep_from_training(incident, is_dismissed)
                 return alarm_id
             start = max(start, told.until) if incident.last > told.until else start
         if not incident.may_raise:
             self._keep_from_training(incident, False)
             return None
-        first = msgspec.structs.replace(found.ranked_findings()[0], start=start)
-        alarm_id = name_alarm(self._spacecraft, first, -1)
-        alarm = self._recent[alarm_id] = new_alarm(alarm_id, incident, start, self._clock.now)
-        absorb(alarm, source, [incident], math.inf, self._clock.now)
+        alarm_id = name_alarm(self._spacecraft, found.ranked_findings()[0].key, start, -1)
+        alarm = self._recent[alarm_id] = new_alarm(alarm_id, incident, start, self.clock.now)
+        absorb(alarm, source, [incident], math.inf, self.clock.now)
         self._index.note(alarm, found.last)
         return alarm_id
 
     def _keep_from_training(self, incident: Incident, is_dismissed: bool) -> None:
         """No alarm has the range of this incident."""
         if incident.found.is_stored and not is_dismissed:
-            span = incident.found.range(None)
+            span = incident.found.range()
             self._ranges[span.alarm] = msgspec.structs.replace(span, end=incident.last, by_channel={})
 
     def _tell(self, alarm: Alarm, source: str, incidents: list[Incident], time: float) -> None:
-        now, last_event = self._clock.now, self._emitter.latest.get(alarm.id)
-        if alarm.state.is_final and not (alarm.state is State.DISMISSED and not alarm.is_over):
+        now, last_event = self.clock.now, self._emitter.latest.get(alarm.id)
+        if alarm.state.is_final:
             return
         seq, told = alarm.seq, self._index.told.get(alarm.id)
         absorb(alarm, source, incidents, told.until if told else math.inf, now)
-        alarm.must_ring &= not alarm.state.is_final
         is_retold = source == TREND and self._take_forecast(alarm, [one.found.forecast for one in incidents])
         severity = max([alarm.severity, *(one.found.severity for one in incidents)], key=lambda level: level.rank)
         is_over = not (alarm.is_live or alarm.holds or alarm.breaks_a_limit)
         if is_over and not alarm.seq:
             alarm.severity, alarm.is_over = severity, True
-            self._emitter.emit(alarm, EventKind.RAISED, time)
+            self._emitter.emit(alarm, EventKind.RAISED, time, rings=True)
             self._emitter.move(alarm, Input.RECOVER, time)
         self._emitter.announce(alarm, time, severity, has_recovered=is_over)
         if last_event and alarm.seq == seq and not alarm.state.is_final:
-            event = alarm.event(EventKind.UPDATED, self._spacecraft, time, self._rule)
-            fields = ("start", "end", "severity")
-            if is_retold or any(getattr(event, field) != getattr(last_event, field) for field in fields):
+            span = to_datetime(alarm.start), to_datetime(alarm.last) if alarm.is_over else None
+            if is_retold or (*span, alarm.severity) != (last_event.start, last_event.end, last_event.severity):
                 self._emitter.emit(alarm, EventKind.UPDATED, time)
-        self._record_range(alarm, now._replace(time=time))
+        self._record_range(alarm, time)
         self._file(alarm, time)
-        for found in (one.found for one in incidents):
-            if found.state is State.DISMISSED and found.actions[-1].who == SERVICE_NAME and not alarm.is_live:
-                self._act(alarm.id, found.actions[-1], now)
+        if not alarm.is_live:
+            self._accept(alarm, [name for one in incidents for name in one.found.off], now._replace(time=time))
 
     def _take_forecast(self, alarm: Alarm, forecasts: list[Forecast | None]) -> bool:
         """Whether operators must hear of the change."""
@@ -110,10 +107,10 @@ class IncidentTracker(AlarmTracker):
         alarm.forecast = new
         if not new:
             others = {key: finding for key, finding in alarm.findings.items() if finding.detector != TREND}
-            alarm.findings = others or alarm.findings
+            alarm.findings = others if others or alarm.conditions else alarm.findings
             return old is not None
         if not old or (old.channel, old.severity) != (new.channel, new.severity):
-            alarm.must_ring = bool(alarm.seq) and not alarm.state.is_final
+            alarm.must_ring = bool(alarm.seq)
             return True
         if not ((event := self._emitter.latest.get(alarm.id)) and event.limit_forecast):
             return False
@@ -127,11 +124,7 @@ class IncidentTracker(AlarmTracker):
             self._recent[alarm.id] = self._past.pop(alarm.id)
         elif alarm.is_over and not alarm.is_live and time - alarm.last > RELAPSE_SECONDS:
             self._recent.pop(alarm.id, None)
-            if not alarm.state.is_final:
-                self._leave_to_operator(alarm, time)
-
-    def _is_dismissed(self, alarm_id: str) -> bool:
-        return alarm_id in self._suppression.rules and self._suppression.rules[alarm_id].verdict.judgement == "nominal"
+            self._leave_to_operator(alarm, time)
 
 
 class StoredTracker(AlarmTracker):
@@ -141,28 +134,31 @@ class StoredTracker(AlarmTracker):
     """The live alarms that operators had dealt with when the dump began."""
 
     def borrow_verdicts(self, live: IncidentTracker) -> None:
-        self._suppression.borrowed = live._suppression.rules
+        self._verdicts.borrowed = live._verdicts.rulings
 
     def follow(self, live: IncidentTracker) -> None:
         """Does to each incident what operators have done to its alarm, so that it ends as a live one would."""
-        time = self._clock.now.time
+        time = self.clock.now.time
         is_open = live._emitter.latest.__contains__
         self._cleared = [t for key, t in live._index.told.items() if time <= t.until < math.inf and not is_open(key)]
         for key, alarm_id in live._index.links.get(STORED, {}).items():
             found = self._recent.get(key)
-            if live._is_dismissed(alarm_id):
+            if live._verdicts.is_dismissed(alarm_id):
                 self.act(key, ActionRecord(Input.DISMISS, time, None, None))
-            elif key in self._suppression.rules:
+            elif key in self._verdicts.rulings:
                 self.act(key, ActionRecord("undo", time, None, None))
             elif found and found.is_over and alarm_id not in live._emitter.latest:
                 self.act(key, ActionRecord(Input.ACK, time, None, None))
 
-    def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> Alarm:
+    def _take_newcomer(self, condition: Condition, turn: Turn, now: Moment, recent: RecentFrames, row: int) -> None:
         """A new fault is no relapse of one that was seen live and has been cleared."""
         for alarm in [alarm for alarm in self._recent.values() if alarm.state is State.RECOVERED]:
             if any(told.holds(alarm) for told in self._cleared):
                 self._act(alarm.id, ActionRecord(Input.ACK, now.time, None, None), now)
-        return super()._place(finding, now, row, recent)
+        super()._take_newcomer(condition, turn, now, recent, row)
+
+    def _accept(self, alarm: Alarm, channels: list[str], now: Moment) -> None:
+        """That is left to the live tracker, whose alarm operators see."""
 
     def save(self) -> Plain:
         return super().save() | {"cleared": msgspec.to_builtins(self._cleared)}

@@ -1,41 +1,36 @@
-"""The alarms of one spacecraft: findings and operators' actions in, events out."""
+"""The alarms of one timeline: conditions and operators' actions in, events out. Only a tracker changes an alarm."""
 
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import count
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain, count
 
 import msgspec
 import numpy as np
 
-from groundwatch.alarms import timers
 from groundwatch.alarms.alarm import ActionRecord, Alarm, name_alarm
-from groundwatch.alarms.causes import find_cause
-from groundwatch.alarms.clock import Clock, Moment
-from groundwatch.alarms.departure import Departure
 from groundwatch.alarms.emitter import EventEmitter
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
-from groundwatch.alarms.finding import Standing, TrackedFinding, key_of
-from groundwatch.alarms.grouping import find_incident, has_long_left, is_young, may_relapse
+from groundwatch.alarms.grouping import Change, Tie, is_spreading, together_seconds
 from groundwatch.alarms.incidents import IncidentIndex
 from groundwatch.alarms.lifecycle import Input, allows
-from groundwatch.alarms.lookback import RecentFrames
-from groundwatch.alarms.suppression import Suppression
-from groundwatch.alarms.verdict import SuppressionRule, Verdict
+from groundwatch.alarms.verdict import JUDGEMENTS, Verdict, Verdicts
+from groundwatch.conditions.board import Board
+from groundwatch.conditions.causes import find_cause
+from groundwatch.conditions.clock import Clock, Moment
+from groundwatch.conditions.condition import REVIEW_SAMPLES, Condition, Turn, may_relapse
+from groundwatch.conditions.lookback import LOOKBACK_SAMPLES, RecentFrames
 from groundwatch.config.alarms import AlarmSettings
-from groundwatch.store.history.ranges import AlarmRange, Judgement
+from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Finding, Nature, Phase
-from groundwatch_models.telemetry import Channel, Role, RuleOf
+from groundwatch_models.detection.protocol import Finding, Nature
+from groundwatch_models.telemetry import Channel, RuleOf
+from groundwatch_models.telemetry.channel import show_duration, show_names
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 SERVICE_NAME = "groundwatch"
 _ACTIONS_KEPT, _MOST_RECOVERED = 20, 200
-_HANDOVER_SAMPLES, _WEAK_HANDOVER_SAMPLES = 100, 1300
-"""How long a fresh detector has to find again what the old one held open. A weak relation takes long to prove."""
-_WEAK_STRENGTH = 3.0
-_JUDGEMENTS: dict[str, Judgement] = {Input.DISMISS: "nominal", Input.CONFIRM: "fault"}
 
 
 class AlarmTracker:
@@ -43,29 +38,40 @@ class AlarmTracker:
         self._spacecraft = spacecraft
         self._settings = settings
         self._rule = rule
-        self._suppression = Suppression()
+        self.board = Board(rule, settings.accept_after_days * DAY_SECONDS)
+        self.clock = Clock()
+        self._verdicts = Verdicts()
         self._emitter = EventEmitter(spacecraft, rule)
-        self._clock = Clock()
-        self._review_at = math.inf
-        """The contact time at which something may change with no new finding."""
         self._recent: dict[str, Alarm] = {}
         """Alarms that telemetry may still change."""
         self._past: dict[str, Alarm] = {}
         """Alarms that only wait for an operator."""
         self._ranges: dict[str, AlarmRange] = {}
         self._index = IncidentIndex()
+        self._rang_at = -math.inf
+        """The elapsed time of the last page for a condition."""
+
+    def use_model(self, channels: Mapping[str, Channel], has_learned: Callable[[AlarmRange], bool]) -> None:
+        self._emitter.channels = channels
+        self._ranges |= {
+            span.alarm: span for span in self._verdicts.use_model(channels, has_learned, self.clock.now.time)
+        }
 
     def alarms(self) -> list[AlarmEvent]:
         return list(self._emitter.latest.values())
 
+    def summaries(self) -> dict[str, str]:
+        standing = (alarm for alarm in self._recent.values() if not (alarm.is_over or alarm.state.is_final))
+        return {alarm.id: self._emitter.summary(alarm) for alarm in standing}
+
     def verdicts(self) -> list[Verdict]:
-        return [copy.copy(rule.verdict) for rule in self._suppression.rules.values()]
+        return [copy.copy(ruling.verdict) for ruling in self._verdicts.rulings.values()]
 
     def scores(self) -> dict[str, float]:
         """By detector, its strongest open finding, whether or not that has raised an alarm. Finite, for JSON."""
-        return {
-            f.detector: min(f.strength, 1e9) for f in sorted(self._findings(), key=lambda f: f.strength) if f.is_open
-        }
+        limits = (f for alarm in self._recent.values() for f in alarm.findings.values() if f.is_open)
+        findings = sorted([*self.board.open_findings(), *limits], key=lambda finding: finding.strength)
+        return {finding.detector: min(finding.strength, 1e9) for finding in findings}
 
     def take_ranges(self) -> list[AlarmRange]:
         ranges, self._ranges = list(self._ranges.values()), {}
@@ -73,68 +79,190 @@ class AlarmTracker:
 
     def observe(self, recent: RecentFrames, findings: Sequence[tuple[str, Finding]]) -> list[AlarmEvent]:
         """`findings` are paired with their detectors' names. Only rows at which something may change are visited."""
-        contacts, by_row = self._clock.advance(recent.samples), defaultdict(list)
+        contacts, by_row = self.clock.advance(recent.samples), defaultdict(list)
         for detector, finding in findings:
             by_row[finding.row].append((detector, finding))
-        rows, row = sorted(by_row, reverse=True), -1
-        while (row := min([*rows[-1:], max(int(np.searchsorted(contacts, self._review_at)), row + 1)])) < len(contacts):
-            if rows and rows[-1] == row:
-                rows.pop()
-            self._step(recent, row, by_row.get(row, []))
+        rows, first = sorted(by_row, reverse=True), 0
+        while True:
+            due = min([self.board.review_at, *(alarm.review_at for alarm in self._recent.values())])
+            row = min([*rows[-1:], max(int(np.searchsorted(contacts, due)), first)])
+            self._follow(recent, slice(first, min(row + 1, len(contacts))))
+            if row >= len(contacts):
+                break
+            self._step(recent, row, by_row[rows.pop()] if rows and rows[-1] == row else [])
+            first = row + 1
+        self._emitter.now = self.clock.now.time
         return self._emitter.take_events()
 
-    def orphan_findings(self, detector: str, last: float) -> None:
-        """The detector has forgotten its findings, which offended until `last`. They close unless found again."""
-        for findings in (self._suppression.held, *(alarm.findings for alarm in self._recent.values())):
-            own = [f for f in findings.values() if f.standing is not Standing.CLOSED and f.detector == detector]
-            is_weak = all(f.strength < _WEAK_STRENGTH and f.nature is Nature.RELATION for f in own)
-            for old in (f for f in own if f.lapses_at is None):
-                wait = (_WEAK_HANDOVER_SAMPLES if is_weak else _HANDOVER_SAMPLES) * old.step_seconds
-                old.lapses_at, old.last = self._clock.now.contact + wait, last
-        self._review_at = 0.0
+    def _follow(self, recent: RecentFrames, rows: slice) -> None:
+        """The live timeline also follows its broken limits."""
+        self.board.follow(recent, rows)
 
-    def adopt_findings(self, detector: str, findings: Sequence[Finding], channels: Mapping[str, Channel]) -> None:
-        """What a new model finds in frames that were judged before carries on their alarms.
-
-        Otherwise it may ring, but only if it is still open at the next frame.
-        """
-        for finding in findings:
-            new = self._track(detector, finding, self._clock.now, channels)
-            alarm = next((a for a in self._recent.values() if any(f.lead == new.lead for f in a.open_findings)), None)
-            if alarm:
-                like = min((f for f in alarm.open_findings if f.lead == new.lead), key=lambda f: f.key != new.key)
-                new.opened_at, new.start = like.opened_at, like.start
-                alarm.add(new, self._clock.now)
-                self._suppression.held.pop(new.key, None)
+    def _step(self, recent: RecentFrames, row: int, findings: list[tuple[str, Finding]]) -> None:
+        now = self.clock.at(row)
+        self._emitter.now = now.time
+        turns = self.board.step(now, recent, row, findings) if findings or self.board.review_at <= now.contact else []
+        owners = {name: alarm for alarm in self._recent.values() for name in alarm.off}
+        # New faults first: they may be why a standing channel has moved. Of those, the furthest is the likeliest cause.
+        for condition, turn in sorted(turns, key=lambda pair: pair[0].channel in owners and 1 / pair[0].record.reach):
+            if (alarm := owners.get(condition.channel)) is None:
+                self._take_newcomer(condition, turn, now, recent, row)
+            elif turn in (Turn.FURTHER, Turn.AGAIN):
+                start = now.time - 2 * REVIEW_SAMPLES * condition.step_seconds
+                self._take_change(alarm, Change(condition, start, now, recent, row, self._rule), turn)
             else:
-                self._suppression.held[new.key] = new
+                self._take_turn(alarm, condition, turn)
+        for alarm in [alarm for alarm in self._recent.values() if alarm.review_at <= now.contact]:
+            if not alarm.seq:
+                alarm.cause = find_cause(recent, alarm.ranked_findings()[0], row)
+            self._review(alarm, now)
+
+    def _take_turn(self, alarm: Alarm, condition: Condition, turn: Turn) -> None:
+        alarm.last, alarm.review_at = max(alarm.last, condition.last), 0.0
+        if turn is Turn.BACK:
+            alarm.off.remove(condition.channel)
+
+    def _take_change(self, alarm: Alarm, change: Change, turn: Turn) -> None:
+        name = change.condition.channel
+        self._take_turn(alarm, change.condition, turn)
+        if turn is Turn.AGAIN and alarm.lead in alarm.off and change.is_beside([alarm.lead]):
+            return
+        if change.breaks_away(alarm):
+            alarm.let_go(name)
+            own = self._file_change(change, [other for other in self._recent.values() if other is not alarm])
+            own.lead = own.lead or own.off[0]
+            return
+        is_repeat = turn is Turn.AGAIN and not alarm.moves_strangers
+        if is_repeat or not change.unfolds(alarm, is_related=True):
+            self._ring_again(alarm, change.condition, change.now)
+        alarm.developed_at = change.now.elapsed
+
+    def _ring_again(self, alarm: Alarm, condition: Condition, now: Moment) -> None:
+        """One event that moves many channels pages once."""
+        has_just_rung = now.elapsed - self._rang_at <= together_seconds(condition.step_seconds)
+        alarm.changed = condition.channel
+        if not (has_just_rung and alarm.state is State.RINGING):
+            alarm.must_ring, self._rang_at = True, now.elapsed
+
+    def _take_newcomer(self, condition: Condition, turn: Turn, now: Moment, recent: RecentFrames, row: int) -> None:
+        name = condition.channel
+        if turn is Turn.BACK:
+            self._verdicts.release(name)
+        if not condition.offends or self._verdicts.keep_quiet(condition, turn, now, self.board.off):
+            return
+        start = condition.since
+        if self._verdicts.release(name) and now.time - start > LOOKBACK_SAMPLES * condition.step_seconds:
+            start = now.time - REVIEW_SAMPLES * condition.step_seconds
+        self._file_change(Change(condition, start, now, recent, row, self._rule), self._recent.values())
+
+    def _file_change(self, change: Change, alarms: Iterable[Alarm]) -> Alarm:
+        """In the one of these alarms that it belongs to, or in a new one."""
+        condition, start, now, name = change.condition, change.start, change.now, change.condition.channel
+        tie, alarm = change.find_incident(alarms)
+        if alarm is None:
+            alarm = self._new_alarm(next(iter(condition.findings)), name, start, max(condition.last, start), now)
+        if tie in (Tie.NONE, Tie.RELAPSE):
+            alarm.onset, self._rang_at = now._replace(time=start), now.elapsed
+            alarm.changed = name if tie else None
+        elif tie is Tie.NEWS:
+            self._ring_again(alarm, condition, now)
+        alarm.moves_strangers |= tie is Tie.NEARBY
+        if tie is Tie.RELAPSE or name not in alarm.conditions:
+            alarm.developed_at = now.elapsed
+        alarm.conditions[name], alarm.is_live, alarm.ending, alarm.quiet_since = condition, True, None, None
+        alarm.spans[name] = min(start, alarm.spans.get(name, (start,))[0]), None
+        alarm.off.append(name)
+        self._take_turn(alarm, condition, Turn.NONE)
+        return alarm
+
+    def _new_alarm(self, key: str, channel: str, start: float, last: float, now: Moment) -> Alarm:
+        """Frames that have no place on the timeline can raise several alarms at one moment."""
+        names = chain(
+            self._index.published_as(channel, start, now.time),
+            (name_alarm(self._spacecraft, key, start, now.frame + turn) for turn in count()),
+        )
+        name = next(name for name in names if name not in self._index.told and name not in self._recent)
+        self._recent[name] = Alarm(name, start, last, now._replace(time=start))
+        return self._recent[name]
+
+    def _review(self, alarm: Alarm, now: Moment) -> None:
+        before = alarm.is_over, alarm.seq, dict(alarm.spans)
+        held = alarm.held_channels(now.time)
+        taking_part = {name: f.start for f in alarm.open_findings for name in f.channels if name not in alarm.off}
+        taking_part = dict.fromkeys([*alarm.off, *held], now.time) | taking_part
+        for name, start in taking_part.items():
+            alarm.spans[name] = min(start, alarm.spans.get(name, (start,))[0]), None
+        alarm.spans |= {n: (a, now.time) for n, (a, end) in alarm.spans.items() if end is None and n not in taking_part}
+        alarm.quiet_since = None if taking_part else alarm.quiet_since or now
+        is_young = now.elapsed - alarm.onset.elapsed <= together_seconds(alarm.step_seconds)
+        if not (alarm.lead or is_young or (is_spreading(alarm, now) and alarm.is_contested)):
+            self._keep_lead(alarm)
+        self._emitter.announce(alarm, now.time, alarm.due_severity(now), has_recovered=not taking_part)
+        alarm.is_contested = not alarm.lead and alarm.is_blame_split
+        if (alarm.is_over, alarm.seq, alarm.spans) != before:
+            self._record_range(alarm, now.time)
+        is_idle = bool(alarm.off) and not alarm.holds
+        alarm.review_at = math.inf if is_idle else now.contact + REVIEW_SAMPLES**2 * alarm.step_seconds
+        if alarm.quiet_since and not may_relapse(alarm.quiet_since, now, alarm.step_seconds):
+            self._leave_to_operator(self._recent.pop(alarm.id), now.time)
+        elif not held:
+            self._accept(alarm, alarm.off, now)
+
+    def _keep_lead(self, alarm: Alarm) -> None:
+        """The one that operators were last told of."""
+        if event := self._emitter.latest.get(alarm.id):
+            alarm.lead = alarm.lead or event.channels[0]
+
+    def _accept(self, alarm: Alarm, channels: list[str], now: Moment) -> None:
+        """Dismisses an alarm that nobody attends to, if these channels have held their level."""
+        is_old = now.elapsed - alarm.onset.elapsed >= self._settings.accept_after_days * DAY_SECONDS
+        if not (is_old and channels and all(alarm.conditions[name].has_held for name in channels)):
+            return
+        is_fact = any(finding.nature is Nature.FACT for finding in alarm.open_findings)
+        if not (is_fact or alarm.forecast or alarm.id in self._verdicts.rulings):
+            days = show_duration(self._settings.accept_after_days * DAY_SECONDS)
+            why = f"{show_names(channels)} held a steady level for {days}, which is taken as normal"
+            self._act(alarm.id, ActionRecord(Input.DISMISS, now.time, SERVICE_NAME, why), now, accepted=channels)
 
     def act(self, alarm_id: str, record: ActionRecord, shelve_seconds: float | None = None) -> list[AlarmEvent]:
-        self._act(alarm_id, record, self._clock.now, shelve_seconds)
-        self._review_at = 0.0
+        self._act(alarm_id, record, self.clock.now, shelve_seconds)
         return self._emitter.take_events()
 
-    def _act(self, alarm_id: str, record: ActionRecord, now: Moment, shelve_seconds: float | None = None) -> None:
-        alarm = self._recent.get(alarm_id) or self._past.get(alarm_id)
+    def _act(
+        self, key: str, record: ActionRecord, now: Moment, seconds: float | None = None, accepted: Sequence[str] = ()
+    ) -> None:
+        alarm = self._recent.get(key) or self._past.get(key)
         if record.action == "undo":
-            self._undo(alarm_id, alarm, record)
-        elif (
-            alarm
-            and allows(alarm.state, record.action)
-            and not (record.action == Input.DISMISS and alarm.breaks_a_limit)
-        ):
+            self._undo(key, alarm, record, now)
+        elif alarm and allows(alarm.state, record.action):
+            if record.action in (Input.DISMISS, Input.RESOLVE) and alarm.breaks_a_limit:
+                return
+            self._keep_lead(alarm)
             alarm.actions = [*alarm.actions, record][-_ACTIONS_KEPT:]
             if record.action == Input.SHELVE:
-                alarm.shelved_until = record.time + (shelve_seconds or self._settings.shelve_seconds)
-            if judgement := _JUDGEMENTS.get(record.action):
-                said = (alarm.id, judgement, record.time, record.who, record.why, record.fault)
-                verdict = Verdict(*said, alarm.summary(), [], alarm.start, alarm.last, token=record.token)
-                self._suppression.learn(SuppressionRule(verdict))
-                self._record_range(alarm, now)
+                alarm.shelved_until = record.time + (seconds or self._settings.shelve_seconds)
+            if record.action in JUDGEMENTS:
+                self._verdicts.give(alarm, record, self._emitter.summary(alarm), now, accepted)
+            if record.action == Input.RESOLVE and not alarm.is_over:
+                alarm.spans |= {name: (start, now.time) for name, (start, end) in alarm.spans.items() if end is None}
+                alarm.ending = f"Called over. {self._emitter.summary(alarm)}"
+                alarm.last, alarm.is_over = max(alarm.last, now.time), True
             self._emitter.move(alarm, Input(record.action), record.time)
-            self._index.note(alarm, now.time)
+            self._record_range(alarm, now.time)
             if alarm.state.is_final:
-                self._past.pop(alarm_id, None)
+                self._past.pop(key, None)
+            if record.action in (Input.DISMISS, Input.RESOLVE):
+                self._recent.pop(key, None)
+
+    def _undo(self, key: str, alarm: Alarm | None, record: ActionRecord, now: Moment) -> None:
+        if (span := self._verdicts.undo(key, now.time)) is None:
+            return
+        self._ranges[key] = span
+        if alarm:
+            self._record_range(alarm, now.time)
+            if not alarm.state.is_final:
+                alarm.actions = [*alarm.actions, record][-_ACTIONS_KEPT:]
+                self._emitter.emit(alarm, EventKind.UPDATED, record.time)
 
     def tick(self, now: float) -> list[AlarmEvent]:
         for alarm in [*self._past.values(), *self._recent.values()]:
@@ -146,162 +274,42 @@ class AlarmTracker:
         alarms = [*self._past.values(), *self._recent.values()]
         return min((alarm.shelved_until for alarm in alarms if alarm.shelved_until is not None), default=None)
 
-    def _findings(self) -> list[TrackedFinding]:
-        return [
-            *self._suppression.held.values(),
-            *(f for alarm in self._recent.values() for f in alarm.findings.values()),
-        ]
-
-    def _undo(self, alarm_id: str, alarm: Alarm | None, record: ActionRecord) -> None:
-        if rule := self._suppression.rules.pop(alarm_id, None):
-            verdict = rule.verdict
-            self._ranges[alarm_id] = AlarmRange(alarm_id, verdict.channels, verdict.start, verdict.end)
-            if alarm and alarm.state is State.DISMISSED:
-                # What still offends rings anew.
-                self._suppression.held |= {f.key: f for f in alarm.open_findings}
-                del self._recent[alarm_id]
-            elif alarm:
-                self._record_range(alarm, self._clock.now)
-                if not alarm.state.is_final:
-                    alarm.actions = [*alarm.actions, record][-_ACTIONS_KEPT:]
-                    self._emitter.emit(alarm, EventKind.UPDATED, record.time)
-
-    def _step(self, recent: RecentFrames, row: int, findings: list[tuple[str, Finding]]) -> None:
-        now = self._clock.at(row)
-        for detector, finding in findings:
-            self._take_finding(detector, finding, now, recent.channels)
-        alarmed = (f.lead for alarm in self._recent.values() if not alarm.state.is_final for f in alarm.open_findings)
-        for released in self._suppression.release(now.contact, row, recent, alarmed):
-            self._place(released, now, row, recent)
-        for alarm in [alarm for alarm in self._recent.values() if alarm.review_at <= now.contact]:
-            self._review(alarm, now, row, recent)
-        due = self._suppression.review_times(now.contact)
-        due += [alarm.review_at for alarm in self._recent.values()]
-        self._review_at = min(due, default=math.inf)
-
-    def _review(self, alarm: Alarm, now: Moment, row: int, recent: RecentFrames) -> None:
-        before = alarm.is_over, alarm.seq, dict(alarm.spans)
-        timers.advance(alarm, now, row, recent)
-        if alarm.state is State.DISMISSED and alarm.must_ring and not is_young(alarm, alarm.raised_at, now):
-            self._ring_anew(alarm, now, row, recent)
-        if not alarm.seq:
-            alarm.cause = find_cause(recent, alarm.ranked_findings()[0], row)
-        has_recovered = timers.has_recovered(alarm, now)
-        self._emitter.announce(alarm, now.time, timers.severity_of(alarm, now), has_recovered=has_recovered)
-        if (alarm.is_over, alarm.seq, alarm.spans) != before or alarm.id in self._suppression.rules:
-            self._record_range(alarm, now)
-        reason = timers.reason_to_accept(alarm, now, self._settings.accept_after_days * DAY_SECONDS)
-        if reason and alarm.id not in self._suppression.rules:
-            self._act(alarm.id, ActionRecord(Input.DISMISS, now.time, SERVICE_NAME, reason), now)
-        if alarm.is_over:
-            self._retire(alarm, now)
-        alarm.review_at = timers.next_review(alarm, now.contact)
-
-    def _track(self, detector: str, finding: Finding, now: Moment, channels: Mapping[str, Channel]) -> TrackedFinding:
-        tracked = TrackedFinding.of(detector, finding, now.contact, channels.get(finding.channels[0]))
-        others = set(tracked.witnesses) - {tracked.lead}
-        if tracked.nature is Nature.RELATION and others and all(self._rule(n).role is Role.COMMAND for n in others):
-            # A command is no second sensor.
-            tracked.nature = Nature.BEHAVIOUR
-        return tracked
-
-    def _take_finding(self, detector: str, finding: Finding, now: Moment, channels: Mapping[str, Channel]) -> None:
-        key = key_of(detector, finding.key)
-        alarm = next((a for a in self._recent.values() if key in a.findings and a.findings[key].is_open), None)
-        known = alarm.findings[key] if alarm else self._suppression.held.pop(key, None)
-        if finding.phase is Phase.CLOSED:
-            if alarm and known:
-                known.lapses_at, known.last, alarm.review_at = now.contact, float(finding.last), 0.0
-            return
-        new = self._track(detector, finding, now, channels)
-        if known and known.is_open:
-            new.opened_at = known.opened_at
-        elif finding.phase is Phase.WORSENED:
-            new.start = now.time
-        if alarm and known:
-            alarm.add(new, now)
-            return
-        self._suppression.held[key] = new
-
-    def _place(self, finding: TrackedFinding, now: Moment, row: int, recent: RecentFrames) -> Alarm:
-        tie, alarm = find_incident(finding, now, row, self._recent.values(), recent, self._rule)
-        if alarm is None:
-            alarm_id = self._new_name(finding, now.frame)
-            alarm = self._recent[alarm_id] = Alarm(alarm_id, finding.start, finding.last, now.elapsed)
-        elif not (alarm.state.is_final or finding.severity) and has_long_left(alarm, finding.lead, now):
-            # Or an alarm that stands for weeks would hide the next fault of each channel that it ever had.
-            alarm.must_ring, alarm.changed = True, finding.lead
-        elif alarm.seq and self._must_ring(finding, alarm):
-            alarm.must_ring, alarm.changed = True, finding.lead if tie.is_news or finding.severity else alarm.changed
-        if (channel := recent.channels.get(finding.lead)) and finding.lead not in alarm.departures:
-            times, values = recent.series(finding.lead, row)
-            alarm.departures[finding.lead] = Departure.of(channel, values[times < finding.start])
-        alarm.add(finding, now)
-        return alarm
-
-    def _new_name(self, first: TrackedFinding, frame: int) -> str:
-        """Frames that have no place on the timeline can raise several alarms at one moment."""
-        names = (name_alarm(self._spacecraft, first, frame + turn) for turn in count())
-        return next(name for name in names if name not in self._index.told and name not in self._recent)
-
-    def _ring_anew(self, alarm: Alarm, now: Moment, row: int, recent: RecentFrames) -> None:
-        """A channel has gone further than what was dismissed, so its findings start an alarm of their own."""
-        for finding in (f for f in alarm.open_findings if f.lead == alarm.changed):
-            fresh = msgspec.structs.replace(finding, start=now.time, opened_at=now.contact)
-            finding.standing = Standing.CLOSED
-            self._place(fresh, now, row, recent)
-
-    def _must_ring(self, finding: TrackedFinding, alarm: Alarm) -> bool:
-        if not finding.severity:
-            return finding.lead not in alarm.told and not alarm.state.is_final
-        # Shelving a limit is how an operator silences that very limit while it flaps.
-        return not (alarm.shelved_until is not None and finding.key in alarm.findings)
-
-    def _retire(self, alarm: Alarm, now: Moment) -> None:
-        for finding in alarm.open_findings:
-            finding.standing = Standing.CLOSED
-            self._suppression.held[finding.key] = msgspec.structs.replace(finding, standing=Standing.IGNORED)
-        if not may_relapse(alarm, now):
-            del self._recent[alarm.id]
-            if not alarm.state.is_final:
-                self._leave_to_operator(alarm, now.time)
-
     def _leave_to_operator(self, alarm: Alarm, time: float) -> None:
         """Where nobody acknowledges alarms, they must not fill the checkpoint."""
+        if alarm.state.is_final:
+            return
         self._past[alarm.id] = alarm
         recovered = [name for name, own in self._past.items() if own.state is State.RECOVERED]
         if len(recovered) > _MOST_RECOVERED:
             why = f"{_MOST_RECOVERED} later alarms have recovered too"
             self._act(
-                recovered[0], ActionRecord(Input.ACK, time, SERVICE_NAME, why), self._clock.now._replace(time=time)
+                recovered[0], ActionRecord(Input.ACK, time, SERVICE_NAME, why), self.clock.now._replace(time=time)
             )
 
-    def _record_range(self, alarm: Alarm, now: Moment) -> None:
-        """Passes on the alarm's range to training, and its pattern to the rule that a verdict made of it."""
-        rule = self._suppression.rules.get(alarm.id)
-        if rule:
-            rule.verdict.channels, rule.verdict.end = alarm.channels(), alarm.last
-            rule.patterns, rule.extents = copy.deepcopy(alarm.patterns), alarm.extents()
-            if not alarm.is_over:
-                rule.silenced_at = now.contact
-        self._ranges[alarm.id] = alarm.range(rule.verdict if rule else None)
-        self._index.note(alarm, now.time)
+    def _record_range(self, alarm: Alarm, time: float) -> None:
+        self._ranges[alarm.id] = self._verdicts.range_of(alarm)
+        self._index.note(alarm, time)
 
     def save(self) -> Plain:
         return {
-            "clock": self._clock.save(),
-            "review_at": self._review_at,
-            "suppression": self._suppression.save(),
+            "clock": self.clock.save(),
+            "board": self.board.save(),
+            "verdicts": self._verdicts.save(),
             "recent": msgspec.to_builtins(self._recent),
             "past": msgspec.to_builtins(self._past),
             "index": self._index.save(),
             "latest": [event.model_dump_json() for event in self._emitter.latest.values()],
+            "moments": [self._rang_at, self._emitter.now],
         }
 
     def restore(self, state: Plain) -> None:
-        self._clock, self._review_at = Clock(*state["clock"]), state["review_at"]
-        self._suppression.restore(state["suppression"])
+        self.clock = Clock(*state["clock"])
+        self._rang_at, self._emitter.now = state["moments"]
+        self.board.restore(state["board"])
+        self._verdicts.restore(state["verdicts"])
         self._recent, self._past = (msgspec.convert(state[name], dict[str, Alarm]) for name in ("recent", "past"))
+        for alarm in self._recent.values():
+            alarm.conditions |= {name: self.board.off[name] for name in alarm.off}
         self._emitter.latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}
         if "index" in state:
             self._index.restore(state["index"])

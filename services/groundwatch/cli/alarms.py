@@ -35,19 +35,29 @@ def list_alarms(
 
     states, severities = (re.findall(r"[^,\s]+", text or "") for text in (state, severity))
     client = Client(url, host, port)
-    alarms = client.get("alarms", state=states, severity=severities, spacecraft=spacecraft, channel=channel)
+    wanted = {"state": states, "severity": severities, "spacecraft": spacecraft, "channel": channel}
+    alarms = client.get("alarms", **wanted, pages=not as_json)
     if as_json:
         return print_json(alarms)
     rows = [
         (
             [alarm["id"], f"  {show_time(alarm['start'])}  {alarm['severity']}, {alarm['state']}"],
-            [f"{alarm['spacecraft']}: {some_of(alarm['channels'])}", alarm["summary"]],
+            [f"{alarm['spacecraft']}: {some_of(alarm['channels'])}", alarm["summary"], *_pages(alarm)],
         )
         for alarm in alarms
     ]
     if rows:
         print_table(("Id, start (UTC) and state", "Spacecraft, channels and why"), rows)
     return print(counted(len(rows), "alarm"))
+
+
+def _pages(alarm: dict[str, Any]) -> list[str]:
+    from groundwatch.cli.output.tables import show_time
+
+    # A service of an earlier release does not count them.
+    if alarm.get("pages", 1) == 1 or not alarm["last_page"]:
+        return []
+    return [f"Paged {alarm['pages']} times, last at {show_time(alarm['last_page'])}"]
 
 
 def _add_action(verb: str, purpose: str) -> None:
@@ -87,7 +97,8 @@ def shelve(
 
 
 _add_action("unshelve", "End a shelving early.")
-_add_action("dismiss", "Call alarms nominal, so that their pattern does not ring again.")
+_add_action("dismiss", "Call alarms nominal: their channels do not ring again at the values seen so far.")
+_add_action("resolve", "Close alarms as real and over. Nothing is learned from them as normal.")
 
 
 @app.command()
@@ -109,7 +120,7 @@ def confirm(
 def verdicts(
     spacecraft: OfSpacecraft = None, url: Url = None, host: Host = None, port: Port = None, as_json: AsJson = False
 ) -> None:
-    """List the dismissals and confirmations in force."""
+    """List the verdicts in force."""
     from groundwatch.cli.output.tables import counted, print_table, show_time, some_of
 
     found = Client(url, host, port).get("verdicts", spacecraft=spacecraft)
@@ -119,6 +130,7 @@ def verdicts(
     for verdict in found:
         is_nominal = verdict["judgement"] == "nominal"
         said = f"nominal, {counted(verdict['silenced'], 'repeat')} silenced" if is_nominal else "a fault"
+        said += ", and over" if verdict.get("action") == "resolve" else ""
         words = ": ".join(filter(None, [said, verdict["fault"]]))
         comment = ": ".join(filter(None, [verdict["who"] or verdict.get("token"), verdict["why"]]))
         subject = f"{verdict['spacecraft']}: {some_of(verdict['channels'])}"
@@ -132,7 +144,7 @@ def verdicts(
 
 @app.command()
 def undo(ids: Ids, url: Url = None, host: Host = None, port: Port = None, as_json: AsJson = False) -> None:
-    """Take back the dismissal or confirmation of alarms."""
+    """Take back the verdicts on alarms. What a dismissal taught leaves the model by a retrain."""
     _act(Client(url, host, port), "undo", ids, as_json)
 
 

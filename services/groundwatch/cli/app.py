@@ -14,6 +14,7 @@ from groundwatch.cli import (
     alarms,
     backup,
     check,
+    conditions,
     convert,
     demo_command,
     evaluate,
@@ -46,6 +47,7 @@ for command in (
     backup.restore,
     convert.convert,
     evaluate.evaluate,
+    conditions.conditions,
     passes.passes,
     trends.trends,
 ):

@@ -73,9 +73,9 @@ def replay(
             read_ahead(read_files(files, config.of(spacecraft).input, spacecraft=spacecraft))
         )
         outcomes = replay_blocks(blocks, config, start_of, say)
-        latest = _follow(with_report(outcomes, page, config, files) if page else outcomes, out, pass_file)
+        latest, pages = _follow(with_report(outcomes, page, config, files) if page else outcomes, out, pass_file)
     if latest:
-        output_console().print(alarm_table(latest))
+        output_console().print(alarm_table(latest, pages))
     print(f"{len(latest)} alarm{'s' * (len(latest) != 1)}")
 
 
@@ -139,12 +139,12 @@ def _starts(
 
 def _follow(
     outcomes: Iterable[tuple[str, "Outcome"]], out: TextIO | None, pass_file: TextIO | None
-) -> list["AlarmEvent"]:
-    """Writes the events, says what cleaning did, and returns the latest event of each alarm."""
+) -> tuple[list["AlarmEvent"], Counter[str]]:
+    """Writes the events, says what cleaning did, and returns each alarm's latest event and its count of pages."""
     from groundwatch.cli.output.tables import counted
     from groundwatch.cli.output.terminal import say
 
-    latest, failed = {}, set()
+    latest, failed, pages = {}, set(), Counter[str]()
     frames: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for name, outcome in outcomes:
         frames[name] += outcome.frames
@@ -156,6 +156,7 @@ def _follow(
             say(f"{name}: {notice.text}")
         for event in outcome.events:
             latest[event.id] = event
+            pages[event.id] += event.rings
             if out:
                 print(event.model_dump_json(), file=out)
         for pass_report in outcome.reports if pass_file else ():
@@ -163,4 +164,4 @@ def _follow(
     for name, counts in frames.items():
         shares = ", ".join(f"{count:,} {outcome.replace('_', ' ')}" for outcome, count in counts.most_common())
         say(f"{name}: {counted(counts.total(), 'frame')}: {shares}")
-    return list(latest.values())
+    return list(latest.values()), pages

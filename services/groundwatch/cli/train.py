@@ -80,7 +80,7 @@ def train(
         update_summaries(archive, own, model.channels)
         rules.take(history)
         if model.version != live:
-            nominal = History.of(history, own.rule).changed(partial(without_faults, ranges=ranges))
+            nominal = History.of(history, own.rule).changed(partial(without_faults, ranges=ranges[:-1]))
             store.save(replace(measure_sensitivity(model, nominal, own).noted_in(model), previous=live))
             store.activate(name, model.version)
             store.save_progress(name, Progress(outcomes=store.progress(name).outcomes))
@@ -93,7 +93,10 @@ def train(
 def train_from_files(
     files: Sequence[Path], labels: Path | None, config: "Config", spacecraft: str | None
 ) -> Iterator[tuple["ModelVersion", "Block", list["AlarmRange"]]]:
-    """For each spacecraft in the files: its model version, its history in time order, and its labelled ranges."""
+    """For each spacecraft in the files: its model version, its history in time order, and the ranges to leave out.
+
+    The last of those is the history's end.
+    """
     from groundwatch.ingest.files.reader import read_files
 
     blocks = read_files(files, config.of(spacecraft).input, spacecraft=spacecraft)
@@ -106,6 +109,7 @@ def _train(
     from groundwatch.cli.output.terminal import say
     from groundwatch.ingest.errors import listed
     from groundwatch.ingest.files.labels import read_labels
+    from groundwatch.store.history.ranges import AlarmRange
     from groundwatch.training.fit import train_model
     from groundwatch_models.telemetry import Block
     from groundwatch_models.telemetry.cleaning.history import received_history
@@ -136,7 +140,9 @@ def _train(
             say(f"{name}: {detector} is not ready: {reason}")
         if unlearned := model.validation.get("svm", {}).get("unlearned_faults"):
             say(f"{name}: svm cannot tell these labelled faults from nominal, or does not watch them: {unlearned}")
-        yield model, history, ranges
+        # No detector has judged the step from the files to the live frames, so a retrain must not learn it.
+        last = float(history.times[-1])
+        yield model, history, [*ranges, AlarmRange(f"join-{last:.0f}", [], last, last)]
 
 
 def _ranges(labels: list["Label"], history: "Block") -> list["AlarmRange"]:

@@ -199,7 +199,7 @@ class Config(Settings):
     def context(self, detector: str, scales: Sequence[Scale], place: int) -> Context:
         """What a detector may know at one of the scales. The detectors and the scales share the budget equally."""
         registration, scale = DETECTORS[detector], scales[place]
-        if not registration.learns:
+        if not registration.gives_scores:
             targets = set(scale.channels)
         elif registration.on_every_frame:
             targets = {name for other in scales[1:] if not other.sample_seconds for name in other.watched}

@@ -5,7 +5,7 @@ import math
 import re
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -16,6 +16,7 @@ from groundwatch.config.current import CurrentConfig
 from groundwatch.log.activations import Activations
 from groundwatch.log.counts import REJECTED, FrameCounts
 from groundwatch.log.deduplicator import Deduplicator
+from groundwatch.log.earlier_log import EarlierLog
 from groundwatch.log.entries import CLOCK_STEP, EVERY_SPACECRAFT, Entry, Gaps, Refusal, decode_entry, log_time
 from groundwatch.log.guarded_monitor import GuardedMonitor
 from groundwatch.log.history_writer import HistoryWriter
@@ -24,9 +25,11 @@ from groundwatch.log.meters import LATENCY
 from groundwatch.log.name_limits import NameLimits
 from groundwatch.log.rule_check import RuleCheck
 from groundwatch.log.sinks import FailureLog, HistorySink
+from groundwatch.log.snapshot import Snapshot
+from groundwatch.log.snapshot_schedule import SnapshotSchedule
 from groundwatch.monitor.migration import earlier_limits
 from groundwatch.monitor.monitor import Monitor
-from groundwatch.monitor.outcome import Outcome, Status
+from groundwatch.monitor.outcome import Failure, Outcome, Status
 from groundwatch.monitor.pass_report import PassReport
 from groundwatch.monitor.records import (
     Action,
@@ -52,6 +55,7 @@ LONGEST_IDLE_SECONDS = 0.25
 _TICK_RETRY_SECONDS = 0.5
 _LIMITS_RETRY_SECONDS = 30.0
 _MOST_REFUSED_NAMES = 1000
+_SNAPSHOT_TURN_SECONDS = 0.05
 _CHECKPOINT_LOST = (
     "Its limits go on, its open alarms are taken over from their events, and its detectors start afresh. "
     "Lost are its counts, the frames that still waited for their place, and what its dismissals had silenced"
@@ -82,12 +86,21 @@ class Shard:
     """One thread applies entries. Meanwhile another may read its figures, and call `ticks_due` and `seconds_idle`."""
 
     def __init__(
-        self, current: CurrentConfig, store: ModelStore, checkpoint: Checkpoint, budget: CallBudget | None = None
+        self,
+        current: CurrentConfig,
+        store: ModelStore,
+        checkpoint: Checkpoint,
+        budget: CallBudget | None = None,
+        published: Callable[[], Sequence[AlarmEvent]] = tuple,
     ) -> None:
+        """`published` gives the latest event of each alarm. It is asked only after an upgrade."""
+        self._earlier_log = EarlierLog(published)
         self.position = checkpoint.position
         self._current, config = current, current.config
         self._store = store
-        self.held = HeldRecords(config.service.hold_seconds, budget or CallBudget())
+        budget = budget or CallBudget()
+        self.held = HeldRecords(config.service.hold_seconds, budget)
+        self.snapshot_schedule = SnapshotSchedule(budget.spacecraft)
         self._last_times: dict[str, float] = {}
         """The log's clock at each monitor's latest record."""
         self._limits_asked: dict[str, tuple[bytes, float]] = {}
@@ -123,6 +136,7 @@ class Shard:
         if state["monitor"] is not None:
             self._monitors[spacecraft] = self._start(spacecraft, state["monitor"])
             self._statuses[spacecraft] = self._status(spacecraft)
+            self.snapshot_schedule.changed(spacecraft)
         for record in map(decode_record, state.get("held", ())):
             # An earlier release held frames before they were checked.
             for checked in self._monitor(spacecraft).receive(record) if isinstance(record, Telemetry) else [record]:
@@ -134,6 +148,7 @@ class Shard:
             self.name_limits.extend({name: ()})
             self._monitor(name).adopt_alarms([event for event in events if event.spacecraft == name], time.time())
             self._statuses[name] = self._status(name)
+            self.snapshot_schedule.changed(name)
         self.lost = []
 
     def apply(self, entries: Sequence[bytes], position: int, *, may_hold: bool = False) -> Applied:
@@ -160,9 +175,13 @@ class Shard:
             owner = named[1].decode() if named else ""
             self._store.damage.note(owner, "log", error, "The frames or the action in it are lost", stored)
             return
+        if not (is_earlier := serialization.format_of(stored) == 1):
+            yield from self._earlier_log.end()
         for record in self._admit(entry):
-            if (name := record.spacecraft) not in self._monitors and serialization.format_of(stored) == 1:
+            if (name := record.spacecraft) not in self._monitors and is_earlier:
                 yield Limits(name, earlier_limits(self._current.config.of(name)))
+            if is_earlier:
+                yield from self._earlier_log.begin(name)
             yield record
 
     def _monitor(self, spacecraft: str) -> GuardedMonitor:
@@ -178,6 +197,7 @@ class Shard:
             self._take(spacecraft, outcome)
             applied.events += outcome.events
             applied.reports += outcome.reports
+            self.snapshot_schedule.changed(spacecraft, has_events=bool(outcome.events))
         for record in (record for record in records if isinstance(record, Checked)):
             LATENCY.observe(max(time.time() - record.received, 0.0))
         self._statuses[spacecraft] = self._status(spacecraft)
@@ -186,6 +206,30 @@ class Shard:
     def _status(self, spacecraft: str) -> Status:
         matches = self._rule_check.of_spacecraft(spacecraft, self.name_limits.channels.get(spacecraft, ()))
         return replace(self._monitors[spacecraft].monitor.status(), rule_matches=matches)
+
+    def snapshots(self) -> list[Snapshot]:
+        """Those that are due, as far as one short turn allows: frames wait meanwhile."""
+        taken, until = [], time.monotonic() + _SNAPSHOT_TURN_SECONDS
+        while (now := time.monotonic()) < until and (name := self.snapshot_schedule.next_due(now)) is not None:
+            began = time.thread_time()
+            taken.append(self._snapshot(name))
+            self.snapshot_schedule.taken(name, time.thread_time() - began, time.monotonic())
+        return taken
+
+    @property
+    def has_snapshot_due(self) -> bool:
+        return self.snapshot_schedule.next_due(time.monotonic()) is not None
+
+    def _snapshot(self, spacecraft: str) -> Snapshot:
+        monitor = self._monitors[spacecraft].monitor
+        try:
+            return Snapshot.of(spacecraft, monitor.conditions(), monitor.summaries(), monitor.alarms())
+        except MemoryError:
+            raise
+        except Exception as error:
+            # Alarms must go on, and the last snapshot must not stand as if it were true.
+            self._failures.take(spacecraft, Outcome(failures=[Failure("conditions", error)]))
+            return Snapshot(spacecraft)
 
     def _admit(self, entry: Entry) -> Iterator[Record]:
         name, record = entry.spacecraft, entry.record

@@ -1,4 +1,4 @@
-"""What the web shows: the fleet's alarms with their events, and each spacecraft's status."""
+"""What the web shows: the fleet's alarms with their events, and each spacecraft's status and snapshot."""
 
 import asyncio
 import sqlite3
@@ -12,6 +12,7 @@ from groundwatch.alarms.event import AlarmEvent, State
 from groundwatch.log.checksums import CHECKED, checksum, whole_text
 from groundwatch.log.passes import PassReports
 from groundwatch.log.serial_executor import pause
+from groundwatch.log.snapshot import Snapshot
 from groundwatch.monitor.outcome import Status
 from groundwatch.store.damage import DamageLog
 from groundwatch_models.base.errors import DamageError
@@ -87,6 +88,7 @@ class FleetView:
         """With `damage`, a row that is damaged is recorded there. Lists leave it out, and by itself it is an error."""
         self._damage = damage
         self.statuses: dict[str, Status] = {}
+        self.snapshots: dict[str, Snapshot] = {}
         self.is_closing = False
         self.is_current = True
         """False while it is still reading past events, and may show alarms that have since been dealt with."""
@@ -128,6 +130,14 @@ class FleetView:
     def history(self, alarm_id: str) -> list[AlarmEvent]:
         return self._events("FROM events WHERE id = ? ORDER BY seq", alarm_id, is_strict=True)
 
+    def event(self, alarm_id: str, seq: int) -> AlarmEvent | None:
+        return next(iter(self._events("FROM events WHERE id = ? AND seq = ?", alarm_id, seq)), None)
+
+    def pages(self, alarm_id: str, latest: int) -> list[int]:
+        """The `seq` of each event that paged, up to `latest`. The first did, though an earlier release does not say."""
+        query = "SELECT seq FROM events WHERE id = ? AND seq BETWEEN 2 AND ? AND instr(json, ?) ORDER BY seq"
+        return [1, *(seq for (seq,) in self._database.execute(query, (alarm_id, latest, '"rings":true')))]
+
     def cursor(self) -> int:
         """That of the newest event; 0 if there is none. Cursors rise, survive restarts, and may skip numbers."""
         return self._database.execute("SELECT coalesce(max(cursor), 0) FROM events").fetchone()[0]
@@ -156,7 +166,10 @@ class FleetView:
     def update(self, statuses: Iterable[Status]) -> None:
         self.statuses.update((status.spacecraft, status) for status in statuses)
 
-    def _events(self, source: str, *parameters: str, is_strict: bool = False) -> list[AlarmEvent]:
+    def show(self, snapshots: Iterable[Snapshot]) -> None:
+        self.snapshots.update((snapshot.spacecraft, snapshot) for snapshot in snapshots)
+
+    def _events(self, source: str, *parameters: str | int, is_strict: bool = False) -> list[AlarmEvent]:
         return [
             AlarmEvent.model_validate_json(text) for _, text in self._texts(source, *parameters, is_strict=is_strict)
         ]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from groundwatch.alarms.lookback import RecentFrames
+from groundwatch.conditions.lookback import RecentFrames
 from groundwatch.config.root import Config
 from groundwatch.monitor.outcome import Failure
 from groundwatch.monitor.scale_stream import ScaleStream
@@ -16,7 +16,7 @@ from groundwatch.store.models.version import ModelVersion, part_name
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.base.threads import THREADS
-from groundwatch_models.detection.decider import Calibrated, find_support
+from groundwatch_models.detection.decider import Calibrated
 from groundwatch_models.detection.protocol import Detector, Finding, Phase
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Block, Ints, Samples
@@ -85,7 +85,7 @@ class DetectorSet:
         kept = [slot for slot in old._detectors if same_generation and self._digest(slot) == old._digest(slot)]
         self.start([slot for slot in self._slots if slot not in kept])
         carried = [
-            s for s in self._detectors if s in old._detectors and (same_generation or not DETECTORS[s[0]].learns)
+            s for s in self._detectors if s in old._detectors and (same_generation or not DETECTORS[s[0]].gives_scores)
         ]
         for slot in carried:
             self._detectors[slot].restore(old._detectors[slot].save())
@@ -110,7 +110,9 @@ class DetectorSet:
             )
             inputs[place] = stream.process(best.tail)
         still_open: dict[str, dict[str, Finding]] = {
-            name: {} for name in self._config.detectors if DETECTORS[name].learns
+            name: {}
+            for name in self._config.detectors
+            if DETECTORS[name].gives_scores or (DETECTORS[name].learns and (name, 0) not in self._detectors)
         }
         for name, finding in self._detect(inputs, slots):
             still_open.setdefault(name, {})[finding.key] = finding
@@ -136,25 +138,13 @@ class DetectorSet:
         seen = {place: samples for place, (samples, _) in inputs.items() if samples is not None}
         for name, place in slots:
             if (detector := self._detectors.get((name, place))) and place in seen:
-                work[name, place] = partial(
-                    detector.judge if isinstance(detector, Calibrated) else detector.process, seen[place]
-                )
+                work[name, place] = partial(detector.process, seen[place])
         if max((samples.values.size for samples in seen.values()), default=0) < _THREADED_VALUES:
             results = self._collect(work)
         else:
             # Detectors share nothing that they write to, and their kernels leave the interpreter to the others.
             with ThreadPoolExecutor(THREADS) as pool:
                 results = self._collect({slot: pool.submit(result).result for slot, result in work.items()})
-        for place, samples in seen.items():
-            scored = {
-                n: (d, results.pop((n, place)))
-                for n, at in list(results)
-                if at == place and isinstance(d := self._detectors[n, place], Calibrated)
-            }
-            support = find_support(scored) if scored else {}
-            results |= self._collect(
-                {(n, place): partial(d.report, samples.times, own, support[n]) for n, (d, own) in scored.items()}
-            )
         findings = []
         for name, place in (slot for slot in slots if slot in results):
             rows, prefix = inputs[place][1], self._prefixes[place] * DETECTORS[name].is_calibrated
@@ -179,10 +169,9 @@ class DetectorSet:
             if isinstance(detector, Calibrated):
                 own = scores.setdefault(name, {})
                 # Only the highest few are wanted, and this runs after every batch.
-                for key in (
-                    key for key in np.argsort(detector.latest)[-_MOST_SCORES:].tolist() if detector.latest[key]
-                ):
-                    own[detector.channels[key]] = max(own.get(detector.channels[key], 0.0), float(detector.latest[key]))
+                latest = detector.latest
+                for key in (key for key in np.argsort(latest)[-_MOST_SCORES:].tolist() if latest[key]):
+                    own[detector.channels[key]] = max(own.get(detector.channels[key], 0.0), float(latest[key]))
         return scores
 
     def readiness(self, frames: int) -> dict[str, str | None]:

@@ -6,6 +6,7 @@ import zlib
 import numpy as np
 
 from groundwatch.config.root import Config
+from groundwatch.monitor.alarm_migration import with_conditions
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.cleaning.timeline import NO_TIME, Arrival
 
@@ -39,6 +40,8 @@ def from_format_2(state: Plain, arrivals: Plain) -> Plain:
         held_inputs = {name: [[value, np.nan]] * 2 for name, value in zip(names, values.tolist(), strict=True)}
         arrivals["check"]["held"]["inputs"] = held_inputs
     arrivals |= {"units": state["units"], "limits": state["limits"]}
+    for timeline in (state, *state.get("stored", {}).get("monitors", {}).values()):
+        timeline["alarms"] = with_conditions(timeline["alarms"])
     return state | {"arrivals": arrivals, "notices": []}
 
 

@@ -14,13 +14,15 @@ from groundwatch.alarms.event import AlarmEvent
 from groundwatch.alarms.live import LiveTracker
 from groundwatch.alarms.silence import SilenceChange
 from groundwatch.alarms.timelines import TREND
+from groundwatch.conditions.report import ChannelCondition
 from groundwatch.config.root import Config
 from groundwatch.monitor.arrivals import Arrivals
+from groundwatch.monitor.conditions import report_conditions
 from groundwatch.monitor.migration import earlier_limits, from_format_1, from_format_2
 from groundwatch.monitor.outcome import FAILED, Failure, Notice, Outcome, Status
 from groundwatch.monitor.passes.reporter import PassReporter
 from groundwatch.monitor.readings import Readings
-from groundwatch.monitor.records import Action, Activation, Checked, End, Found, Limits, Record, Resume, Tick
+from groundwatch.monitor.records import Action, Activation, Checked, End, Found, Limits, Published, Record, Resume, Tick
 from groundwatch.monitor.stored.monitor import StoredMonitor
 from groundwatch.monitor.timeline_monitor import TimelineMonitor
 from groundwatch.monitor.trends import Trends
@@ -135,6 +137,9 @@ class Monitor:
         elif isinstance(record, Action):
             action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault, record.token)
             outcome.events += self._tracker.act(record.alarm, action, record.seconds)
+        elif isinstance(record, Published):
+            events = [AlarmEvent.model_validate_json(text) for text in record.events]
+            outcome.events += self._tracker.take_published(events, is_replayed=record.is_replayed)
         elif isinstance(record, End):
             while not self._stored.is_idle:
                 self._stored.finish(outcome)
@@ -181,6 +186,14 @@ class Monitor:
 
     def alarms(self) -> list[AlarmEvent]:
         return self._tracker.alarms()
+
+    def summaries(self) -> dict[str, str]:
+        """By open alarm that is not over, its sentence as of the latest frame."""
+        return self._tracker.summaries()
+
+    def conditions(self) -> list[ChannelCondition]:
+        """Of every target that the model knows or that has come lately."""
+        return report_conditions(self._live, self._config, self._frames_under_model)
 
     def status(self) -> Status:
         waiting = (self.arrivals, self._sequencer, self._tracker, self._stored, self._passes)

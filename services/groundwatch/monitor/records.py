@@ -14,8 +14,8 @@ from groundwatch_models.telemetry import Block, Ints
 RECORD_FORMAT = 2
 """Format 2 has the records that the check on arrival makes, and frames with their receipt."""
 
-Verb = Literal["ack", "shelve", "unshelve", "dismiss", "confirm", "undo"]
-"""`undo` takes back the verdict on an alarm: its dismissal or its confirmation."""
+Verb = Literal["ack", "shelve", "unshelve", "dismiss", "confirm", "resolve", "undo"]
+"""`resolve` says that a fault was real and is over. `undo` takes back the verdict on an alarm."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,17 @@ class Found:
     change: LimitChange | SilenceChange
 
 
-Record = Telemetry | Activation | Limits | Action | Tick | Resume | End | Checked | Found
+@dataclass(frozen=True)
+class Published:
+    """What an earlier release told operators. It stands before and after the part of the log that it wrote."""
+
+    spacecraft: str
+    events: list[str]
+    """The latest of each alarm, as JSON."""
+    is_replayed: bool
+
+
+Record = Telemetry | Activation | Limits | Action | Tick | Resume | End | Checked | Found | Published
 
 _TYPES: dict[str, type[Record]] = {kind.__name__: kind for kind in get_args(Record)}
 

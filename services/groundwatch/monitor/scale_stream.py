@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groundwatch.alarms.lookback import LOOKBACK_SAMPLES, Lookback
+from groundwatch.conditions.lookback import LOOKBACK_SAMPLES, Lookback
 from groundwatch.config.root import Config
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import Block, Ints, Samples

@@ -26,6 +26,7 @@ class TimelineMonitor(Generic[TrackerT]):
         self.detectors = DetectorSet(config, model, is_stored=is_stored)
         self.detectors.start()
         self._config = config
+        self._tell_of_model()
         self._is_stored = is_stored
         self._has_fills = any(rule.fill for rule in config.rule.written)
 
@@ -48,7 +49,7 @@ class TimelineMonitor(Generic[TrackerT]):
             outcome.values.update(wild=conditioner.wild, filled=conditioner.filled)
             outcome.passes += int(recent.samples.pass_start.sum())
             for failure in detectors.failures[failed:]:
-                self.tracker.orphan_findings(failure.source, last)
+                self._orphan(failure.source, last)
             if ignored:
                 findings = [(name, f) for name, f in findings if name not in ignored or not f.channels]
             outcome.events += self.tracker.observe(recent, findings)
@@ -61,10 +62,18 @@ class TimelineMonitor(Generic[TrackerT]):
     def activate(self, model: ModelVersion) -> None:
         detectors = DetectorSet(self._config, model, is_stored=self._is_stored)
         for name, still_open in detectors.take_over(self.detectors).items():
-            self.tracker.orphan_findings(name, self.last_frame or 0.0)
-            self.tracker.adopt_findings(name, still_open, detectors.channels)
+            self._orphan(name, self.last_frame or 0.0)
+            self.tracker.board.adopt_findings(name, still_open, self.tracker.clock.now, detectors.channels)
         detectors.failures[:0] = self.detectors.failures
         self.detectors = detectors
+        self._tell_of_model()
+
+    def _tell_of_model(self) -> None:
+        model = self.detectors.model
+        self.tracker.use_model(self.detectors.channels, model.has_learned if model else lambda _span: False)
+
+    def _orphan(self, detector: str, last: float) -> None:
+        self.tracker.board.orphan_findings(detector, last, self.tracker.clock.now.contact)
 
     def save(self) -> Plain:
         return {"detectors": self.detectors.save(), "alarms": self.tracker.save()}
@@ -73,4 +82,4 @@ class TimelineMonitor(Generic[TrackerT]):
         self.tracker.restore(state["alarms"])
         if not self.detectors.restore(state["detectors"]):
             for name in dict.fromkeys(map(detector_of, state["detectors"]["detectors"])):
-                self.tracker.orphan_findings(name, self.last_frame or 0.0)
+                self._orphan(name, self.last_frame or 0.0)

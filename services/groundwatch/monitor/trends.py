@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 
 from groundwatch.alarms.alarm import Alarm
-from groundwatch.alarms.finding import TrackedFinding, key_of
 from groundwatch.alarms.forecast import Forecast
 from groundwatch.alarms.incidents import Incident
 from groundwatch.alarms.timelines import TREND
+from groundwatch.conditions.finding import TrackedFinding, key_of
 from groundwatch.config.root import Config
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base.serialization import Plain
@@ -121,9 +121,8 @@ class Trends:
                 f"{name} {forecast.since!r}",
                 forecast.since,
                 forecast.made,
-                0.0,
-                Severity.WARNING if days_left <= _NEAR_DAYS else Severity.WATCH,
-                findings={key_of(TREND, name): TrackedFinding.of(TREND, finding, 0.0, channel)},
+                severity=Severity.WARNING if days_left <= _NEAR_DAYS else Severity.WATCH,
+                findings={key_of(TREND, name): TrackedFinding.of(TREND, finding, 0.0, forecast.made, channel)},
                 spans={name: (forecast.since, None)},
                 forecast=forecast,
             )

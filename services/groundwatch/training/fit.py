@@ -10,7 +10,7 @@ import numpy as np
 from groundwatch.config.root import Config
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelPart, ModelVersion, detector_of, part_name
-from groundwatch.training.nominal import at_cadence, fault_examples, without_faults
+from groundwatch.training.nominal import accepted_spans, at_cadence, fault_examples, without_faults
 from groundwatch.training.profile import Profile, frames_at, profile_history
 from groundwatch_models.base.errors import GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
@@ -75,7 +75,9 @@ def train_model(
             continue
         progress(name)
         try:
-            parts, coverage[name] = _fit(name, profile, config, previous, examples, _only_stored(history.frames))
+            parts, coverage[name] = _fit(
+                name, profile, config, previous, examples, ranges, _only_stored(history.frames)
+            )
             models |= parts
         except NotReady as reason:
             waiting[name] = replace(reason)  # Without its traceback, which holds the history.
@@ -98,6 +100,7 @@ def train_model(
         "is_learning": is_learning,
         "seconds": maturity.seconds,
         "has_whole_orbits": _has_whole_orbits(profile.samples[profile.main]),
+        "dismissed": _dismissed(ranges, history),
         "frames_a_sample": max(cadences[1] / cadences[0], 1.0),
     }
     return ModelVersion(
@@ -111,6 +114,10 @@ def train_model(
         seed=config.training.seed,
         validation=validation | {"history": _describe(profile)},
     )
+
+
+def _dismissed(ranges: Sequence[AlarmRange], history: History) -> list[str]:
+    return sorted(span.alarm for span in ranges if span.judgement == "nominal" and span.start <= history.span[1])
 
 
 def _has_whole_orbits(samples: Samples) -> bool:
@@ -129,6 +136,7 @@ def _fit(
     config: Config,
     previous: ModelVersion | None,
     examples: Sequence[Plain],
+    ranges: Sequence[AlarmRange],
     only_stored: Collection[str],
 ) -> tuple[dict[str, ModelPart], Plain]:
     """The detector's part at each scale at which it can learn, and its coverage. Raises `NotReady` if there is none."""
@@ -141,11 +149,13 @@ def _fit(
         if registration.is_calibrated and not context.targets() and place != profile.main:
             continue
         known = [at_cadence(e, context.channels[e["channel"]]) for e in examples if e["channel"] in context.channels]
-        context, old = replace(context, examples=known), _earlier_part(name, scale, previous)
+        context = replace(context, examples=known, accepted=accepted_spans(ranges))
+        old = _earlier_part(name, scale, previous)
         try:
             # A detector that needs no model goes on learning as it runs, and would take blanked ranges for silences.
             part = old if old and not registration.learns else None
             samples = profile.samples[place] if registration.learns else _live_only(profile.samples[place], only_stored)
+            samples = profile.longest if registration.decides else samples
             part = part or ModelPart.of(registration.fit(samples, context, old.data if old else None))
         except NotReady as reason:
             reasons[place] = reason
@@ -215,4 +225,11 @@ def cluster_passes(model: ModelVersion, recent: History, ranges: Sequence[AlarmR
         block = frames_at(scale, nominal, model.scales[0], config)[-_MOST_CLUSTERED_SAMPLES:]
         samples = Conditioner(scale.channels, config.cleaning).process(block)
         parts[key] = ModelPart.of(kind.refresh(parts[key].data, samples, config.context(name, model.scales, place)))
-    return replace(model, models=parts, end=recent.span[1], origin="clustering", clustered_from=model.generation)
+    learned = {
+        *_dismissed(ranges, recent),
+        *(span.alarm for span in ranges if span.is_undone and model.has_learned(span)),
+    }
+    dismissed = sorted({*learned, *model.profile.data.get("dismissed", ())})
+    profile = ModelPart.of(model.profile.data | {"dismissed": dismissed})
+    changes: Plain = {"models": parts, "profile": profile, "end": recent.span[1], "clustered_from": model.generation}
+    return replace(model, origin="clustering", **changes)

@@ -51,7 +51,7 @@ class Jobs:
         trained, clustered = self._last_runs(model, latest)
         if self.progress.trained_until is not None or schedule.is_own:
             self.progress.trained_until = trained
-        if schedule.is_retrain_due(self._history.count_after(trained), latest - trained):
+        if self._must_unlearn(model) or schedule.is_retrain_due(self._history.count_after(trained), latest - trained):
             self.progress.trained_until = latest
             return self._retrain(model)
         is_due = schedule.is_clustering_due(self._history.count_after(clustered), latest - clustered, pass_ended)
@@ -76,9 +76,17 @@ class Jobs:
             is_due |= schedule.is_clustering_due(
                 self._history.count_after(clustered) + rows, before - clustered, pass_ended
             )
+        is_due |= self._must_unlearn(model)
         # A step back of the clock moves the times of the last runs, so the frames after it are looked at afresh.
         is_due |= before < np.maximum(np.r_[latest, before[:-1]], self.progress.trained_until or -math.inf)
         return (row := int(is_due.argmax()), bool(pass_ended[row])) if is_due.any() else (len(times), False)
+
+    def _holds_undone(self, model: ModelVersion | None) -> bool:
+        return bool(model and any(span.is_undone and model.has_learned(span) for span in self._history.ranges()))
+
+    def _must_unlearn(self, model: ModelVersion | None) -> bool:
+        """A dismissal that was taken back leaves the model at once. After a refusal the usual schedule holds."""
+        return not self.progress.refusals and self._holds_undone(model)
 
     @property
     def _learns(self) -> bool:
@@ -118,7 +126,10 @@ class Jobs:
         if not candidate.is_learning:
             starts_detectors = current is None or not candidate.detectors <= current.detectors
             held_out = held_out.changed(lambda block: without_faults(block, ranges))
-            decision = judge(candidate, current, held_out, config, tolerance=self.progress.refusals * starts_detectors)
+            # A model that has learned a fault is quiet for the wrong reason, and no measure of its successor.
+            rival, tolerance = (None, len(held_out.frames)) if self._holds_undone(current) else (current, 0)
+            tolerance += self.progress.refusals * starts_detectors
+            decision = judge(candidate, rival, held_out, config, tolerance=tolerance)
         elif current and not current.is_learning:
             decision = Decision("its history has not shown the spacecraft's cycles")
         else:

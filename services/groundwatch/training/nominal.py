@@ -22,11 +22,13 @@ _UNNAMED_FAULT = "confirmed fault"
 def without_faults(block: Block, ranges: Iterable[AlarmRange]) -> Block:
     """The block, in time order, with the channels of each range blank. A range that names none blanks all."""
     values = None
-    for span in (span for span in ranges if span.judgement != "nominal"):
+    for span in (span for span in ranges if span.judgement != "nominal" or span.nominal_from is not None):
         for place, name in enumerate(block.channels):
             if span.channels and name not in span.channels:
                 continue
             start, end = span.by_channel.get(name, (span.start, span.end))
+            if span.nominal_from is not None:
+                end = min(span.nominal_from, np.inf if end is None else end)
             if (rows := _rows(block, start, end))[0] < rows[1]:
                 values = block.values.copy() if values is None else values
                 first, last = _rows(block, start - _MARGIN_SECONDS, None if end is None else end + _MARGIN_SECONDS)
@@ -34,6 +36,17 @@ def without_faults(block: Block, ranges: Iterable[AlarmRange]) -> Block:
                     np.nan
                 )
     return block if values is None else replace(block, values=values)
+
+
+def accepted_spans(ranges: Iterable[AlarmRange]) -> dict[str, dict[str, tuple[float, float]]]:
+    """As `Context.accepted`."""
+    accepted: dict[str, dict[str, tuple[float, float]]] = {}
+    for span in ranges:
+        own = accepted.setdefault(span.alarm, {})
+        for name in span.channels if span.judgement == "nominal" else ():
+            start, end = span.by_channel.get(name, (span.start, span.end))
+            own[name] = max(start, span.nominal_from or start), np.inf if end is None else end
+    return accepted
 
 
 def fault_examples(

@@ -7,10 +7,12 @@ import numpy as np
 
 from groundwatch.config.root import Config
 from groundwatch_models.telemetry import Block, Channel, Kind, Role, Samples
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
-from groundwatch_models.telemetry.habits import usual_habits, window_samples
+from groundwatch_models.telemetry.expectation_fit import find_expectations
 from groundwatch_models.telemetry.history import History
-from groundwatch_models.telemetry.maturity import DOUBT, Maturity, Repetition
+from groundwatch_models.telemetry.maturity import DOUBT, NOISE_CYCLE_SECONDS, Maturity, Repetition
+from groundwatch_models.telemetry.period import period_samples
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 from groundwatch_models.telemetry.scales import Scale, choose_scales, shortest_cycle
 
@@ -23,6 +25,8 @@ class Profile:
     samples: list[Samples]
     """At each scale."""
     maturity: Maturity
+    longest: Samples
+    """Of all channels, for what is judged over days: every frame, or one a minute if those have been thinned."""
 
     @property
     def main(self) -> int:
@@ -53,29 +57,37 @@ def profile_history(nominal: History, config: Config, known: Mapping[str, Channe
         channels |= {name: _widened(channels[name], profiled[name]) for name in scale.watched if name in profiled}
     samples = [replace(own, share=nominal.at(scale.overview).share) for own, scale in zip(samples, scales, strict=True)]
 
-    repetitions, cycles, habits = {}, {}, {}
+    span = nominal.span[1] - nominal.span[0] if channels else 0.0
+    repetitions, cycles, periods = {}, {}, {}
     for scale, own in zip(scales, samples, strict=True):
         for name in (name for name in scale.followed if scale.channels[name].kind is Kind.CONTINUOUS):
             column, channel = own.values_of([name])[:, 0], scale.channels[name]
             if len(values := column[~np.isnan(column)]) >= _LEAST_SAMPLES:
                 cycles[name] = shortest_cycle(own.times, column) or 0.0
-                habits[name] = usual_habits(values, window_samples(cycles[name], channel.cadence_seconds))
+                periods[name] = period_samples(values) * channel.cadence_seconds if own.is_unbroken else 0.0
                 heard = len(values) * channel.cadence_seconds / own.share
-                repetitions[name] = Repetition.of(values, heard / cycles[name] if cycles[name] else np.inf)
-    maturity = Maturity.of(nominal.span[1] - nominal.span[0] if channels else 0.0, repetitions.values())
+                repetitions[name] = Repetition.of(
+                    values, heard / cycles[name] if cycles[name] else span / NOISE_CYCLE_SECONDS
+                )
+    maturity = Maturity.of(span, repetitions.values())
     doubted = {name for name, seen in repetitions.items() if not seen.is_explained and maturity.seconds < DAY_SECONDS}
     for place, scale in enumerate(scales):
+        measured = [name for name in scale.followed if name in cycles]
         marked = {
             name: replace(
                 c,
                 doubt=DOUBT if name in doubted else 1.0,
                 cycle_seconds=cycles.get(name, 0.0),
-                habits=habits.get(name, ()),
+                period_seconds=periods.get(name, 0.0),
+                may_count=c.may_count and "counters" in config.detectors,
             )
-            for name, c in scale.channels.items()
+            for name, c in (dict(scale.channels) | find_expectations(samples[place], scale.channels, measured)).items()
         }
         scales[place] = replace(scale, channels=marked)
-    return Profile(scales, samples, maturity)
+    if samples[0].share == 1:
+        return Profile(scales, samples, maturity, samples[0])
+    overview = Conditioner(scales[0].channels, config.cleaning).process(longest)
+    return Profile(scales, samples, maturity, replace(overview, share=nominal.at(np.inf).share))
 
 
 def frames_at(scale: Scale, history: History, every_frame: Scale, config: Config) -> Block:

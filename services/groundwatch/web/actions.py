@@ -3,12 +3,15 @@
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Literal
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.alarms.lifecycle import allows
+from groundwatch.alarms.verdict import Verdict
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.log.backend import Backend
 from groundwatch.log.view import FleetView
@@ -17,10 +20,14 @@ from groundwatch.store.history.ranges import Judgement
 from groundwatch.web.alarms import find_alarm
 from groundwatch.web.bodies import documented, read_json
 from groundwatch.web.paging import Paging
+from groundwatch_models.base.errors import DamageError
 
 _EFFECT_SECONDS = 3.0
 _POLL_SECONDS = 0.02
 _VERB_OF_FIELD = {"seconds": "shelve", "fault": "confirm"}
+_CLOSING = ("dismiss", "resolve")
+
+VerdictVerb = Literal["dismiss", "confirm", "resolve"]
 
 
 class ActionBody(BaseModel):
@@ -33,11 +40,12 @@ class ActionBody(BaseModel):
 
 
 class VerdictEntry(BaseModel):
-    """A dismissal (`nominal`) or a confirmation (`fault`) that is in force."""
+    """A verdict that is in force: `nominal` for a dismissal, and `fault` for an alarm confirmed or resolved."""
 
     spacecraft: str
     alarm: str
     judgement: Judgement
+    action: VerdictVerb = Field(description="The action that gave it.")
     time: AwareDatetime
     who: str | None
     why: str | None
@@ -60,12 +68,14 @@ def action_routes(backend: Backend) -> APIRouter:
                 raise HTTPException(422, f"{field}: only {owner} takes it")
         alarm = find_alarm(view, alarm_id)
         if verb == "undo" and not _has_verdict(view, alarm):
-            raise HTTPException(409, "this alarm has no dismissal or confirmation to undo")
+            raise HTTPException(409, "this alarm has no dismissal or other verdict to undo")
         if verb != "undo" and not allows(alarm.state, verb):
             raise HTTPException(409, f"cannot {verb} an alarm that is {alarm.state}")
-        if verb == "dismiss" and (status := view.statuses.get(alarm.spacecraft)) and alarm.id in status.broken_limits:
+        # On Kafka the status may be older than the event that ended the alarm.
+        status = view.statuses.get(alarm.spacecraft) if alarm.end is None else None
+        if verb in _CLOSING and status and alarm.id in status.broken_limits:
             raise HTTPException(
-                409, "cannot dismiss an alarm while its limit is broken: acknowledge or shelve it, or change the limit"
+                409, f"cannot {verb} an alarm while its limit is broken: acknowledge or shelve it, or change the limit"
             )
         fault = (body.fault or "").strip() or None
         action = Action(
@@ -86,18 +96,28 @@ def action_routes(backend: Backend) -> APIRouter:
 
     @router.get("/verdicts")
     async def list_verdicts(page: Paging, response: Response, spacecraft: str | None = None) -> list[VerdictEntry]:
-        """The dismissals and confirmations in force, newest first."""
+        """The verdicts in force, newest first."""
         statuses = [s for name, s in backend.view.statuses.items() if not spacecraft or name == spacecraft]
         found = sorted(((v, s.spacecraft) for s in statuses for v in s.verdicts), key=lambda pair: -pair[0].time)
         response.headers.update(page.headers(len(found)))
         return [
             VerdictEntry.model_validate(
-                {key: getattr(verdict, key) for key in verdict.__struct_fields__} | {"spacecraft": name}
+                {key: getattr(verdict, key) for key in verdict.__struct_fields__}
+                | {"spacecraft": name, "action": _verb_of(backend.view, verdict)}
             )
             for verdict, name in page.cut(found)
         ]
 
     return router
+
+
+def _verb_of(view: FleetView, verdict: Verdict) -> VerdictVerb:
+    if verdict.judgement == "nominal":
+        return "dismiss"
+    with suppress(DamageError):
+        if (alarm := view.alarm(verdict.alarm)) and any(done.action == "resolve" for done in alarm.actions):
+            return "resolve"
+    return "confirm"
 
 
 def _has_verdict(view: FleetView, alarm: AlarmEvent) -> bool:
@@ -111,7 +131,7 @@ def _is_applied(view: FleetView, action: Action) -> bool:
         return not _has_verdict(view, alarm)
     is_recorded = any(done.time == to_datetime(action.time) for done in alarm.actions)
     # On Kafka the verdict comes by another topic than the event, and an undo may follow at once.
-    return is_recorded and (action.verb not in ("dismiss", "confirm") or _has_verdict(view, alarm))
+    return is_recorded and (action.verb not in ("confirm", *_CLOSING) or _has_verdict(view, alarm))
 
 
 async def _comes_true(probe: Callable[[], bool]) -> bool:

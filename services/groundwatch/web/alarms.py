@@ -10,6 +10,7 @@ from groundwatch.alarms.event import AlarmEvent, State
 from groundwatch.log.backend import Backend
 from groundwatch.log.view import AlarmFilter, FleetView, Order
 from groundwatch.web.paging import Paging
+from groundwatch.web.present import PresentAlarm, present_alarm
 from groundwatch_models.telemetry.rules import Severity
 
 _HEARTBEAT_SECONDS = 15.0
@@ -18,6 +19,7 @@ _GROUPS = {"open": [state for state in State if not state.is_final], "all": list
 StateChoice = Literal[
     "open", "all", "ringing", "acknowledged", "recovered", "shelved", "shelved_recovered", "dismissed", "cleared"
 ]
+_WithPages = Annotated[bool, Query(description="Also how often each alarm has paged, and when last.")]
 
 
 class EventStream(StreamingResponse):
@@ -27,7 +29,7 @@ class EventStream(StreamingResponse):
 def alarm_routes(backend: Backend) -> APIRouter:
     router = APIRouter()
 
-    @router.get("/alarms", response_model=list[AlarmEvent])
+    @router.get("/alarms", response_model=list[PresentAlarm])
     async def list_alarms(
         page: Paging,
         state: Annotated[tuple[StateChoice, ...], Query()] = ("open",),
@@ -35,18 +37,21 @@ def alarm_routes(backend: Backend) -> APIRouter:
         spacecraft: str | None = None,
         channel: Annotated[str | None, Query(description="Part of a channel's name, in any case.")] = None,
         order: Order = "start",
+        pages: _WithPages = False,
     ) -> Response:
         """Each alarm's latest event. The state `all` includes the cleared and the dismissed."""
         states = [member for choice in state for member in _GROUPS.get(choice) or [State(choice)]]
         wanted = AlarmFilter(states, severity, spacecraft, channel)
         events = backend.view.page(wanted, order, page.limit, page.offset)
+        alarms = (present_alarm(backend.view, event, with_pages=pages) for event in events)
         headers = page.headers(backend.view.count(wanted))
-        return Response(f"[{','.join(events)}]", headers=headers, media_type="application/json")
+        return Response(f"[{','.join(alarms)}]", headers=headers, media_type="application/json")
 
-    @router.get("/alarms/{alarm_id}")
-    async def get_alarm(alarm_id: str) -> AlarmEvent:
+    @router.get("/alarms/{alarm_id}", response_model=PresentAlarm)
+    async def get_alarm(alarm_id: str, pages: _WithPages = False) -> Response:
         """The alarm's latest event."""
-        return find_alarm(backend.view, alarm_id)
+        event = find_alarm(backend.view, alarm_id).model_dump_json()
+        return Response(present_alarm(backend.view, event, with_pages=pages), media_type="application/json")
 
     @router.get("/alarms/{alarm_id}/events")
     async def list_alarm_events(alarm_id: str, page: Paging, response: Response) -> list[AlarmEvent]:

@@ -15,6 +15,7 @@ from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.access import Access
 from groundwatch.web.actions import action_routes
 from groundwatch.web.alarms import alarm_routes
+from groundwatch.web.conditions import condition_routes
 from groundwatch.web.console import console_routes
 from groundwatch.web.fleet import fleet_routes
 from groundwatch.web.frames import frame_routes
@@ -91,6 +92,7 @@ def _add_api(app: FastAPI, backend: Backend, current: CurrentConfig, store: Mode
         notice_routes(backend.view, damage),
         alarm_routes(backend),
         action_routes(backend),
+        condition_routes(backend.view),
         history_routes(backend, reader),
         pass_routes(backend),
         trend_routes(backend, reader, current),

@@ -16,7 +16,7 @@ from groundwatch.web.access import SESSION_PATH, cookie_name
 from groundwatch.web.assets import STATIC, plotly_script, read_static
 from groundwatch.web.tokens import COOKIE_SECONDS, Tokens
 
-_VERBS = ("ack", "shelve", "unshelve", "confirm", "dismiss")
+_VERBS = ("ack", "shelve", "unshelve", "confirm", "resolve", "dismiss")
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 

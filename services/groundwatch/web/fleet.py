@@ -12,6 +12,7 @@ from groundwatch.log.backend import Backend
 from groundwatch.log.rule_check import RuleCheck
 from groundwatch.monitor.outcome import Status
 from groundwatch.web.paging import Paging
+from groundwatch.web.present import present_alarm
 from groundwatch_models.telemetry.rules import Severity
 
 
@@ -24,6 +25,9 @@ class AlarmHeadline(BaseModel):
     start: AwareDatetime
     channels: list[str]
     summary: str
+    """As of the latest frame, while the alarm lasts."""
+    pages: int
+    """How many of its events have paged."""
 
 
 class FleetEntry(BaseModel):
@@ -40,6 +44,8 @@ class FleetEntry(BaseModel):
     open_alarms: dict[State, int]
     worst_alarm: AlarmHeadline | None
     """The first of its open alarms in the order `urgency`."""
+    conditions: dict[str, int] | None
+    """How many of its channels are `off`, `not_judged` and `normal`. Null while that is not known."""
 
 
 class UnmatchedRuleEntry(BaseModel):
@@ -64,6 +70,8 @@ def fleet_routes(backend: Backend, current: CurrentConfig) -> APIRouter:
 
         def entry(name: str) -> FleetEntry:
             status = view.statuses.get(name) or Status(name, None, None, None, {}, None)
+            snapshot = view.snapshots.get(name)
+            alarm = present_alarm(view, worst[name].model_dump_json(), with_pages=True) if name in worst else None
             return FleetEntry(
                 spacecraft=name,
                 last_contact=None if status.last_received is None else to_datetime(status.last_received),
@@ -71,7 +79,8 @@ def fleet_routes(backend: Backend, current: CurrentConfig) -> APIRouter:
                 model_version=status.model_version,
                 detectors=status.detectors,
                 open_alarms=counts[name],
-                worst_alarm=AlarmHeadline.model_validate(worst[name]) if name in worst else None,
+                worst_alarm=AlarmHeadline.model_validate_json(alarm) if alarm else None,
+                conditions=snapshot.counts if snapshot and snapshot.counts else None,
             )
 
         names = sorted({*view.statuses, *worst} - {""})

@@ -98,7 +98,7 @@ def plot_routes(backend: Backend, reader: HistoryReader) -> APIRouter:
     @router.get("/console/plots/{alarm_id}")
     async def get_plots(alarm_id: str) -> AlarmPlots:
         alarm = find_alarm(backend.view, alarm_id)
-        return await _read(lambda: reader.plots(alarm))
+        return await _read(lambda: reader.plots(alarm, backend.view.snapshots.get(alarm.spacecraft)))
 
     return router
 

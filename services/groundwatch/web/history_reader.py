@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.current import CurrentConfig
+from groundwatch.log.snapshot import Snapshot
 from groundwatch.store.history.archive import Archive
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import ModelStore
@@ -92,9 +93,14 @@ class HistoryReader:
             **dict(series), passes=excerpt.passes.spans, limits=limits, arrivals=arrivals if with_arrival else None
         )
 
-    def plots(self, alarm: AlarmEvent) -> AlarmPlots:
-        model = self._model(alarm.spacecraft, before=alarm.start.timestamp())
-        return plot_alarm(alarm, self.archive(alarm.spacecraft), model, self._current.config)
+    def plots(self, alarm: AlarmEvent, snapshot: Snapshot | None) -> AlarmPlots:
+        """The sentence of an alarm that lasts is by the live model. Any other is set against what was known before."""
+        lasts = alarm.end is None and not alarm.state.is_final
+        model = self._model(alarm.spacecraft, before=math.inf if lasts else alarm.start.timestamp())
+        if snapshot and lasts:
+            alarm = alarm.model_copy(update={"summary": snapshot.sentence(alarm.id, alarm.seq) or alarm.summary})
+        present = snapshot.conditions() if snapshot and lasts else []
+        return plot_alarm(alarm, self.archive(alarm.spacecraft), model, self._current.config, present)
 
     def _model(self, spacecraft: str, before: float = math.inf) -> ModelVersion | None:
         """The live version; or if that has learned from later telemetry, the newest that has not."""

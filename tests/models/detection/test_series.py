@@ -48,3 +48,10 @@ def test_windows_are_the_same_however_the_samples_are_cut(seed):
         return [points.values[end - 8 : end] for points in laid for end in points.ends(3)[1]]
 
     np.testing.assert_array_equal(windows(np.sort(random.integers(0, 200, 12))), windows([]))
+
+
+def test_means_keep_to_the_clock_across_a_break():
+    """Or a fast wave would give other means after each gap, and look like a new shape."""
+    times = np.r_[0:80:10, 210:320:10]
+    points = series(step=4).advance(samples_of(times, times // 10 % 8))
+    assert points.values[~np.isnan(points.values)].tolist() == [1.5, 5.5, 1.5, 5.5]

@@ -44,8 +44,13 @@ def stored(data):
     return serialization.dumps("test", 1, data)
 
 
+def paced(name, block):
+    """`drift` judges days, so its telemetry takes months."""
+    return replace(block, times=START + 180 * (block.times - START)) if name == "drift" else block
+
+
 def fit(name, history):
-    samples, channels = prepare_history(history, CleaningSettings(), rule)
+    samples, channels = prepare_history(paced(name, history), CleaningSettings(), rule)
     context = Context(channels, rule)
     return stored(DETECTORS[name].fit(samples, context)), context
 
@@ -64,6 +69,9 @@ def eventful():
     change(block, "noise", slice(2000, 2200), np.nan)
     change(block, "flow", slice(2250, 2260), 5.0)
     change(block, "latch", slice(2300, 2400), 1)
+    change(block, "voltage", 2700, 9.5)
+    change(block, "current", 2700, 5.75)
+    change(block, "latch", slice(2600, 2650), 2)
     block.values[np.random.default_rng(2).random(block.values.shape) < 0.005] = np.nan
     block.times[2500:] += 9000
     return block
@@ -77,7 +85,7 @@ def run(name, blocks, *, restart=False, training=None):
     conditioner = Conditioner(context.channels, CleaningSettings())
     findings, first = [], 0
     for block in blocks:
-        samples = conditioner.process(block)
+        samples = conditioner.process(paced(name, block))
         before = [matrix.copy() for matrix in (samples.raw, samples.values, samples.filled)]
         findings += [replace(finding, row=finding.row + first) for finding in detector.process(samples)]
         for old, new in zip(before, (samples.raw, samples.values, samples.filled), strict=True):
@@ -112,7 +120,7 @@ def check_form(findings, times):
 
 
 def test_findings_are_well_formed(name):
-    check_form(reference(name), eventful().times)
+    check_form(reference(name), paced(name, eventful()).times)
 
 
 @pytest.mark.slow
@@ -160,7 +168,7 @@ def test_missing_new_and_extreme_channels_are_safe(name):
         block_of(times[600:900], voltage=np.resize([1e300, -1e300], 300), heat=np.full(300, 1e-300)),
         orbit(300, first=HISTORY_FRAMES + 900),
     ]
-    check_form(run(name, blocks)[0], times)
+    check_form(run(name, blocks)[0], paced(name, block_of(times, none=times)).times)
 
 
 @pytest.mark.parametrize(
@@ -178,7 +186,7 @@ def test_a_poor_history_gives_a_reason_or_a_model(name, history):
     except NotReady as reason:
         assert str(reason)
         return
-    check_form(run(name, [eventful()], training=training)[0], eventful().times)
+    check_form(run(name, [eventful()], training=training)[0], paced(name, eventful()).times)
 
 
 def test_coverage_accounts_for_every_target(name):
@@ -217,11 +225,12 @@ def test_the_contract_holds_at_any_rate_with_mixed_packets_and_in_other_units(na
     changed = VARIANTS[variant]
     training, live = fit(name, changed(orbit(HISTORY_FRAMES))), changed(eventful())
     findings, _ = run(name, [live], training=training)
-    check_form(findings, live.times)
+    check_form(findings, paced(name, live).times)
     assert run(name, cut(live, 3, pieces=20), restart=True, training=training)[0] == findings
     assert run(name, [changed(orbit(2000, first=HISTORY_FRAMES, seed=5))], training=training)[0] == []
     # At 10 Hz the channel is away for 20 s, which is a dropout.
-    if (name, variant) != ("stale", "10 Hz"):
+    # At the two fast rates no fault lasts the three days that `drift` needs.
+    if (name, variant) not in {("stale", "10 Hz"), ("drift", "10 Hz"), ("drift", "1 Hz")}:
         assert findings
     if variant == "other units":
         assert {finding.channels[:1] for finding in findings} == {finding.channels[:1] for finding in reference(name)}

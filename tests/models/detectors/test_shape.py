@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
-from groundwatch_models.detection.neighbours import UNKNOWN, distances
+from groundwatch_models.detection.neighbours import nearest, window_sums
 from groundwatch_models.detection.protocol import Context, Phase
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
@@ -36,7 +36,7 @@ def test_a_shape_inside_the_range_is_found_at_its_start():
     assert 3980 <= start <= 4010 and first.row < 1030
 
 
-def test_slow_drift_far_beyond_the_range_is_followed():
+def test_slow_drift_far_beyond_the_range_is_no_new_shape():
     assert findings(SHAPE, wave(30_000) + np.arange(30_000) / 5000, 3000) == []
 
 
@@ -62,29 +62,22 @@ def test_a_sensor_may_rest_at_its_floor_but_not_stick_elsewhere():
 def test_the_score_agrees_with_brute_force(seed):
     random = np.random.default_rng(seed)
     values, libraries = (random.normal(size=size).astype(np.float32) for size in (160, (2, 200)))
-    values[random.integers(64)] = libraries[:, [random.integers(200), -1]] = np.nan
+    libraries[:, [random.integers(200), -1]] = np.nan
     values[144:] *= random.choice([1, 4])
-    # Windows that follow each other share work, and so do those with the same neighbour.
+    values += random.choice([0, 3])
+    # Windows that follow each other share work.
     channels, ends = np.array([0] * 12 + [1] * 3), np.array([*range(84, 124, 4), 140, 140, 144, 148, 160])
-    expected = [brute_force(values[:end], libraries[own]) for own, end in zip(channels, ends, strict=True)]
-    twins = np.full((2, 200), UNKNOWN, np.int16)
-    for _ in range(2):
-        assert distances(values, channels, ends, libraries, 64, twins) == pytest.approx(expected, rel=1e-4)
+    expected = [brute_force(values[end - 16 : end], libraries[own]) for own, end in zip(channels, ends, strict=True)]
+    assert nearest(values, channels, ends, libraries, window_sums(libraries))[1] == pytest.approx(expected, rel=1e-4)
 
 
-def brute_force(values, library):
-    known = np.r_[library, values[-80:-16]]
-    windows, shifted = sliding_window_view(known, 16), [np.r_[known[0], known[:-1]], np.r_[known[1:], known[-1]]]
+def brute_force(query, known):
+    shifted = [np.r_[known[0], known[:-1]], np.r_[known[1:], known[-1]]]
     reach = [known, *((known + neighbours) / 2 for neighbours in shifted)]
-    low, high = (sliding_window_view(extreme.reduce(reach), 16) for extreme in (np.fmin, np.fmax))
-
-    def nearest(query, own):
-        apart = np.abs(np.arange(len(windows)) - own) >= 16
-        at = np.nanargmin(np.where(apart, ((windows - query) ** 2).sum(axis=1), np.nan))
-        return at, np.sqrt(np.mean((query - np.clip(query, low[at], high[at])) ** 2))
-
-    at, distance = nearest(values[-16:], -16)
-    return max(distance - nearest(windows[at], at)[1], distance / 2)
+    at = np.nanargmin((sliding_window_view(known, 16) - query).var(axis=1))
+    low, high = (extreme.reduce(reach)[at : at + 16] for extreme in (np.fmin, np.fmax))
+    query = query - query.mean() + known[at : at + 16].mean()
+    return np.sqrt(np.mean((query - np.clip(query, low, high)) ** 2))
 
 
 def test_a_small_glitch_is_found_between_sharp_edges_that_fall_anywhere():

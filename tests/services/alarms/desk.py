@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from groundwatch.alarms.alarm import ActionRecord
-from groundwatch.alarms.lookback import Lookback, RecentFrames
-from groundwatch.alarms.tracker import AlarmTracker
+from groundwatch.alarms.live import LiveTracker
+from groundwatch.conditions.lookback import Lookback, RecentFrames
 from groundwatch.config.root import Config
 from groundwatch_models.detection.protocol import Finding, Nature, Phase
+from groundwatch_models.detectors.limits.change import LimitChange, Turn
 from groundwatch_models.telemetry import Channel, Kind, Samples
 
 CONFIG = Config()
@@ -17,7 +18,7 @@ HOUR = 3600
 
 class Desk:
     def __init__(self, cadence, config=CONFIG):
-        self.tracker = AlarmTracker("SAT", config.alarms, config.rule)
+        self.tracker = LiveTracker("SAT", config.alarms, config.rule)
         self.events = []
         self.now, self.cadence = 0.0, cadence
         self.channels = {}
@@ -28,7 +29,8 @@ class Desk:
         frames = max(math.ceil(seconds / self.cadence), 1)
         nothing, pass_start = np.empty((frames, 0)), (np.arange(frames) == 0) & self._starts_pass
         samples = Samples(self.now + self.cadence * np.arange(frames), pass_start, (), nothing, nothing, nothing, {})
-        self.events += self.tracker.observe(RecentFrames(samples, self.channels, {}, Lookback({})), findings)
+        self.recent = RecentFrames(samples, self.channels, {}, Lookback({}))
+        self.events += self.tracker.observe(self.recent, findings)
         self.now, self._starts_pass = self.now + frames * self.cadence, False
 
     def lose_contact(self, seconds):
@@ -45,6 +47,14 @@ class Desk:
 
     def close(self, channel, key="", detector="subspace"):
         self.wait(0, [(detector, Finding(Phase.CLOSED, key + channel, 0, self.now, self.now))])
+
+    def limit(self, channel, severity, turn=Turn.BROKEN):
+        said = f"{severity.value}:{channel}", channel, severity, self.now, self.now, self.now, "broken", {}
+        self.events += self.tracker.take_limit(LimitChange(turn, *said), self.recent)
+        self.wait(0)
+
+    def mend(self, channel, severity):
+        self.limit(channel, severity, Turn.MENDED)
 
     def act(self, verb, alarm=0):
         self.events += self.tracker.act(self.alarms()[alarm].id, ActionRecord(verb, self.now, None, None))

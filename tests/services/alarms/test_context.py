@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from groundwatch.alarms.causes import is_usual_response
+from groundwatch.conditions.causes import is_usual_response
 from groundwatch.config.root import Config
 from groundwatch.monitor.detector_set import DetectorSet
 from groundwatch.replay.runner import Start, replay_blocks

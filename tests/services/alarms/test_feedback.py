@@ -61,10 +61,7 @@ def test_five_repeats_of_a_dismissed_pattern_are_silent(model, channel, height, 
     assert len(watch.round(bump(height), channel, dismiss_at)) == 1
     for size in (1.0, 0.9, 1.1, 1.0, 1.05):
         assert watch.round(bump(height * size), channel) == []
-    assert watch.monitor.status().verdicts[0].silenced in (
-        4,
-        5,
-    )  # The band follows each flank, and may take in the smallest.
+    assert watch.monitor.status().verdicts[0].silenced == 5
 
 
 @pytest.mark.parametrize(

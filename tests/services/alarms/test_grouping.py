@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from groundwatch.alarms.lookback import RecentFrames
+from groundwatch.conditions.course import Course
+from groundwatch.conditions.lookback import RecentFrames
 from groundwatch.config.root import Config
 from groundwatch_models.detection.protocol import Nature
 from tests.services.alarms.desk import HOUR, Desk
@@ -25,30 +26,44 @@ def test_the_channel_that_moved_first_leads_and_the_others_are_named(cadence):
     desk.wait(HOUR)
     desk.open("b", strength=9, partners=("a",))
     (alarm,) = desk.alarms()
-    assert (alarm.channels, alarm.summary) == (["a", "b"], "odd (also b)")
+    assert alarm.channels == ["a", "b"] and alarm.summary.endswith("odd (also b)") and not alarm.rings
 
 
 def test_an_unrelated_incident_does_not_hide_in_a_standing_alarm(cadence):
     desk = Desk(cadence)
     desk.open("a")
     desk.wait(HOUR)
-    desk.open("b")
-    assert channels(desk) == [["a"], ["b"]]
+    desk.open("b", nature=Nature.FACT)
+    desk.wait(4 * HOUR)
+    desk.open("c")
+    assert channels(desk) == [["a"], ["b"], ["c"]]
+
+
+@pytest.mark.parametrize(("verb", "alarms"), [(None, 1), ("ack", 2)])
+def test_an_upset_that_keeps_unfolding_is_one_page_until_it_is_answered(verb, alarms):
+    desk = Desk(60.0)
+    desk.open("a")
+    for name, minutes in zip("bcde", (40, 70, 200, 300), strict=True):
+        if verb and name == "e":
+            desk.act(verb)
+        desk.wait(60 * minutes)
+        desk.open(name)
+    assert len(desk.alarms()) == sum(event.rings for event in desk.events) == alarms
 
 
 def test_nor_in_one_from_the_last_frames_of_the_last_pass(cadence):
     desk = Desk(cadence)
     desk.open("a")
-    desk.lose_contact(1.5 * HOUR)
+    desk.lose_contact(max(1.5 * HOUR, 20 * cadence))
     desk.open("b")
     assert channels(desk) == [["a"], ["b"]]
 
 
 @pytest.mark.parametrize(
     ("quiet_hours", "unheard_hours", "told"),
-    [(2, 0, ("acknowledged", False)), (0.1, 30, ("acknowledged", False)), (30, 0, ("ringing", True))],
+    [(2, 0, ["acknowledged"]), (0.1, 30, ["acknowledged"]), (30, 0, ["acknowledged", "ringing"])],
 )
-def test_a_channel_that_left_a_standing_alarm_long_ago_rings_it_again(cadence, quiet_hours, unheard_hours, told):
+def test_a_channel_that_left_a_standing_alarm_long_ago_gets_its_own(cadence, quiet_hours, unheard_hours, told):
     desk = Desk(cadence)
     desk.open("a")
     desk.open("b", partners=("a",))
@@ -58,7 +73,7 @@ def test_a_channel_that_left_a_standing_alarm_long_ago_rings_it_again(cadence, q
     desk.wait(quiet_hours * HOUR)
     desk.lose_contact(unheard_hours * HOUR)
     desk.open("b")
-    assert [(alarm.state, "Later:" in alarm.summary) for alarm in desk.alarms()] == [told]
+    assert [alarm.state for alarm in desk.alarms()] == told
 
 
 def test_an_incident_spreads_within_its_subsystem_only_while_it_is_young(cadence):
@@ -69,28 +84,26 @@ def test_an_incident_spreads_within_its_subsystem_only_while_it_is_young(cadence
     assert channels(desk) == [["bat1", "bat2"], ["bat3"]]
 
 
-def test_a_related_channel_that_follows_days_later_joins_and_rings_again(cadence):
+def test_a_related_channel_that_follows_days_later_gets_its_own_alarm(cadence):
     desk = Desk(cadence)
     desk.open("a", strength=3, partners=("b",))
     desk.wait(4 * HOUR)
     desk.act("ack")
     desk.lose_contact(72 * HOUR)
     desk.open("b", nature=Nature.LEVEL)
-    assert [(alarm.channels, alarm.state) for alarm in desk.alarms()] == [(["a", "b"], "ringing")]
+    assert [(alarm.channels, alarm.state) for alarm in desk.alarms()] == [(["a"], "acknowledged"), (["b"], "ringing")]
 
 
-def test_an_alarm_that_only_waits_to_recover_takes_in_no_new_channel(cadence):
+def test_an_alarm_that_only_waits_to_recover_does_not_hide_a_new_channel(cadence):
     desk = Desk(cadence)
     desk.open("a", strength=3, partners=("b",))
     desk.wait(60 * HOUR)
     desk.close("a")
     desk.open("b", nature=Nature.LEVEL)
-    assert [(alarm.channels, alarm.end) for alarm in desk.alarms()] == [(["a"], None), (["b"], None)]
+    assert desk.events[-1].rings and "b" in desk.events[-1].channels
 
 
-@pytest.mark.parametrize(
-    ("partner", "quiet_hours", "alarms"), [("a", 0, 1), ("a", 4, 1), ("a", 30, 2), ("c", 0, 2), ("c", 4, 2)]
-)
+@pytest.mark.parametrize(("partner", "quiet_hours", "alarms"), [("a", 0, 1), ("a", 4, 1), ("a", 30, 2), ("c", 4, 2)])
 def test_a_relation_that_soon_breaks_again_is_one_alarm_whichever_end_is_blamed(cadence, partner, quiet_hours, alarms):
     desk = Desk(cadence)
     desk.open("a", strength=3, partners=("b",))
@@ -111,27 +124,24 @@ def test_a_change_that_took_a_day_to_notice_need_only_have_begun_at_about_the_sa
     assert len(desk.alarms()) == alarms
 
 
-@pytest.mark.parametrize(("strength", "hours_later", "alarms"), [(5, 30, 1), (1.5, 30, 2), (5, 80, 2)])
-def test_a_slow_change_in_the_first_days_of_a_gross_fault_joins_it_and_rings_again(
-    cadence, strength, hours_later, alarms
-):
+@pytest.mark.parametrize("hours_later", [5, 30, 80])
+def test_however_gross_or_wide_an_alarm_is_an_unrelated_slow_change_gets_its_own(cadence, hours_later):
     desk = Desk(cadence)
-    desk.open("a", strength=strength)
-    desk.act("ack")
+    desk.open(*"abcdef", strength=50)
     desk.wait((hours_later + 20) * HOUR)
-    desk.open("b", ago=20 * HOUR)
-    assert len(desk.alarms()) == alarms and desk.events[-1].state == "ringing"
+    desk.open("z", ago=20 * HOUR)
+    assert channels(desk)[1:] == [["z"]] and desk.events[-1].rings
 
 
 @pytest.mark.parametrize(("began_hours_ago", "alarms"), [(3, 2), (20, 1)])
 def test_a_change_counts_as_a_jump_only_against_steps_from_before_it(monkeypatch, began_hours_ago, alarms):
     desk = Desk(60.0)
-    desk.open("a", strength=5)
+    desk.open("a", strength=5, partners=("b",))
     desk.wait(30 * HOUR)
     times = desk.now - 60.0 * np.arange(400)[::-1]
     values = np.resize([0.0, 0.1], 400) + (times >= desk.now - 3 * HOUR)
-    monkeypatch.setattr(RecentFrames, "series", lambda *_: (times, values))
-    desk.open("b", ago=began_hours_ago * HOUR)
+    monkeypatch.setattr(RecentFrames, "course", lambda _, channel, row: Course.of(channel, times, values, None))
+    desk.open("b", ago=began_hours_ago * HOUR, partners=("a",))
     assert len(desk.alarms()) == alarms
 
 
@@ -149,7 +159,7 @@ def test_the_same_channel_much_later_is_a_new_alarm(cadence):
     for _ in range(2):
         desk.open("a")
         desk.close("a")
-        desk.wait(8 * HOUR)
+        desk.wait(12 * HOUR)
     assert [alarm.state for alarm in desk.alarms()] == ["recovered", "recovered"]
 
 

@@ -13,15 +13,15 @@ INPUTS = ("offend", "worsen", "calm", "ack", "shelve", "unshelve", "expire", "di
 
 def play(inputs, cadence=60.0):
     desk = Desk(cadence)
-    desk.open("v", severity=Severity.WARNING)
+    desk.limit("v", Severity.WARNING)
     for step in inputs:
         if step == "offend":
-            desk.open("v", severity=Severity.WARNING)
+            desk.limit("v", Severity.WARNING)
         elif step == "worsen":
-            desk.open("v", key="critical", severity=Severity.CRITICAL)
+            desk.limit("v", Severity.CRITICAL)
         elif step == "calm":
-            desk.close("v")
-            desk.close("v", key="critical")
+            desk.mend("v", Severity.WARNING)
+            desk.mend("v", Severity.CRITICAL)
             desk.wait(max(HOUR, 40 * cadence))
         elif step == "expire":
             desk.events += desk.tracker.tick(1e9)
@@ -68,8 +68,8 @@ def test_only_the_latest_recovered_alarms_wait_for_an_operator(monkeypatch):
     monkeypatch.setattr("groundwatch.alarms.tracker._MOST_RECOVERED", 2)
     desk = Desk(60.0)
     for name in "abcd":
-        desk.open(name, severity=Severity.WARNING)
-        desk.close(name)
+        desk.limit(name, Severity.WARNING)
+        desk.mend(name, Severity.WARNING)
         desk.wait(48 * HOUR)
     assert [alarm.state for alarm in desk.alarms()] == [State.CLEARED] * 2 + [State.RECOVERED] * 2
     assert [alarm.channels for alarm in desk.tracker.alarms()] == [["c"], ["d"]]

@@ -11,7 +11,9 @@ CHANNELS = st.sampled_from(["battery", "wheel"])
 STEPS = st.one_of(
     st.tuples(st.just("limit"), CHANNELS, st.sampled_from([Severity.WATCH, Severity.WARNING, Severity.CRITICAL])),
     st.tuples(st.just("learned"), CHANNELS, st.sampled_from([Nature.LEVEL, Nature.RELATION, Nature.FACT])),
-    st.tuples(st.just("act"), st.integers(-2, -1), st.sampled_from(["ack", "shelve", "dismiss", "confirm", "undo"])),
+    st.tuples(
+        st.just("act"), st.integers(-2, -1), st.sampled_from(["ack", "shelve", "dismiss", "confirm", "resolve", "undo"])
+    ),
     st.tuples(st.sampled_from(["wait", "gap"]), st.sampled_from([30, 1200]), st.none()),
 )
 
@@ -19,12 +21,12 @@ STEPS = st.one_of(
 def break_limit(desk, channel, severity):
     """The events that it caused."""
     before = len(desk.events)
-    desk.open(channel, key=severity, detector="limits", nature=Nature.FACT, severity=severity)
+    desk.limit(channel, severity)
     return desk.events[before:]
 
 
 def rings(events, channel, severity):
-    return any(e.state == "ringing" and channel in e.channels and e.severity.rank >= severity.rank for e in events)
+    return any(e.rings and channel in e.channels and e.severity.rank >= severity.rank for e in events)
 
 
 @settings(max_examples=400)
@@ -40,7 +42,7 @@ def test_no_sequence_of_findings_and_actions_leaves_a_newly_broken_limit_silent(
             desk.wait(what) if step == "wait" else desk.lose_contact(what)
         elif (what, how) in is_open:
             is_open.remove((what, how))
-            desk.close(what, key=how, detector="limits" if step == "limit" else "subspace")
+            desk.mend(what, how) if step == "limit" else desk.close(what, key=how)
         elif step == "learned":
             is_open.add((what, how))
             desk.open(what, key=how, nature=how, strength=3)
@@ -74,5 +76,5 @@ def test_a_shelved_limit_may_flap_in_silence(cadence):
     desk = Desk(cadence)
     break_limit(desk, "battery", Severity.WARNING)
     desk.act("shelve")
-    desk.close("battery", key=Severity.WARNING, detector="limits")
+    desk.mend("battery", Severity.WARNING)
     assert [event.state for event in break_limit(desk, "battery", Severity.WARNING)] == ["shelved"]

@@ -97,4 +97,5 @@ def test_labels_are_read_in_the_zone_of_their_spacecraft(tmp_path):
     (tmp_path / "own.toml").write_text('detectors = "limits"\n[spacecraft.SAT]\ninput.zone = "+02:00"\n')
     options = "--spacecraft", "SAT", "--labels", "labels.csv", "--config", "own.toml", "--data-dir", "data"
     assert groundwatch("train", "history.csv", *options, cwd=tmp_path).returncode == 0
-    assert [span.start for span in Archive(tmp_path / "data", "SAT").ranges()] == [START + 1000]
+    label, history_end = sorted(span.start for span in Archive(tmp_path / "data", "SAT").ranges())
+    assert (label, history_end) == (START + 1000, START + 14_990)

@@ -33,3 +33,13 @@ def test_repeats_and_stragglers_never_turn_an_alarm_back():
         assert await waiting == [(6, event("b", 2))]
 
     asyncio.run(follow())
+
+
+def test_an_alarm_of_an_earlier_release_has_paged_once():
+    database = sqlite3.connect(":memory:")
+    database.executescript(ALARM_TABLES)
+    for seq in (1, 2):
+        text = event("a", seq).model_dump_json(exclude={"rings"})
+        database.execute("INSERT INTO events VALUES (NULL, 'a', ?, ?, NULL)", (seq, text))
+    index_event(database, event("a", 3).model_copy(update={"rings": True}))
+    assert (FleetView(database).pages("a", 2), FleetView(database).pages("a", 3)) == ([1], [1, 3])

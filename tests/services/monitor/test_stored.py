@@ -200,7 +200,7 @@ def test_under_a_model_of_passes_alone_only_a_gross_change_rings_out_of_contact(
         return len({event.id for event in Monitor("SAT", config, lambda *_: model).apply(*records).events})
 
     passes = orbit(30_000)[rows % 610 < 60]
-    assert [alarms(orbit(3000), 6.5), alarms(passes, 6.5), alarms(passes, 40.0)] == [1, 0, 1]
+    assert [alarms(orbit(3000), 5.25), alarms(passes, 5.25), alarms(passes, 40.0)] == [1, 0, 1]
 
 
 @pytest.mark.parametrize("restarts", [False, True])

@@ -175,4 +175,4 @@ def test_a_summary_tells_close_values_apart():
     first = next(
         e for _, outcome in replay_blocks([("SAT", block[4000:])], CONFIG, lambda _: start) for e in outcome.events
     )
-    assert first.summary == "level is -1.00001 V; it has only ever been -1 V"
+    assert first.summary.startswith("level is -1.00001 V; it has only ever been -1 V. ")

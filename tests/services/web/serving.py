@@ -42,6 +42,13 @@ def frames(spacecraft="A", count=200, value=9, first=0):
     ]
 
 
+async def once(client, path, holds=bool):
+    async with asyncio.timeout(60):
+        while not holds(answer := (await client.get(path)).json()):
+            await asyncio.sleep(0.02)
+    return answer
+
+
 async def mend_limit(client, driver):
     """So that the alarm of `raise_alarm` may be dismissed."""
     cursor = driver.view.cursor()

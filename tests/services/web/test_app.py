@@ -177,3 +177,35 @@ def test_listening_beyond_loopback_needs_a_token():
         listen("0.0.0.0", 0, has_token=False)
     with listen("127.0.0.1", 0, has_token=False) as taken, pytest.raises(GroundwatchError, match="in use"):
         listen("127.0.0.1", taken.getsockname()[1], has_token=False)
+
+
+async def test_resolving_closes_an_alarm_as_a_fault_but_not_while_its_limit_is_broken(tmp_path):
+    async with serving(tmp_path) as (client, driver):
+        alarm = await raise_alarm(client, driver)
+        refused = await client.post(f"{alarm}/resolve")
+        assert refused.status_code == 409 and "cannot resolve an alarm while its limit" in refused.json()["detail"]
+        await mend_limit(client, driver)
+        resolved = (await client.post(f"{alarm}/resolve", json={"who": "Ada"})).json()
+        assert (resolved["state"], resolved["rings"], resolved["actions"][-1]["action"]) == (
+            "cleared",
+            False,
+            "resolve",
+        )
+        (verdict,) = (await client.get("/api/v1/verdicts")).json()
+        assert [verdict[key] for key in ("judgement", "action", "who")] == ["fault", "resolve", "Ada"]
+        assert (await client.post(f"{alarm}/resolve")).status_code == 409
+        assert (await client.post(f"{alarm}/undo")).status_code == 200
+        assert (await client.get("/api/v1/verdicts")).json() == []
+
+
+async def test_an_alarms_pages_are_counted_on_request(tmp_path):
+    async with serving(tmp_path) as (client, driver):
+        alarm = await raise_alarm(client, driver)
+        await client.post(f"{alarm}/shelve")
+        again = (await client.post(f"{alarm}/unshelve")).json()
+        acknowledged = (await client.post(f"{alarm}/ack", json={"why": '"rings":true'})).json()
+        counted = (await client.get(f"{alarm}?pages=true")).json()
+        assert (counted["seq"], counted["pages"], counted["last_page"]) == (acknowledged["seq"], 2, again["time"])
+        assert [own["pages"] for own in (await client.get("/api/v1/alarms?pages=true")).json()] == [2]
+        assert (await client.get("/api/v1/fleet")).json()[0]["worst_alarm"]["pages"] == 2
+        assert "pages" not in (await client.get(alarm)).json()

@@ -9,7 +9,7 @@ from groundwatch_models.telemetry import Floats
 from groundwatch_models.telemetry.block import Singles
 
 ROWS = 4
-BURST = Measure("burst", Nature.BEHAVIOUR, Odd.HIGH, reach=ROWS, spares_incidents=True)
+BURST = Measure("burst", Nature.BEHAVIOUR, Odd.HIGH, reach=ROWS, floor=0.6, caution=0.75, spares_incidents=True)
 LEAST_ERROR = 0.1
 """In spans. It is added to a channel's usual error."""
 

@@ -1,24 +1,27 @@
 """The `elm` detector: how far each sample lies from its forecasts of one and of eight samples before."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Context, Coverage, Nature
-from groundwatch_models.detection.scores import Explanation, Fit, Measure, Odd, Offence, Score, no_scores, score_folds
+from groundwatch_models.detection.protocol import Context, Coverage
+from groundwatch_models.detection.scores import Explanation, Fit, Odd, Offence, Score, no_scores, score_folds
 from groundwatch_models.detection.series import Series, runs_of
 from groundwatch_models.detectors.elm.bursts import BURST, LEAST_ERROR, ROWS, pool_channels
 from groundwatch_models.detectors.elm.inputs import LOOKBACK, design, forecast
 from groundwatch_models.detectors.elm.training import LEADS, learn
+from groundwatch_models.detectors.forecasts import FORECAST, forecast_grain
 from groundwatch_models.telemetry import Floats, Ints, Samples
 from groundwatch_models.telemetry.block import Singles
 
 _MOST_NAMED = 8
-_MEASURES = (
-    Measure("forecast", Nature.BEHAVIOUR, Odd.LARGE, (4, 16, 64), reach=LEADS[0], may_misfit=True),
-    Measure("forecast", Nature.BEHAVIOUR, Odd.LARGE, (16, 64, 256), reach=LEADS[1], may_misfit=True),
-)
-_PAPER = Measure("forecast", Nature.BEHAVIOUR, Odd.OVER_ONE)
+_MEASURES = [
+    replace(FORECAST, odd=Odd.LARGE, windows=windows, reach=lead)
+    for lead, windows in zip(LEADS, ((4, 16, 64), (16, 64, 256)), strict=True)
+]
+_PAPER = replace(FORECAST, odd=Odd.OVER_ONE)
 
 
 class GwoElm:
@@ -32,7 +35,7 @@ class GwoElm:
         channels = [context.channels[name] for name in model["channels"]]
         self._series = Series(channels, model["scales"], LOOKBACK + LEADS[-1])
         self.scores = [
-            Score(measure, channel, channel.resolution / span / 2, jump=jump)
+            Score(measure, channel, forecast_grain(channel, span, jump))
             for channel, span, jump in zip(channels, model["scales"][:, 1], model["jumps"], strict=True)
             for measure in ([_PAPER] * len(LEADS) if self._is_paper else _MEASURES)
         ]

@@ -9,10 +9,11 @@ from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detection.regression import folds_of, least_past, regress
 from groundwatch_models.detection.selection import choose_waveforms
-from groundwatch_models.detection.series import Points, Series, runs_of, scales_of, usual_jump
+from groundwatch_models.detection.series import Points, Series, runs_of, scales_of
 from groundwatch_models.detectors.elm.inputs import LOOKBACK, NEAR_LAGS, design
 from groundwatch_models.detectors.elm.machine import ITERATIONS, Pairs, Task, mean_interval, search_layer
 from groundwatch_models.detectors.elm.settings import ElmSettings
+from groundwatch_models.detectors.forecasts import usual_jump
 from groundwatch_models.telemetry import Floats, Ints, Samples
 from groundwatch_models.telemetry.block import Singles
 

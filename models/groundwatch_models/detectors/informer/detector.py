@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Context, Coverage, Nature
-from groundwatch_models.detection.scores import Explanation, Fit, Measure, Odd, Offence, Score, no_scores, score_folds
+from groundwatch_models.detection.protocol import Context, Coverage
+from groundwatch_models.detection.scores import Explanation, Fit, Odd, Offence, Score, no_scores, score_folds
+from groundwatch_models.detectors.forecasts import FORECAST, forecast_grain
 from groundwatch_models.detectors.informer.forecaster import MSE, STATISTICS, forecast
 from groundwatch_models.detectors.informer.training import learn
 from groundwatch_models.detectors.informer.windows import PAST, Layout
@@ -19,8 +20,9 @@ _SCORED = [*range(len(STATISTICS)), MSE]
 _POOLED = (4, 16)
 _OFFENDING_SHARE = 0.25
 """Of a horizon's largest error."""
-_FLAGGED = 2.0
-"""A horizon with this many times the largest error of the history is not fed to the next forecasts."""
+_FLAGGED, _DATED = 1.25, 2.0
+"""Multiples of the history's largest error. Above the first, a horizon is not fed to the next forecasts; above the
+second, it is more than the echo of a fault, and dates the fault's end."""
 
 
 class Informer:
@@ -33,12 +35,12 @@ class Informer:
     def __init__(self, model: Plain, context: Context) -> None:
         self._model, self._layout, horizon = model, Layout(model, context.channels), model["horizon"]
         self._is_paper = model["thresholds"] == "paper"
-        measure = Measure("horizon", Nature.BEHAVIOUR, Odd.HIGH, every=horizon, reach=horizon, may_misfit=True)
+        measure = replace(FORECAST, every=horizon, reach=horizon)
         measure = replace(measure, odd=Odd.OVER_ONE) if self._is_paper else measure
-        measures = [*[measure] * len(STATISTICS), replace(measure, name="horizons", windows=_POOLED)]
+        measures = [*[measure] * len(STATISTICS), replace(measure, windows=_POOLED)]
         channels = [context.channels[name] for name in model["channels"]]
         self.scores = [
-            Score(measure, channel, channel.resolution / span / 2, jump=jump)
+            Score(measure, channel, forecast_grain(channel, span, jump))
             for channel, span, jump in zip(channels, model["scales"][:, 1], model["jumps"], strict=True)
             for measure in measures
         ]
@@ -102,18 +104,19 @@ class Informer:
             **{name: float(curve[worst]) for name, curve in curves.items()},
             "forecast": {"times": times.tolist(), **{name: curve.tolist() for name, curve in curves.items()}},
         }
-        start = next(iter(self._offending(offence.score, offence.row)), None)
+        start = None if offence.samples > horizon else next(iter(self._offending(offence.score, offence.row)), None)
         return Explanation(summary, evidence, float(observed[worst]), float(expected[worst]), start=start)
 
     def last_offence(self, score: int, row: int) -> float | None:
         return next(reversed(self._offending(score, row)), None)
 
     def _offending(self, score: int, row: int) -> list[float]:
-        """The times at which the horizon was far from its forecast. A pooled score dates nothing."""
-        if self.scores[score].measure.windows == _POOLED:
-            return []
+        """The times at which the horizon was far from its forecast."""
         times, observed, expected, band = self._horizon(score, row)
-        errors = np.nan_to_num(np.abs(observed - expected))
+        errors, target = np.nan_to_num(np.abs(observed - expected)), score // len(_SCORED)
+        largest = self._model["scales"][target, 1] * self._model["limits"][target, MSE]
+        if np.sqrt(np.mean(errors**2)) <= _DATED * largest:
+            return []
         return list(times[errors > max(band, _OFFENDING_SHARE * errors.max())].tolist())
 
     def _horizon(self, score: int, row: int) -> tuple[Floats, Floats, Floats, float]:

@@ -11,7 +11,8 @@ from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detection.regression import folds_of, least_past, regress
 from groundwatch_models.detection.scores import FOLDS
 from groundwatch_models.detection.selection import choose_waveforms
-from groundwatch_models.detection.series import Series, runs_of, scales_of, usual_jump
+from groundwatch_models.detection.series import Series, runs_of, scales_of
+from groundwatch_models.detectors.forecasts import usual_jump
 from groundwatch_models.detectors.informer.covariates import choose_covariates
 from groundwatch_models.detectors.informer.forecaster import LEAST_OBSERVED, MEAN, head_inputs, statistics
 from groundwatch_models.detectors.informer.network.sizes import PATCH, WIDTH, Weights

@@ -42,8 +42,8 @@ class LongRunRule:
         windows = tuple(
             sorted({4, *(max(length // 4 * 4, 4) for length in (window // 16, window // 4, window, 4 * window))})
         )
-        alone = Measure("mean", Nature.LEVEL, Odd.EITHER, windows[1:] or windows)
-        related = replace(alone, name="relation", nature=Nature.RELATION, windows=windows)
+        alone = Measure("mean", Nature.LEVEL, Odd.EITHER, windows[1:] or windows, floor=0.6)
+        related = replace(alone, name="relation", nature=Nature.RELATION, windows=windows, floor=0.15)
         # A counter's rate is how it behaves, and no level of its own.
         rate = replace(alone, nature=Nature.BEHAVIOUR)
         self._partners: dict[int, tuple[str, ...]] = {}

@@ -33,3 +33,5 @@ class LimitChange(msgspec.Struct, frozen=True):
     """Only stored data shows it."""
     is_news: bool = True
     """False if it only lengthens what has been told."""
+    read_at: float | None = None
+    """The time of the value in `summary`, if the frame was sure of it."""

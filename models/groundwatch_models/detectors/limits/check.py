@@ -191,7 +191,8 @@ class LimitCheck:
         elif turn is Turn.WITHDRAWN:
             summary = f"The limit was changed while it was broken: {summary}"
         said = limit.key, limit.channel, limit.severity, time, own.start, own.last, summary, evidence
-        return LimitChange(turn, *said, own.is_stored, is_news)
+        is_dated = bool(evidence) and not (is_old or own.worst.fault)
+        return LimitChange(turn, *said, own.is_stored, is_news, own.worst.time if is_dated else None)
 
     def _rule_of(self, channel: str) -> str:
         return self._context.rule(channel).model_dump_json(include=set(LIMIT_FIELDS))

@@ -1,6 +1,7 @@
 """The subspace detector: channels at levels, or in combinations, that their history never showed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,8 +30,8 @@ from groundwatch_models.telemetry import Floats, Ints, Samples
 from groundwatch_models.telemetry.block import Singles
 
 _RECENT_ROWS = 32
-_LEVEL = Measure("level", Nature.LEVEL, Odd.HIGH, (4, _RECENT_ROWS))
-_RELATION = Measure("cluster", Nature.RELATION, Odd.HIGH, (4, _RECENT_ROWS))
+_LEVEL = Measure("level", Nature.LEVEL, Odd.HIGH, (4, _RECENT_ROWS), floor=0.14)
+_RELATION = replace(_LEVEL, name="cluster", nature=Nature.RELATION, floor=0.12)
 _OUTSIDE = 2.0
 """The paper's rule gives a point outside the nominal cells no size."""
 

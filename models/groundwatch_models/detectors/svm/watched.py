@@ -1,6 +1,7 @@
 """The few features that are watched all the time, over windows of several lengths."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -24,13 +25,12 @@ WATCHED = [
     ),
     *((f"entropy at scale {scale}", ENTROPY_LENGTH) for scale in _ENTROPY_SCALES),
 ]
+_FEATURE = Measure("feature", Nature.BEHAVIOUR, Odd.EITHER, floor=0.015)
 MEASURES = [
-    Measure("entropy", Nature.BEHAVIOUR, Odd.EITHER, (1, 4), length // 2, length)
+    replace(_FEATURE, name="entropy", windows=(1, 4), every=length // 2, reach=length, floor=0.007)
     if length == ENTROPY_LENGTH
-    else Measure(
-        "extreme" if name in (PEAK, FLOOR) else "feature", Nature.BEHAVIOUR, Odd.EITHER, every=length // 4, reach=length
-    )
-    for name, length in WATCHED
+    else replace(_FEATURE, every=length // 4, reach=length)
+    for _, length in WATCHED
 ]
 _LOG_SPAN = 4.0
 """Sizes are compared by their logarithms, and so are entropies. A score of 1 is this much."""

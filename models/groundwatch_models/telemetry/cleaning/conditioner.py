@@ -1,4 +1,4 @@
-"""Turns ordered frames into samples: passes, fill values, angles, wild points, rates, text states and gaps."""
+"""Turns ordered frames into samples: passes, rounding, fills, angles, wild points, rates, text states and gaps."""
 
 from collections.abc import Mapping
 
@@ -9,6 +9,7 @@ from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Bools, Floats, Ints, take_columns
 from groundwatch_models.telemetry.channel import Channel
 from groundwatch_models.telemetry.cleaning.conventions import unwrap, with_one_sign
+from groundwatch_models.telemetry.cleaning.rounding import KnownValues
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.rules import Kind
 from groundwatch_models.telemetry.samples import Samples
@@ -43,6 +44,7 @@ class Conditioner:
             for parts in {channel.quaternion for channel in channels.values()}
             if parts and self._learned.issuperset(parts)
         }
+        self._known = KnownValues(channels.values())
         self._is_held = np.array([c.is_on_change for c in channels.values()], bool)
         self._held = np.full(len(channels), np.nan)
         codes = [channel.state_codes if channel.is_text else [] for channel in channels.values()]
@@ -64,6 +66,7 @@ class Conditioner:
             self._last_time = float(times[-1])
         channels = self._names + tuple(name for name in block.channels if name not in self._learned)
         raw = np.require(take_columns(block.values, block.channels, channels), np.float64, ["C", "W"])
+        raw = self._known.restored(raw)
         if self._is_held.any():
             hold_values(raw := raw.copy(), pass_start, np.flatnonzero(self._is_held), self._held)
         readings = raw.copy() if self._wraps or self._quaternions else raw

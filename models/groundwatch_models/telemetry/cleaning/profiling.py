@@ -7,6 +7,7 @@ import numpy as np
 
 from groundwatch_models.telemetry.block import TEXT_FLOOR, Floats
 from groundwatch_models.telemetry.channel import Channel
+from groundwatch_models.telemetry.cleaning.rounding import without_rounding
 from groundwatch_models.telemetry.rules import Kind
 
 MOST_STATES = 256
@@ -20,7 +21,7 @@ def sketch_channel(
     name: str, times: Floats, raw: Floats, texts: Mapping[float, str], unit: str, kind: Kind | None
 ) -> Channel:
     """The kind, cadence and states, from the frames that carry the channel. `measure_channel` adds the figures."""
-    is_text = raw >= TEXT_FLOOR
+    is_text, is_inferred, raw = raw >= TEXT_FLOOR, kind is None, without_rounding(raw)
     if is_text.mean() >= 0.5:
         kind = Kind.STATE if np.ptp(raw) else Kind.CONSTANT
     elif kind not in (Kind.STATE, Kind.CONSTANT):
@@ -38,7 +39,10 @@ def sketch_channel(
     steps = np.diff(times)
     cadence = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
     direction = (1 if np.sign(np.diff(raw)).sum() >= 0 else -1) if kind is Kind.COUNTER else 0
-    return Channel(name, kind, unit, len(raw), -np.inf, np.inf, 0.0, 0.0, 0.0, np.inf, cadence, states, direction)
+    channel = Channel(name, kind, unit, len(raw), -np.inf, np.inf, 0.0, 0.0, 0.0, np.inf, cadence, states, direction)
+    if is_inferred and states and not (unit or is_text.any()):
+        return replace(channel, may_count=bool((raw % 1 == 0).all() and (np.diff(raw, prepend=0) >= 0).all()))
+    return channel
 
 
 def infer_kind(numbers: Floats, *, has_unit: bool = False) -> Kind:
@@ -104,7 +108,7 @@ def measure_channel(channel: Channel, values: Floats) -> Channel:
     values = values[~np.isnan(values)]
     if not len(values):
         return replace(channel, samples=0, low=0.0, high=0.0)
-    levels = np.unique(values)
+    levels = np.unique(without_rounding(values))
     # Scaled, so that the squares of huge values do not overflow.
     scale = float(2.0 ** np.frexp(max(abs(levels[0]), abs(levels[-1])))[1])
     is_constant, scaled = len(levels) == 1, values / scale

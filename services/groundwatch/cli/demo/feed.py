@@ -70,7 +70,7 @@ class Feed:
     def _live_blocks(
         self, ends: Iterable[float], sent: Counter[str], events: list[AlarmEvent], *, with_later: bool
     ) -> Iterator[tuple[str, Block]]:
-        """The service lists only each alarm's latest event, so it is never let more than a step ahead of a look."""
+        """The feed is never more than a step ahead of the monitors, so that events are shown as their frames go."""
         scenario, started = self._scenario, time.monotonic()
         for step, end in enumerate(ends, 1):
             time.sleep(max(started + step * _STEP_SECONDS / _SPEED - time.monotonic(), 0))

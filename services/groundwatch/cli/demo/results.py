@@ -28,8 +28,6 @@ class DemoResults:
     """The latest event of each alarm that matches no fault, or that rang before the fault that it matches."""
     latest: dict[Fault, AlarmEvent]
     """For each fault that was found, the last event of its first alarm while the fault lasted."""
-    seen: set[tuple[str, int]]
-    """The id and seq of every event. An alarm that changed twice between two looks has a hole."""
 
 
 def match_faults(faults: Sequence[Fault], events: Sequence[AlarmEvent]) -> DemoResults:
@@ -49,7 +47,7 @@ def match_faults(faults: Sequence[Fault], events: Sequence[AlarmEvent]) -> DemoR
         for fault, own in found.items()
         if own
     }
-    return DemoResults(found, unexplained, latest, {(event.id, event.seq) for event in events})
+    return DemoResults(found, unexplained, latest)
 
 
 def _first_match(fault: Fault, history: list[AlarmEvent]) -> AlarmEvent | None:
@@ -64,9 +62,10 @@ def _first_match(fault: Fault, history: list[AlarmEvent]) -> AlarmEvent | None:
             (e for e in history if blames(e) and fault.start - _EARLY_SECONDS <= e.start.timestamp() < fault.end), None
         )
     before = [event for event in history if event.time.timestamp() < fault.start]
+    during = [event for event in history if fault.start <= event.time.timestamp() < fault.end]
     if before and before[-1].end is None and blames(before[-1]):
-        return None  # It was ringing on these channels already, so it tells nothing new.
-    during = (event for event in history if fault.start <= event.time.timestamp() < fault.end)
+        # It stood on these channels already, so only another page tells anything new.
+        during = [event for event in during if event.rings]
     return next((e for e in during if blames(e) and (e.end is None or e.end.timestamp() >= fault.start)), None)
 
 
@@ -78,8 +77,7 @@ def show_results(results: DemoResults, console: Console) -> None:
         delay, alarm = "", Text("missed", "bold red")
         if events := results.found[fault]:
             first, others = events[0], len(events) - 1
-            is_exact = all((first.id, seq) in results.seen for seq in range(1, first.seq))
-            delay = ("" if is_exact else "<= ") + show_duration(first.time.timestamp() - fault.start)
+            delay = show_duration(first.time.timestamp() - fault.start)
             more = f" +{others} more alarm{'s' * (others > 1)}" if others else ""
             latest = results.latest[fault]
             names = [finding["fault"] for finding in latest.evidence.get("findings", ()) if "fault" in finding]

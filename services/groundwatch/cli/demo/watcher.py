@@ -48,8 +48,12 @@ class Watcher:
             return [AlarmEvent.model_validate(event) for event in response.json()]
 
     def new_events(self, spacecraft: Collection[str]) -> list[AlarmEvent]:
-        """The latest event of each of their alarms that has changed since the last call."""
-        events = [e for e in self.alarms() if e.spacecraft in spacecraft and e.seq > self._latest.get(e.id, 0)]
+        """The events of their alarms since the last call."""
+        events: list[AlarmEvent] = []
+        for alarm in self.alarms():
+            if alarm.spacecraft in spacecraft and alarm.seq > (seen := self._latest.get(alarm.id, 0)):
+                with self._reading(f"/api/v1/alarms/{alarm.id}/events") as response:
+                    events += (event for event in map(AlarmEvent.model_validate, response.json()) if event.seq > seen)
         self._latest.update((event.id, event.seq) for event in events)
         return sorted(events, key=lambda event: event.time)
 

@@ -1,7 +1,7 @@
 """Shows alarms on a terminal. Names and summaries come from telemetry, so they are never markup or control codes."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -37,13 +37,12 @@ def output_console() -> "Console":
 
 
 def event_line(event: AlarmEvent) -> str:
-    return printable(
-        f"{_show_time(event.time)}  {event.spacecraft}  {event.event.value} {event.severity.value}: {event.summary}"
-    )
+    what = f"{event.event.value} {event.severity.value}{', PAGES AGAIN' if event.rings and event.seq > 1 else ''}"
+    return printable(f"{_show_time(event.time)}  {event.spacecraft}  {what}: {event.summary}")
 
 
-def alarm_table(events: Iterable[AlarmEvent]) -> "Table":
-    """A row for the latest event of each alarm, by start."""
+def alarm_table(events: Iterable[AlarmEvent], pages: Mapping[str, int] | None = None) -> "Table":
+    """A row for the latest event of each alarm, by start. `pages` says how often each has paged."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
@@ -56,11 +55,12 @@ def alarm_table(events: Iterable[AlarmEvent]) -> "Table":
     for event in sorted({event.id: event for event in events}.values(), key=lambda event: event.start):
         hidden = len(event.channels) - _CHANNELS_SHOWN
         channels = ", ".join(event.channels[:_CHANNELS_SHOWN]) + (f" +{hidden}" if hidden > 0 else "")
+        again = f"\n{count} pages" if (count := (pages or {}).get(event.id, 0)) > 1 else ""
         table.add_row(
             _show_time(event.start),
             show_duration((event.end - event.start).total_seconds()) if event.end else "ongoing",
             Text(printable(event.spacecraft)),
-            Text(event.severity.value, _STYLES[event.severity]),
+            Text(event.severity.value + again, _STYLES[event.severity]),
             Text(printable(channels)),
             Text(printable(f"{event.summary} [{', '.join(event.detectors)}]")),
         )

@@ -6,10 +6,11 @@ import sqlite3
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TypeVar
 
+from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.current import CurrentConfig
 from groundwatch.ingest.batch import Rejected
 from groundwatch.log.backend import Health, Receipt, Unavailable
@@ -22,7 +23,7 @@ from groundwatch.log.intake import Intake, ReceivedMessages
 from groundwatch.log.meters import LAG
 from groundwatch.log.serial_executor import SerialExecutor, pause
 from groundwatch.log.shard import MODEL_POLL_SECONDS, Applied, Shard
-from groundwatch.log.view import FleetView
+from groundwatch.log.view import AlarmFilter, FleetView
 from groundwatch.log.watched_models import WatchedModels
 from groundwatch.monitor.records import Action, Record, Resume, Telemetry, Tick
 
@@ -44,7 +45,7 @@ class EmbeddedDriver:
         self._log = SqliteLog(data_dir)
         self._models = WatchedModels(config, data_dir)
         self._intake = Intake(config, self._models)
-        self._shard = Shard(current, self._models, self._log.load_checkpoint())
+        self._shard = Shard(current, self._models, self._log.load_checkpoint(), published=self._published)
         self._intake.name_limits.extend(self._shard.name_limits.channels)
         self._checkpointed = self._shard.position
         self._replay_until = self._log.end()
@@ -69,6 +70,11 @@ class EmbeddedDriver:
         if changed := self._shard.limits_due():
             with suppress(sqlite3.Error):
                 self._append_entries([Entry(record) for record in changed])
+
+    def _published(self) -> list[AlarmEvent]:
+        with closing(self._log.reader()) as database:
+            texts = FleetView(database, self._models.damage).page(AlarmFilter(), "start")
+        return [AlarmEvent.model_validate_json(text) for text in texts]
 
     async def submit_messages(
         self, messages: Sequence[bytes], arrivals: Sequence[float], sender: str | None = None
@@ -105,6 +111,8 @@ class EmbeddedDriver:
             try:
                 self._appended.clear()
                 busy = await self._apply_next()
+                if not self._replaying and self._shard.has_snapshot_due:
+                    self.view.show(await self._monitor_executor.run(self._shard.snapshots))
                 if self._checkpoint_schedule.is_due():
                     await self._monitor_executor.run(self._save)
                 if time.monotonic() >= next_poll:

@@ -12,6 +12,7 @@ from aiokafka.errors import TopicAuthorizationFailedError
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.log.kafka.cluster import ALARMS, FETCH_WAIT_MS, PASSES, STATUS, Cluster
 from groundwatch.log.kafka.messages import StatusReader
+from groundwatch.log.kafka.snapshots import SNAPSHOT_KEY, SnapshotReader
 from groundwatch.log.kafka.topics import LAYOUT_KEY
 from groundwatch.log.passes import PASS_TABLES, index_report
 from groundwatch.log.serial_executor import ProgressTimer
@@ -21,8 +22,8 @@ from groundwatch.monitor.pass_report import PassReport
 logger = logging.getLogger(__name__)
 
 
-async def open_alarms(cluster: Cluster) -> list[AlarmEvent]:
-    """The latest event of each, as far as the topic may be read."""
+async def latest_events(cluster: Cluster) -> list[AlarmEvent]:
+    """Of each alarm, as far as the topic may be read."""
     latest: dict[str, AlarmEvent] = {}
     try:
         async with cluster.read_to_end(ALARMS, 0) as messages:
@@ -32,7 +33,7 @@ async def open_alarms(cluster: Cluster) -> list[AlarmEvent]:
                     latest[event.id] = max(event, latest.get(event.id, event), key=lambda own: own.seq)
     except TopicAuthorizationFailedError:
         logger.error("the open alarms cannot be taken over, since this process may not read %s", cluster.name(ALARMS))
-    return [event for event in latest.values() if not event.state.is_final]
+    return list(latest.values())
 
 
 class Follower:
@@ -47,6 +48,7 @@ class Follower:
         self.progress = ProgressTimer("reader of the alarms")
         self.has_passes = True
         self._statuses = StatusReader()
+        self._snapshots = SnapshotReader()
 
     async def run(self, stop: asyncio.Event) -> None:
         self.progress.beat()
@@ -89,7 +91,10 @@ class Follower:
             if message.key == LAYOUT_KEY:
                 continue
             try:
-                if status := self._statuses.take(message.key or b"", message.value or b""):
+                if (message.key or b"").startswith(SNAPSHOT_KEY):
+                    if snapshot := self._snapshots.take(message.value or b""):
+                        self.view.show([snapshot])
+                elif status := self._statuses.take(message.key or b"", message.value or b""):
                     self.view.update([status])
             except ValueError:
                 logger.warning("skipped offset %d of %s: not a status", message.offset, message.topic)

@@ -15,8 +15,8 @@ from groundwatch.monitor.outcome import Status
 from groundwatch.monitor.pass_report import PassReport
 
 STATUS_SCHEMA = 2
-_VERDICTS = b"\xfe"
-"""Begins the keys of a spacecraft's verdicts in the status topic. It is not UTF-8, so no spacecraft's name does."""
+PART_KEY = b"\xfe"
+"""Begins the keys of verdicts and snapshots in the status topic. It is not UTF-8, so no spacecraft's name does."""
 _DIGEST_BYTES = 16
 _LONGEST_REASON = 1000
 
@@ -56,7 +56,7 @@ class _Stamp(msgspec.Struct):
 
 
 def _part_key(spacecraft: str, index: int) -> bytes:
-    return _VERDICTS + f"{index}/{spacecraft}".encode()
+    return PART_KEY + f"{index}/{spacecraft}".encode()
 
 
 class StatusWriter:
@@ -89,7 +89,7 @@ class StatusReader:
 
     def take(self, key: bytes, value: bytes) -> Status | None:
         """None for a part of one, or for an older one from a worker that woke from a freeze. Raises `ValueError`."""
-        if key.startswith(_VERDICTS):
+        if key.startswith(PART_KEY):
             self._parts[key] = value
             return None
         status, stamp = (msgspec.json.decode(value, type=kind) for kind in (Status, _Stamp))

@@ -11,6 +11,7 @@ from groundwatch.log.counts import FrameCounts
 from groundwatch.log.kafka.checkpoints import CheckpointTopic
 from groundwatch.log.kafka.messages import Place, StatusWriter, alarm_message, report_message
 from groundwatch.log.kafka.publisher import Publisher
+from groundwatch.log.kafka.snapshots import snapshot_messages
 from groundwatch.log.serial_executor import SerialExecutor
 from groundwatch.log.shard import Checkpoint, Shard
 from groundwatch.monitor.outcome import Status
@@ -85,6 +86,8 @@ class OwnedPartition:
         self.shard.position, self._checkpointed, self.has_skipped = position, None, True
         self._replay_until = min(self._replay_until, position)
         self._writer, self._unpublished = StatusWriter(), {own.spacecraft: own for own in self.shard.statuses()}
+        for spacecraft in self._unpublished:
+            self.shard.snapshot_schedule.changed(spacecraft)
         await (await self._publisher.send(map(alarm_message, await self._executor.run(self.shard.alarms)))).durable()
 
     async def publish_statuses(self) -> None:
@@ -93,6 +96,13 @@ class OwnedPartition:
             self._next_statuses = time.monotonic() + _STATUS_SECONDS
             place = Place(self.timestamp or 0, self.shard.position)
             messages = [message for status in statuses.values() for message in self._writer.messages(status, place)]
+            await (await self._publisher.send(messages)).durable()
+
+    async def publish_snapshots(self) -> None:
+        if not self.replaying and self.shard.has_snapshot_due:
+            place = Place(self.timestamp or 0, self.shard.position)
+            snapshots = await self._executor.run(self.shard.snapshots)
+            messages = [message for snapshot in snapshots for message in snapshot_messages(snapshot, place)]
             await (await self._publisher.send(messages)).durable()
 
     async def checkpoint(self) -> Checkpoint | None:

@@ -6,10 +6,12 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import starmap
 
 from aiokafka.errors import InvalidProducerEpoch, ProducerFenced
 
+from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.current import CurrentConfig
 from groundwatch.log.checkpoint_schedule import CheckpointSchedule
 from groundwatch.log.counts import FrameCounts
@@ -17,7 +19,7 @@ from groundwatch.log.holding import CallBudget
 from groundwatch.log.kafka.agent import LogAgent
 from groundwatch.log.kafka.checkpoints import CheckpointTopic
 from groundwatch.log.kafka.cluster import Cluster, partition_of
-from groundwatch.log.kafka.follower import open_alarms
+from groundwatch.log.kafka.follower import latest_events
 from groundwatch.log.kafka.offsets import LogOffsets
 from groundwatch.log.kafka.partition import Delivery, OwnedPartition
 from groundwatch.log.kafka.probe import Probe
@@ -179,6 +181,7 @@ class Worker:
         async def take(number: int, owned: OwnedPartition) -> None:
             await owned.apply(inbox[number])
             await owned.publish_statuses()
+            await owned.publish_snapshots()
 
         # The monitors run one partition at a time, while the others wait for the broker.
         for result in await asyncio.gather(*starmap(take, self._owned.items()), return_exceptions=True):
@@ -276,15 +279,23 @@ class Worker:
             self._rebalancing = bool(self._failure)
         logger.info("monitoring %d of the log's %d partitions", len(self._owned), self._layout.partitions)
 
+    def _published(self, loop: asyncio.AbstractEventLoop) -> list[AlarmEvent]:
+        """From the monitors' thread."""
+        return asyncio.run_coroutine_threadsafe(latest_events(self._cluster), loop).result()
+
     async def _take_over(self, partition: int) -> OwnedPartition:
         checkpoints = CheckpointTopic(self._cluster, partition)
         try:
             checkpoint = await checkpoints.take_over()
             position, end = await self._offsets.span(partition, checkpoint.position, checkpoint.timestamp)
             resumed = replace(checkpoint, position=position)
-            shard = await self.executor.run(Shard, self._current, self._store, resumed, self._budget)
+            published = partial(self._published, asyncio.get_running_loop())
+            shard = await self.executor.run(Shard, self._current, self._store, resumed, self._budget, published)
             if shard.lost:
-                await self.executor.run(shard.adopt_alarms, await open_alarms(self._cluster))
+                await self.executor.run(
+                    shard.adopt_alarms,
+                    [event for event in await latest_events(self._cluster) if not event.state.is_final],
+                )
             owned = OwnedPartition(shard, checkpoints, end, self.executor, self._publisher)
             owned.timestamp = checkpoint.timestamp
             if position < checkpoint.position:

@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 
 from groundwatch.alarms.alarm import Alarm
-from groundwatch.alarms.finding import TrackedFinding, key_of
 from groundwatch.alarms.incidents import Incident, Told
 from groundwatch.alarms.timelines import CLUSTER
+from groundwatch.conditions.finding import TrackedFinding, key_of
 from groundwatch.monitor.pass_report import Cluster
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Finding, Nature, Phase
@@ -114,9 +114,9 @@ def _as_alarm(key: str, group: list[_Followed], channels: Mapping[str, Channel])
         key,
         min(finding.start for finding in findings),
         max(finding.last for finding in findings),
-        0.0,
         findings={
-            key_of(CLUSTER, f.key): TrackedFinding.of(CLUSTER, f, 0.0, channels[f.channels[0]]) for f in findings
+            key_of(CLUSTER, f.key): TrackedFinding.of(CLUSTER, f, 0.0, f.last, channels[f.channels[0]])
+            for f in findings
         },
         spans={name: (finding.start, None) for finding in findings for name in finding.channels},
     )

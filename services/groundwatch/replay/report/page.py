@@ -37,6 +37,10 @@ class _Record:
     model: ModelVersion | None = None
     """The latest."""
     alarms: dict[str, AlarmEvent] = field(default_factory=dict)
+    models: dict[str, ModelVersion | None] = field(default_factory=dict)
+    """By alarm, the one whose figures its sentence has: that of its latest event while it lasted."""
+    pages: Counter[str] = field(default_factory=Counter)
+    """By alarm."""
     frames: Counter[str] = field(default_factory=Counter)
     values: Counter[str] = field(default_factory=Counter)
     passes: int = 0
@@ -47,6 +51,8 @@ class _Record:
         for block in outcome.kept:
             self.frame_file.append(block)
         self.alarms.update((event.id, event) for event in outcome.events)
+        self.models.update((event.id, self.model) for event in outcome.events if event.end is None)
+        self.pages.update(event.id for event in outcome.events if event.rings)
         self.frames += outcome.frames
         self.values += outcome.values
         self.passes += outcome.passes
@@ -82,7 +88,8 @@ def _page(records: dict[str, _Record], config: Config, files: Sequence[Path]) ->
     alarms = [alarm for record in records.values() for alarm in record.alarms.values()]
     for alarm in sorted(alarms, key=lambda alarm: (-alarm.severity.rank, alarm.start))[:_MOST_PLOTTED]:
         record = records[alarm.spacecraft]
-        yield _data(f"plots-{alarm.id}", plot_alarm(alarm, record.frame_file, record.model, config))
+        model = record.models.get(alarm.id) or record.model
+        yield _data(f"plots-{alarm.id}", plot_alarm(alarm, record.frame_file, model, config))
     yield f'<script>{plotly}</script>\n<script type="module">{script}</script>\n</body>\n</html>\n'
 
 
@@ -95,7 +102,7 @@ def _overview(name: str, record: _Record, config: Config) -> dict[str, Any]:
         "model_version": record.model and record.model.version,
         "contact": contact.spans,
         "alarms": sorted(record.alarms.values(), key=lambda alarm: alarm.start),
-        **{key: getattr(record, key) for key in ("frames", "values", "passes", "failures")},
+        **{key: getattr(record, key) for key in ("pages", "frames", "values", "passes", "failures")},
     }
 
 

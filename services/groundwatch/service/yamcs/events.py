@@ -59,17 +59,19 @@ class YamcsEvents:
 def _send(server: Yamcs, event: AlarmEvent) -> None:
     """Yamcs's archive knows an event by its time, source and number, so it keeps one that is sent twice once."""
     is_ringing = event.state is State.RINGING and event.end is None
+    pages = event.rings or event.event is EventKind.RAISED
     extra = {
         "alarm": event.id,
         "seq": str(event.seq),
         "channels": ", ".join(event.channels),
         "state": event.state.value,
+        "rings": "true" if pages else "false",
     }
     server.send_event(
-        event.summary,
+        f"Paging again: {event.summary}" if event.rings and event.seq > 1 else event.summary,
         event_type=event.event.value,
         time=event.time,
-        severity=event.severity.value if is_ringing or event.event is EventKind.RAISED else "info",
+        severity=event.severity.value if is_ringing or pages else "info",
         source=SOURCE,
         sequence_number=stable_hash(f"{event.id} {event.seq}") % 2**31,
         extra=extra,

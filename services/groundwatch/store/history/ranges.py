@@ -18,6 +18,10 @@ class AlarmRange(msgspec.Struct, frozen=True):
     fault: str | None = None
     by_channel: dict[str, tuple[float, float | None]] = {}
     """The start and the end for those channels that took part for only some of the time."""
+    nominal_from: float | None = None
+    """Where the service has accepted a level: since when that has held. The way there is still left out."""
+    is_undone: bool = False
+    """True if it had been dismissed, so that a model may have learned it."""
 
     @property
     def is_standing(self) -> bool:

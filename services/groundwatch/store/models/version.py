@@ -6,6 +6,7 @@ from hashlib import sha256
 from typing import Literal
 
 from groundwatch.formats.timescales import to_datetime
+from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
@@ -100,7 +101,7 @@ class ModelVersion:
         return {
             name: part
             for name, part in self.models.items()
-            if "calibration" in part.data or not DETECTORS[detector_of(name)].learns
+            if "calibration" in part.data or not DETECTORS[detector_of(name)].gives_scores
         }
 
     @property
@@ -125,6 +126,11 @@ class ModelVersion:
     def has_whole_orbits(self) -> bool:
         """False if its history has only passes."""
         return self.profile.data.get("has_whole_orbits", False)
+
+    def has_learned(self, span: AlarmRange) -> bool:
+        """Whether it took this alarm's range as nominal. A model of an earlier release does not say, so it may have."""
+        dismissed = self.profile.data.get("dismissed")
+        return span.start < self.end if dismissed is None else span.alarm in dismissed
 
     @property
     def is_mature(self) -> bool:

@@ -35,16 +35,19 @@ class Headline(NamedTuple):
     subsystem: str
     channels: str
     summary: str
+    page: str
+    """The `seq` of the last event that paged again. A new label makes a new alert, which Alertmanager sends."""
     start: float
     stored: str | None
     """For an alarm that was found in stored data, whether it is `over` or `ongoing`."""
 
     @classmethod
-    def of(cls, event: AlarmEvent) -> "Headline":
+    def of(cls, event: AlarmEvent, last_page: int) -> "Headline":
         subsystem = next(iter(event.subsystems), NO_SUBSYSTEM)
         texts = _shorten(", ".join(event.channels[:_CHANNELS_SHOWN])), _shorten(event.summary)
         start, stored = event.start.timestamp(), ("over" if event.end else "ongoing") if event.stored else None
-        return cls(event.spacecraft, event.id, event.state, event.severity, subsystem, *texts, start, stored)
+        page = str(last_page) if last_page > 1 else ""
+        return cls(event.spacecraft, event.id, event.state, event.severity, subsystem, *texts, page, start, stored)
 
 
 class OpenAlarms:
@@ -59,14 +62,17 @@ class OpenAlarms:
         """The last to change comes last."""
         if self._cursor is None:
             self._cursor = self._view.cursor()
-            self._alarms = {event.id: Headline.of(event) for event in self._view.alarms()}
+            self._alarms = {event.id: self._headline(event) for event in self._view.alarms()}
         while self._cursor < self._view.cursor():
             for cursor, event in await self._view.events_after(self._cursor):
                 self._cursor = cursor
                 self._alarms.pop(event.id, None)
                 if not event.state.is_final:
-                    self._alarms[event.id] = Headline.of(event)
+                    self._alarms[event.id] = self._headline(event)
         return list(self._alarms.values())
+
+    def _headline(self, event: AlarmEvent) -> Headline:
+        return Headline.of(event, self._view.pages(event.id, event.seq)[-1])
 
 
 def alarm_metrics(alarms: Sequence[Headline], detailed: Collection[str], subsystems: set[str]) -> Iterator[Metric]:

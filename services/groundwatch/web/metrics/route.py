@@ -20,6 +20,7 @@ from groundwatch.log.rule_check import RuleCheck
 from groundwatch.monitor.outcome import Status
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.metrics.alarms import OpenAlarms, alarm_metrics
+from groundwatch.web.metrics.conditions import condition_metrics
 from groundwatch.web.metrics.counts import count_metrics
 from groundwatch.web.metrics.damage import damage_metrics
 from groundwatch.web.metrics.models import ModelFigures, model_metrics
@@ -60,6 +61,7 @@ def metrics_routes(backend: Backend, current: CurrentConfig, store: ModelStore, 
             statuses = {name: status for name, status in backend.view.statuses.items() if name}
             detailed = _latest_heard(statuses)
             parts.append(status_metrics(statuses, detailed))
+            parts.append(condition_metrics([own for name, own in backend.view.snapshots.items() if name in detailed]))
             if (unmatched := rule_check.of_fleet(statuses.values())) is not None:
                 parts.append(rule_metrics(unmatched))
             parts.append(model_metrics(detailed, await models.latest(detailed)))

@@ -96,15 +96,19 @@ class Excerpt:
 
     def read(self, frames: FrameSource, start: float, end: float) -> "Excerpt":
         for block in frames.read_days(start, end, self.channels):
-            raw = take_columns(block.values, block.channels, self.channels)
-            columns = []
-            for column, (name, reading) in enumerate(self.readings.items()):
-                reading.unit = block.units.get(name, reading.unit)
-                columns.append(reading.convert(block.times, raw[:, column], block.texts))
-            labels = np.array([block.arrival_column(name) for name in self._labels], object).reshape(-1, len(block))
-            self.kept.add(block.times, np.column_stack(columns), labels.T)
-            self.passes.add(block.times)
+            self.add(block)
         return self
+
+    def add(self, block: Block) -> dict[str, Floats]:
+        """Gives each channel's values in these frames."""
+        raw, columns = take_columns(block.values, block.channels, self.channels), {}
+        for column, (name, reading) in enumerate(self.readings.items()):
+            reading.unit = block.units.get(name, reading.unit)
+            columns[name] = reading.convert(block.times, raw[:, column], block.texts)
+        labels = np.array([block.arrival_column(name) for name in self._labels], object).reshape(-1, len(block))
+        self.kept.add(block.times, np.column_stack(list(columns.values())), labels.T)
+        self.passes.add(block.times)
+        return columns
 
     def together(self, channels: Sequence[str]) -> Floats:
         """Channels of different packets share no frame, so each holds its last value through the pass.

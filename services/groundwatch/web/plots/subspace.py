@@ -59,17 +59,3 @@ def scatters(excerpt: Excerpt, channels: Sequence[str], cells: Cells | None) -> 
                 )
             )
     return found
-
-
-def usual_band(excerpt: Excerpt, channels: Sequence[str], cells: Cells) -> tuple[Floats, Floats, Floats]:
-    """Times, and the range that the first channel has had while the others were in or beside their cells of then."""
-    values = excerpt.together(channels)
-    rows = excerpt.kept.rows_of(excerpt.channels.index(channels[0]))
-    is_near = np.ones((len(rows), len(cells.centres)), bool)
-    for other in range(1, len(channels)):
-        is_near &= np.abs(values[rows, other, None] - cells.centres[:, other]) <= cells.size[other]
-    levels, half = np.broadcast_to(cells.centres[:, 0], is_near.shape), cells.size[0] / 2
-    low = levels.min(axis=1, where=is_near, initial=np.inf) - half
-    high = levels.max(axis=1, where=is_near, initial=-np.inf) + half
-    known = is_near.any(axis=1)
-    return excerpt.kept.times[rows], np.where(known, low, np.nan), np.where(known, high, np.nan)

@@ -9,12 +9,13 @@ const AT_ONCE = 4;
 const SHELVINGS = [["", "The configured time"], [3600, "1 hour"], [28800, "8 hours"], [86400, "1 day"], [604800, "1 week"]];
 
 const VERBS = {
-  ack: { label: "Acknowledge", done: "Acknowledged", key: "a", effect: "Stops the paging. It rings again only if it gets worse, and clears when it ends." },
+  ack: { label: "Acknowledge", done: "Acknowledged", key: "a", effect: "Stops the paging. It pages again if the fault repeats or changes further, and clears when it ends." },
   shelve: { label: "Shelve", done: "Shelved", key: "s", effect: "Keeps it quiet for a while, unless it gets worse." },
   unshelve: { label: "Unshelve", done: "Unshelved", key: "u", effect: "Lets it page again." },
   confirm: { label: "Confirm fault", done: "Confirmed", key: "c", effect: "Acknowledges it as a real fault, and gives the classifier an example." },
-  dismiss: { label: "Dismiss", done: "Dismissed", key: "d", effect: "Calls it nominal: the same pattern will not ring again. You can undo this under Verdicts. An alarm cannot be dismissed while its limit is broken." },
-  undo: { label: "Undo", done: "Undid the verdict on", effect: "Takes the verdict back. A pattern that it silenced can ring again." },
+  resolve: { label: "Resolve", done: "Resolved", key: "r", effect: "Real, and over: do not learn it. This closes the alarm as a fault. If a channel is in fact still off, it rings anew. An alarm cannot be resolved while its limit is broken." },
+  dismiss: { label: "Dismiss", done: "Dismissed", key: "d", effect: "Calls it nominal, for these channels at these values only: another channel, or a value beyond these, still rings. You can undo this under Verdicts. An alarm cannot be dismissed while its limit is broken." },
+  undo: { label: "Undo", done: "Undid the verdict on", effect: "Takes the verdict back. What a dismissal taught is taken out of the model too, so those values ring again. A closed alarm stays closed." },
 };
 
 // Each button acts on those of the alarms whose state allows it. With `always`, one that none allows is shown too.

@@ -11,7 +11,7 @@ const STATE_WORDS = {
   shelved: ["Shelved", "It lasts, and is quiet for a while"],
   shelved_recovered: ["Shelved, ended", "It has ended, and is quiet for a while"],
   dismissed: ["Dismissed", "An operator called it nominal"],
-  cleared: ["Cleared", "It has ended, and was acknowledged"],
+  cleared: ["Cleared", "It has ended, and an operator has seen it"],
 };
 
 export function toSeconds(time) {
@@ -41,9 +41,26 @@ export function storedTag(alarm) {
   return alarm.stored && h("span.tag", { title: "It was found in stored data" }, "Out of contact");
 }
 
+// `pages` counts the events that paged.
+export function pagesTag({ pages, last_page: last }) {
+  return pages > 1 && h("span.tag.again", { title: last && `Last at ${utc(last)} UTC` }, `Paged ${pages} times`);
+}
+
+// As in sentences, an exact half goes to the even digit. Readings in binary fractions often end in one.
+function rounded(value, digits) {
+  const toEven = { maximumSignificantDigits: digits, roundingMode: "halfEven", useGrouping: false };
+  return String(Number(Number.isInteger(value * 2 ** 20) ? value.toLocaleString("en", toEven) : value.toPrecision(digits)));
+}
+
 export function figure(value) {
   if (typeof value !== "number") return String(value);
-  return Math.abs(value) >= 1e4 && Math.abs(value) < 1e15 ? Math.round(value).toLocaleString("en") : String(+value.toPrecision(4));
+  return Math.abs(value) >= 1e4 && Math.abs(value) < 1e15 ? Math.round(value).toLocaleString("en") : rounded(value, 4);
+}
+
+// With the digits that it takes to tell values between `low` and `high` apart.
+export function figureWithin(value, low, high) {
+  const digits = high > low ? Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low))) + 2 : 0;
+  return typeof value === "number" && digits > 4 ? rounded(value, Math.min(digits, 15)) : figure(value);
 }
 
 export function counted(count, noun) {

@@ -2,7 +2,7 @@
 
 import { fill, h, notice, section, table } from "./dom.js";
 import { channelFigures, contributionSection, findingSection, scatterSection } from "./charts/evidence.js";
-import { counted, lasted, moment, severityBadge, someOf } from "./format.js";
+import { counted, lasted, moment, pagesTag, severityBadge, someOf } from "./format.js";
 import { timelineChart } from "./charts/timeline.js";
 
 const OUTCOME_WORDS = {
@@ -23,7 +23,7 @@ function spacecraftOverview(spacecraft) {
   const { name, contact, alarms } = spacecraft;
   const row = (alarm) => h("tr", null,
     h("td", null, severityBadge(alarm.severity)),
-    h("td", null, moment(alarm.start), h("p.small.muted", null, lasted(alarm))),
+    h("td", null, moment(alarm.start), h("p.small.muted", null, lasted(alarm)), pagesTag(alarm)),
     h("td", null, h("a.strong", { href: `#${alarm.id}` }, someOf(alarm.channels)), h("p.muted", null, alarm.summary)));
   return [
     h("div.row", null, h("h1", null, name), h("span.muted", null, counted(alarms.length, "alarm"),
@@ -52,13 +52,14 @@ function alarmArticle(alarm) {
     h("div.stack.tight", null,
       h("h1", null, `${alarm.spacecraft} · ${someOf(alarm.channels)}`),
       h("p.lede", null, alarm.summary),
-      h("p.row.muted", null, severityBadge(alarm.severity), h("span", null, "Started ", moment(alarm.start), ` UTC, ${lasted(alarm)}`), h("a", { href: "#top" }, "Back to the top"))),
+      h("p.row.muted", null, severityBadge(alarm.severity), h("span", null, "Started ", moment(alarm.start), ` UTC, ${lasted(alarm)}`), pagesTag(alarm), h("a", { href: "#top" }, "Back to the top"))),
     h("div.columns", null,
       plots ? channelFigures(plots) : notice("Only the most severe alarms of so many are plotted."),
       h("div.stack", null, plots && [contributionSection(plots), scatterSection(plots)], findingSection(alarm))));
 }
 
 const overview = stored("overview");
+for (const { alarms, pages } of overview.spacecraft) alarms.forEach((alarm) => (alarm.pages = pages[alarm.id]));
 fill(document.querySelector("main"),
   h("p.muted", null, h("span.strong", null, `groundwatch ${overview.version}`), ` · replay of ${someOf(overview.files, 5)} · ${overview.detectors.join(", ")}`),
   overview.spacecraft.length ? overview.spacecraft.map(spacecraftOverview) : notice("The files held no frames."),

@@ -62,6 +62,7 @@ SHAPES = {
     "harmonic": lambda angles: 0.75 * np.sin(angles) + 0.25 * np.sin(3 * angles),
     "triangle": lambda angles: 2 / np.pi * np.arcsin(np.sin(angles)),
     "square": lambda angles: 0.9 * np.sign(np.sin(angles)),
+    "smaller": lambda angles: 0.6 * np.sin(angles),
     "flat": np.zeros_like,
     "noisy": lambda angles: 0.9 * np.sin(angles) + np.random.default_rng(2).normal(0, 0.15, len(angles)),
 }
@@ -69,10 +70,13 @@ SHAPES = {
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.slow
-def test_a_lasting_change_of_shape_is_found_and_recovers(shape):
-    opened, *_, closed = detect(trained(), live(7000, SHAPES[shape], slice(3000, 6000)))
-    assert 3000 < opened.row < 3500
-    assert closed.phase is Phase.CLOSED and closed.row < 6800
+def test_a_lasting_change_of_shape_is_one_finding_that_recovers(shape):
+    findings = detect(trained(), live(7000, SHAPES[shape], slice(3000, 6000)))
+    # The forecast reads the latest points, so it follows a smaller wave, and objects only to its start and its end.
+    assert phases(findings) == [Phase.OPENED, Phase.CLOSED] * (2 if shape in ("smaller", "flat") else 1)
+    assert 3000 < findings[0].row < 3200
+    # The weakest are held by the mean of 16 horizons.
+    assert 6000 < findings[-1].row < (6600 if shape in ("clipped", "triangle") else 6400)
 
 
 def test_a_finding_shows_the_forecast():
@@ -87,10 +91,10 @@ def test_a_finding_shows_the_forecast():
 
 def test_substitution_keeps_an_anomaly_from_echoing():
     model, context = trained()
-    block = change(live(1200), "heat", slice(504, 552), lambda values: -values)
+    block = change(live(1200), "heat", slice(500, 540), lambda values: -values)
     substituted, plainly = (detect((model | {"substituted_samples": n}, context), block)[-1] for n in (96, 0))
-    assert (substituted.start, substituted.last) == pytest.approx(block.times[[504, 551]], abs=26 * 60)
-    assert plainly.last > substituted.last + 24 * 60
+    assert (substituted.start, substituted.last) == pytest.approx(block.times[[500, 539]], abs=5 * 60)
+    assert plainly.last > block.times[570]
 
 
 def test_bounded_substitution_follows_a_slip_of_phase():
@@ -122,21 +126,20 @@ def test_passes_of_thirty_frames_are_watched():
 
     training, block = train(passes(100, 0), effort=0.3), passes(30, 100)
     assert detect(training, block) == []
-    finding = detect(training, change(block, "heat", np.arange(900) % 30 >= 20, lambda values: values - 10))[0]
+    finding = detect(training, change(block, "heat", np.arange(900) % 30 >= 20, lambda values: values - 3))[0]
     assert finding.row < 150
 
 
 def commanded(frames, seed, *, obeyed=True, sent=True):
-    """A fault begins at frame 1,000, since a first model takes the start of its stream as normal."""
-    random, is_early = np.random.default_rng(seed), np.arange(frames) < 1000
+    random = np.random.default_rng(seed)
     commands, lags = np.zeros(frames), np.arange(100)
     moments = np.cumsum(random.integers(100, 250, frames // 100))
     commands[moments[moments < frames - 100]] = 1
     response = np.convolve(commands, (1 - np.exp(-lags / 2)) * np.exp(-lags / 20))[:frames]
     return block_of(
         START + 10.0 * np.arange(frames),
-        current=(obeyed | is_early) * response + random.normal(0, 0.01, frames),
-        cmd_fire=(sent | is_early) * commands,
+        current=obeyed * response + random.normal(0, 0.01, frames),
+        cmd_fire=sent * commands,
         cmd_other=1.0 * (random.random(frames) < 0.01),
     )
 
@@ -147,7 +150,7 @@ def test_a_change_is_expected_after_its_command_and_only_then():
     assert detect(training, commanded(3000, 1)) == []
     for block in (commanded(3000, 1, obeyed=False), commanded(3000, 1, sent=False)):
         first = detect(training, block)[0]
-        assert 1000 <= first.row < 1300
+        assert first.row < 400
         assert first.summary.endswith("allowing for cmd_fire")
 
 

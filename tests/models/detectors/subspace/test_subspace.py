@@ -116,7 +116,9 @@ def test_an_input_explains_but_is_never_blamed():
 
 
 def test_a_frozen_model_reports_where_a_new_cluster_lies():
-    [finding] = opened(*prepare({"a": changed(ORBIT, 100, 400, 1.6) + noise(0)}))
+    model, context, live = prepare({"a": changed(ORBIT, 100, 400, 1.6) + noise(0)})
+    *_, finding, closed = SUBSPACE.start(model, context).process(live)
+    assert closed.phase is Phase.CLOSED and len(opened(model, context, live)) == 1
     assert finding.evidence["cluster"]["a"] == pytest.approx([1.6, 1.6], abs=0.08)
 
 

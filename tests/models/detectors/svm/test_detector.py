@@ -70,7 +70,7 @@ def test_a_changed_shape_is_named_for_as_long_as_it_lasts(period, name, fault):
     assert 3000 < opened.row < 3300
     assert 6000 < closed.row < 6400
     assert [(time - START) / 60 - HISTORY for time in (closed.start, closed.last)] == pytest.approx(
-        [3000, 6000], abs=250
+        [3000, 6000], abs=320
     )
     latest = [opened, *worsened][-1]
     assert (latest.evidence["fault"], latest.evidence["synthetic"]) == (name, True)

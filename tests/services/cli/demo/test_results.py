@@ -5,6 +5,7 @@ from rich.console import Console
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.cli.demo.results import match_faults, show_results
+from groundwatch.cli.output.terminal import event_line
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.simulator.faults import Fault, FaultKind
 
@@ -80,8 +81,10 @@ def test_further_alarms_for_one_fault_are_counted():
     assert "sooner [lda] +1 more alarm" in text
 
 
-def test_a_delay_is_only_a_bound_if_an_earlier_event_was_not_seen():
-    assert "<= 10 min" in shown([event(1600, seq=2)])
+def test_an_alarm_that_pages_again_for_the_fault_gets_the_credit_and_its_line_says_so():
+    events = [event(500), event(1200, seq=2), event(1500, seq=3).model_copy(update={"rings": True})]
+    assert match_faults([FAULT], events).found == {FAULT: events[2:]}
+    assert ["PAGES AGAIN" in event_line(own) for own in events] == [False, False, True]
 
 
 def test_a_summary_stays_text():

@@ -19,11 +19,13 @@ from groundwatch.config.root import Config
 from groundwatch.config.unmatched_rules import UnmatchedRule
 from groundwatch.log.backend import Health
 from groundwatch.log.counts import FrameCounts
+from groundwatch.log.snapshot import Snapshot
 from groundwatch.log.view import ALARM_TABLES, FleetView, index_event
 from groundwatch.monitor.outcome import Status
 from groundwatch.store.models.versions import ModelStore, Progress
 from groundwatch.training.fit import train_model
 from groundwatch.web.metrics import models
+from groundwatch.web.metrics.alarms import OpenAlarms
 from groundwatch.web.metrics.route import metrics_routes
 from groundwatch.web.metrics.rules import rule_metrics
 from groundwatch.web.notices import KnownDamage
@@ -142,6 +144,16 @@ async def test_each_alarm_counts_once_and_leaves_when_it_is_final(fleet):
     assert set(listed.values()) == {60}
 
 
+async def test_only_an_event_that_rings_changes_an_alarms_page_and_a_restart_does_not(fleet):
+    pages = []
+    for rings in (True, False, True, False, True):
+        fleet.tell("a", rings=rings)
+        pages += (await fleet.scrape())(LISTED, "page")
+    assert pages == ["", "", "3", "3", "5"]
+    fleet.tell("a", "recovered")
+    assert [alarm.page for alarm in await OpenAlarms(fleet.view).latest()] == ["5"]
+
+
 async def test_a_flood_hides_neither_the_worst_alarm_nor_the_newest(fleet):
     await fleet.scrape()
     fleet.tell("worst", severity="severe", summary="x" * 5000)
@@ -235,9 +247,10 @@ async def test_the_reference_lists_every_metric(fleet):
 async def test_a_spacecraft_has_as_many_series_as_the_reference_says(fleet, store):
     fleet.view.update([Status("A", 0, 1, trained(store).version, dict.fromkeys(CONFIG.detectors), None)])
     fleet.totals["A"] = FrameCounts()
+    fleet.view.show([Snapshot.of("A", [], {}, [])])
     scrape = await fleet.scrape_until(lambda scrape: scrape("model_trained_timestamp_seconds"))
     detectors, subsystems = 2, 1
-    assert sum("spacecraft" in sample.labels for sample in scrape.samples) == 3 * detectors + 5 * subsystems + 33
+    assert sum("spacecraft" in sample.labels for sample in scrape.samples) == 3 * detectors + 5 * subsystems + 36
 
 
 def test_unmatched_rules_are_all_counted_but_few_are_named():

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from groundwatch.alarms.event import AlarmEvent
+from groundwatch.conditions.report import ChannelCondition
 from groundwatch.config.root import Config
 from groundwatch.store.history.archive import Archive
 from groundwatch.training.fit import train_model
-from groundwatch.web.plots.alarm import contributions, plot_alarm
+from groundwatch.web.plots.alarm import Mark, contributions, plot_alarm
 from groundwatch_models.telemetry.block import Block, text_code
 
 T0 = 1_000_000_000.0
+MODES = {text_code(text): text for text in ("on", "off")}
 CONFIG = Config.model_validate({"detectors": ["subspace"], "channels": {"a": {"warning": [-math.inf, 50]}}})
 
 
@@ -18,10 +20,10 @@ def finding(channels=("a",), detector="subspace", summary="", strength=1.0, **ev
     return {"detector": detector, "channels": list(channels), "strength": strength, "summary": summary, **evidence}
 
 
-def plotted(folder, times, columns, start, end, *findings, model=None, texts=None):
+def plotted(folder, times, columns, start, end, *findings, model=None, texts=None, present=(), summary=""):
     archive = Archive(folder, "S")
     archive.append(Block(T0 + times, np.column_stack(list(columns.values())), tuple(columns), texts or {}))
-    fields = {"id": "x", "seq": 1, "event": "raised", "spacecraft": "S", "severity": "watch", "summary": ""}
+    fields = {"id": "x", "seq": 1, "event": "raised", "spacecraft": "S", "severity": "watch", "summary": summary}
     alarm = AlarmEvent(
         **fields,
         channels=findings[0]["channels"],
@@ -31,7 +33,7 @@ def plotted(folder, times, columns, start, end, *findings, model=None, texts=Non
         time=T0 + start,
         evidence={"findings": list(findings)},
     )
-    return plot_alarm(alarm, archive, model, CONFIG)
+    return plot_alarm(alarm, archive, model, CONFIG, present)
 
 
 def test_an_alarm_at_the_start_of_a_pass_is_shown_with_earlier_passes(tmp_path):
@@ -76,32 +78,105 @@ def test_a_forecast_is_passed_on(tmp_path):
     assert [e.model_dump(include=set(curves)) for e in plot.expectations] == [curves]
 
 
-def test_a_broken_relation_has_a_band_that_follows_the_partner(tmp_path):
+def related(samples):
+    """Times, and channels of which `a` is twice `b`, and one more while `mode` is on."""
+    times = np.arange(float(samples))
+    b, is_on = np.sin(times / 30), times % 500 < 200
+    a = 2 * b + is_on + np.random.default_rng(0).normal(0, 0.02, samples)
+    return times, {"a": a, "b": b, "mode": np.where(is_on, text_code("on"), text_code("off"))}
+
+
+def trained_on(times, columns):
+    return train_model("S", Block(T0 - 9000 + times, np.column_stack([*columns.values()]), (*columns,), MODES), CONFIG)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return trained_on(*related(4000))
+
+
+def test_the_band_follows_what_implies_the_channel_and_replaces_the_findings_figures(tmp_path, model):
+    times, columns = related(4000)
+    truth = columns["a"].copy()
+    columns["a"][2000:2021] -= 0.6
+    evidence = finding(value=0, expected=1, low=0.9, high=1.1)
+    plots = plotted(tmp_path, times, columns, 2000, 2020, evidence, model=model, texts=MODES)
+    own, *others = plots.channels
+    (band,) = own.expectations
+    assert (band.kind, sorted(band.given), band.times) == ("implied", ["b", "mode"], own.times)
+    assert band.expected == pytest.approx(truth[(np.array(band.times) - T0).astype(int)], abs=0.1)
+    assert 0.05 < np.max(np.subtract(band.high, band.low)) < 0.3
+    assert T0 + 2000 <= own.worst.time <= T0 + 2020 and own.latest is None
+    kinds = {plot.channel: (plot.is_blamed, [e.kind for e in plot.expectations]) for plot in others}
+    assert kinds == {"b": (False, ["range"]), "mode": (False, [])}
+
+
+def test_a_finding_keeps_its_figures_where_the_band_does_not_show_it(tmp_path, model):
+    times, columns = related(600)
+    evidence = finding(detector="lda", value=2, expected=1)
+    own = plotted(tmp_path, times, columns, 300, 320, evidence, model=model, texts=MODES).channels[0]
+    assert [e.kind for e in own.expectations] == ["implied", "mean"]
+
+
+def test_a_finding_that_the_sentence_quotes_is_drawn_beside_the_band(tmp_path, model):
+    times, columns = related(600)
+    columns["a"][300:321] -= 0.6
+    evidence = finding(detector="shape", value=1.5, expected=2.25, summary="a is 1.5; it was 2.25")
+    for sentence, kinds in [("a is 1.5", ["implied"]), ("At 10:00, a was 1.5; it was 2.25.", ["implied", "moment"])]:
+        plots = plotted(tmp_path, times, columns, 300, 320, evidence, model=model, texts=MODES, summary=sentence)
+        assert [e.kind for e in plots.channels[0].expectations] == kinds
+
+
+def test_thinning_keeps_the_worst_sample_though_it_is_no_extreme_and_the_latest(tmp_path, model):
+    times, columns = related(200_000)
+    a, worst = columns["a"], 150_249
+    a[100_000:] += 0.2
+    a[worst - 1 : worst + 2] += [0.1, 0.3, 0.1]
+    a[worst + 200] = 1e6
+    own = plotted(tmp_path, times, columns, 100_000, None, finding(), model=model, texts=MODES).channels[0]
+    assert own.thinned and len(own.times) < 3300 and 1e6 in own.values
+    assert a[worst - 60 : worst + 60].min() < a[worst] < a[worst - 60 : worst + 60].max()
+    for mark, row in ((own.worst, worst), (own.latest, 199_999)):
+        place = own.times.index(T0 + row)
+        assert (mark.time, mark.value, own.values[place]) == (T0 + row, a[row], a[row])
+        assert mark.expected == own.expectations[0].expected[place]
+    assert own.worst.expected == pytest.approx(a[worst] - 0.5, abs=0.08)
+
+
+def test_a_lasting_alarm_reaches_the_present_though_history_is_not_written_yet(tmp_path, model):
+    times, columns = related(600)
+    now = [ChannelCondition("a", "off", "", T0 + 607, 9.0, 1.0, 0.9, 1.1)]
+    lasting, ended = (
+        plotted(tmp_path / str(end), times, columns, 300, end, finding(), model=model, texts=MODES, present=now)
+        for end in (None, 599)
+    )
+    own = lasting.channels[0]
+    assert (lasting.end, lasting.passes[-1][1], own.times[-1], own.values[-1]) == (T0 + 607,) * 3 + (9,)
+    assert own.latest == own.worst == Mark(time=T0 + 607, value=9, expected=1)
+    assert ended.channels[0].times[-1] == T0 + 599
+
+
+def test_a_channel_that_the_sentence_describes_is_plotted_however_late_it_comes(tmp_path):
+    columns, findings = dict.fromkeys("abcdef", np.ones(3)), [finding("abcdef"), finding("f")]
+    plots = plotted(tmp_path, np.arange(3.0), columns, 1, 2, *findings, summary="a is 1. Later: f is 1 (also e)")
+    assert [plot.channel for plot in plots.channels] == list("abcdf")
+
+
+def test_a_broken_relation_is_set_against_its_nominal_cells(tmp_path):
     times = np.arange(4000.0)
     b = np.sin(times / 30)
     a = 2 * b + np.random.default_rng(0).normal(0, 0.02, 4000)
-    model = train_model("S", Block(T0 - 9000 + times, np.column_stack([a, b]), ("a", "b")), CONFIG)
+    model = trained_on(times, {"a": a, "b": b})
     evidence = finding(value=0, expected=1, low=0.9, high=1.1, subspace=["b", "a"], partners=["b"])
     plots = plotted(tmp_path, times, {"a": np.where(times < 2000, a, -a), "b": b}, 2000, 2020, evidence, model=model)
     band = plots.channels[0].expectations[0]
     truth = 2 * np.sin((np.array(band.times) - T0) / 30)
-    assert (band.kind, band.given) == ("relation", ["b"])
+    assert (band.kind, band.given) == ("implied", ["b"])
     assert np.all((band.low <= truth) & (truth <= band.high))
     assert np.max(np.subtract(band.high, band.low)) < 1.5
     (scatter,) = plots.scatters
     assert (scatter.x, scatter.y) == ("b", "a")
     assert max(abs(y - 2 * x) for x, y in scatter.cells) < 0.5
-
-
-def test_partners_imply_a_line_only_if_they_explained_the_channel_before(tmp_path):
-    times = np.arange(300.0)
-    b, noise = np.sin(times / 9), np.random.default_rng(0).normal(size=300)
-    columns = {"a": 3 * b + 1 + (times >= 200), "b": b, "noise": noise}
-    for partner, expected in (("b", [pytest.approx(3 * b + 1)]), ("noise", [])):
-        evidence = finding(("a", partner), "lda", value=2, expected=1, partners=[partner])
-        own, other = plotted(tmp_path, times, columns, 200, None, evidence).channels
-        assert [expectation.expected for expectation in own.expectations] == expected
-        assert (own.is_blamed, other.channel, other.is_blamed) == (True, partner, False)
 
 
 def test_an_alarm_whose_history_is_gone_has_empty_plots(tmp_path):

@@ -3,7 +3,7 @@
 import { TimeAxis } from "./axis.js";
 import { axisStyle, chart, colour, redraw, shortened } from "./chart.js";
 import { h, section } from "../dom.js";
-import { capital, figure, someOf, utc } from "../format.js";
+import { capital, figure, figureWithin, someOf, utc } from "../format.js";
 import { seriesChart, valueRange } from "./series.js";
 
 const SHARES_SHOWN = 10;
@@ -35,7 +35,7 @@ export function channelFigures(plots, view = {}, linkOf = () => null) {
 // Partners in the same unit and of a like size share the plot: a drift shows best beside what stayed.
 function peersOf(plot, plots) {
   const [low, high] = valueRange(plot);
-  const given = plot.expectations.filter(({ kind }) => kind !== "fit").flatMap((expectation) => expectation.given);
+  const given = plot.expectations.flatMap((expectation) => expectation.given);
   return plots.channels.filter((other) => {
     const [otherLow, otherHigh] = valueRange(other);
     const fits = Math.max(high, otherHigh) - Math.min(low, otherLow) < 1.5 * (high - low);
@@ -46,7 +46,6 @@ function peersOf(plot, plots) {
 function channelFigure(plot, plots, view, href) {
   const peers = peersOf(plot, plots);
   const name = plot.is_rate ? `Rate of ${plot.channel}` : plot.channel;
-  const hasRange = plot.expectations.some(({ kind }) => kind === "range");
   const [low, high] = valueRange(plot, peers);
   const farLimits = plot.limits.filter(({ value }) => value < low || value > high);
   const keys = new Map(plot.expectations.map(expectationKey));
@@ -55,19 +54,24 @@ function channelFigure(plot, plots, view, href) {
       h("h3", null, href ? h("a", { href, title: "Open its history" }, name) : name, plot.unit && h("span.muted", null, ` ${plot.unit}`)),
       !plot.is_blamed && h("span.tag", null, "related"),
       h("span.push"),
-      [...keys].map(([words, style]) => h(`span.key.${style}`, null, words)),
+      [...keys].map(([words, style]) => h(`span.key.${style}`, { title: plots.model_version && `Model version ${plots.model_version}` }, words)),
       peers.length > 0 && h("span.key.peer", null, someOf(peers.map((peer) => peer.channel))),
-      plot.trained && !hasRange && h("span.key.trained", { title: `Model version ${plots.model_version}` }, `in training: ${plot.trained.map(figure).join(" to ")}`),
       farLimits.length > 0 && h("span.key.limits", null, `limits off the plot: ${farLimits.map(({ value }) => figure(value)).join(", ")}`)),
-    plot.times.length ? seriesChart(plot, view, plot.is_blamed ? "" : "low", peers) : h("p.empty", null, "No values at this time."));
+    plot.times.length ? seriesChart(plot, view, plot.is_blamed ? "" : "low", peers) : h("p.empty", null, "No values at this time."),
+    (plot.worst || plot.latest) && h("p.row", null, markKey(plot, "worst", plot.worst), markKey(plot, "latest", plot.latest)));
+}
+
+function markKey(plot, name, mark) {
+  const isImplied = plot.expectations.some(({ kind }) => kind === "implied");
+  const show = (value) => figureWithin(value, ...valueRange(plot));
+  return mark && h(`span.key.${name}`, null, `${name}: ${show(mark.value)}${isImplied && mark.expected !== null ? `, expected ${show(mark.expected)},` : ""} at ${utc(mark.time)}`);
 }
 
 function expectationKey({ detector, kind, given, expected, low, high }) {
   if (kind === "forecast") return [`${detector} forecast`, "band"];
-  if (kind === "relation") return [`usual for this ${someOf(given, 2)}`, "band"];
-  if (kind === "fit") return [`implied by ${someOf(given, 1)}, as before the alarm`, "line"];
-  if (kind === "range") return [`usual: ${[...new Set([low[0], high[0]])].map(figure).join(" to ")}`, "band"];
-  return kind === "mean" ? [`expected mean: ${figure(expected[0])}`, "dashed"] : [`expected: ${figure(expected[0])}`, "ring"];
+  if (kind === "implied") return [`expected, given ${someOf(given, 2)}`, "band"];
+  if (kind === "range") return [`usual: ${[...new Set([low[0], high[0]])].map((value) => figureWithin(value, low[0], high[0])).join(" to ")}`, "band"];
+  return kind === "mean" ? [`${detector} expected a mean of ${figure(expected[0])}`, "dashed"] : [`${detector} expected ${figure(expected[0])}`, "ring"];
 }
 
 export function contributionSection({ contributions }) {

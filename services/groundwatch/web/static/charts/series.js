@@ -24,6 +24,7 @@ export function seriesChart(plot, view, size = "", peers = []) {
         valueTrace(plot, axis, colour("accent"), 1.6),
         ...(plot.is_blamed ? [offendingTrace(plot, view)] : []),
         ...expected.filter((trace) => trace.mode === "markers"),
+        ...[[plot.worst, "diamond-open", 11], [plot.latest, "circle", 8]].filter(([mark]) => mark).map(([mark, symbol, across]) => markTrace(mark, axis, symbol, across)),
       ],
       layout: {
         margin: MARGIN,
@@ -103,6 +104,10 @@ function offendingTrace(plot, { axis, offending: [start, end] }) {
   };
 }
 
+function markTrace({ time, value }, axis, symbol, size) {
+  return { x: [axis.place(time)], y: [value], mode: "markers", hoverinfo: "skip", cliponaxis: false, marker: { symbol, size, color: colour("ink"), line: { width: 1.5, color: colour("ink") } } };
+}
+
 function expectationTraces({ kind, times, expected, low, high }, axis, isEven) {
   if (kind === "range") return [];
   const runs = kind === "mean" ? [[0, 1]] : axis.runs(times, (row) => (low.length ? low : expected)[row] !== null, isEven);
@@ -113,11 +118,11 @@ function expectationTraces({ kind, times, expected, low, high }, axis, isEven) {
   const line = {
     x: joined(runs, x),
     y: joined(runs, (row) => expected[row]),
-    text: joined(runs, (row) => `expected: ${figure(expected[row])}`),
+    text: joined(runs, (row) => `expected: ${+expected[row]?.toPrecision(8)}<br>${utc(times[row])} UTC`),
     hoverinfo: "text",
     mode: kind === "moment" ? "markers" : "lines",
     marker: { symbol: "circle-open", size: 9, color: colour("expected"), line: { width: 2 } },
-    line: { color: colour("expected"), width: kind === "fit" ? 1.4 : 2, dash: kind === "fit" ? "solid" : "5px,3px" },
+    line: { color: colour("expected"), width: kind === "implied" ? 1.2 : 2, dash: kind === "implied" ? "solid" : "5px,3px" },
   };
   return [low.length && high.length && band, expected.length && line].filter(Boolean);
 }
@@ -130,7 +135,6 @@ function backdrop(plot, { axis, offending }, [left, right]) {
   const shapes = (cuts.length > MOST_CUTS ? [] : cuts).map((x) => upright(x, x, { type: "line", line: cutLine }));
   const range = plot.expectations?.find(({ kind }) => kind === "range");
   if (range) shapes.push({ ...across(range.low[0], range.high[0], colour("expected", 0.14)), line: { color: colour("expected", 0.5), width: range.low[0] === range.high[0] ? 6 : 0 } });
-  else if (plot.trained) shapes.push(across(...plot.trained, colour("muted", 0.1)));
   if (offending) {
     const [start, end] = offending.map((time) => axis.place(time));
     shapes.push(upright(start, end, { type: "rect", fillcolor: colour("offending", 0.07), line: { width: 0 } }));

@@ -3,7 +3,7 @@
 import { actionButtons } from "../actions.js";
 import { getPage } from "../api.js";
 import { fill, h, notice, table, whenChanged } from "../dom.js";
-import { SEVERITY_MARKS, capital, counted, doer, lasted, moment, severityBadge, someOf, stateLabel, storedTag } from "../format.js";
+import { SEVERITY_MARKS, capital, counted, doer, lasted, moment, pagesTag, severityBadge, someOf, stateLabel, storedTag } from "../format.js";
 import { keyHints } from "../keys.js";
 import { alarmLink, link, linkedRow, loading, menu, noSpacecraft, pager, spacecraftOptions } from "../widgets.js";
 
@@ -36,11 +36,12 @@ export function alarmsPage(app) {
     for (const box of list.querySelectorAll("input")) {
       box.checked = box.closest("thead") ? chosen.length === shown.length : selected.has(box.value);
     }
-    drawButtons(chosen);
+    // Without the sentences, which change as frames come.
+    drawButtons(chosen.map(({ id, state, spacecraft, channels }) => ({ id, state, spacecraft, channels })));
   }
 
   const drawButtons = whenChanged((chosen) => {
-    const actions = actionButtons(app, chosen, ["ack", "shelve", "confirm", "dismiss"], () => select([...selected], false));
+    const actions = actionButtons(app, chosen, ["ack", "shelve", "confirm", "resolve", "dismiss"], () => select([...selected], false));
     if (app.session.can_act) fill(buttons, chosen.length > 0 && h("span.muted", null, `${chosen.length} selected`), actions);
   });
 
@@ -52,7 +53,7 @@ export function alarmsPage(app) {
       h("input", { type: "checkbox", value, "aria-label": label, "data-key": `pick ${value}`, onchange: (event) => select(ids, event.target.checked) }));
     const titles = [pick("th", "Select all on this page", "", alarms.map(({ id }) => id)), "Severity", "Spacecraft", "Channels, and why", "Start (UTC)", "State"];
     const rows = alarms.map((alarm) => linkedRow(alarm.id, pick("td", `Select ${alarm.spacecraft}: ${alarm.channels[0]}`, alarm.id, [alarm.id]), cells(alarm)));
-    const hints = { j: "next", k: "previous", "/": "channel", ...(app.session.can_act && { x: "select", a: "acknowledge", s: "shelve", c: "confirm", d: "dismiss" }) };
+    const hints = { j: "next", k: "previous", "/": "channel", ...(app.session.can_act && { x: "select", a: "acknowledge", s: "shelve", c: "confirm", r: "resolve", d: "dismiss" }) };
     return fill(list, table(titles.filter(Boolean), rows), h("div.row", null, keyHints(hints), pager(offset, PAGE_SIZE, total, (to) => app.go({ offset: to }))));
   });
 
@@ -68,6 +69,7 @@ export function alarmsPage(app) {
       spacecraft: values.spacecraft,
       channel: values.channel,
       order: values.order ?? "urgency",
+      pages: true,
       limit: PAGE_SIZE,
       offset,
     });
@@ -90,6 +92,6 @@ function cells(alarm) {
     h("td.name.strong", null, alarm.spacecraft),
     h("td.wide", null, h("a.strong", { href: alarmLink(alarm.id), "data-key": alarm.id }, someOf(alarm.channels)), h("p.muted", null, alarm.summary)),
     h("td", null, moment(alarm.start), h("p.small.muted", null, lasted(alarm)), storedTag(alarm)),
-    h("td.name", null, stateLabel(alarm.state), last && doer(last) && h("p.small.muted", null, doer(last))),
+    h("td.name", null, stateLabel(alarm.state), h("p", null, pagesTag(alarm)), last && doer(last) && h("p.small.muted", null, doer(last))),
   ];
 }

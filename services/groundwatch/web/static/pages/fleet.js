@@ -1,8 +1,9 @@
 // Every spacecraft, those that need an operator first.
 
 import { get } from "../api.js";
+import { CONDITION_WORDS } from "../conditions.js";
 import { fill, h, table, whenChanged } from "../dom.js";
-import { SEVERITY_MARKS, moment, severityBadge, someOf, stateLabel } from "../format.js";
+import { SEVERITY_MARKS, moment, pagesTag, severityBadge, someOf, stateLabel } from "../format.js";
 import { age, alarmLink, link, linkedRow, loading, noSpacecraft } from "../widgets.js";
 
 const LINES_SHOWN = 5;
@@ -24,7 +25,7 @@ export function fleetPage(app) {
     fill(notices, entries.length > 0 && noticeList(entries));
   });
   const draw = whenChanged((fleet) => {
-    const titles = ["Spacecraft", "Worst alarm", "", "Open", "Last contact", "Detectors"];
+    const titles = ["Spacecraft", "Worst alarm", "", "Open", "Channels", "Last contact", "Detectors"];
     const rows = fleet.toSorted((a, b) => urgency(b) - urgency(a)).map(row);
     fill(element, h("h1", null, "Fleet"), notices, rules, fleet.length ? [tiles(fleet), table(titles, rows)] : noSpacecraft());
   });
@@ -74,11 +75,14 @@ function tiles(fleet) {
   const total = (...states) => fleet.flatMap((entry) => states.map((state) => entry.open_alarms[state] ?? 0)).reduce((a, b) => a + b, 0);
   const tile = (count, words, href) => h("a.card", { href, "data-key": words }, h("b", null, count), h("span.muted", null, words));
   const ready = fleet.filter(({ detectors }) => !Object.values(detectors).some(Boolean)).length;
+  const unjudged = (entries) => entries.reduce((sum, { conditions }) => sum + (conditions?.not_judged ?? 0), 0);
+  const leastJudged = fleet.reduce((worst, entry) => (unjudged([entry]) > unjudged([worst]) ? entry : worst));
   return h("div.tiles", null,
     tile(total("ringing"), "ringing", link("alarms", { state: "ringing" })),
     tile(total("recovered"), "recovered, not acknowledged", link("alarms", { state: "recovered" })),
     tile(total("acknowledged"), "acknowledged", link("alarms", { state: "acknowledged" })),
     tile(total("shelved", "shelved_recovered"), "shelved", link("alarms", { state: "shelved" })),
+    tile(unjudged(fleet).toLocaleString("en"), `channels not judged${fleet.every(({ conditions }) => conditions) ? "" : ", as far as is known"}`, link("conditions", { spacecraft: leastJudged.spacecraft, condition: "not_judged" })),
     tile(`${ready} of ${fleet.length}`, "spacecraft with all detectors", link("models")));
 }
 
@@ -87,14 +91,22 @@ function row(entry) {
   const open = Object.values(entry.open_alarms).reduce((a, b) => a + b, 0);
   return linkedRow(spacecraft,
     h("td.name", null, h("a.strong", { href: link("alarms", { spacecraft }), "data-key": `name ${spacecraft}` }, spacecraft)),
-    alarm ? h("td", null, severityBadge(alarm.severity), h("p.small", null, stateLabel(alarm.state))) : h("td.muted.number", null, "None open"),
+    alarm ? h("td", null, severityBadge(alarm.severity), h("p.small", null, stateLabel(alarm.state)), pagesTag(alarm)) : h("td.muted.number", null, "None open"),
     h("td.wide", null, alarm && [
       h("a", { href: alarmLink(alarm.id), "data-key": alarm.id }, someOf(alarm.channels)),
       h("p.muted", null, alarm.summary)]),
     h("td.number", null, open),
+    h("td.number", null, conditionCounts(entry)),
     h("td", null, entry.last_contact ? age(entry.last_contact) : "never",
       entry.last_frame && h("p.small.muted", { title: "The telemetry time of the latest frame, UTC" }, moment(entry.last_frame))),
     h("td.name", null, readiness(entry)));
+}
+
+function conditionCounts({ spacecraft, conditions }) {
+  if (!conditions) return h("span.muted", null, "not known");
+  const line = ([condition, words]) => (conditions[condition] > 0 || condition === "normal") && h("p", null,
+    h(`a.condition.${condition}`, { href: link("conditions", { spacecraft, condition }), "data-key": `${condition} ${spacecraft}` }, `${conditions[condition].toLocaleString("en")} ${words.toLowerCase()}`));
+  return Object.entries(CONDITION_WORDS).map(line);
 }
 
 function readiness({ spacecraft, detectors }) {

@@ -1,4 +1,4 @@
-// The dismissals and confirmations in force, and undoing them.
+// The verdicts in force, and undoing them.
 
 import { act } from "../actions.js";
 import { getPage } from "../api.js";
@@ -7,6 +7,7 @@ import { counted, doer, moment, someOf } from "../format.js";
 import { alarmLink, linkedRow, loading, menu, pager, spacecraftOptions } from "../widgets.js";
 
 const PAGE_SIZE = 50;
+const VERDICT_WORDS = { dismiss: "Nominal", confirm: "Fault", resolve: "Fault, and over" };
 
 export function verdictsPage(app) {
   const spacecraftMenu = menu("Spacecraft", (spacecraft) => app.go({ spacecraft, offset: null }));
@@ -15,7 +16,7 @@ export function verdictsPage(app) {
     h("div.row", null, h("h1", null, "Verdicts"), h("span.muted", null, "What operators have taught the monitor"), h("span.push"), spacecraftMenu.element), list);
 
   const row = (verdict) => linkedRow(verdict.alarm,
-    h("td.name", null, h("span.strong", null, verdict.judgement === "nominal" ? "Nominal" : "Fault"),
+    h("td.name", null, h("span.strong", null, VERDICT_WORDS[verdict.action]),
       h("p.small.muted", null, verdict.judgement === "nominal" ? `${counted(verdict.silenced, "repeat")} silenced` : verdict.fault)),
     h("td.name.strong", null, verdict.spacecraft),
     h("td.wide", null, h("a.strong", { href: alarmLink(verdict.alarm), "data-key": verdict.alarm }, someOf(verdict.channels)), h("p.muted", null, verdict.summary)),
@@ -24,7 +25,7 @@ export function verdictsPage(app) {
 
   const draw = whenChanged((verdicts, total, offset) => fill(list, total
     ? [table(["Verdict", "Spacecraft", "Alarm", "Given (UTC)", ""], verdicts.map(row)), h("div.row", null, pager(offset, PAGE_SIZE, total, (to) => app.go({ offset: to })))]
-    : notice("No verdicts are in force. Dismissing an alarm as nominal, or confirming it as a fault, adds one.")));
+    : notice("No verdicts are in force. Dismissing an alarm as nominal, or confirming or resolving it as a fault, adds one.")));
 
   async function refresh() {
     const values = app.values;

@@ -1,4 +1,4 @@
-"""The alarm layer's time. Unlike the frames' own, it never steps back."""
+"""The time of conditions and alarms. Unlike the frames' own, it never steps back."""
 
 from typing import NamedTuple
 
@@ -20,6 +20,9 @@ class Moment(NamedTuple):
     """The seconds for which the spacecraft has been heard. They stand still between passes."""
     elapsed: float
     """With the time between passes."""
+
+    def before(self, seconds: float) -> "Moment":
+        return Moment(self.frame, self.time - seconds, self.contact - seconds, self.elapsed - seconds)
 
 
 class Clock:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from groundwatch.alarms.finding import TrackedFinding
-from groundwatch.alarms.lookback import RecentFrames
+from groundwatch.conditions.finding import TrackedFinding
+from groundwatch.conditions.lookback import RecentFrames
 from groundwatch.formats.timescales import to_datetime
 from groundwatch_models.telemetry import TEXT_FLOOR
 from groundwatch_models.telemetry.channel import show_number

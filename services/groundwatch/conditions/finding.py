@@ -1,6 +1,5 @@
-"""A finding as the alarm layer remembers it."""
+"""A finding as conditions and alarms remember it."""
 
-from enum import StrEnum
 from typing import Any
 
 import msgspec
@@ -10,13 +9,8 @@ from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.rules import Severity
 
 UNKNOWN_STEP_SECONDS = 10.0
-
-
-class Standing(StrEnum):
-    OPEN = "open"
-    IGNORED = "ignored"
-    """Its detector still objects, but its alarm is over."""
-    CLOSED = "closed"
+CLEAR_STRENGTH = 2.0
+_CLOSING_SAMPLES = 12
 
 
 class TrackedFinding(msgspec.Struct):
@@ -37,15 +31,23 @@ class TrackedFinding(msgspec.Struct):
     """The time between two samples of its first channel, at the scale that follows it."""
     open_seconds: float = 0.0
     doubt: float = 1.0
-    standing: Standing = Standing.OPEN
+    is_open: bool = True
     lapses_at: float | None = None
     """When it closes, if its detector has started afresh and does not find it again."""
     value: float | None = None
     expected: float | None = None
     partners: tuple[str, ...] = ()
+    window_seconds: float = 0.0
+    reach_seconds: float = 0.0
+    found_at: float = 0.0
+    """The telemetry time of which `summary` tells."""
+    readings: list[tuple[float, float]] = []
+    """Of a broken limit: the time and the value of its worst reading since then, and of its latest."""
 
     @classmethod
-    def of(cls, detector: str, finding: Finding, contact: float, channel: Channel | None) -> "TrackedFinding":
+    def of(
+        cls, detector: str, finding: Finding, contact: float, time: float, channel: Channel | None
+    ) -> "TrackedFinding":
         # As it will be after a restore, where tuples are lists and NumPy's numbers are plain.
         evidence = msgspec.json.decode(msgspec.json.encode(finding.evidence, enc_hook=lambda value: value.tolist()))
         return cls(
@@ -65,11 +67,15 @@ class TrackedFinding(msgspec.Struct):
             value=None if finding.value is None else float(finding.value),
             expected=None if finding.expected is None else float(finding.expected),
             partners=finding.partners,
+            window_seconds=finding.window_seconds,
+            reach_seconds=finding.reach_seconds,
+            found_at=time,
         )
 
     def take_evidence(self, other: "TrackedFinding") -> None:
         self.strength, self.summary, self.evidence = other.strength, other.summary, other.evidence
         self.value, self.expected, self.partners = other.value, other.expected, other.partners
+        self.found_at = other.found_at
 
     @property
     def lead(self) -> str:
@@ -81,13 +87,25 @@ class TrackedFinding(msgspec.Struct):
         return [*self.channels, *self.partners]
 
     @property
-    def is_open(self) -> bool:
-        return self.standing is Standing.OPEN
+    def kind(self) -> str:
+        """Findings of one kind may all tell of the same change."""
+        if self.nature is Nature.FACT:
+            return self.detector
+        return Nature.BEHAVIOUR if self.nature is Nature.BEHAVIOUR else Nature.LEVEL
 
     @property
     def size(self) -> float:
         """How far the channel is from what was expected; 0 if the finding does not say."""
         return 0.0 if self.value is None or self.expected is None else abs(self.value - self.expected)
+
+    def echo_seconds(self, *, was_open: bool = True) -> float:
+        """For how long it may object to what is over.
+
+        A window that holds the edge of a fault sees a new behaviour, and a weak finding lingers in its longest window.
+        """
+        is_lingering = was_open and (self.nature is Nature.BEHAVIOUR or self.strength < CLEAR_STRENGTH)
+        window = max(self.window_seconds, self.reach_seconds if is_lingering else 0.0)
+        return 1.5 * window + _CLOSING_SAMPLES * self.step_seconds if window else 0.0
 
     def has_lapsed(self, contact: float) -> bool:
         return self.lapses_at is not None and self.lapses_at <= contact

@@ -1,0 +1,1 @@
+"""Whether an alarm, a verdict or a retrain hides the next fault."""

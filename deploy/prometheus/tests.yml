@@ -1,7 +1,8 @@
 # promtool test rules deploy/prometheus/tests.yml
 rule_files: [records.yml, alerts.yml]
 evaluation_interval: 1m
-group_eval_order: [groundwatch-records]
+# Every group is listed, since promtool may run an unlisted one before the first.
+group_eval_order: [groundwatch-records, groundwatch-spacecraft, groundwatch-down, groundwatch-behind, groundwatch-blind]
 
 tests:
   - name: an alarm pages once from two processes, through its recovery and an outage, until it is acknowledged

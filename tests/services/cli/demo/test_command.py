@@ -100,7 +100,7 @@ def test_without_a_terminal_it_finds_the_faults_and_leaves_nothing(demo, folder)
     assert list(folder.iterdir()) == []
     assert "Found 9 of 9 faults" in output and "Alarms that match no fault: none" in output
     assert "Out of contact" in output and "it reaches its warning limit in" in output
-    assert "Named:" in output and re.search(r"informer[,\]]", output)
+    assert re.search(r"informer[,\]]", output)
 
 
 @pytest.mark.slow

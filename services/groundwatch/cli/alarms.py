@@ -5,7 +5,18 @@ from typing import Annotated, Any
 
 import typer
 
-from groundwatch.cli.client.api import AsJson, Client, Host, OfSpacecraft, Port, Refused, Url, print_json
+from groundwatch.cli.client.api import (
+    AsJson,
+    Client,
+    Host,
+    OfChannel,
+    OfSpacecraft,
+    Port,
+    Refused,
+    Url,
+    print_json,
+    split_choices,
+)
 from groundwatch_models.base.errors import GroundwatchError
 
 app = typer.Typer(help="List a running service's alarms, and act on them.", no_args_is_help=True, rich_markup_mode=None)
@@ -24,7 +35,7 @@ def list_alarms(
     ] = "open",
     severity: Annotated[str | None, typer.Option(metavar="A,B", help="Only these severities.")] = None,
     spacecraft: OfSpacecraft = None,
-    channel: Annotated[str | None, typer.Option(metavar="TEXT", help="Part of a channel's name.")] = None,
+    channel: OfChannel = None,
     url: Url = None,
     host: Host = None,
     port: Port = None,
@@ -33,7 +44,7 @@ def list_alarms(
     """List alarms, the earliest first."""
     from groundwatch.cli.output.tables import counted, print_table, show_time, some_of
 
-    states, severities = (re.findall(r"[^,\s]+", text or "") for text in (state, severity))
+    states, severities = split_choices(state), split_choices(severity)
     client = Client(url, host, port)
     wanted = {"state": states, "severity": severities, "spacecraft": spacecraft, "channel": channel}
     alarms = client.get("alarms", **wanted, pages=not as_json)

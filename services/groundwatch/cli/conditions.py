@@ -1,17 +1,16 @@
 """`groundwatch conditions`."""
 
-import re
 from typing import Annotated, Any
 
 import typer
 
-from groundwatch.cli.client.api import AsJson, Client, Host, Port, Url, print_json
+from groundwatch.cli.client.api import AsJson, Client, Host, OfChannel, Port, Url, print_json, split_choices
 
 
 def conditions(
     spacecraft: Annotated[str, typer.Argument(metavar="SPACECRAFT", help="Its name.", show_default=False)],
     condition: Annotated[str | None, typer.Option(metavar="A,B", help="Only off, not_judged or normal.")] = None,
-    channel: Annotated[str | None, typer.Option(metavar="TEXT", help="Part of a channel's name.")] = None,
+    channel: OfChannel = None,
     url: Url = None,
     host: Host = None,
     port: Port = None,
@@ -20,7 +19,7 @@ def conditions(
     """List a spacecraft's channels on a running service, those that are off first."""
     from groundwatch.cli.output.tables import counted, print_table
 
-    wanted = re.findall(r"[^,\s]+", condition or "")
+    wanted = split_choices(condition)
     found = Client(url, host, port).get("conditions", spacecraft=spacecraft, condition=wanted, channel=channel)
     if as_json:
         return print_json(found)

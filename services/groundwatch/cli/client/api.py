@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
@@ -20,6 +21,7 @@ Port = Annotated[
     int | None,
     typer.Option("--port", metavar="PORT", min=1, max=65_535, help="Its port.", show_default=str(DEFAULT_PORT)),
 ]
+OfChannel = Annotated[str | None, typer.Option(metavar="TEXT", help="Part of a channel's name.")]
 OfSpacecraft = Annotated[str | None, typer.Option("--spacecraft", metavar="NAME", help="Only those of this one.")]
 Limit = Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="How many to show.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, as the API gives it.")]
@@ -107,3 +109,8 @@ def may_use_proxy(url: str) -> bool:
         return urlsplit(url).hostname not in (DEFAULT_HOST, "localhost", "::1")
     except ValueError:
         return True
+
+
+def split_choices(text: str | None) -> list[str]:
+    """Of an option such as `--state A,B`."""
+    return re.findall(r"[^,\s]+", text or "")

@@ -71,7 +71,7 @@ class Alarm(msgspec.Struct):
     spans: dict[str, tuple[float, float | None]] = {}
     """By channel, the first and the last time at which it took part; None while it does."""
     lead: str | None = None
-    """Once it is set, only a broken limit goes before it."""
+    """Once it is set, only a broken limit goes before it, and only the `culprit` takes its place."""
     is_contested: bool = False
     """Whether the blame was split at its last review, so that the next evidence may choose the lead."""
     changed: str | None = None
@@ -153,6 +153,15 @@ class Alarm(msgspec.Struct):
         is_only_related = all(f.nature is Nature.RELATION for f in ranked if f.lead == first.lead)
         ends = (f for f in others if f.lead in first.partners and first.lead in f.partners)
         return is_only_related and any(f.strength > _AS_MUCH * first.strength for f in ends)
+
+    @property
+    def culprit(self) -> str | None:
+        """The channel beside which alone the first one looks wrong, once that has left its own range."""
+        if (lead := self.conditions.get(self.lead or "")) is None:
+            return None
+        suspects = (name for name in self.off if lead.is_only_beside([name]))
+        has_left = (n for n in suspects if any(f.nature is Nature.LEVEL for f in self.conditions[n].open_findings))
+        return next(has_left, None)
 
     def channels(self) -> list[str]:
         """Each finding's first channel comes before any that only took part."""

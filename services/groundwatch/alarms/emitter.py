@@ -36,6 +36,8 @@ class EventEmitter:
             self.move(alarm, Input.RELAPSE, time)
             must_ring, has_risen = must_ring and alarm.state is not State.RINGING, False
         has_spread = not {*alarm.spans, *(finding.detector for finding in alarm.all_findings)} <= {*alarm.told}
+        if alarm.lead and (told := self.latest.get(alarm.id)) and told.channels[0] != alarm.lead:
+            has_spread |= told.channels[0] != alarm.channels()[0]
         if must_ring:
             self.move(alarm, Input.ESCALATE, time)
         elif (has_risen or has_spread) and not (alarm.state.is_final or alarm.is_over):

@@ -106,7 +106,7 @@ class Change(NamedTuple):
         if self._may_unfold(alarm) and self.unfolds(alarm, is_related=is_related, may_jump=is_related):
             return Tie.EXPLAINED if is_related else Tie.NEARBY
         if name == alarm.channels()[0]:
-            return Tie.NEWS
+            return Tie.EXPLAINED if self.is_beside(standing) else Tie.NEWS
         if self._is_implied(standing):
             return Tie.EXPLAINED
         # A creeping change may have begun a window before it seems to have.
@@ -123,9 +123,7 @@ class Change(NamedTuple):
 
     def is_beside(self, faulty: Iterable[str]) -> bool:
         """Whether it is off only in its relation to one of these channels, and has not jumped."""
-        others, findings = set(faulty) - {self.condition.channel}, self.condition.findings.values()
-        is_other_end = all(f.nature is Nature.RELATION and not others.isdisjoint(f.witnesses) for f in findings)
-        return is_other_end and not self._is_abrupt()
+        return self.condition.is_only_beside(faulty) and not self._is_abrupt()
 
     def breaks_away(self, alarm: Alarm) -> bool:
         """Whether a follower's change is a fault of its own: it comes late, and the first channel has not moved."""

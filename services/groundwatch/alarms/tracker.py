@@ -9,6 +9,7 @@ from itertools import chain, count
 import msgspec
 import numpy as np
 
+from groundwatch.alarms.acceptance import OF_DAYS, RECURRING_DAYS, has_held_its_level, recurrences
 from groundwatch.alarms.alarm import ActionRecord, Alarm, name_alarm
 from groundwatch.alarms.emitter import EventEmitter
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
@@ -24,7 +25,7 @@ from groundwatch.conditions.lookback import LOOKBACK_SAMPLES, RecentFrames
 from groundwatch.config.alarms import AlarmSettings
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Finding, Nature
+from groundwatch_models.detection.protocol import Finding
 from groundwatch_models.telemetry import Channel, RuleOf
 from groundwatch_models.telemetry.channel import show_duration, show_names
 from groundwatch_models.telemetry.samples import DAY_SECONDS
@@ -103,8 +104,18 @@ class AlarmTracker:
         self._emitter.now = now.time
         turns = self.board.step(now, recent, row, findings) if findings or self.board.review_at <= now.contact else []
         owners = {name: alarm for alarm in self._recent.values() for name in alarm.off}
-        # New faults first: they may be why a standing channel has moved. Of those, the furthest is the likeliest cause.
-        for condition, turn in sorted(turns, key=lambda pair: pair[0].channel in owners and 1 / pair[0].record.reach):
+
+        def urgency(own: Condition) -> float:
+            """New faults may be why a standing channel has moved; of those, the furthest is the likeliest cause.
+
+            First of all comes what a standing incident explains, since that may explain the other new ones.
+            """
+            if own.channel in owners:
+                return 1 / own.record.reach
+            change = Change(own, own.since, now, recent, row, self._rule)
+            return -(len(turns) > 1 and own.offends and change.find_incident(self._recent.values())[0] is Tie.EXPLAINED)
+
+        for condition, turn in sorted(turns, key=lambda pair: urgency(pair[0])):
             if (alarm := owners.get(condition.channel)) is None:
                 self._take_newcomer(condition, turn, now, recent, row)
             elif turn in (Turn.FURTHER, Turn.AGAIN):
@@ -197,6 +208,7 @@ class AlarmTracker:
         is_young = now.elapsed - alarm.onset.elapsed <= together_seconds(alarm.step_seconds)
         if not (alarm.lead or is_young or (is_spreading(alarm, now) and alarm.is_contested)):
             self._keep_lead(alarm)
+        alarm.lead = alarm.culprit or alarm.lead
         self._emitter.announce(alarm, now.time, alarm.due_severity(now), has_recovered=not taking_part)
         alarm.is_contested = not alarm.lead and alarm.is_blame_split
         if (alarm.is_over, alarm.seq, alarm.spans) != before:
@@ -205,6 +217,7 @@ class AlarmTracker:
         alarm.review_at = math.inf if is_idle else now.contact + REVIEW_SAMPLES**2 * alarm.step_seconds
         if alarm.quiet_since and not may_relapse(alarm.quiet_since, now, alarm.step_seconds):
             self._leave_to_operator(self._recent.pop(alarm.id), now.time)
+            self._accept_recurring(alarm, now)
         elif not held:
             self._accept(alarm, alarm.off, now)
 
@@ -215,14 +228,17 @@ class AlarmTracker:
 
     def _accept(self, alarm: Alarm, channels: list[str], now: Moment) -> None:
         """Dismisses an alarm that nobody attends to, if these channels have held their level."""
-        is_old = now.elapsed - alarm.onset.elapsed >= self._settings.accept_after_days * DAY_SECONDS
-        if not (is_old and channels and all(alarm.conditions[name].has_held for name in channels)):
-            return
-        is_fact = any(finding.nature is Nature.FACT for finding in alarm.open_findings)
-        if not (is_fact or alarm.forecast or alarm.id in self._verdicts.rulings):
-            days = show_duration(self._settings.accept_after_days * DAY_SECONDS)
-            why = f"{show_names(channels)} held a steady level for {days}, which is taken as normal"
+        seconds = self._settings.accept_after_days * DAY_SECONDS
+        if has_held_its_level(alarm, channels, now, seconds) and alarm.id not in self._verdicts.rulings:
+            why = f"{show_names(channels)} held a steady level for {show_duration(seconds)}, which is taken as normal"
             self._act(alarm.id, ActionRecord(Input.DISMISS, now.time, SERVICE_NAME, why), now, accepted=channels)
+
+    def _accept_recurring(self, latest: Alarm, now: Moment) -> None:
+        if self._verdicts.has_confirmed(latest.leads):
+            return
+        why = f"as slight an event came on {RECURRING_DAYS} of {OF_DAYS} days and passed, which is taken as normal"
+        for alarm in recurrences(latest, self._past.values()):
+            self._act(alarm.id, ActionRecord(Input.DISMISS, now.time, SERVICE_NAME, why), now)
 
     def act(self, alarm_id: str, record: ActionRecord, shelve_seconds: float | None = None) -> list[AlarmEvent]:
         self._act(alarm_id, record, self.clock.now, shelve_seconds)

@@ -104,6 +104,11 @@ class Verdicts:
     def is_dismissed(self, alarm_id: str) -> bool:
         return alarm_id in self.rulings and self.rulings[alarm_id].verdict.judgement == "nominal"
 
+    def has_confirmed(self, channels: set[str]) -> bool:
+        """Whether an operator has called an alarm on any of these a fault."""
+        verdicts = (ruling.verdict for ruling in self.rulings.values())
+        return any(own.judgement == "fault" and not channels.isdisjoint(own.channels) for own in verdicts)
+
     def keep_quiet(self, condition: Condition, turn: Turn, now: Moment, off: Collection[str]) -> bool:
         """Whether the condition is, so far, what a verdict has seen. `off` are all the channels that are."""
         name, record = condition.channel, condition.record

@@ -29,6 +29,7 @@ class _Returned(msgspec.Struct):
     step_seconds: float
     flaps: int
     was_gross: bool
+    was_clear: bool
 
 
 class Board:
@@ -77,7 +78,8 @@ class Board:
         for own in (own for own in due if own.is_back):
             channel = recent.channels.get(own.channel)
             was_gross = channel is not None and own.record.is_gross(own.record.worst, channel)
-            self._returned[own.channel] = _Returned(own.last, own.ended_at, now, own.step_seconds, own.flaps, was_gross)
+            how = own.flaps, was_gross, was_gross or own.strength >= CLEAR_STRENGTH
+            self._returned[own.channel] = _Returned(own.last, own.ended_at, now, own.step_seconds, *how)
             del self.off[own.channel]
             for echo in own.open_findings:
                 self.held[echo.key], echo.is_open = msgspec.structs.replace(echo), False
@@ -124,12 +126,12 @@ class Board:
             holder.add(new, now)
 
     def _cause_ended_at(self, own: Condition, now: Moment, channel: Channel | None) -> float | None:
-        """For a channel that only looked wrong beside a relative: when that one's gross fault ended, if it has."""
+        """For a channel that only looked wrong beside a relative: when that one's clear fault ended, if it has."""
         findings = own.open_findings
         if not (self._returned and findings and channel) or own.record.within_since is None:
             return None
         circle = {*channel.kin, *(name for finding in findings for name in finding.witnesses)}
-        ends = [r.ended_at for name in circle if (r := self._returned.get(name)) and r.was_gross]
+        ends = [r.ended_at for name in circle if (r := self._returned.get(name)) and r.was_clear]
         # It must have been found while that lasted, and be so still only for the length of its windows.
         is_echo = bool(ends) and all(
             f.nature is not Nature.FACT and f.opened_at - f.window_seconds <= max(ends) > now.contact - f.echo_seconds()

@@ -1,5 +1,6 @@
 """One channel that is off: why, since when, and whether it has gone further or come back."""
 
+from collections.abc import Iterable
 from enum import Enum, auto
 
 import msgspec
@@ -82,6 +83,11 @@ class Condition(msgspec.Struct):
         """For one that is back: in contact time."""
         assert self.quiet_since
         return self.disproved_at or self.quiet_since.contact - max(self.quiet_since.time - self.last, 0.0)
+
+    def is_only_beside(self, faulty: Iterable[str]) -> bool:
+        """Whether every test that objects to it has judged it against one of these channels."""
+        others = set(faulty) - {self.channel}
+        return all(not others.isdisjoint(finding.references) for finding in self.findings.values())
 
     def add(self, finding: TrackedFinding, now: Moment) -> None:
         """It keeps each test's finding at its strongest."""

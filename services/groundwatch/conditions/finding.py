@@ -87,6 +87,11 @@ class TrackedFinding(msgspec.Struct):
         return [*self.channels, *self.partners]
 
     @property
+    def references(self) -> list[str]:
+        """The channels whose own fault could have caused it."""
+        return {Nature.RELATION: self.witnesses, Nature.BEHAVIOUR: [*self.partners]}.get(self.nature, [])
+
+    @property
     def kind(self) -> str:
         """Findings of one kind may all tell of the same change."""
         if self.nature is Nature.FACT:

@@ -36,14 +36,16 @@ class Desk:
     def lose_contact(self, seconds):
         self.now, self._starts_pass = self.now + seconds, True
 
-    def open(self, *channels, key="", detector="subspace", nature=Nature.RELATION, ago=0, **fields):
+    def open(self, *channels, detector="subspace", **fields):
+        self.wait(0, [(detector, self.finding(*channels, **fields))])
+
+    def finding(self, *channels, key="", nature=Nature.RELATION, ago=0, **fields):
         for name in channels:
             self.channels[name] = Channel(name, Kind.CONTINUOUS, "", 1, 0, 1, 0, 1, 0, 1, max(self.cadence, 60))
         start = self.now - ago
-        finding = Finding(
+        return Finding(
             Phase.OPENED, key + channels[0], 0, start, self.now, channels, summary="odd", nature=nature, **fields
         )
-        self.wait(0, [(detector, finding)])
 
     def close(self, channel, key="", detector="subspace"):
         self.wait(0, [(detector, Finding(Phase.CLOSED, key + channel, 0, self.now, self.now))])

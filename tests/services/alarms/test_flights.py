@@ -6,10 +6,12 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.flights.flight import Flight, day
 from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.records import Action, Activation, End, Telemetry
 from groundwatch.replay.runner import Start, replay_blocks
+from groundwatch.simulator.faults import Fault, FaultKind
 from groundwatch.training.fit import train_model
 from groundwatch_models.telemetry import Block
 from tests.telemetry import START, cut
@@ -173,3 +175,10 @@ def test_retraining_never_learns_a_standing_fault_and_only_a_steady_level_is_acc
         assert 33 <= hours(action.time) / 24 < 35
     else:
         assert events[-1].state == "ringing"
+
+
+def test_a_weak_follower_recovers_with_the_stuck_heater_and_not_a_long_window_later():
+    fault = Fault("SAT", FaultKind.STUCK_HEATER, day(8), day(10))
+    events = Flight(60.0, True, 1, 43, ("subspace", "stuck", "lda")).fly(7, 4, [fault])
+    assert "Heater Current" in events[-1].channels and len({event.id for event in events}) == 1
+    assert events[-1].event == "recovered" and 0 < events[-1].time.timestamp() - fault.end < ORBIT

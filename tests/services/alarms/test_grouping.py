@@ -183,3 +183,24 @@ def test_severity_follows_strength_and_persistence(cadence):
     desk.wait(3 * HOUR)
     desk.open("a", key="other", strength=3)
     assert [event.severity for event in desk.events] == ["watch", "warning", "distress"]
+
+
+def test_what_an_incident_explains_is_filed_before_what_only_that_explains():
+    desk = Desk(60.0)
+    desk.open("panel")
+    desk.act("ack")
+    desk.wait(2 * HOUR)
+    wheel, structure = desk.finding("wheel", strength=1.6), desk.finding("structure", partners=("panel", "wheel"))
+    desk.wait(0, [("informer", wheel), ("informer", structure)])
+    assert [set(names) for names in channels(desk)] == [{"panel", "structure", "wheel"}]
+
+
+def test_a_lead_that_is_only_the_other_end_of_a_relation_gives_way_to_the_one_that_leaves_its_range():
+    desk = Desk(60.0)
+    desk.open("battery", partners=("tank",), strength=1.5)
+    desk.wait(HOUR)
+    desk.open("tank", partners=("battery",), strength=1.1)
+    desk.wait(8 * HOUR)
+    assert channels(desk) == [["battery", "tank"]]
+    desk.open("tank", key="range", nature=Nature.LEVEL, strength=1.1)
+    assert channels(desk) == [["tank", "battery"]]

@@ -105,7 +105,9 @@ class Informer:
             "forecast": {"times": times.tolist(), **{name: curve.tolist() for name, curve in curves.items()}},
         }
         start = None if offence.samples > horizon else next(iter(self._offending(offence.score, offence.row)), None)
-        return Explanation(summary, evidence, float(observed[worst]), float(expected[worst]), start=start)
+        is_sensor = (model["covariate_gains"][target] != 0) & ~model["is_ahead"][target]
+        partners = tuple(model["inputs"][column] for column in model["covariates"][target, is_sensor])
+        return Explanation(summary, evidence, float(observed[worst]), float(expected[worst]), partners, start=start)
 
     def last_offence(self, score: int, row: int) -> float | None:
         return next(reversed(self._offending(score, row)), None)

@@ -4,14 +4,14 @@ from collections import defaultdict
 from unittest.mock import patch
 
 from groundwatch_models.detectors.limits.change import Turn
-from groundwatch_models.detectors.limits.check import LimitCheck
+from groundwatch_models.detectors.limits.sections import SectionedLimits
 from groundwatch_models.telemetry.cleaning.reception import Reception
 from groundwatch_models.telemetry.scales import Scale
 
 
 def limit_states(block, config):
     """The severity at which each channel is held, frame by frame. No limit is held broken because it flaps."""
-    check = LimitCheck({}, config.context("limits", [Scale(0.0, ())], 0))
+    check = SectionedLimits(config.context("limits", [Scale(0.0, ())], 0))
     ranks = defaultdict(lambda: [set() for _ in range(len(block))])
     with patch("groundwatch_models.detectors.limits.excursions.FLAP_SECONDS", 0.0):
         changes = check.check(*Reception(config.cleaning).take(block), 0.0)

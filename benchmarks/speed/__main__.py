@@ -11,7 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks.speed import replays, scaling, streaming, worker
+from benchmarks.speed import large, replays, scaling, steady, streaming, worker
 from benchmarks.speed.inputs import Inputs, say
 
 ROWS = {
@@ -22,6 +22,9 @@ ROWS = {
     "channels": scaling.channels,
     "spacecraft": scaling.spacecraft,
     "worker": worker.large_fleet,
+    "steady": steady.steady,
+    "training": large.training,
+    "serving": large.serving,
 }
 
 

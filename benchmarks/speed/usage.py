@@ -2,6 +2,8 @@
 
 import os
 import re
+import subprocess
+import time
 from pathlib import Path
 
 
@@ -22,3 +24,16 @@ def _megabytes(pid: int, field: str) -> float:
 def cpu_seconds(pid: int) -> float:
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def run_measured(command: list[str], output: int) -> tuple[float, float]:
+    """The processor's seconds, and the peak megabytes."""
+    before, peak = os.times(), 0.0
+    with subprocess.Popen(command, stdout=output) as process:
+        while process.poll() is None:
+            peak = max(peak, peak_megabytes(process.pid))
+            time.sleep(0.05)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system, peak

@@ -35,7 +35,7 @@ class Calibrated:
     """A scorer with its tests and their findings."""
 
     def __init__(self, scorer: Scorer, model: Plain, context: Context) -> None:
-        self._scorer = scorer
+        self._scorer, self._dating = scorer, scorer if isinstance(scorer, Dating) else None
         thresholds = set_thresholds(scorer.scores, model["calibration"], context.false_alarms_per_day)
         self._tests = tests = Tests(scorer.scores, thresholds)
         own = [scorer.scores[place].channel for place in tests.scores]
@@ -63,8 +63,8 @@ class Calibrated:
     def process(self, samples: Samples) -> list[Finding]:
         judged = self.judge(samples)
         edges = self._episodes.update(samples.times, judged.strengths, self._lags[judged.tests])
-        if isinstance(self._scorer, Dating):
-            edges = self._dated(self._scorer, edges, judged)
+        if self._dating:
+            edges = self._dated(self._dating, edges, judged)
         return [self._finding(edge, judged) for edge in edges if self.channels[edge.test] in self._targets]
 
     def _dated(self, scorer: Dating, edges: list[Edge], judged: Strengths) -> list[Edge]:

@@ -1,7 +1,7 @@
 """Frames of one spacecraft, held as columns."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from hashlib import blake2b
 from itertools import chain, compress
@@ -11,12 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.telemetry.cells import Cells, Columns
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Names = NDArray[np.str_]
+
+WIDE_CHANNELS = 512
+"""With more, frames are held by their kinds of packet, and a spacecraft is watched in sections."""
 
 TEXT_FLOOR = 2.0**1000
 """Values from here up are codes of text states. Readers treat numbers of this size as infinite."""
@@ -65,7 +69,7 @@ def take_columns(matrix: Floats, channels: Sequence[str], wanted: Sequence[str])
     return taken
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def _find_columns(channels: tuple[str, ...], wanted: tuple[str, ...]) -> tuple[Ints, Ints]:
     position = {name: column for column, name in enumerate(channels)}
     columns = np.array([position.get(name, -1) for name in wanted], dtype=np.int64)
@@ -107,6 +111,49 @@ class Block:
         return Block(self.times[rows], self.values[rows], self.channels, self.texts, self.units, **arrival)
 
     @property
+    def size(self) -> int:
+        """How many numbers it holds."""
+        return self.values.size
+
+    @property
+    def width(self) -> int:
+        """How many it holds for a frame, on average; 1 at least."""
+        return max(self.size // max(len(self), 1), 1)
+
+    def counts(self) -> Ints:
+        """How many values each frame has."""
+        return np.asarray(np.count_nonzero(self.values == self.values, axis=1))
+
+    def take(self, channels: Sequence[str]) -> Floats:
+        """As `take_columns`."""
+        return take_columns(self.values, self.channels, channels)
+
+    def rows_with(self, channels: Sequence[str]) -> Bools:
+        """The frames that have any of these."""
+        return np.asarray(~np.isnan(self.take(channels)).all(axis=1))
+
+    def only(self, channels: Sequence[str]) -> "Block":
+        """A matrix of these channels, in their order."""
+        units = {name: self.units[name] for name in channels if name in self.units}
+        return Block(self.times, self.take(channels), tuple(channels), self.texts, units, **self.arrival)
+
+    def dense(self) -> "Block":
+        return self
+
+    def sparse(self) -> "SparseBlock":
+        cells = Cells.of_matrix(self.values, self.channels, self.units)
+        return SparseBlock(self.times, self.texts, **self.arrival, cells=cells)
+
+    def thrifty(self) -> "Block":
+        """In the form that suits it."""
+        is_empty = len(self.channels) > WIDE_CHANNELS and 2 * self.counts().sum() < self.size
+        return self.sparse() if is_empty else self
+
+    def changed(self, change: "Callable[[Block], Block]") -> "Block":
+        """`change` takes a matrix of some of the frames, and keeps its rows."""
+        return change(self)
+
+    @property
     def arrival(self) -> dict[str, Any]:
         """Those of `ARRIVAL_BLANKS` that it has."""
         return {name: column for name in ARRIVAL_BLANKS if (column := getattr(self, name)) is not None}
@@ -125,22 +172,20 @@ class Block:
         blocks = [block for block in blocks if len(block)]
         if len(blocks) < 2:
             return blocks[0] if blocks else cls.empty()
-        channels, units = blocks[0].channels, blocks[0].units
-        if any(block.channels != channels for block in blocks):
-            channels = tuple(dict.fromkeys(chain.from_iterable(block.channels for block in blocks)))
-        if any(block.units is not units and block.units != units for block in blocks):
-            units = {name: unit for block in blocks for name, unit in block.units.items()}
         names = {name for block in blocks for name in block.arrival}
         arrival: Plain = {name: np.concatenate([block.arrival_column(name) for block in blocks]) for name in names}
         if "stored" in arrival and not arrival["stored"].any():
             del arrival["stored"]
-        return cls(
-            np.concatenate([block.times for block in blocks]),
-            np.concatenate([take_columns(block.values, block.channels, channels) for block in blocks]),
-            channels,
-            {code: text for block in blocks for code, text in block.texts.items()},
-            units,
-            **arrival,
+        times = np.concatenate([block.times for block in blocks])
+        texts = {code: text for block in blocks for code, text in block.texts.items()}
+        if (channels := _shared_columns(blocks)) is None:
+            cells = Cells.concatenate([block.sparse().cells for block in blocks])
+            return SparseBlock(times, texts, **arrival, cells=cells)
+        units = blocks[0].units
+        if any(block.units is not units and block.units != units for block in blocks):
+            units = {name: unit for block in blocks for name, unit in block.units.items()}
+        return Block(
+            times, np.concatenate([block.take(channels) for block in blocks]), channels, texts, units, **arrival
         )
 
     def compact(self) -> "Block":
@@ -151,17 +196,20 @@ class Block:
             used = np.asarray(~np.isnan(self.values).all(axis=0))
             channels, values = tuple(compress(self.channels, used.tolist())), self.values.compress(used, axis=1)
             units = {name: self.units[name] for name in channels if name in self.units}
+        return Block(self.times.copy(), values, channels, units=units, **self._copied(values))
+
+    def _copied(self, values: Floats) -> Plain:
         codes = np.unique(values[values >= TEXT_FLOOR]).tolist() if self.texts else []
-        texts, arrival = {code: self.texts[code] for code in codes}, {n: c.copy() for n, c in self.arrival.items()}
-        return Block(self.times.copy(), values, channels, texts, units, **arrival)
+        return {"texts": {code: self.texts[code] for code in codes}} | {n: c.copy() for n, c in self.arrival.items()}
+
+    def _plain_values(self) -> Plain:
+        return {"values": self.values, "channels": list(self.channels), "units": dict(self.units)}
 
     def to_plain(self) -> Plain:
         return {
             "times": self.times,
-            "values": self.values,
-            "channels": list(self.channels),
+            **self._plain_values(),
             "texts": list(self.texts.values()),
-            "units": dict(self.units),
             **self.arrival,
             "stations": None if self.stations is None else self.stations.tolist(),
         }
@@ -170,8 +218,94 @@ class Block:
     def from_plain(cls, plain: Plain) -> "Block":
         texts = {text_code(text): text for text in plain["texts"]}
         arrival: Plain = {name: np.asarray(plain[name]) for name in ARRIVAL_BLANKS if plain.get(name) is not None}
-        return cls(plain["times"], plain["values"], tuple(plain["channels"]), texts, plain["units"], **arrival)
+        if "cells" in plain:
+            return SparseBlock(plain["times"], texts, **arrival, cells=Cells.from_plain(plain["cells"]))
+        return Block(plain["times"], plain["values"], tuple(plain["channels"]), texts, plain["units"], **arrival)
 
     def bare(self) -> "Block":
         """Without what says how the frames came."""
-        return Block(self.times, self.values, self.channels, self.texts, self.units)
+        blanks: Plain = dict.fromkeys(self.arrival)
+        return replace(self, **blanks) if blanks else self
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SparseBlock(Block):
+    """Its `channels`, `units` and `values` are made when they are first read. The matrix may be huge: avoid it."""
+
+    values: Floats = field(init=False)
+    channels: tuple[str, ...] = field(init=False)
+    units: Mapping[str, str] = field(init=False)
+    cells: Cells = field(kw_only=True)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "channels":
+            made: Any = tuple(dict.fromkeys(chain.from_iterable(layout.channels for layout in self.cells.layouts)))
+        elif name == "units":
+            made = dict(chain.from_iterable(layout.units.items() for layout in self.cells.layouts))
+        elif name == "values":
+            made = self.take(self.channels)
+        else:
+            raise AttributeError(name)
+        return self.__dict__.setdefault(name, made)
+
+    def __repr__(self) -> str:
+        return f"SparseBlock({len(self)} frames, {self.size} values)"
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> "SparseBlock":
+        arrival = {name: column[rows] for name, column in self.arrival.items()}
+        return SparseBlock(self.times[rows], self.texts, **arrival, cells=self.cells[rows])
+
+    @property
+    def size(self) -> int:
+        return len(self.cells.values)
+
+    def counts(self) -> Ints:
+        return self.cells.lengths
+
+    def take(self, channels: Sequence[str]) -> Floats:
+        return self.cells.matrix(tuple(channels))
+
+    def rows_with(self, channels: Sequence[str]) -> Bools:
+        return self.cells.rows_with(Columns(channels))
+
+    def dense(self) -> Block:
+        return self.only(self.channels)
+
+    def sparse(self) -> "SparseBlock":
+        return self
+
+    def thrifty(self) -> Block:
+        return self
+
+    def packets(self) -> list[tuple[Ints, Block]]:
+        """The rows and the frames of each kind, without what says how they came."""
+        return [
+            (rows, Block(self.times[rows], values, layout.channels, self.texts, layout.units))
+            for layout, rows, values in self.cells.by_layout()
+        ]
+
+    def changed(self, change: Callable[[Block], Block]) -> Block:
+        packets = self.packets()
+        changed = [change(own) for _, own in packets]
+        if all(new is old for new, (_, old) in zip(changed, packets, strict=True)):
+            return self
+        cells = Cells.concatenate([own.sparse().cells for own in changed])
+        return replace(self, cells=cells[np.argsort(np.concatenate([rows for rows, _ in packets]))])
+
+    def compact(self) -> Block:
+        cells = Cells(self.cells.layouts, self.cells.kinds.copy(), self.cells.values.copy())
+        return SparseBlock(self.times.copy(), **self._copied(cells.values), cells=cells)
+
+    def _plain_values(self) -> Plain:
+        return {"cells": self.cells.to_plain()}
+
+
+def _shared_columns(blocks: Sequence[Block]) -> tuple[str, ...] | None:
+    """Those of one matrix for all the blocks; None if it would be wide and mostly empty."""
+    if any(isinstance(block, SparseBlock) for block in blocks):
+        return None
+    if all(block.channels == blocks[0].channels for block in blocks):
+        return blocks[0].channels
+    channels = tuple(dict.fromkeys(chain.from_iterable(block.channels for block in blocks)))
+    is_empty = 2 * sum(block.size for block in blocks) < len(channels) * sum(map(len, blocks))
+    return None if is_empty and len(channels) > WIDE_CHANNELS else channels

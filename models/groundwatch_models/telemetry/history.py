@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from groundwatch_models.telemetry.block import Block
+from groundwatch_models.telemetry.block import Block, SparseBlock
 from groundwatch_models.telemetry.decimation import Decimator
 from groundwatch_models.telemetry.rules import RuleOf
 
@@ -30,7 +30,7 @@ class History:
 
     @classmethod
     def of(cls, block: Block, rule: RuleOf) -> "History":
-        overviews = {step: Decimator(step, rule).process(block)[0] for step in OVERVIEW_STEPS}
+        overviews = {step: Decimator(step, rule).process(block)[0].thrifty() for step in OVERVIEW_STEPS}
         return cls({step: Selection(kept) for step, kept in {0.0: block, **overviews}.items()})
 
     @property
@@ -49,7 +49,9 @@ class History:
         """The earlier part, and the latest `share` of each selection, or `most_frames` if that is less."""
         earlier, later = {}, {}
         for step, (block, kept) in self.selections.items():
-            first = max(len(block) - max(min(int(len(block) * share), most_frames), 1), 0)
+            # Of a large spacecraft, each channel comes in only a few of the frames.
+            most = most_frames * (len(block.channels) // block.width if isinstance(block, SparseBlock) else 1)
+            first = max(len(block) - max(min(int(len(block) * share), most), 1), 0)
             earlier[step], later[step] = Selection(block[:first], kept), Selection(block[first:])
         return History(earlier), History(later)
 

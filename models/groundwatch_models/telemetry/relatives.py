@@ -1,6 +1,7 @@
 """Which channels move together, and which switches move them."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,7 @@ def find_relatives(channels: Sequence[Channel], samples: Samples, rule: RuleOf) 
     scores = np.nan_to_num(np.clip((values[rows] - means) / deviations, -3, 3))
     scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
     related = []
-    for column, switches in enumerate(_find_switches(channels, samples, rule, rows, deviations)):
+    for column, switches in enumerate(_find_switches(channels, samples, rule, deviations)):
         correlations = np.abs(scores[:, column] @ scores)
         correlations[column] = 0
         closest = np.argsort(-correlations.round(6), kind="stable")[:_MOST_RELATIVES]
@@ -41,9 +42,31 @@ def find_relatives(channels: Sequence[Channel], samples: Samples, rule: RuleOf) 
 
 
 def _find_switches(
-    channels: Sequence[Channel], samples: Samples, rule: RuleOf, any_rows: Ints, deviations: Floats
+    channels: Sequence[Channel], samples: Samples, rule: RuleOf, deviations: Floats
 ) -> list[tuple[Switch, ...]]:
     """For each channel: the changes of state at which it jumps or bends far more than it does anyway."""
+    by_packet: defaultdict[bytes, list[int]] = defaultdict(list)
+    for place, own in enumerate(channels):
+        if (own.kind is Kind.STATE or rule(own.name).role is Role.COMMAND) and len(own.states) <= _MOST_STATES:
+            # Among the frames of other packets, the rows around a switching would show too little of its effect.
+            is_heard = ~np.isnan(samples.raw[:, place])
+            by_packet[b"" if own.is_on_command or is_heard.mean() > 0.5 else is_heard.tobytes()].append(place)
+    found: list[list[tuple[float, Switch]]] = [[] for _ in channels]
+    for heard, places in by_packet.items():
+        frames = samples
+        if heard:
+            rows = np.flatnonzero(np.frombuffer(heard, bool))
+            frames = replace(samples[rows], pass_start=np.diff(samples.pass_start.cumsum()[rows], prepend=0) > 0)
+        for column, effect, switch in _effects(channels, places, frames, deviations):
+            found[column].append((-round(effect, 6), switch))
+    return [tuple(switch for _, switch in sorted(own)[:_MOST_SWITCHES]) for own in found]
+
+
+def _effects(
+    channels: Sequence[Channel], places: list[int], samples: Samples, deviations: Floats
+) -> Iterator[tuple[int, float, Switch]]:
+    """Of the switches at these places, each with the column that it moves."""
+    any_rows = np.random.default_rng(0).permutation(len(samples))[:_ROWS]
     # Everything jumps across a gap, also one that is too short to end a pass.
     steps = np.diff(samples.times, prepend=samples.times[:1])
     stretches = np.cumsum(samples.pass_start | (steps > _GAP_STEPS * np.median(steps)))
@@ -57,16 +80,11 @@ def _find_switches(
         )
         return np.clip(np.nan_to_num(np.stack([after - before, later - after - before + older], axis=1)), -10, 10)
 
-    switchings = {
-        place: trigger_rows(samples.raw[:, place], each_counts=switch.is_on_command)
-        for place, switch in enumerate(channels)
-        if (switch.kind is Kind.STATE or rule(switch.name).role is Role.COMMAND) and len(switch.states) <= _MOST_STATES
-    }
+    switchings = {at: trigger_rows(samples.raw[:, at], each_counts=channels[at].is_on_command) for at in places}
     # The jumps of a large load would otherwise hide those of a small one.
     calm = np.setdiff1d(any_rows, np.concatenate([any_rows[:0], *switchings.values()]))
     anyway = jumps_and_bends(calm if len(calm) >= len(any_rows) / 4 else any_rows)
     usual = np.sqrt((anyway**2).sum(axis=0) / max(len(anyway), 1)) + 1e-6
-    found: list[list[tuple[float, Switch]]] = [[] for _ in channels]
     for place, rows in switchings.items():
         switch, raw = channels[place], samples.raw[:, place]
         for state in switch.state_codes:
@@ -77,7 +95,4 @@ def _find_switches(
             effects = (np.abs(typical) - moves.std(axis=0) / np.sqrt(len(moves))) / usual
             for column in set(np.flatnonzero(effects.max(axis=0) >= _LEAST_EFFECT).tolist()) - {place}:
                 direction = int(np.sign(typical[effects[:, column].argmax(), column]))
-                found[column].append(
-                    (-round(float(effects[:, column].max()), 6), Switch(switch.name, state, direction))
-                )
-    return [tuple(switch for _, switch in sorted(own)[:_MOST_SWITCHES]) for own in found]
+                yield column, float(effects[:, column].max()), Switch(switch.name, state, direction)

@@ -8,7 +8,7 @@ import numpy as np
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Floats, Ints, Singles, take_columns
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Floats, Ints, Singles, SparseBlock
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 MEAN, LOW, HIGH, MINUTES = range(4)
@@ -125,8 +125,13 @@ class OpenDay:
 
     def add(self, block: Block, channels: Sequence[str] | None = None) -> None:
         """Takes the numbers of these channels, or of all, and the text states of all."""
+        if isinstance(block, SparseBlock):
+            wanted = None if channels is None else set(channels)
+            for _, packets in block.packets():
+                self.add(packets, None if wanted is None else [name for name in packets.channels if name in wanted])
+            return
         names = block.channels if channels is None else tuple(channels)
-        self._add(block.times, take_columns(block.values, block.channels, names), names)
+        self._add(block.times, block.take(names), names)
         for column in np.flatnonzero((block.values >= TEXT_FLOOR).any(axis=0)) if block.texts else ():
             own, channel = block.values[:, column], block.channels[column]
             known = self._states.setdefault(channel, [])

@@ -138,7 +138,8 @@ class Alarm(msgspec.Struct):
             vote = math.log2(1 + finding.strength)
             votes[finding.lead][finding.detector] = max(votes[finding.lead].get(finding.detector, 0.0), vote)
         blame = {channel: sum(by_detector.values()) for channel, by_detector in votes.items()}
-        clear = [f for f in findings if blame[f.lead] >= _FIRST_MOVER_SHARE * max(blame.values())]
+        least = _FIRST_MOVER_SHARE * max(blame.values())
+        clear = [f for f in findings if blame[f.lead] >= least]
         began = min(f.start + _SAME_START_SAMPLES * f.step_seconds for f in clear)
         first = self.lead or max((f.lead for f in clear if f.start <= began), key=blame.__getitem__)
         return sorted(

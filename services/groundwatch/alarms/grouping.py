@@ -23,6 +23,8 @@ _SPREADING_SECONDS, _SPREADING_SAMPLES, _NEXT_PASS_SECONDS = 3 * 3600.0, 200, 2 
 _UNFOLDING_SAMPLES = 48, 400
 _JUMP = 3.0
 """A step of this many times the largest before it."""
+_CROWD = 100
+"""Where more channels go off at once, comparing each with all the others would stall the monitor."""
 
 
 class Tie(IntEnum):
@@ -89,6 +91,9 @@ class Change(NamedTuple):
 
     def _tie(self, alarm: Alarm) -> Tie:
         name, now, findings = self.condition.channel, self.now, self.condition.findings.values()
+        is_together = any(_began_together(alarm, self.start, finding, now) for finding in findings)
+        if is_together and len(alarm.off) > _CROWD and alarm.state is State.RINGING:
+            return Tie.NEARBY
         partners = {other for finding in findings for other in finding.witnesses}
         is_witness = any(name in finding.witnesses for finding in alarm.all_findings)
         was_member = name in alarm.conditions
@@ -99,11 +104,12 @@ class Change(NamedTuple):
             return Tie.RELAPSE if is_same and may_relapse(alarm.quiet_since, now, alarm.step_seconds) else Tie.NONE
         standing = {*alarm.off, *alarm.held_channels(now.time)}
         is_related = is_witness or not standing.isdisjoint(partners) or self._is_close(standing)
-        if any(_began_together(alarm, self.start, finding, now) for finding in findings):
+        if is_together:
             return Tie.EXPLAINED if is_related else Tie.NEARBY if alarm.state is State.RINGING else Tie.NEWS
         if name in standing:
             return Tie.NEWS if self._is_abrupt() and not (alarm.is_stored or alarm.breaks_a_limit) else Tie.EXPLAINED
-        if self._may_unfold(alarm) and self.unfolds(alarm, is_related=is_related, may_jump=is_related):
+        may_unfold = self._may_unfold(alarm) and (is_related or self._is_in_section_of(alarm))
+        if may_unfold and self.unfolds(alarm, is_related=is_related, may_jump=is_related):
             return Tie.EXPLAINED if is_related else Tie.NEARBY
         if name == alarm.channels()[0]:
             return Tie.EXPLAINED if self.is_beside(standing) else Tie.NEWS
@@ -136,6 +142,11 @@ class Change(NamedTuple):
 
     def _may_unfold(self, alarm: Alarm) -> bool:
         return self.now.elapsed - alarm.onset.elapsed <= 2 * _UNFOLDING_SAMPLES[1] * self.condition.step_seconds
+
+    def _is_in_section_of(self, alarm: Alarm) -> bool:
+        """Among thousands of channels, nearness in time alone would sooner or later take in any fault."""
+        lead = alarm.lead or next(iter(alarm.spans), self.condition.channel)
+        return self.recent.section_of(lead) is self.recent.section_of(self.condition.channel)
 
     def unfolds(self, alarm: Alarm, *, is_related: bool, may_jump: bool = False) -> bool:
         """An incident that nobody has answered yet is one page, for as long as it keeps unfolding without a jump.

@@ -57,7 +57,7 @@ class LiveTracker(IncidentTracker):
     def _follow(self, recent: RecentFrames, rows: slice) -> None:
         super()._follow(recent, rows)
         for finding in self.open_limits():
-            follow_limit(finding, recent.samples.times[rows], recent.samples[rows].raw_of([finding.lead])[:, 0])
+            follow_limit(finding, *recent.raw_in_hand(finding.lead, rows))
 
     def open_limits(self) -> list[TrackedFinding]:
         return [f for alarm in self._recent.values() for f in alarm.findings.values() if f.severity and f.is_open]
@@ -172,4 +172,4 @@ class LiveTracker(IncidentTracker):
             ]
             self.board.off |= {name: alarm.conditions[name] for name in alarm.off}
             for detector in set(event.detectors) - {LIMITS}:
-                self.board.orphan_findings(detector, alarm.last, self.clock.now.contact)
+                self.board.orphan_findings(detector, None, alarm.last, self.clock.now.contact)

@@ -20,8 +20,8 @@ def summary_of(alarm: Alarm, channels: Mapping[str, Channel], now: float) -> str
     """It tells of the first channel, and of the one that last rang or else still stands."""
     if alarm.ending and alarm.is_over:
         return alarm.ending
-    ranked = alarm.ranked_findings()
-    lead, *others = [name for name in dict.fromkeys(f.lead for f in ranked) if name in alarm.leads]
+    ranked, leads = alarm.ranked_findings(), alarm.leads
+    lead, *others = [name for name in dict.fromkeys(f.lead for f in ranked) if name in leads]
 
     def about(name: str) -> str:
         own, condition = next((f for f in ranked if f.lead == name), ranked[0]), alarm.conditions.get(name)
@@ -31,7 +31,7 @@ def summary_of(alarm: Alarm, channels: Mapping[str, Channel], now: float) -> str
         return describe(condition, channels.get(name), now) if condition else own.summary
 
     sentence = about(lead) + f"; before that, {alarm.cause}" * bool(alarm.cause and lead in alarm.conditions)
-    if standing := [] if alarm.is_over else [*alarm.off, *alarm.held_channels(now)]:
+    if standing := set() if alarm.is_over else {*alarm.off, *alarm.held_channels(now)}:
         others = [name for name in others if name in standing]
         if alarm.changed in others or (others and lead not in standing):
             others.remove(later := alarm.changed if alarm.changed in others else others[0])
@@ -57,7 +57,7 @@ def _some_of(names: list[str]) -> str:
 
 def _shown_findings(ranked: list[TrackedFinding]) -> list[dict[str, object]]:
     """The best finding of each detector on each channel comes before any second one."""
-    firsts = {(finding.lead, finding.detector): finding.key for finding in reversed(ranked)}.values()
+    firsts = set({(finding.lead, finding.detector): finding.key for finding in reversed(ranked)}.values())
     return [
         {"detector": f.detector, "channels": f.channels, "strength": round(f.strength, 3), "summary": f.summary}
         | f.evidence

@@ -80,7 +80,7 @@ class AlarmTracker:
 
     def observe(self, recent: RecentFrames, findings: Sequence[tuple[str, Finding]]) -> list[AlarmEvent]:
         """`findings` are paired with their detectors' names. Only rows at which something may change are visited."""
-        contacts, by_row = self.clock.advance(recent.samples), defaultdict(list)
+        contacts, by_row = self.clock.advance(recent.times, recent.pass_start), defaultdict(list)
         for detector, finding in findings:
             by_row[finding.row].append((detector, finding))
         rows, first = sorted(by_row, reverse=True), 0
@@ -119,7 +119,7 @@ class AlarmTracker:
             if (alarm := owners.get(condition.channel)) is None:
                 self._take_newcomer(condition, turn, now, recent, row)
             elif turn in (Turn.FURTHER, Turn.AGAIN):
-                start = now.time - 2 * REVIEW_SAMPLES * condition.step_seconds
+                start = now.time - condition.review_seconds(now) - REVIEW_SAMPLES * condition.step_seconds
                 self._take_change(alarm, Change(condition, start, now, recent, row, self._rule), turn)
             else:
                 self._take_turn(alarm, condition, turn)
@@ -198,8 +198,8 @@ class AlarmTracker:
 
     def _review(self, alarm: Alarm, now: Moment) -> None:
         before = alarm.is_over, alarm.seq, dict(alarm.spans)
-        held = alarm.held_channels(now.time)
-        taking_part = {name: f.start for f in alarm.open_findings for name in f.channels if name not in alarm.off}
+        held, off = alarm.held_channels(now.time), set(alarm.off)
+        taking_part = {name: f.start for f in alarm.open_findings for name in f.channels if name not in off}
         taking_part = dict.fromkeys([*alarm.off, *held], now.time) | taking_part
         for name, start in taking_part.items():
             alarm.spans[name] = min(start, alarm.spans.get(name, (start,))[0]), None

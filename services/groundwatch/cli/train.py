@@ -1,5 +1,6 @@
 """`groundwatch train`."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -54,10 +55,10 @@ def train(
     from groundwatch.config.root import load_config
     from groundwatch.store.history.archive import Archive
     from groundwatch.store.models.versions import ModelStore, Progress
+    from groundwatch.training.fit import history_of_frames
     from groundwatch.training.nominal import without_faults
     from groundwatch.training.self_test import measure_sensitivity
     from groundwatch.training.summaries import update_summaries
-    from groundwatch_models.telemetry.history import History
 
     config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
     if bool(files) == bool(yamcs):
@@ -80,7 +81,7 @@ def train(
         update_summaries(archive, own, model.channels)
         rules.take(history)
         if model.version != live:
-            nominal = History.of(history, own.rule).changed(partial(without_faults, ranges=ranges[:-1]))
+            nominal = history_of_frames(history, own.rule).changed(partial(without_faults, ranges=ranges[:-1]))
             store.save(replace(measure_sensitivity(model, nominal, own).noted_in(model), previous=live))
             store.activate(name, model.version)
             store.save_progress(name, Progress(outcomes=store.progress(name).outcomes))
@@ -110,17 +111,22 @@ def _train(
     from groundwatch.ingest.errors import listed
     from groundwatch.ingest.files.labels import read_labels
     from groundwatch.store.history.ranges import AlarmRange
-    from groundwatch.training.fit import train_model
+    from groundwatch.training.fit import Step, train_model
     from groundwatch_models.telemetry import Block
+    from groundwatch_models.telemetry.channel import show_duration
     from groundwatch_models.telemetry.cleaning.history import received_history
 
-    def show_progress(name: str, detector: str) -> None:
-        say(f"{name}: training {detector} ({config.detectors.index(detector) + 1} of {len(config.detectors)})")
+    def show_progress(name: str, began: float, step: Step) -> None:
+        line = f"{name}: training {step.name} ({step.done + 1} of {step.total})"
+        # Sections take about as long as each other. Detectors do not.
+        if step.name == "section" and step.done:
+            line += f", about {show_duration(round((time.monotonic() - began) * (step.total / step.done - 1)))} left"
+        say(line)
 
     labelled = read_labels(labels, config.of(spacecraft).input) if labels else []
     blocks = defaultdict(list)
     for name, block in read:
-        blocks[name].append(block)
+        blocks[name].append(block.thrifty())
     if not blocks:
         raise GroundwatchError(f"{source}: no frames to learn from")
     for name in list(blocks):
@@ -129,7 +135,9 @@ def _train(
         ranges = _ranges([label for label in labelled if label.spacecraft in (None, name)], history)
         if labels and not ranges:
             say(f"{labels}: no label falls in the history of {name}")
-        model = train_model(name, history, config.of(name), ranges=ranges, progress=partial(show_progress, name))
+        model = train_model(
+            name, history, config.of(name), ranges=ranges, progress=partial(show_progress, name, time.monotonic())
+        )
         channels = f"{len(model.channels):,} channel{'s' * (len(model.channels) != 1)}"
         say(f"{name}: learned {channels} from {len(history):,} of {count:,} frames")
         if not (trust := model.validation["history"])["is_mature"] and not model.is_learning:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from groundwatch.cli.output.terminal import say
 from groundwatch.config.root import Config
 from groundwatch.config.unmatched_rules import UnmatchedRule, nearest_channels, unmatched_rules
@@ -17,9 +15,8 @@ class RuleReport:
 
     def take(self, block: Block) -> None:
         """As in the service, a channel counts from its first value."""
-        for column, name in enumerate(block.channels if self._rules else ()):
-            if name not in self._channels and not np.isnan(block.values[:, column]).all():
-                self._channels.add(name)
+        if self._rules and not self._channels.issuperset(block.channels):
+            self._channels.update(block.compact().channels)
 
     def say(self) -> None:
         unmatched = unmatched_rules(self._rules, self._channels) if self._channels else []

@@ -1,7 +1,7 @@
 """The conditions of one timeline's channels: findings in, and what each channel that is off has done, out."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import msgspec
 
@@ -87,9 +87,10 @@ class Board:
         self.review_at = min([*moments, *(own.review_at for own in self.off.values())], default=math.inf)
         return sorted(turns, key=lambda turn: -turn[0].strength)
 
-    def orphan_findings(self, detector: str, last: float, contact: float) -> None:
-        """The detector has forgotten its findings, which offended until `last`. They close unless found again."""
-        for old in (own for own in self.open_findings() if own.detector == detector and own.lapses_at is None):
+    def orphan_findings(self, detector: str, channels: Collection[str] | None, last: float, contact: float) -> None:
+        """The detector has forgotten its findings on these channels, or on all. They close unless found again."""
+        findings = (own for own in self.open_findings() if channels is None or own.lead in channels)
+        for old in (own for own in findings if own.detector == detector and own.lapses_at is None):
             old.lapses_at, old.last = contact + _HANDOVER_SAMPLES * old.step_seconds + old.window_seconds, last
         self._has_new_model, self.review_at = True, 0.0
 

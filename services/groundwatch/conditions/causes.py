@@ -20,7 +20,7 @@ def is_usual_response(recent: RecentFrames, name: str, row: int, since: float) -
         reach = RESPONSE_FRAMES * recent.channels[name].cadence_seconds
         rows = trigger_rows(triggers, each_counts=recent.channels[response.trigger].is_on_command)
         rows = rows[(triggers[rows] == response.value) & (abs(times[rows] - since) <= reach)]
-        if not len(rows := rows[recent.samples.times[row] - times[rows] <= 2 * reach]):
+        if not len(rows := rows[recent.times[row] - times[rows] <= 2 * reach]):
             continue
         moments, values = recent.series(name, row)
         before, after = values[moments < times[rows[-1]]][-1:], values[moments >= times[rows[-1]]]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groundwatch_models.telemetry import Floats, Samples
+from groundwatch_models.telemetry import Bools, Floats
 
 _BREAK_SECONDS = 60.0
 """A break in contact counts as this much contact at most, so that even lone frames move the clock."""
@@ -32,11 +32,10 @@ class Clock:
         self._first = frames
         self._contacts = self._times = self._elapses = np.empty(0)
 
-    def advance(self, samples: Samples) -> Floats:
-        """Moves to the end of the samples, and returns the contact time of each. `at` then knows their rows."""
-        times = samples.times
+    def advance(self, times: Floats, pass_start: Bools) -> Floats:
+        """Moves to the end of the frames, and returns the contact time of each. `at` then knows their rows."""
         steps = np.diff(times, prepend=times[0] if self._time is None else self._time).clip(0, _LONGEST_STEP_SECONDS)
-        heard = np.where(samples.pass_start, np.minimum(steps, _BREAK_SECONDS), steps)
+        heard = np.where(pass_start, np.minimum(steps, _BREAK_SECONDS), steps)
         contact = self._contact + np.cumsum(np.rint(heard * 1e6).astype(np.int64))
         elapsed = self._elapsed + np.cumsum(np.rint(steps * 1e6).astype(np.int64))
         self._first, self._frames = self._frames, self._frames + len(times)

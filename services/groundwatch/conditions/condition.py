@@ -18,7 +18,7 @@ from groundwatch_models.telemetry import Channel
 
 RELAPSE_SECONDS = 6 * 3600.0
 """A channel that goes off again within this time, or within the samples that can be looked back on, has relapsed."""
-REVIEW_SAMPLES = 8
+REVIEW_SAMPLES, _SLOWER_REVIEWS, _LONGEST_REVIEW_SECONDS = 8, 6, 60.0
 _QUIET_SAMPLES, _SETTLING_SAMPLES = 16, 48
 _LONGEST_CYCLE_SECONDS, _LONGEST_CYCLE_SAMPLES = 3 * 3600.0, 600
 _PERIOD_SLACK = 0.1
@@ -113,7 +113,7 @@ class Condition(msgspec.Struct):
     def look_back(self, recent: RecentFrames, row: int) -> None:
         """At what it has done before it was found."""
         if channel := recent.channels.get(self.channel):
-            for course in (recent.course(channel, row), recent.every_frame.course(channel, row)):
+            for course in (recent.course(channel, row), recent.every_frame(self.channel).course(channel, row)):
                 self.follow(course.since(self.since), channel, recent)
             self.stand.take_in(self.unreviewed)
 
@@ -133,6 +133,12 @@ class Condition(msgspec.Struct):
         self.stand.settles_at = now.contact + max(_SETTLING_SAMPLES * self.step_seconds, self._cycle(channel))
         self.steadiness, self.has_held = Steadiness(), False
 
+    def review_seconds(self, now: Moment) -> float:
+        """A fast channel that has long been off is looked at less often. A new finding is never kept waiting."""
+        usual = REVIEW_SAMPLES * self.step_seconds
+        is_old = now.time - self.since > LOOKBACK_SAMPLES * self.step_seconds
+        return usual * _SLOWER_REVIEWS if is_old and usual * _SLOWER_REVIEWS <= _LONGEST_REVIEW_SECONDS else usual
+
     def review(self, now: Moment, channel: Channel | None, accept_seconds: float) -> Turn:
         """`channel` is None for one that the model does not know."""
         for finding in self.open_findings:
@@ -141,7 +147,7 @@ class Condition(msgspec.Struct):
                 finding.is_open, self.last = False, max(self.last, finding.last)
         self.reviewed, self.unreviewed, self.extent = self.unreviewed, Extent(), self.extent | self.unreviewed
         # On a grid, so that the channels of an incident are reviewed together.
-        every = REVIEW_SAMPLES * self.step_seconds
+        every = self.review_seconds(now)
         lapses = (own.lapses_at for own in self.open_findings if own.lapses_at is not None)
         self.review_at = min([(now.contact // every + 1) * every, *lapses])
         latest, is_found = self.record.latest, bool(self.open_findings)

@@ -32,7 +32,8 @@ class Record(msgspec.Struct):
             return
 
         def reading(place: int) -> Reading:
-            return course.reading(place, channel, recent.every_frame.texts.get(float(course.values[place]), ""))
+            texts = recent.every_frame(channel.name).texts if channel.states else {}
+            return course.reading(place, channel, texts.get(float(course.values[place]), ""))
 
         if channel.states:
             excess = np.abs(course.values[:, None] - channel.state_codes).min(axis=1) - channel.tolerance

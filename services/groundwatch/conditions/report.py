@@ -60,7 +60,8 @@ def _latest(channel: Channel, board: Board, recent: RecentFrames) -> Reading | N
     if not board.off.keys().isdisjoint(channel.expectation.inputs):
         # A faulty relative implies nothing of a sound channel.
         channel = replace(channel, terms=())
-    for lookback in (recent.every_frame, recent.lookbacks.get(channel.name)):
-        if lookback and len((course := lookback.course(channel, LAST_ROW)).values):
-            return course.reading(-1, channel, recent.every_frame.texts.get(float(course.values[-1]), ""))
+    every_frame = recent.every_frame(channel.name)
+    for lookback in (every_frame, recent.lookback(channel.name)):
+        if len((course := lookback.course(channel, LAST_ROW)).values):
+            return course.reading(-1, channel, every_frame.texts.get(float(course.values[-1]), ""))
     return None

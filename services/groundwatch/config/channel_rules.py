@@ -1,13 +1,13 @@
 """Merges the rules that apply to a channel: a dictionary's, then the fleet's, then the spacecraft's own."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 from groundwatch.config.unmatched_rules import is_glob, without_instance
-from groundwatch_models.telemetry.rules import LIMIT_FIELDS, ChannelRule, without_indexes
+from groundwatch_models.telemetry.rules import LIMIT_FIELDS, ChannelRule, Role, without_indexes
 
 Fields = dict[str, Any]
 Layer = Mapping[str, Fields]
@@ -35,15 +35,24 @@ class ChannelRules:
     """By exact name, with `[]` for any index."""
     layers: Sequence[Layer]
     """A later one overrides all of an earlier one."""
+    guests: Mapping[str, ChannelRule] = field(default_factory=dict)
 
     def __call__(self, name: str) -> ChannelRule:
-        return self._merged(name)
+        return self.guests.get(name) or self._merged(name)
+
+    def with_guests(self, names: Iterable[str]) -> "ChannelRules":
+        """For a section, in which the targets of others are only context."""
+        targets = (name for name in names if self(name).role is Role.TARGET)
+        own = replace(self, guests={name: self(name).model_copy(update={"role": Role.CONTEXT}) for name in targets})
+        # What has been worked out holds for all the sections.
+        vars(own).update(_merged=self._merged, written=self.written, condition_channels=self.condition_channels)
+        return own
 
     @cached_property
     def _merged(self) -> Any:
         globs = [list(filter(is_glob, layer)) for layer in self.layers]
 
-        @lru_cache(maxsize=65_536)
+        @lru_cache(maxsize=131_072)
         def merged(name: str) -> ChannelRule:
             fields = dict(self.dictionary.get(name) or self.dictionary.get(without_indexes(name), {}))
             for layer, own in zip(self.layers, globs, strict=True):

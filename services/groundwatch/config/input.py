@@ -100,14 +100,14 @@ class InputSettings(Settings):
     """How deep JSON objects and arrays may nest."""
     max_name_length: int = Field(256, ge=1)
     """Characters in the name of a spacecraft, channel or unit."""
-    max_channels: int = Field(10_000, ge=1)
+    max_channels: int = Field(50_000, ge=1)
     """Channels of one spacecraft, in one file or in the service."""
     max_spacecraft: int = Field(20_000, ge=1)
     """Spacecraft, in one file or in the service."""
     max_states: int = Field(100_000, ge=1)
     """Distinct text states in one column of a file, or of one spacecraft in one batch of messages."""
     max_block_values: int = Field(32_000_000, ge=1_000_000)
-    """Frames times channels in one batch of messages, or in one sheet."""
+    """Frames times channels in one batch of messages, or in one sheet. Of a large spacecraft, only values count."""
 
     @property
     def dictionaries(self) -> tuple[Path, ...]:

@@ -213,6 +213,15 @@ class Config(Settings):
             channels, self.rule, budget, sections, self.training.seed, condition_channels=self.rule.condition_channels
         )
 
+    def of_section(self, guests: Sequence[str], sections: int) -> "Config":
+        """A copy for one of a spacecraft's sections, which share its budget."""
+        if sections == 1 and not guests:
+            return self
+        budget = self.alarms.false_alarms_per_day / sections
+        own = self.model_copy(update={"alarms": self.alarms.model_copy(update={"false_alarms_per_day": budget})})
+        vars(own).update(rule=self.rule.with_guests(guests), of=lambda _name: own)
+        return own
+
     def with_changes(self, **sections: Any) -> "Config":
         """A validated copy. Unlike `model_copy`, it does not carry the cached rules over."""
         changed = _validate({name: getattr(self, name) for name in Config.model_fields} | sections, "configuration")

@@ -78,4 +78,4 @@ class Batch:
             return 0
         block = self.decoded.blocks[spacecraft] = pack(rows, self._settings, room)
         self.decoded.origins[spacecraft] = np.array([row.message for row in rows], dtype=np.int64)
-        return block.values.size
+        return block.size

@@ -2,8 +2,10 @@
 
 import math
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -14,7 +16,16 @@ from groundwatch.ingest.cells import read_cell
 from groundwatch.ingest.errors import InputError, LimitError, quoted
 from groundwatch.ingest.long_words import keeps_words, long_word, maybe_rounded, rounded_in
 from groundwatch_models.telemetry import Floats, Ints
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Names, code_infinities, text_code
+from groundwatch_models.telemetry.block import (
+    TEXT_FLOOR,
+    WIDE_CHANNELS,
+    Block,
+    Names,
+    SparseBlock,
+    code_infinities,
+    text_code,
+)
+from groundwatch_models.telemetry.cells import MOST_LAYOUTS, Cells, Columns, Entries, Layout
 
 Values = dict[str, Any]
 _LONGEST_STATION = 64
@@ -47,32 +58,93 @@ def check_name(name: str, what: str, settings: InputSettings) -> None:
 
 def pack(rows: Sequence[Row], settings: InputSettings, room: int | None = None) -> Block:
     """Every step over the values runs in C. Raises if the rows together are past a limit: see `past_limits`."""
-    times, frames, units_of_rows, stored, *_, stations, received = zip(*rows, strict=True)
-    keys = list(chain.from_iterable(frames))
-    regular = len(keys) == len(frames[0]) * len(rows) and keys == list(frames[0]) * len(rows)
-    channels = tuple(frames[0] if regular else dict.fromkeys(keys))
-    _check_shape(len(rows), len(channels), settings, room)
-    for name in channels:
-        check_name(name, "channel name", settings)
+    times, frames, _, stored, *_, stations, received = zip(*rows, strict=True)
+    names = list(map(tuple, frames))
+    kinds = dict.fromkeys(names)
+    # Beyond this, the union of their names need not be known.
+    channels = _first_names(kinds, WIDE_CHANNELS + 1) if len(kinds) > 1 else names[0]
+    block: Block
+    if len(kinds) > 1 and len(channels) > WIDE_CHANNELS:
+        block = _pack_sparse(rows, names, settings, room)
+    else:
+        block = _pack_dense(rows, channels, settings, room, is_regular=len(kinds) == 1)
+    check_states(len(block.texts), settings)
+    return replace(
+        block,
+        times=np.array(times, dtype=np.int64) / 1e6,
+        stored=np.array(stored) if any(stored) else None,
+        stations=station_names(stations),
+        received=None if all(map(math.isnan, received)) else np.array(received),
+    )
+
+
+def _first_names(kinds: Iterable[tuple[str, ...]], enough: int) -> tuple[str, ...]:
+    channels: dict[str, None] = {}
+    for names in kinds:
+        channels.update(dict.fromkeys(names))
+        if len(channels) >= enough:
+            break
+    return tuple(channels)
+
+
+def _stated_units(rows: Sequence[Row]) -> dict[str, str]:
     units: dict[str, str] = {}
-    for stated in {id(stated): stated for stated in units_of_rows}.values():
+    for stated in {id(row.units): row.units for row in rows}.values():
         units |= stated
+    return units
+
+
+@lru_cache(maxsize=MOST_LAYOUTS)
+def _bad_name(names: tuple[str, ...], longest: int) -> str | None:
+    return next((name for name in names if len(name) > longest or not name.strip()), None)
+
+
+def _check_names(names: tuple[str, ...], settings: InputSettings) -> None:
+    if (name := _bad_name(names, settings.max_name_length)) is not None:
+        check_name(name, "channel name", settings)
+
+
+def _pack_dense(
+    rows: Sequence[Row], channels: tuple[str, ...], settings: InputSettings, room: int | None, *, is_regular: bool
+) -> Block:
+    """Without times."""
+    _check_shape(len(rows) * len(channels), len(channels), settings, room)
+    _check_names(channels, settings)
+    frames, units = [row.values for row in rows], _stated_units(rows)
     cells = list(chain.from_iterable(map(dict.values, frames)))
-    if regular:
+    if is_regular:
         values, texts = _table(channels, len(rows), cells, units, settings)
     else:
-        numbers, texts = _numbers(keys, cells, units, settings)
+        numbers, texts = _numbers(keys := list(chain.from_iterable(frames)), cells, units, settings)
         column_of = {name: column for column, name in enumerate(channels)}
         columns = np.fromiter(map(column_of.__getitem__, keys), np.int64, len(keys))
         values = np.full((len(rows), len(channels)), np.nan)
         values[np.repeat(np.arange(len(rows)), list(map(len, frames))), columns] = numbers
-    _keep_long_words(rows, channels, values, texts)
-    check_states(len(texts), settings)
-    units = {name: units[name] for name in channels if name in units}
-    flags = np.array(stored) if any(stored) else None
-    receipts = None if all(map(math.isnan, received)) else np.array(received)
-    arrival = flags, station_names(stations), receipts
-    return Block(np.array(times, dtype=np.int64) / 1e6, values, channels, texts, units, *arrival)
+    for column in rounded_in(values):
+        for at in np.flatnonzero(maybe_rounded(values[:, column])).tolist():
+            values[at, column] = _as_word(rows[at], channels[column], texts) or values[at, column]
+    return Block(np.empty(0), values, channels, texts, {name: units[name] for name in channels if name in units})
+
+
+def _pack_sparse(rows: Sequence[Row], names: list[tuple[str, ...]], settings: InputSettings, room: int | None) -> Block:
+    """Without times."""
+    places: dict[tuple[str, ...], int] = {}
+    kinds = np.array([places.setdefault(own, len(places)) for own in names], np.int64)
+    is_near_limit = sum(map(len, places)) > settings.max_channels
+    keys, units = list(chain.from_iterable(names)), _stated_units(rows)
+    _check_shape(len(keys), len(set(keys)) if is_near_limit else 0, settings, room)
+    for own in places:
+        _check_names(own, settings)
+    values, texts = _numbers(keys, list(chain.from_iterable(row.values.values() for row in rows)), units, settings)
+    cells = Cells([Layout.of(own, units) for own in places], kinds, values)
+    for at in np.flatnonzero(maybe_rounded(values)).tolist():
+        row = rows[int(cells.starts.searchsorted(at, side="right")) - 1]
+        values[at] = _as_word(row, keys[at], texts) or values[at]
+    if not (is_present := values == values).all():
+        columns = Columns(keys)
+        present = Entries._make(own[is_present] for own in cells.entries(columns))
+        cells = Cells.of(present, len(rows), list(columns.numbers), units)
+    return SparseBlock(np.empty(0), texts, cells=cells)
 
 
 def station_names(stations: Sequence[Any]) -> Names | None:
@@ -88,12 +160,15 @@ def past_limits(
     """The index of each row that cannot be packed with the good rows before it, and why."""
     channels: set[str] = set()
     states: set[str] = set()
-    kept = 0
+    kept = values = 0
     for index, row in enumerate(rows):
         new_channels = row.values.keys() - channels
         new_states = set(filter(_is_text, row.values.values())) - states
         try:
-            _check_shape(kept + 1, len(channels) + len(new_channels), settings, room)
+            width = len(channels) + len(new_channels)
+            _check_shape(
+                values + len(row.values) if width > WIDE_CHANNELS else (kept + 1) * width, width, settings, room
+            )
             for name in new_channels:
                 check_name(name, "channel name", settings)
             new_states = {cell for cell in new_states if read_cell(cell).text}
@@ -104,7 +179,7 @@ def past_limits(
         else:
             channels |= new_channels
             states |= new_states
-            kept += 1
+            kept, values = kept + 1, values + len(row.values)
 
 
 def check_channels(count: int, settings: InputSettings) -> None:
@@ -127,9 +202,9 @@ def check_states(count: int, settings: InputSettings) -> None:
         raise LimitError("too many distinct text states", "max_states", settings.max_states)
 
 
-def _check_shape(frames: int, channels: int, settings: InputSettings, room: int | None) -> None:
+def _check_shape(size: int, channels: int, settings: InputSettings, room: int | None) -> None:
     check_channels(channels, settings)
-    if frames * channels > (settings.max_block_values if room is None else room):
+    if size > (settings.max_block_values if room is None else room):
         raise LimitError("too many frames times channels at once", "max_block_values", settings.max_block_values)
 
 
@@ -139,15 +214,13 @@ def _long_words(row: Row) -> Iterator[str]:
             yield word
 
 
-def _keep_long_words(rows: Sequence[Row], channels: tuple[str, ...], values: Floats, texts: dict[float, str]) -> None:
-    """Replaces each word that was rounded with its code, and adds its text to `texts`."""
-    for column in rounded_in(values):
-        name = channels[column]
-        for at in np.flatnonzero(maybe_rounded(values[:, column])).tolist():
-            # The frame's own unit, as the other frames of a batch are there by chance.
-            if keeps_words(rows[at].units.get(name)) and (word := long_word(rows[at].values[name])):
-                values[at, column] = code = text_code(word)
-                texts[code] = word
+def _as_word(row: Row, name: str, texts: dict[float, str]) -> float | None:
+    """The code of a word that would be rounded as a number. Adds its text to `texts`."""
+    # The frame's own unit, as the other frames of a batch are there by chance.
+    if not (keeps_words(row.units.get(name)) and (word := long_word(row.values[name]))):
+        return None
+    texts[code := text_code(word)] = word
+    return code
 
 
 def _doubles(cells: list[Any]) -> Floats:

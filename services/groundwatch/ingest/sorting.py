@@ -14,6 +14,8 @@ from groundwatch.config.input import InputSettings
 from groundwatch.ingest.packing import check_channels
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import TEXT_FLOOR, Block, Bools, Floats, Ints
+from groundwatch_models.telemetry.block import WIDE_CHANNELS, SparseBlock
+from groundwatch_models.telemetry.cells import Cells, Columns, Entries
 
 _READING = np.dtype(
     [("time", "f8"), ("value", "f8"), ("channel", "i4"), ("stored", "?"), ("station", "i4"), ("received", "f8")]
@@ -37,11 +39,12 @@ class TimedValues(NamedTuple):
 
     @classmethod
     def of(cls, block: Block) -> "TimedValues":
-        width = len(block.channels)
-        arrival = {name: np.repeat(column, width) for name, column in block.arrival.items()}
-        times, columns = np.repeat(block.times, width), np.tile(np.arange(width), len(block))
-        values = block.values.ravel()
-        return cls(times, columns, values, arrival, block.channels, block.texts, block.units)
+        if isinstance(block, SparseBlock):
+            rows, columns, values = block.cells.entries(Columns(block.channels))
+        else:
+            (rows, columns), values = np.indices(block.values.shape).reshape(2, -1), block.values.ravel()
+        arrival = {name: column[rows] for name, column in block.arrival.items()}
+        return cls(block.times[rows], columns, values, arrival, block.channels, block.texts, block.units)
 
     def only(self, rows: Bools) -> "TimedValues":
         arrival = {name: column[rows] for name, column in self.arrival.items() if column is not None}
@@ -125,12 +128,21 @@ class TimeSorter:
         times, stored, stations, received = (np.repeat(window[field][starts], frames_at_time) for field in fields)
         order = np.argsort(rows, kind="stable")
         window, rows, channels = window[order], rows[order], tuple(self._channels)
-        for first, last in pairwise([*range(0, len(times), _BLOCK_VALUES // len(channels) + 1), len(times)]):
+        is_sparse = len(channels) > WIDE_CHANNELS and 2 * len(window) < len(times) * len(channels)
+        step = len(times) if is_sparse else _BLOCK_VALUES // len(channels) + 1
+        for first, last in pairwise([*range(0, len(times), step), len(times)]):
             part = slice(*np.searchsorted(rows, [first, last]))
-            values = np.full((last - first, len(channels)), np.nan)
-            values[rows[part] - first, window["channel"][part]] = window["value"][part]
-            texts = {code: self._texts[code] for code in np.unique(values[values >= TEXT_FLOOR]).tolist()}
+            entries = Entries(rows[part] - first, window["channel"][part], window["value"][part])
+            codes = np.unique(entries.values[entries.values >= TEXT_FLOOR]).tolist()
+            texts = {code: self._texts[code] for code in codes}
             flags = stored[first:last] if stored[first:last].any() else None
             names = np.array(list(self._stations))[stations[first:last]] if len(self._stations) > 1 else None
             receipts = None if np.isnan(received[first:last]).all() else received[first:last]
+            if is_sparse:
+                present = Entries._make(own[~np.isnan(entries.values)] for own in entries)
+                cells = Cells.of(present, last - first, channels, self._units)
+                yield SparseBlock(times[first:last], texts, flags, names, receipts, cells=cells)
+                continue
+            values = np.full((last - first, len(channels)), np.nan)
+            values[entries.rows, entries.columns] = entries.values
             yield Block(times[first:last], values, channels, texts, self._units, flags, names, receipts)

@@ -16,6 +16,7 @@ from groundwatch_models.telemetry.cleaning.dating import Standing
 
 _MOST_JOURNAL_VALUES = 1_000_000
 _VALUES_PER_RECORD = 200
+_STEPS_BACK = frozenset({Standing.STEPPED, Standing.RETURNED})
 
 
 class GuardedMonitor:
@@ -74,7 +75,8 @@ class GuardedMonitor:
                     continue
                 self._go_back()
             yield from map(self._apply_alone, run)
-        if self._journal_values > _MOST_JOURNAL_VALUES:
+        # A large state takes long to save, and so is saved more rarely.
+        if self._journal_values > max(_MOST_JOURNAL_VALUES, len(self._saved) // 32):
             self.save()
 
     def _apply_alone(self, record: Record) -> Outcome:
@@ -104,7 +106,7 @@ class GuardedMonitor:
 
     def _note(self, records: list[Record]) -> None:
         self._journal.append(records)
-        sizes = (record.block.values.size for record in records if isinstance(record, Checked))
+        sizes = (record.block.size for record in records if isinstance(record, Checked))
         self._journal_values += sum(sizes) + _VALUES_PER_RECORD * len(records)
 
     def _go_back(self) -> None:
@@ -120,7 +122,7 @@ def _merged(records: list[Record]) -> Iterator[Record]:
     for received, run in groupby(records, lambda record: record.received if isinstance(record, Checked) else None):
         alike = list(run)
         own = [record for record in alike if isinstance(record, Checked)]
-        if received is None or any(Standing.STEPPED in c.standings or Standing.RETURNED in c.standings for c in own):
+        if received is None or len(own) == 1 or any(_STEPS_BACK.intersection(c.standings.tolist()) for c in own):
             yield from alike
         else:
             block, standings = Block.concatenate([c.block for c in own]), np.concatenate([c.standings for c in own])

@@ -13,7 +13,7 @@ from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.errors import DamageError, FormatError
 from groundwatch_models.telemetry import Block
 
-_MOST_BUFFERED_VALUES = 4_000_000
+_MOST_BUFFERED_VALUES = 2_000_000
 _REST_FACTOR = 30
 _CREDIT_SECONDS = 10.0
 """Early writes take a thirtieth of the time, beyond a burst of a third of a second."""
@@ -54,7 +54,7 @@ class HistoryWriter:
         own.stored += filter(len, outcome.stored)
         own.aside += filter(len, outcome.aside)
         own.ranges |= {span.alarm: span for span in outcome.ranges}
-        self._values += sum(block.values.size for block in outcome.kept)
+        self._values += sum(block.size for block in outcome.kept)
         # An alarm's plot is wanted at once, not at the next checkpoint; but in a flood, writing must not delay alarms.
         # A limit rings before its frame has left the wait for stragglers, so that frame is wanted too.
         is_awaited = bool(outcome.kept) and spacecraft in self._awaited

@@ -1,12 +1,14 @@
 """Holds the number of spacecraft, and of each one's channels, within their limits across messages."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 
 import numpy as np
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import LimitError
 from groundwatch_models.telemetry import Block, Ints
+from groundwatch_models.telemetry.block import SparseBlock
 
 _NO_ROWS = np.empty(0, np.int64)
 
@@ -28,21 +30,16 @@ class NameLimits:
             reason = LimitError("the service has too many spacecraft", "max_spacecraft", settings.max_spacecraft)
             return np.arange(len(block)), str(reason)
         known = self.channels.setdefault(spacecraft, {})
-        if all(map(known.__contains__, block.channels)):
+        kinds = [own.channels for own in block.cells.layouts] if isinstance(block, SparseBlock) else [block.channels]
+        if all(map(known.__contains__, chain.from_iterable(kinds))):
             return _NO_ROWS, ""
-        new = [column for column, name in enumerate(block.channels) if name not in known]
-        names = np.array(block.channels, object)[new]
-        unknown = ~np.isnan(block.values[:, new])
-        if len(known) + len(new) <= settings.max_channels:
-            known.update(dict.fromkeys(names[unknown.any(axis=0)]))
-            return _NO_ROWS, ""
-        refused, is_new = [], np.ones(len(new), bool)
-        for row in np.flatnonzero(unknown.any(axis=1)).tolist():
-            added = unknown[row] & is_new
-            if added.any() and len(known) + added.sum() > settings.max_channels:
-                refused.append(row)
+        cells, refused = block.sparse().cells, []
+        # The channels only grow, so all frames of one kind fare as its first does.
+        for kind in np.argsort(np.unique(cells.kinds, return_index=True)[1]).tolist():
+            new = [name for name in cells.layouts[kind].channels if name not in known]
+            if new and len(known) + len(new) > settings.max_channels:
+                refused.append(kind)
             else:
-                known.update(dict.fromkeys(names[added]))
-                is_new &= ~added
+                known.update(dict.fromkeys(new))
         reason = LimitError("the spacecraft has too many channels", "max_channels", settings.max_channels)
-        return np.array(refused, np.int64), str(reason)
+        return np.flatnonzero(np.isin(cells.kinds, refused)), str(reason)

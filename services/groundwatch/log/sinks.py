@@ -41,7 +41,7 @@ class HistorySink:
                 self._fail(error)
         elif outcome.kept or outcome.ranges:
             self._waiting.append((spacecraft, outcome))
-            self._values += sum(block.values.size for block in outcome.kept) + _VALUES_PER_OUTCOME
+            self._values += sum(block.size for block in outcome.kept) + _VALUES_PER_OUTCOME
 
     def flush(self) -> bool:
         """Whether all that was taken is durable, as it must be before a checkpoint."""

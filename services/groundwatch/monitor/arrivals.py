@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import msgspec
@@ -17,8 +18,9 @@ from groundwatch.monitor.units import in_known_units
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detectors.limits.change import LimitChange
-from groundwatch_models.detectors.limits.check import LimitCheck
+from groundwatch_models.detectors.limits.sections import SectionedLimits
 from groundwatch_models.telemetry import Block, Channel, Floats
+from groundwatch_models.telemetry.block import SparseBlock
 from groundwatch_models.telemetry.cleaning.conventions import without_fills
 from groundwatch_models.telemetry.cleaning.dating import Dates, Standing
 from groundwatch_models.telemetry.cleaning.reception import Reception
@@ -40,18 +42,18 @@ class Arrivals:
         """By channel: that of the model, or else the first that a frame stated."""
         self._untold: list[LimitChange] = []
         self._wait = config.cleaning.reorder_wait_seconds
-        self._has_fills = any(rule.fill for rule in config.rule.written)
         self._failures: list[Failure] = []
         self._notices: list[Notice] = []
 
-    def _new_check(self) -> LimitCheck:
+    def _new_check(self) -> SectionedLimits:
         config = self._config
         if LIMITS not in config.detectors:
-            return LimitCheck({}, Context())
+            return SectionedLimits(Context())
         conditions = config.rule.condition_channels
-        return LimitCheck(
-            {}, Context(self._channels, config.rule, sections=[config.limits], condition_channels=conditions)
-        )
+        context = Context(self._channels, config.rule, sections=[config.limits], condition_channels=conditions)
+        if any(rule.fill for rule in config.rule.written):
+            return SectionedLimits(context, partial(without_fills, rule=config.rule))
+        return SectionedLimits(context)
 
     def _renew_check(self, state: Plain) -> None:
         self._limits = self._new_check()
@@ -93,7 +95,7 @@ class Arrivals:
         return found + (self._check(record) if isinstance(record, Telemetry) else [record])
 
     def _check(self, record: Telemetry) -> list[Record]:
-        block, now = self._in_known_units(record.block), record.received
+        block, now = self._in_known_units(record.block.thrifty()), record.received
         stated = block.arrival_column("received")
         if now:
             block = replace(block, received=np.where(np.isnan(stated), now, stated))
@@ -120,16 +122,19 @@ class Arrivals:
     def _against_limits(self, block: Block, dates: Dates, now: float) -> list[tuple[int, LimitChange]]:
         if block.stored is not None and self._config.stored.mode != "monitor":
             dates = dates._replace(standings=np.where(block.stored, Standing.COPY, dates.standings))
-        return self._limits.check(without_fills(block, self._config.rule) if self._has_fills else block, dates, now)
+        return self._limits.check(block, dates, now)
 
     def _hear(self, dates: Dates, stated: Floats, now: float) -> list[tuple[int, _Change]]:
+        if not (dates.standings.any() or dates.faults.any()):
+            return [*self.contact.take(dates.times, stated, now)] if len(stated) else []
         if not len(rows := np.flatnonzero(dates.standings != Standing.COPY)):
             return []
         times = np.where((dates.standings <= Standing.GUESSED) & (dates.faults == 0), dates.times, np.nan)
         return [(int(rows[row]), change) for row, change in self.contact.take(times[rows], stated[rows], now)]
 
     def _in_known_units(self, block: Block) -> Block:
-        if not block.units.items() <= self._units.items():
+        stated = [layout.units for layout in block.cells.layouts] if isinstance(block, SparseBlock) else [block.units]
+        if not all(units.items() <= self._units.items() for units in stated):
             self._units = {**block.units, **self._units}
             block, failures = in_known_units(block, self._units)
             self._failures += failures

@@ -8,7 +8,7 @@ from groundwatch.alarms.live import LiveTracker
 from groundwatch.conditions.report import ChannelCondition, report_channel
 from groundwatch.conditions.sentences import describe
 from groundwatch.config.root import Config
-from groundwatch.monitor.detector_set import DetectorSet
+from groundwatch.monitor.section_set import SectionSet
 from groundwatch.monitor.timeline_monitor import TimelineMonitor
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Block, Role
@@ -25,10 +25,12 @@ def report_conditions(live: TimelineMonitor[LiveTracker], config: Config, frames
         name: report_channel(channel, board, recent, now, waiting or unwatched.get(name, ""))
         for name, channel in detectors.channels.items()
     }
-    for name in (name for name in (*live.tail.channels, *board.off) if name not in reports):
-        time, value = _latest(live.tail, name)
+    tails = dict.fromkeys(board.off, Block.empty()) | {name: own for own in detectors.tails() for name in own.channels}
+    latest = {name: own for tail in detectors.tails() for name, own in _latest(tail).items()}
+    for name, tail in ((name, tail) for name, tail in tails.items() if name not in reports):
+        time, value = latest.get(name, (None, None))
         why = waiting or "the model's history does not have it"
-        reports[name] = ChannelCondition(name, "not_judged", live.tail.units.get(name, ""), time, value, reason=why)
+        reports[name] = ChannelCondition(name, "not_judged", tail.units.get(name, ""), time, value, reason=why)
         if own := board.off.get(name):
             said = {"since": own.since, "reason": describe(own, None, now)}
             reports[name] = msgspec.structs.replace(reports[name], condition="off", **said)
@@ -41,7 +43,7 @@ def report_conditions(live: TimelineMonitor[LiveTracker], config: Config, frames
     return [own for name, own in reports.items() if config.rule(name).role is Role.TARGET]
 
 
-def _unwatched(detectors: DetectorSet, ready: list[str]) -> dict[str, str]:
+def _unwatched(detectors: SectionSet, ready: list[str]) -> dict[str, str]:
     """By channel that none of these detectors watches, the first one's reason."""
     coverage = detectors.model.notes.data.get("coverage", {}) if detectors.model else {}
     covered = [coverage[name] for name in ready if name in coverage]
@@ -52,9 +54,12 @@ def _unwatched(detectors: DetectorSet, ready: list[str]) -> dict[str, str]:
     return {name: why for name, why in reasons.items() if name not in watched}
 
 
-def _latest(tail: Block, name: str) -> tuple[float | None, float | str | None]:
-    values = tail.values[:, tail.channels.index(name)] if name in tail.channels else np.empty(0)
-    if not len(rows := np.flatnonzero(values == values)):
-        return None, None
-    value = float(values[rows[-1]])
-    return float(tail.times[rows[-1]]), tail.texts.get(value, value)
+def _latest(tail: Block) -> dict[str, tuple[float | None, float | str | None]]:
+    """Each of a tail's channels has a value."""
+    if not len(tail):
+        return {}
+    rows = len(tail) - 1 - np.isnan(tail.values[::-1]).argmin(axis=0)
+    readings = zip(
+        tail.channels, tail.times[rows].tolist(), tail.values[rows, np.arange(len(rows))].tolist(), strict=True
+    )
+    return {name: (time, tail.texts.get(value, value)) for name, time, value in readings}

@@ -51,6 +51,8 @@ class Contact:
 
     def take(self, times: Floats, receipts: Floats, now: float) -> list[tuple[int, SilenceChange]]:
         """Of new frames: the times of the current ones, and the receipts that they state. Both are NaN otherwise."""
+        if now and len(times) == 1 and math.isnan(receipts[0]) and self._take_usual(float(times[0]), now):
+            return []
         state, changes, first = self._state, [], 0
         heard = np.fmin(receipts, now) if now else receipts
         latest = np.fmax.accumulate(np.append(np.nan if state.heard_at is None else state.heard_at, heard))
@@ -67,6 +69,17 @@ class Contact:
             state.gaps[day] = max(state.gaps[day], now - state.taken_at)
         state.heard_at, state.taken_at = None if np.isnan(latest[-1]) else float(latest[-1]), now
         return changes
+
+    def _take_usual(self, time: float, now: float) -> bool:
+        """As `take`, without arrays, for a lone frame that is current, starts no day and ends no gap."""
+        state = self._state
+        if state.is_silent or state.heard_at is None or state.time is None or math.isnan(time):
+            return False
+        day, step = int(time // DAY_SECONDS), max(now - state.heard_at, 0.0)
+        if is_usual := day in state.gaps and step <= (self._stated or _LEAST_SECONDS):
+            state.gaps[day] = max(state.gaps[day], time - state.time, step)
+            state.time, state.heard_at, state.taken_at = time, max(now, state.heard_at), now
+        return is_usual
 
     def _end_silence(self, since: float, time: float, now: float) -> list[SilenceChange]:
         state, (patience, reason) = self._state, self._patience()

@@ -1,31 +1,29 @@
-"""The detectors of one spacecraft, under one model version, at each of its time scales."""
+"""The detectors of one section of a spacecraft, under one model version, at each of its time scales."""
 
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from groundwatch.conditions.lookback import RecentFrames
+from groundwatch.conditions.lookback import NO_ROWS, SectionFrames
 from groundwatch.config.root import Config
 from groundwatch.monitor.outcome import Failure
 from groundwatch.monitor.scale_stream import ScaleStream
 from groundwatch.store.models.version import ModelVersion, part_name
-from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.base.threads import THREADS
 from groundwatch_models.detection.decider import Calibrated
 from groundwatch_models.detection.protocol import Detector, Finding, Phase
 from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.detectors.stale.detector import Stale
 from groundwatch_models.telemetry import Block, Ints, Samples
-from groundwatch_models.telemetry.maturity import DOUBT
 from groundwatch_models.telemetry.scales import Scale
 
 _THREADED_VALUES = 1 << 17
 _MOST_SCORES = 32
-_NO_SAMPLES = Samples(np.empty(0), np.empty(0, bool), (), np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0)), {})
 
 Slot = tuple[str, int]
 """A detector's name, and the place of its scale."""
@@ -34,14 +32,11 @@ Slot = tuple[str, int]
 class DetectorSet:
     """A detector that fails is reported and starts afresh; the others go on."""
 
-    def __init__(self, config: Config, model: ModelVersion | None, *, is_stored: bool = False) -> None:
-        self.model = model
-        self._is_stored = is_stored
-        self.channels = model.channels if model else {}
-        if is_stored and model and not model.has_whole_orbits:
-            # Out of contact there is much that is nominal, and that no pass has shown.
-            self.channels = {name: replace(channel, doubt=DOUBT) for name, channel in self.channels.items()}
-        self.failures: list[Failure] = []
+    def __init__(
+        self, config: Config, model: ModelVersion | None, failures: list[Failure], section: int, *, is_stored: bool
+    ) -> None:
+        """It adds to `failures`."""
+        self.model, self._failures, self._is_stored = model, failures, is_stored
         self._config = config
         self._scales = model.scales if model else [Scale(0.0, ())]
         self.streams = [ScaleStream(scale, config) for scale in self._scales]
@@ -57,8 +52,9 @@ class DetectorSet:
         self._prefixes = [
             "" if twice.isdisjoint(s.watched) or s is self._coarsest else f"{s.step_seconds:g}:" for s in self._scales
         ]
+        self._prefixes = [f"{section}/{prefix}" if section else prefix for prefix in self._prefixes]
         self._detectors: dict[Slot, Detector | Calibrated] = {}
-        self._broken: dict[str, str] = {}
+        self.broken: dict[str, str] = {}
 
     @property
     def _coarsest(self) -> Scale:
@@ -120,16 +116,26 @@ class DetectorSet:
             name: [f for f in findings.values() if f.phase is not Phase.CLOSED] for name, findings in still_open.items()
         }
 
-    def process(self, block: Block) -> tuple[RecentFrames, list[tuple[str, Finding]]]:
-        """The findings come with their detectors' names, and with rows of the block, which must not be empty."""
-        inputs = {place: stream.process(block) for place, stream in enumerate(self.streams)}
-        every_frame = inputs[0][0]
-        assert every_frame is not None
-        return self.recent(every_frame), self._detect(inputs, self._slots)
+    def adopt_silences(self, old: "DetectorSet", channels: Collection[str]) -> None:
+        """Of channels that have come from another section. One that is silent would otherwise seem to be back."""
+        own, other = (each._detectors.get(("stale", 0)) for each in (self, old))
+        if isinstance(own, Stale) and isinstance(other, Stale):
+            own.adopt(other, channels)
 
-    def recent(self, samples: Samples = _NO_SAMPLES) -> RecentFrames:
+    def process(self, block: Block, rows: Ints) -> list[tuple[str, Finding]]:
+        """The findings come with their detectors' names. `rows` are those of the frames among the spacecraft's."""
+        inputs = {place: stream.process(block, rows) for place, stream in enumerate(self.streams)}
+        return self._detect(inputs, self._slots)
+
+    def rest(self) -> None:
+        """Before the next block, which may have no frames for this section."""
+        for stream in self.streams:
+            stream.lookback.advance(None, NO_ROWS)
+
+    @cached_property
+    def frames(self) -> SectionFrames:
         lookbacks = {name: stream.lookback for stream in self.streams for name in stream.scale.followed}
-        return RecentFrames(samples, self.channels, lookbacks, self.streams[0].lookback)
+        return SectionFrames(self.streams[0].lookback, lookbacks)
 
     def _detect(
         self, inputs: Mapping[int, tuple[Samples | None, Ints]], slots: list[Slot]
@@ -149,7 +155,7 @@ class DetectorSet:
         for name, place in (slot for slot in slots if slot in results):
             rows, prefix = inputs[place][1], self._prefixes[place] * DETECTORS[name].is_calibrated
             findings += [(name, replace(f, key=prefix + f.key, row=int(rows[f.row]))) for f in results[name, place]]
-            self._broken.pop(name, None)
+            self.broken.pop(name, None)
         return findings
 
     def _collect(self, work: Mapping[Slot, Callable[[], Any]]) -> dict[Slot, Any]:
@@ -174,47 +180,25 @@ class DetectorSet:
                     own[detector.channels[key]] = max(own.get(detector.channels[key], 0.0), float(latest[key]))
         return scores
 
-    def readiness(self, frames: int) -> dict[str, str | None]:
-        """For each detector, why it is not ready, `frames` after this model went live; None if it is."""
-        training, running = self._config.training, {name for name, _ in self._detectors}
-        running |= {name for name in DETECTORS if DETECTORS[name].on_arrival}
-        waiting = self.model.waiting if self.model else {}
-        samples = int(frames / (self.model.frames_a_sample if self.model else 1))
-        if self.model and self.model.is_outdated:
-            otherwise = NotReady("its model is from an earlier release, and waits to be trained again")
-        elif not training.enabled:
-            samples, otherwise = 0, NotReady("no model, and training is off")
-        else:
-            otherwise = NotReady("waiting for the next retrain", need=0 if self.model else training.first_frames)
-        return {
-            name: self._broken.get(name)
-            or (None if name in running else str(waiting.get(name, otherwise).after(samples)))
-            for name in self._config.detectors
-        }
+    @property
+    def running(self) -> set[str]:
+        return {name for name, _ in self._detectors}
 
     def _digest(self, slot: Slot) -> str | None:
         part = self.model.models.get(part_name(*slot)) if self.model else None
         return part.digest if part else None
 
     def _report(self, name: str, error: Exception) -> None:
-        self.failures.append(Failure(name, error))
-        self._broken[name] = f"failed: {error}"
+        self._failures.append(Failure(name, error))
+        self.broken[name] = f"failed: {error}"
 
     def save(self) -> Plain:
         states = {part_name(*slot): detector.save() for slot, detector in self._detectors.items()}
-        return {"setup": self._setup(), "streams": [stream.save() for stream in self.streams], "detectors": states}
+        return {"streams": [stream.save() for stream in self.streams], "detectors": states}
 
-    def restore(self, state: Plain) -> bool:
-        """False if the state was saved under another model or other settings. Then only the latest frames are kept."""
-        if state["setup"] != self._setup():
-            self.streams[0].process(Block.from_plain(state["streams"][0]["tail"]))
-            return False
+    def restore(self, state: Plain) -> None:
         for stream, saved in zip(self.streams, state["streams"], strict=True):
             stream.restore(saved)
         for slot, detector in self._detectors.items():
             if saved := state["detectors"].get(part_name(*slot)):
                 detector.restore(saved)
-        return True
-
-    def _setup(self) -> list[str | None]:
-        return [self.model.version if self.model else None, self._config.detection_digest]

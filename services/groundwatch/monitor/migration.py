@@ -8,6 +8,7 @@ import numpy as np
 from groundwatch.config.root import Config
 from groundwatch.monitor.alarm_migration import with_conditions
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.telemetry import Block
 from groundwatch_models.telemetry.cleaning.timeline import NO_TIME, Arrival
 
 
@@ -38,11 +39,21 @@ def from_format_2(state: Plain, arrivals: Plain) -> Plain:
     if limits := state["detectors"]["detectors"].pop("limits", None):
         names, values = limits.get("inputs", ((), np.empty(0)))
         held_inputs = {name: [[value, np.nan]] * 2 for name, value in zip(names, values.tolist(), strict=True)}
-        arrivals["check"]["held"]["inputs"] = held_inputs
+        arrivals["check"]["inputs"] = held_inputs
     arrivals |= {"units": state["units"], "limits": state["limits"]}
     for timeline in (state, *state.get("stored", {}).get("monitors", {}).values()):
         timeline["alarms"] = with_conditions(timeline["alarms"])
+        timeline["detectors"] = _as_one_section(timeline["detectors"])
+    if passes := state.get("passes"):
+        samples = passes["pass"].pop("samples") if passes["pass"] else Block.empty().to_plain()
+        passes["samples"] = [{"frames": samples, "decimator": passes.pop("decimator")}]
     return state | {"arrivals": arrivals, "notices": []}
+
+
+def _as_one_section(detectors: Plain) -> Plain:
+    times = detectors["streams"][0]["tail"]["times"]
+    last_frame = float(times[-1]) if len(times) else None
+    return {"setup": detectors["setup"], "sections": None, "sets": [detectors], "last_frame": last_frame}
 
 
 def from_format_1(state: Plain) -> Plain:

@@ -34,6 +34,7 @@ from groundwatch_models.detectors.limits.change import LimitChange
 from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
 from groundwatch_models.telemetry.cleaning.timeline import FrameOutcome
+from groundwatch_models.telemetry.sections import Part
 
 STATE_FORMAT = 3
 
@@ -241,7 +242,7 @@ class Monitor:
                 isinstance(record, Checked)
                 and 0 < last.received <= record.received < min(last.received + self._passes.least_wait, due)
                 and record.block.stored is None
-                and record.block.channels == last.block.channels
+                and (len(self._live.detectors.sections) > 1 or record.block.channels == last.block.channels)
             ):
                 break
             run.append(last := record)
@@ -330,11 +331,14 @@ class Monitor:
             self._passes.close(outcome)
 
     def _watch_live(self, block: Block, outcome: Outcome) -> None:
-        self._live.watch(block, outcome)
-        self._stored.ordering.take_live(block)
         self._passes.take(block)
-        self._trends.take_live(block)
+        self._live.watch(block, outcome, share=self._take_part)
+        self._stored.ordering.take_live(block)
         self._frames_under_model += len(block)
+
+    def _take_part(self, part: Part) -> None:
+        self._passes.take_part(part)
+        self._trends.take_live(part.block, self._live.detectors.sections[part.section].guests)
 
     def _activate(self, version: str, outcome: Outcome) -> None:
         if self._model and version == self._model.version:
@@ -417,4 +421,5 @@ class Monitor:
         for name, part in (("stored", self._stored), ("passes", self._passes), ("trends", self._trends)):
             if name in state:
                 part.restore(state[name])
-        self._readings.take(self._live.tail)
+        for tail in self._live.detectors.tails():
+            self._readings.take(tail)

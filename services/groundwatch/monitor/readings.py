@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
-import numpy as np
-
 from groundwatch_models.telemetry import TEXT_FLOOR, Block
 
 MOST_EXPORTED_CHANNELS = 100
@@ -17,12 +15,13 @@ class Readings:
         self._latest: dict[str, float] = {}
 
     def take(self, block: Block) -> None:
-        for column in _matching_columns(block.channels, self._patterns) if self._patterns else ():
-            name = block.channels[column]
-            if name in self._latest or len(self._latest) < MOST_EXPORTED_CHANNELS:
-                present = np.flatnonzero(~np.isnan(block.values[:, column]))
-                if len(present):
-                    self._latest[name] = float(block.values[present[-1], column])
+        if not (self._patterns and (names := _matching(block.channels, self._patterns))):
+            return
+        new = [name for name in names if name not in self._latest][: MOST_EXPORTED_CHANNELS - len(self._latest)]
+        wanted = [name for name in (*self._latest, *new) if name in names]
+        for name, values in zip(wanted, block.take(wanted).T, strict=True):
+            if len(present := values[values == values]):
+                self._latest[name] = float(present[-1])
 
     def numbers(self) -> dict[str, float]:
         """Without the channels whose latest value is a text state."""
@@ -30,9 +29,10 @@ class Readings:
 
 
 @lru_cache(maxsize=256)
-def _matching_columns(channels: tuple[str, ...], patterns: tuple[str, ...]) -> list[int]:
-    return [
-        column
-        for column, name in enumerate(channels)
-        if name in patterns or any(fnmatchcase(name, pattern) for pattern in patterns)
-    ]
+def _matching(channels: tuple[str, ...], patterns: tuple[str, ...]) -> dict[str, None]:
+    return dict.fromkeys(name for name in channels if _is_exported(name, patterns))
+
+
+@lru_cache(maxsize=65_536)
+def _is_exported(name: str, patterns: tuple[str, ...]) -> bool:
+    return name in patterns or any(fnmatchcase(name, pattern) for pattern in patterns)

@@ -1,19 +1,21 @@
 """The detectors and the alarm layer of one timeline: the live one, or one of stored data."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Generic, TypeVar
 
 from groundwatch.alarms.tracker import AlarmTracker
 from groundwatch.config.root import Config
-from groundwatch.monitor.detector_set import DetectorSet
 from groundwatch.monitor.outcome import Outcome
-from groundwatch.store.models.version import ModelVersion, detector_of
+from groundwatch.monitor.section_set import Forgotten, SectionSet
+from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import Block
-from groundwatch_models.telemetry.cleaning.conventions import without_fills
+from groundwatch_models.telemetry.block import WIDE_CHANNELS
+from groundwatch_models.telemetry.sections import Part
 
 _SLICE_VALUES = 1 << 18
 """Larger blocks are worked in slices that stay in the processor's cache."""
+_LEAST_WIDE_ROWS = 128
 
 TrackerT = TypeVar("TrackerT", bound=AlarmTracker)
 
@@ -23,63 +25,63 @@ class TimelineMonitor(Generic[TrackerT]):
         self, config: Config, tracker: TrackerT, model: ModelVersion | None, *, is_stored: bool = False
     ) -> None:
         self.tracker = tracker
-        self.detectors = DetectorSet(config, model, is_stored=is_stored)
+        self.detectors = SectionSet(config, model, is_stored=is_stored)
         self.detectors.start()
         self._config = config
         self._tell_of_model()
         self._is_stored = is_stored
-        self._has_fills = any(rule.fill for rule in config.rule.written)
-
-    @property
-    def tail(self) -> Block:
-        return self.detectors.streams[0].tail
 
     @property
     def last_frame(self) -> float | None:
-        return float(self.tail.times[-1]) if len(self.tail) else None
+        return self.detectors.last_frame
 
-    def watch(self, block: Block, outcome: Outcome, *, ignored: Collection[str] = ()) -> None:
-        """The frames are in order. The findings of the `ignored` detectors open nothing."""
-        detectors, rows = self.detectors, max(_SLICE_VALUES // max(len(block.channels), 1), 2048)
+    def watch(
+        self,
+        block: Block,
+        outcome: Outcome,
+        *,
+        ignored: Collection[str] = (),
+        share: Callable[[Part], None] = lambda _part: None,
+    ) -> None:
+        """The frames are in order. The findings of the `ignored` detectors open nothing. `share` gets each part."""
+        # Each section has a cost for each slice too.
+        values = _SLICE_VALUES * max(len(self.detectors.sections) // 16, 1)
+        rows = max(values // block.width, 2048 if block.width <= WIDE_CHANNELS else _LEAST_WIDE_ROWS)
         for first in range(0, len(block), rows):
-            piece = block[first : first + rows]
-            failed, last = len(detectors.failures), self.last_frame or 0.0
-            recent, findings = detectors.process(without_fills(piece, self._config.rule) if self._has_fills else piece)
-            conditioner = detectors.streams[0].conditioner
-            outcome.values.update(wild=conditioner.wild, filled=conditioner.filled)
-            outcome.passes += int(recent.samples.pass_start.sum())
-            for failure in detectors.failures[failed:]:
-                self._orphan(failure.source, last)
+            last = self.last_frame or 0.0
+            recent, findings, parts, repairs, forgotten = self.detectors.process(block[first : first + rows])
+            outcome.values.update(repairs)
+            outcome.passes += int(recent.pass_start.sum())
+            self._forget(forgotten, last)
             if ignored:
                 findings = [(name, f) for name, f in findings if name not in ignored or not f.channels]
             outcome.events += self.tracker.observe(recent, findings)
+            for part in parts:
+                share(part)
         self.take_failures(outcome)
 
     def take_failures(self, outcome: Outcome) -> None:
         outcome.failures += self.detectors.failures
-        self.detectors.failures = []
+        self.detectors.failures.clear()
 
     def activate(self, model: ModelVersion) -> None:
-        detectors = DetectorSet(self._config, model, is_stored=self._is_stored)
-        for name, still_open in detectors.take_over(self.detectors).items():
-            self._orphan(name, self.last_frame or 0.0)
-            self.tracker.board.adopt_findings(name, still_open, self.tracker.clock.now, detectors.channels)
-        detectors.failures[:0] = self.detectors.failures
-        self.detectors = detectors
+        old, self.detectors = self.detectors, SectionSet(self._config, model, is_stored=self._is_stored)
+        self._forget(self.detectors.take_over(old), old.last_frame or 0.0)
         self._tell_of_model()
 
     def _tell_of_model(self) -> None:
         model = self.detectors.model
         self.tracker.use_model(self.detectors.channels, model.has_learned if model else lambda _span: False)
 
-    def _orphan(self, detector: str, last: float) -> None:
-        self.tracker.board.orphan_findings(detector, last, self.tracker.clock.now.contact)
+    def _forget(self, forgotten: list[Forgotten], last: float) -> None:
+        board, now = self.tracker.board, self.tracker.clock.now
+        for detector, channels, still_open in forgotten:
+            board.orphan_findings(detector, channels, last, now.contact)
+            board.adopt_findings(detector, still_open, now, self.detectors.channels)
 
     def save(self) -> Plain:
         return {"detectors": self.detectors.save(), "alarms": self.tracker.save()}
 
     def restore(self, state: Plain) -> None:
         self.tracker.restore(state["alarms"])
-        if not self.detectors.restore(state["detectors"]):
-            for name in dict.fromkeys(map(detector_of, state["detectors"]["detectors"])):
-                self._orphan(name, self.last_frame or 0.0)
+        self._forget(self.detectors.restore(state["detectors"]), self.last_frame or 0.0)

@@ -1,6 +1,7 @@
 """Keeps the daily record of the channels that have limits, and foretells each day when they will reach one."""
 
 import math
+from collections.abc import Collection
 from functools import lru_cache
 
 import msgspec
@@ -35,7 +36,8 @@ class Trends:
         has_limits = "limits" in config.detectors and any(rule.limits for rule in config.rule.written)
         self._is_on = has_limits and config.trends.horizon_days > 0
         self._channels: dict[str, Channel] = {}
-        self._wanted = lru_cache(maxsize=64)(self._find_wanted)
+        self._has_fills = any(rule.fill for rule in config.rule.written)
+        self._wanted = lru_cache(maxsize=1024)(self._find_wanted)
         self._units: dict[str, str] = {}
         self._days = Days.empty()
         self._open: OpenDay | None = None
@@ -44,6 +46,7 @@ class Trends:
 
     def use_model(self, model: ModelVersion, *, with_days: bool) -> None:
         self._channels = model.channels
+        self._has_fills |= any(channel.fills for channel in model.channels.values())
         self._wanted.cache_clear()
         self._units |= {name: channel.unit for name, channel in model.channels.items() if channel.unit}
         if self._is_on and with_days and (days := model.notes.data.get("days")):
@@ -61,8 +64,10 @@ class Trends:
         is_other = times // DAY_SECONDS != (self._open.number if self._open else times[0] // DAY_SECONDS)
         return int(is_other.argmax()) if is_other.any() else len(times)
 
-    def take_live(self, block: Block) -> None:
+    def take_live(self, block: Block, guests: Collection[str] = ()) -> None:
+        """The frames of one section. Its `guests` are summed up in their own."""
         if self._is_on:
+            block = block.only(block.channels[: -len(guests)]) if guests else block
             self._open = self._open or OpenDay(int(block.times[0] // DAY_SECONDS))
             self._open.add(self._usable(block), self._wanted(block.channels))
 
@@ -130,7 +135,7 @@ class Trends:
 
     def _usable(self, block: Block) -> Block:
         self._units |= block.units
-        return without_fills(block, self._config.rule, self._channels)
+        return without_fills(block, self._config.rule, self._channels) if self._has_fills else block
 
     def _find_wanted(self, channels: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(name for name in channels if self._has_limits(name) or self._is_mode(name))

@@ -14,10 +14,15 @@ from groundwatch_models.telemetry import Block
 
 def in_known_units(block: Block, known: Mapping[str, str]) -> tuple[Block, list[Failure]]:
     """A channel whose unit cannot be converted is reported, and passes as it is."""
+    failures: list[Failure] = []
+    return block.changed(lambda own: _converted(own, known, failures)), failures
+
+
+def _converted(block: Block, known: Mapping[str, str], failures: list[Failure]) -> Block:
     changed = {name: unit for name, unit in block.units.items() if known.get(name, unit) != unit}
     if not changed:
-        return block, []
-    values, failures = block.values.copy(), []
+        return block
+    values = block.values.copy()
     for column, name in enumerate(block.channels):
         if name not in changed:
             continue
@@ -29,4 +34,4 @@ def in_known_units(block: Block, known: Mapping[str, str]) -> tuple[Block, list[
                 f"{name} was in {known[name]} and now comes in {changed[name]}; it is not converted"
             )
             failures.append(Failure("units", error))
-    return replace(block, values=values, units={**block.units, **{name: known[name] for name in changed}}), failures
+    return replace(block, values=values, units={**block.units, **{name: known[name] for name in changed}})

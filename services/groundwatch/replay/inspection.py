@@ -16,6 +16,7 @@ from groundwatch.ingest.files.reader import read_files
 from groundwatch.ingest.packets.timing import Timing
 from groundwatch.ingest.xtce.dictionary import Dictionary, load_dictionary
 from groundwatch_models.telemetry import TEXT_FLOOR, Block, Floats
+from groundwatch_models.telemetry.block import WIDE_CHANNELS
 from groundwatch_models.telemetry.channel import show_number
 from groundwatch_models.telemetry.cleaning.history import order_history, prepare_history
 from groundwatch_models.telemetry.conditions import state_value
@@ -83,8 +84,8 @@ def _read(config: Config, files: Sequence[Path], spacecraft: str | None, report:
 
     blocks, values = defaultdict(list), 0
     for name, block in read_files(files, config.of(spacecraft).input, spacecraft=spacecraft, report=note):
-        if (values := values + block.values.size) - block.values.size <= _MOST_VALUES:
-            blocks[name].append(block)
+        if (values := values + block.size) - block.size <= _MOST_VALUES:
+            blocks[name].append(block.thrifty())
     if values > _MOST_VALUES:
         report.files.append(f"the channels are described by the first {_MOST_VALUES:,} values")
     return {name: order_history(Block.concatenate(own)).compact() for name, own in blocks.items()}
@@ -108,16 +109,27 @@ def _of_dictionary(name: str, dictionary: Dictionary, config: Config) -> SourceR
     return SourceReport(name, "; ".join(parts), channels)
 
 
+def _in_parts(block: Block) -> Iterator[Block]:
+    """A few hundred channels at a time, with the frames that have them."""
+    if len(block.channels) <= WIDE_CHANNELS:
+        yield block.dense()
+        return
+    for first in range(0, len(block.channels), WIDE_CHANNELS):
+        names = block.channels[first : first + WIDE_CHANNELS]
+        yield block[block.rows_with(names)].only(names)
+
+
 def _of_telemetry(name: str, block: Block, config: Config) -> SourceReport:
-    _, learned = prepare_history(block, config.cleaning, config.rule)
     channels = []
-    for channel, column in zip(block.channels, block.values.T, strict=True):
-        kind = learned[channel].kind.value if channel in learned else ""
-        found = _channel(channel, kind, block.units.get(channel, ""), config.rule(channel))
-        steps = np.diff(block.times[is_present := ~np.isnan(column)])
-        found.samples, found.values = int(is_present.sum()), _values(column[is_present], block)
-        found.seconds_between = float(np.median(steps[steps > 0])) if steps.any() else None
-        channels.append(found)
+    for part in _in_parts(block):
+        _, learned = prepare_history(part, config.cleaning, config.rule)
+        for channel, column in zip(part.channels, part.values.T, strict=True):
+            kind = learned[channel].kind.value if channel in learned else ""
+            found = _channel(channel, kind, part.units.get(channel, ""), config.rule(channel))
+            steps = np.diff(part.times[is_present := ~np.isnan(column)])
+            found.samples, found.values = int(is_present.sum()), _values(column[is_present], part)
+            found.seconds_between = float(np.median(steps[steps > 0])) if steps.any() else None
+            channels.append(found)
     first, last = (f"{to_datetime(at):%F %T}" for at in block.times[[0, -1]].tolist())
     return SourceReport(name, f"{len(block):,} frames from {first} to {last} UTC", channels)
 
@@ -148,7 +160,7 @@ def _values(column: Floats, block: Block) -> str:
 
 def _doubts(spacecraft: str, block: Block, config: Config) -> Iterator[str]:
     """Limits that would ring all the time, or never."""
-    for channel, column in zip(block.channels, block.values.T, strict=True):
+    for channel, column in (pair for own in _in_parts(block) for pair in zip(own.channels, own.values.T, strict=True)):
         rule, where = config.rule(channel), f"{spacecraft}: {channel!r}"
         if rule.role is not Role.TARGET and (rule.severities or rule.modes):
             yield f"{where} has limits, but they do not apply to the role {rule.role.value}"

@@ -3,39 +3,53 @@
 import logging
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from typing import Protocol, cast
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from groundwatch.config.root import Config
+from groundwatch.store.history.memory import MemoryHistory
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelPart, ModelVersion, detector_of, part_name
 from groundwatch.training.nominal import accepted_spans, at_cadence, fault_examples, without_faults
 from groundwatch.training.profile import Profile, frames_at, profile_history
+from groundwatch.training.sections import history_of, joined
 from groundwatch_models.base.errors import GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.telemetry import Block, Role, Samples
-from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
+from groundwatch_models.telemetry import Block, Role, RuleOf, Samples
+from groundwatch_models.telemetry.block import WIDE_CHANNELS
 from groundwatch_models.telemetry.cleaning.conventions import without_fills
 from groundwatch_models.telemetry.cleaning.history import order_history
 from groundwatch_models.telemetry.history import History
 from groundwatch_models.telemetry.scales import Scale
+from groundwatch_models.telemetry.section_choice import choose_sections
+from groundwatch_models.telemetry.sections import Section
 from groundwatch_models.trends.days import Days
 from groundwatch_models.trends.record import MOST_DAYS
 
-_MOST_CLUSTERED_SAMPLES = 8192
 _ORBITS_SECONDS = 3 * 3600.0
 
 logger = logging.getLogger(__name__)
 
 
-class Clusters(Protocol):
-    """A detector with an offline phase after each pass."""
+class Step(NamedTuple):
+    name: str
+    """A detector's; for a large spacecraft, "section"."""
+    done: int
+    total: int
 
-    @staticmethod
-    def refresh(model: Plain, recent: Samples, context: Context) -> Plain: ...
+
+class _Lessons(NamedTuple):
+    """What all sections learn under."""
+
+    spacecraft: str
+    ranges: Sequence[AlarmRange]
+    examples: list[Plain]
+    is_vouched_for: bool
+    must_wait: bool = False
+    """True if no detector may learn, whatever the history."""
 
 
 def train_model(
@@ -47,33 +61,86 @@ def train_model(
     previous: ModelVersion | None = None,
     is_vouched_for: bool = True,
     days: Days | None = None,
-    progress: Callable[[str], None] = lambda _detector: None,
+    progress: Callable[[Step], None] = lambda _step: None,
 ) -> ModelVersion:
-    """Detectors start from `previous`. `progress` is told of each as its training starts.
+    """Detectors start from `previous`. `progress` is told of each step as it starts.
 
     A history that nobody has vouched for must have shown the spacecraft's cycles before any detector learns from it.
     The version carries the daily summaries to a monitor that lacks them: `days`, or else those of a block.
     """
     frames = order_history(history) if isinstance(history, Block) else Block.empty()
-    history = _cleaned(history if isinstance(history, History) else History.of(frames, config.rule), config)
+    history = cleaned(history if isinstance(history, History) else history_of_frames(frames, config.rule), config)
+    examples = previous.notes.data["examples"] if previous else []
+    lessons = _Lessons(spacecraft, ranges, examples, is_vouched_for)
+    earlier = previous.sections if previous and previous.is_sectioned else []
+    if sections := choose_sections(history, config.rule, [own.section for own in earlier]):
+        train = partial(_train_sections, sections, history, config, earlier, progress)
+        # All wait for the least mature, or a section of constants would be judged after a few samples.
+        model = train(lessons._replace(must_wait=not is_vouched_for))
+        if not is_vouched_for and model.is_mature and not _is_too_short(model, config):
+            model = train(lessons)
+    else:
+        model = _train_section(history, config, lessons, None if earlier else previous, len(history.frames), progress)
+    if not model.channels:
+        raise GroundwatchError(f"the history of {spacecraft} has no values to learn from")
+    days = days or Days.of(without_fills(frames, config.rule, model.at_every_frame))
+    return replace(model, notes=ModelPart.of(model.notes.data | {"days": days[-MOST_DAYS:].to_plain()}))
+
+
+def history_of_frames(frames: Block, rule: RuleOf) -> History:
+    """All of a small spacecraft's; of a large one's, as much as a retrain would read."""
+    return MemoryHistory(rule, [frames]).select() if len(frames.channels) > WIDE_CHANNELS else History.of(frames, rule)
+
+
+def _train_sections(
+    sections: Sequence[Section],
+    history: History,
+    config: Config,
+    earlier: Sequence[ModelVersion],
+    progress: Callable[[Step], None],
+    lessons: _Lessons,
+) -> ModelVersion:
+    homes, models = {name: own for own in earlier for name in own.section.own}, []
+    for place, section in enumerate(sections):
+        progress(Step("section", place, len(sections)))
+        own = history_of(section, len(sections), history, config)
+        settings = config.of_section(section.guests, len(sections))
+        models.append(_train_section(own, settings, lessons, homes.get(section.own[0]), len(history.frames)))
+    return replace(joined(sections, models), start=history.span[0], end=history.span[1])
+
+
+def _is_too_short(model: ModelVersion, config: Config) -> bool:
+    """`first_frames` are only a few samples of each channel where there are many kinds of packet."""
+    samples = max((channel.samples for channel in model.at_every_frame.values()), default=0)
+    return samples < config.training.first_frames / 5
+
+
+def _train_section(
+    history: History,
+    config: Config,
+    lessons: _Lessons,
+    previous: ModelVersion | None,
+    all_frames: int,
+    progress: Callable[[Step], None] = lambda _step: None,
+) -> ModelVersion:
+    """`all_frames` are those of the whole spacecraft."""
+    spacecraft, ranges, examples, is_vouched_for, must_wait = lessons
     nominal = history.changed(lambda block: without_faults(block, ranges))
     profile = profile_history(nominal, config, previous.scales[0].channels if previous else {})
     scales, maturity = profile.scales, profile.maturity
-    if not scales[0].channels:
-        raise GroundwatchError(f"the history of {spacecraft} has no values to learn from")
-    is_learning = not (maturity.is_usable if is_vouched_for else maturity.is_mature)
-    examples = previous.notes.data["examples"] if previous else []
+    is_enough = maturity.is_usable if is_vouched_for else maturity.is_mature
+    is_learning = must_wait or not (scales[0].channels and is_enough)
     for scale in scales:
         followed = {name: scale.channels[name] for name in scale.followed}
         block = frames_at(scale, history, scales[0], config) if ranges else Block.empty()
         examples = fault_examples(block, ranges, followed, config.cleaning, examples)
     models: dict[str, ModelPart] = {}
     coverage, waiting = {}, {}
-    for name in config.detectors:
+    for place, name in enumerate(config.detectors):
         if is_learning and DETECTORS[name].learns:
             waiting[name] = NotReady(f"learning: {maturity}")
             continue
-        progress(name)
+        progress(Step(name, place, len(config.detectors)))
         try:
             parts, coverage[name] = _fit(
                 name, profile, config, previous, examples, ranges, _only_stored(history.frames)
@@ -95,19 +162,18 @@ def train_model(
         min((c.cadence_seconds for c in scales[place].channels.values() if c.cadence_seconds), default=1.0)
         for place in (0, profile.main)
     ]
-    days = days or Days.of(without_fills(frames, config.rule, scales[0].channels))
     figures = {
         "is_learning": is_learning,
         "seconds": maturity.seconds,
         "has_whole_orbits": _has_whole_orbits(profile.samples[profile.main]),
-        "dismissed": _dismissed(ranges, history),
-        "frames_a_sample": max(cadences[1] / cadences[0], 1.0),
+        "dismissed": dismissed_in(ranges, history),
+        "frames_a_sample": max(cadences[1] / cadences[0], 1.0) * max(all_frames / max(len(history.frames), 1), 1.0),
     }
     return ModelVersion(
         spacecraft,
         ModelPart.of({"scales": [scale.to_plain() for scale in scales], **figures}),
         models,
-        ModelPart.of({"coverage": coverage, "examples": examples, "days": days[-MOST_DAYS:].to_plain()}),
+        ModelPart.of({"coverage": coverage, "examples": examples}),
         waiting,
         *history.span,
         frames=len(profile.samples[profile.main]),
@@ -116,7 +182,7 @@ def train_model(
     )
 
 
-def _dismissed(ranges: Sequence[AlarmRange], history: History) -> list[str]:
+def dismissed_in(ranges: Sequence[AlarmRange], history: History) -> list[str]:
     return sorted(span.alarm for span in ranges if span.judgement == "nominal" and span.start <= history.span[1])
 
 
@@ -126,8 +192,9 @@ def _has_whole_orbits(samples: Samples) -> bool:
     return bool(lengths.max(initial=0) >= min(_ORBITS_SECONDS, steps.sum() / 2))
 
 
-def _cleaned(history: History, config: Config) -> History:
-    return history.changed(lambda block: without_fills(order_history(block), config.rule))
+def cleaned(history: History, config: Config) -> History:
+    history, has_fills = history.changed(order_history), any(rule.fill for rule in config.rule.written)
+    return history.changed(lambda block: without_fills(block, config.rule)) if has_fills else history
 
 
 def _fit(
@@ -204,32 +271,3 @@ def _describe(profile: Profile) -> Plain:
         "doubted": [name for name, channel in profile.scales[0].channels.items() if channel.doubt > 1],
         "steps_seconds": [scale.step_seconds for scale in profile.scales if scale.watched],
     }
-
-
-def clustering_parts(model: ModelVersion, config: Config) -> list[tuple[str, int]]:
-    """Each detector that has an offline phase, with each of its scales."""
-    return [
-        (name, place)
-        for name in config.detectors
-        for place in range(len(model.scales))
-        if part_name(name, place) in model.usable_models and hasattr(DETECTORS[name].load(), "refresh")
-    ]
-
-
-def cluster_passes(model: ModelVersion, recent: History, ranges: Sequence[AlarmRange], config: Config) -> ModelVersion:
-    """The version that has taken in the recent passes, less their alarmed ranges."""
-    nominal = _cleaned(recent, config).changed(lambda block: without_faults(block, ranges))
-    parts = dict(model.models)
-    for name, place in clustering_parts(model, config):
-        scale, kind, key = model.scales[place], cast(Clusters, DETECTORS[name].load()), part_name(name, place)
-        block = frames_at(scale, nominal, model.scales[0], config)[-_MOST_CLUSTERED_SAMPLES:]
-        samples = Conditioner(scale.channels, config.cleaning).process(block)
-        parts[key] = ModelPart.of(kind.refresh(parts[key].data, samples, config.context(name, model.scales, place)))
-    learned = {
-        *_dismissed(ranges, recent),
-        *(span.alarm for span in ranges if span.is_undone and model.has_learned(span)),
-    }
-    dismissed = sorted({*learned, *model.profile.data.get("dismissed", ())})
-    profile = ModelPart.of(model.profile.data | {"dismissed": dismissed})
-    changes: Plain = {"models": parts, "profile": profile, "end": recent.span[1], "clustered_from": model.generation}
-    return replace(model, origin="clustering", **changes)

@@ -9,6 +9,7 @@ from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.records import Activation, End, Telemetry
 from groundwatch.store.models.version import ModelVersion, part_name
+from groundwatch.training.sections import by_section
 from groundwatch.training.self_test import Sensitivity, measure_sensitivity
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.registry import DETECTORS
@@ -33,7 +34,7 @@ def judge(
     """`held_out` is nominal. `tolerance` more false alarms are allowed, for a spacecraft that is never quiet."""
     learners = [name for name in config.detectors if DETECTORS[name].learns]
     config = config.with_changes(detectors=learners)
-    longest = held_out.at(max(scale.overview for scale in candidate.scales)).block
+    longest = held_out.at(max(scale.overview for own in candidate.sections for scale in own.scales)).block
     alarms = _false_alarms(candidate, held_out, config)
     ours = measure_sensitivity(candidate, held_out, config, sized_by=current)
     before = _false_alarms(current, held_out, config) if current else 0
@@ -70,12 +71,16 @@ def _figures(false_alarms: int, sensitivity: Sensitivity) -> Plain:
 
 
 def _false_alarms(model: ModelVersion, held_out: History, config: Config) -> int:
+    return sum(_false_alarms_of_section(*own) for own in by_section(model, held_out, config))
+
+
+def _false_alarms_of_section(model: ModelVersion, held_out: History, config: Config) -> int:
     """Each scale monitors the selection that it learns from."""
     count = 0
     for step, (block, _) in held_out.selections.items():
         places = [place for place, scale in enumerate(model.scales) if scale.overview == step and scale.watched]
         keys = {part_name(name, place) for name in config.detectors for place in places}
-        if parts := {key: part for key, part in model.models.items() if key in keys}:
+        if parts := {key: part for key, part in model.models.items() if key in keys and len(block)}:
             own = replace(model, models=parts)
             monitor = Monitor(own.spacecraft, config, lambda *_, own=own: own)
             for record in (Activation("", own.version), Telemetry("", block), End("")):

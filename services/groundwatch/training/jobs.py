@@ -10,7 +10,8 @@ from groundwatch.config.root import Config
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import Progress
-from groundwatch.training.fit import cluster_passes, clustering_parts, train_model
+from groundwatch.training.clustering import cluster_passes, has_clusters
+from groundwatch.training.fit import train_model
 from groundwatch.training.gate import Decision, judge
 from groundwatch.training.nominal import without_faults
 from groundwatch.training.schedule import HELD_OUT_SHARE, MOST_HELD_OUT_SAMPLES, Schedule
@@ -55,7 +56,7 @@ class Jobs:
             self.progress.trained_until = latest
             return self._retrain(model)
         is_due = schedule.is_clustering_due(self._history.count_after(clustered), latest - clustered, pass_ended)
-        if model and is_due and clustering_parts(model, self._config):
+        if model and is_due and has_clusters(model, self._config):
             self.progress.clustered_until = latest
             recent = self._history.select(clustered)
             return cluster_passes(model, recent, self._history.ranges(), self._config) if len(recent.frames) else None
@@ -72,7 +73,7 @@ class Jobs:
         trained, clustered = self._last_runs(model, latest)
         pass_ended = np.abs(times - before) > schedule.pass_gap_seconds()
         is_due = schedule.is_retrain_due(self._history.count_after(trained) + rows, before - trained)
-        if model and clustering_parts(model, self._config):
+        if model and has_clusters(model, self._config):
             is_due |= schedule.is_clustering_due(
                 self._history.count_after(clustered) + rows, before - clustered, pass_ended
             )

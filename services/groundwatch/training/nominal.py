@@ -21,8 +21,13 @@ _UNNAMED_FAULT = "confirmed fault"
 
 def without_faults(block: Block, ranges: Iterable[AlarmRange]) -> Block:
     """The block, in time order, with the channels of each range blank. A range that names none blanks all."""
+    faults = [span for span in ranges if span.judgement != "nominal" or span.nominal_from is not None]
+    return block.changed(lambda own: _blanked(own, faults)) if faults else block
+
+
+def _blanked(block: Block, faults: Sequence[AlarmRange]) -> Block:
     values = None
-    for span in (span for span in ranges if span.judgement != "nominal" or span.nominal_from is not None):
+    for span in faults:
         for place, name in enumerate(block.channels):
             if span.channels and name not in span.channels:
                 continue

@@ -1,15 +1,17 @@
 """Runs the self-test of a model version at each of its time scales."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from groundwatch.config.root import Config
 from groundwatch.store.models.version import ModelPart, ModelVersion, part_name
 from groundwatch.training.profile import frames_at
+from groundwatch.training.sections import by_section
 from groundwatch_models.detection.decider import Calibrated
 from groundwatch_models.detection.self_test import SelfTest, describe
 from groundwatch_models.detectors.registry import DETECTORS
-from groundwatch_models.telemetry import Kind
+from groundwatch_models.telemetry import Channel, Kind
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.history import History
 
@@ -42,6 +44,20 @@ def measure_sensitivity(
         name: c for name, c in (sized_by or model).channels.items() if c.kind is Kind.CONTINUOUS and c.high > c.low
     }
     total = Sensitivity()
+    for section, history, settings in by_section(model, nominal, config):
+        _test_section(section, history, settings, known, total, largest_only=largest_only)
+    return total
+
+
+def _test_section(
+    model: ModelVersion,
+    nominal: History,
+    config: Config,
+    known: Mapping[str, Channel],
+    total: Sensitivity,
+    *,
+    largest_only: bool,
+) -> None:
     for place, scale in enumerate(model.scales):
         parts = {
             n: p
@@ -68,4 +84,3 @@ def measure_sensitivity(
         total.sentences |= {name: describe(scale.channels[name], own) for name, own in results.items()}
         total.inserted, total.found = total.inserted + test.inserted, total.found + test.found
         total.found_by.update(test.found_by)
-    return total

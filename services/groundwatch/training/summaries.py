@@ -7,8 +7,7 @@ from groundwatch.store.history.archive import Archive
 from groundwatch.store.history.daily import Drift
 from groundwatch_models.telemetry import Channel, Kind, Role
 from groundwatch_models.telemetry.cleaning.conventions import without_fills
-from groundwatch_models.telemetry.samples import DAY_SECONDS
-from groundwatch_models.trends.days import STATE_MARK, Days
+from groundwatch_models.trends.days import STATE_MARK, Days, OpenDay
 from groundwatch_models.trends.record import LEAST_DAYS, Record, is_mode, modes_of
 
 
@@ -18,9 +17,11 @@ def update_summaries(archive: Archive, config: Config, learned: Mapping[str, Cha
         return
     parts, units = [], {drift.channel: drift.unit for drift in archive.daily.drifts()}
     for day in changed:
-        for block in archive.read_days(day * DAY_SECONDS, (day + 1) * DAY_SECONDS - 1e-6, with_aside=False):
-            parts.append(Days.of(without_fills(block, config.rule, learned)))
+        summary = OpenDay(day)
+        for block in archive.read_learned(day):
+            summary.add(without_fills(block, config.rule, learned))
             units |= block.units
+        parts += [own] if (own := summary.close()).channels else []
     archive.daily.add(Days.merged(parts), changed)
     archive.daily.save_drifts(_drifts(archive.days(), config, learned, units))
 

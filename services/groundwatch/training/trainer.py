@@ -10,7 +10,7 @@ from pathlib import Path
 from groundwatch.config.root import Config
 from groundwatch.store.history.archive import Archive, archived_spacecraft
 from groundwatch.store.history.retention import tidy
-from groundwatch.store.history.sampling import training_frames
+from groundwatch.store.history.sampling import frames_to_keep
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.training.jobs import Jobs
@@ -69,7 +69,7 @@ class Trainer:
         # First, so that jobs which keep failing do not let the history grow.
         if is_tidy_due:
             update_summaries(archive, self._config.of(spacecraft), model.channels if model else {})
-            tidy(archive, self._config.training.retention_days, training_frames(len(archive.latest_frames().channels)))
+            tidy(archive, self._config.training.retention_days, frames_to_keep(archive.latest_frames()))
             self._store.prune(spacecraft)
             seen.tidied_at = now
         # A model that is lost, or of an earlier release, is trained again even when training is frozen.

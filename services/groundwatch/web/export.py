@@ -9,7 +9,7 @@ import numpy as np
 
 from groundwatch.ingest.messages.frames import iso_times
 from groundwatch.store.history.archive import Archive
-from groundwatch_models.telemetry.block import INFINITY, MINUS_INFINITY, TEXT_FLOOR, Block, take_columns
+from groundwatch_models.telemetry.block import INFINITY, MINUS_INFINITY, TEXT_FLOOR, Block
 
 _ROWS_AT_ONCE = 10_000
 _ARRIVAL = ("received", "station", "stamped")
@@ -34,7 +34,7 @@ def export_csv(
         for day in archive.read_days(start, end, channels):
             texts = {code: as_text(text) for code, text in day.texts.items()} | {INFINITY: inf, MINUS_INFINITY: -inf}
             for block in (day[first : first + _ROWS_AT_ONCE] for first in range(0, len(day), _ROWS_AT_ONCE)):
-                values = take_columns(block.values, block.channels, channels)
+                values = block.take(channels)
                 block, values = block[rows := np.flatnonzero(~np.isnan(values).all(axis=1))], values[rows]
                 firsts = (
                     iso_times(block.times),

@@ -6,11 +6,11 @@ import numpy as np
 
 from groundwatch.alarms.alarm import ActionRecord
 from groundwatch.alarms.live import LiveTracker
-from groundwatch.conditions.lookback import Lookback, RecentFrames
+from groundwatch.conditions.lookback import Lookback, RecentFrames, SectionFrames
 from groundwatch.config.root import Config
 from groundwatch_models.detection.protocol import Finding, Nature, Phase
 from groundwatch_models.detectors.limits.change import LimitChange, Turn
-from groundwatch_models.telemetry import Channel, Kind, Samples
+from groundwatch_models.telemetry import Channel, Kind
 
 CONFIG = Config()
 HOUR = 3600
@@ -21,17 +21,20 @@ class Desk:
         self.tracker = LiveTracker("SAT", config.alarms, config.rule)
         self.events = []
         self.now, self.cadence = 0.0, cadence
-        self.channels = {}
+        self.channels, self._sections = {}, {}
         self._starts_pass = True
         self.wait(20 * cadence)
 
     def wait(self, seconds, findings=()):
         frames = max(math.ceil(seconds / self.cadence), 1)
-        nothing, pass_start = np.empty((frames, 0)), (np.arange(frames) == 0) & self._starts_pass
-        samples = Samples(self.now + self.cadence * np.arange(frames), pass_start, (), nothing, nothing, nothing, {})
-        self.recent = RecentFrames(samples, self.channels, {}, Lookback({}))
+        times, pass_start = self.now + self.cadence * np.arange(frames), (np.arange(frames) == 0) & self._starts_pass
+        self.recent = RecentFrames(times, pass_start, self.channels, self._section_of)
         self.events += self.tracker.observe(self.recent, findings)
         self.now, self._starts_pass = self.now + frames * self.cadence, False
+
+    def _section_of(self, channel):
+        """A name may begin with its section's, and a dot."""
+        return self._sections.setdefault(channel.rpartition(".")[0], SectionFrames(Lookback({}), {}))
 
     def lose_contact(self, seconds):
         self.now, self._starts_pass = self.now + seconds, True

@@ -5,7 +5,7 @@ import pytest
 
 from groundwatch.conditions.causes import is_usual_response
 from groundwatch.config.root import Config
-from groundwatch.monitor.detector_set import DetectorSet
+from groundwatch.monitor.section_set import SectionSet
 from groundwatch.replay.runner import Start, replay_blocks
 from groundwatch.training.fit import train_model
 from groundwatch_models.telemetry.block import Block
@@ -67,7 +67,7 @@ def test_a_command_of_an_earlier_pass_excuses_nothing():
     model = train_model("SAT", burns(orbit(9000), [700, 3333]), CONFIG)
 
     def is_excused(block):
-        recent, _ = DetectorSet(CONFIG, model).process(block)
+        recent = SectionSet(CONFIG, model).process(block).recent
         return is_usual_response(recent, "heat", 1070, block.times[1050])
 
     assert not is_excused(live)

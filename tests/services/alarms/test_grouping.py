@@ -204,3 +204,12 @@ def test_a_lead_that_is_only_the_other_end_of_a_relation_gives_way_to_the_one_th
     assert channels(desk) == [["battery", "tank"]]
     desk.open("tank", key="range", nature=Nature.LEVEL, strength=1.1)
     assert channels(desk) == [["tank", "battery"]]
+
+
+@pytest.mark.parametrize(("second", "alarms"), [("power.b", 1), ("payload.b", 2)])
+def test_nearness_in_time_ties_only_channels_of_one_section(second, alarms):
+    desk = Desk(60.0)
+    desk.open("power.a")
+    desk.wait(0.6 * HOUR)
+    desk.open(second)
+    assert len(desk.alarms()) == alarms

@@ -218,7 +218,7 @@ def test_a_monitor_that_breaks_loses_no_other_event_however_the_log_is_cut(empty
 
     def breaking(self, frames, *more):
         result = real(self, frames, *more)
-        if (getattr(frames, "samples", frames).raw == 4.5).any():
+        if ((frames.every_frame("").samples if more else frames).raw == 4.5).any():
             raise ZeroDivisionError
         return result
 

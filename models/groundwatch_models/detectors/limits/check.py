@@ -53,7 +53,7 @@ class LimitCheck:
 
     def __init__(self, model: Plain, context: Context) -> None:
         self._context, self._table = context, LimitTable(context)
-        self._held = HeldValues(context.condition_channels)
+        self._held = HeldValues()
         self._excursions: dict[int, Excursions] = {}
         """By the limit's place in the table, for those that were ever broken."""
         self._busy: set[int] = set()
@@ -63,15 +63,15 @@ class LimitCheck:
         self._now = -math.inf
 
     def coverage(self) -> Coverage:
+        self._table.take_up(tuple(self._context.channels))
         watched = dict.fromkeys(self._table.channels)
         skipped = [channel.name for channel in self._context.targets() if channel.name not in watched]
         return Coverage(list(watched), dict.fromkeys(skipped, "no limits are configured"))
 
-    def check(self, block: Block, dates: Dates, received: float) -> list[tuple[int, LimitChange]]:
-        """Each change with the row that brought it. `received` is the wall clock."""
+    def check(self, block: Block, dates: Dates, received: float, inputs: Latest) -> list[tuple[int, LimitChange]]:
+        """Each change with the row that brought it. `inputs` are the channels that conditions name."""
         table, is_current = self._table, dates.standings <= Standing.GUESSED
         table.take_up(block.channels)
-        inputs = self._held.inputs(block, is_current)
         if not table.limits or not len(block):
             return []
         self._make_room()
@@ -196,6 +196,10 @@ class LimitCheck:
 
     def _rule_of(self, channel: str) -> str:
         return self._context.rule(channel).model_dump_json(include=set(LIMIT_FIELDS))
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._busy)
 
     def next_tick(self, wait: float) -> float | None:
         moments = (self._excursions[place].next_tick(wait) for place in self._busy)

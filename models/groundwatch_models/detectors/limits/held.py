@@ -9,7 +9,7 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.limits.conditional import Latest
 from groundwatch_models.telemetry import TEXT_FLOOR, Block, Bools, Floats
-from groundwatch_models.telemetry.block import take_columns, text_code
+from groundwatch_models.telemetry.block import text_code
 from groundwatch_models.telemetry.cleaning.settings import STRAGGLER_SECONDS
 
 _VALUE, _TIME, _PATIENCE = range(3)
@@ -18,27 +18,36 @@ _LEAST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 10.0, 900.0
 _BREAK_SECONDS = 600.0
 
 
-class HeldValues:
-    def __init__(self, inputs: Sequence[str]) -> None:
-        self._inputs = tuple(inputs)
-        self._of_inputs = np.full((2, len(inputs), 2), np.nan)
+class HeldInputs:
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = tuple(names)
+        self._held = np.full((2, len(names), 2), np.nan)
         """The value and the time of each, for current frames and for old ones."""
+
+    def take(self, block: Block, is_current: Bools) -> Latest:
+        values = np.array(block.take(self._names), order="C")
+        _hold_inputs(block.times.copy(), is_current, values, self._held)
+        return dict(zip(self._names, values.T, strict=True))
+
+    def save(self) -> Plain:
+        return dict(zip(self._names, self._held.swapaxes(0, 1).tolist(), strict=True))
+
+    def restore(self, state: Plain) -> None:
+        for column, name in enumerate(self._names):
+            self._held[:, column] = state.get(name, np.nan)
+
+
+class HeldValues:
+    def __init__(self) -> None:
         self._latest = np.empty((0, 3))
         self._time = np.full(1, -math.inf)
         self.texts: dict[float, str] = {}
-
-    def inputs(self, block: Block, is_current: Bools) -> Latest:
-        if not self._inputs:
-            return {}
-        values = np.array(take_columns(block.values, block.channels, self._inputs), order="C")
-        _hold_inputs(block.times.copy(), is_current, values, self._of_inputs)
-        return dict(zip(self._inputs, values.T, strict=True))
 
     def values(self, block: Block, channels: tuple[str, ...], is_current: Bools) -> Floats:
         """With each repeated when it is overdue, so that it counts more than once, and meets a new mode's limits."""
         if added := len(channels) - len(self._latest):
             self._latest = np.vstack([self._latest, np.full((added, 3), np.nan)])
-        values = np.array(take_columns(block.values, block.channels, channels), order="C")
+        values = np.array(block.take(channels), order="C")
         _repeat_overdue(block.times.copy(), is_current, values, self._latest, self._time)
         self.texts = {**self.texts, **block.texts}
         return values
@@ -50,15 +59,12 @@ class HeldValues:
 
     def save(self, channels: tuple[str, ...]) -> Plain:
         return {
-            "inputs": dict(zip(self._inputs, self._of_inputs.swapaxes(0, 1).tolist(), strict=True)),
             "latest": dict(zip(channels, self._latest.tolist(), strict=False)),
             "time": self._time,
             "texts": list(self.texts.values()),
         }
 
     def restore(self, state: Plain, channels: tuple[str, ...]) -> None:
-        for column, name in enumerate(self._inputs):
-            self._of_inputs[:, column] = state["inputs"].get(name, np.nan)
         self._latest = np.array([state["latest"].get(name, [np.nan] * 3) for name in channels]).reshape(-1, 3)
         self._time, self.texts = state["time"].copy(), {text_code(text): text for text in state["texts"]}
 

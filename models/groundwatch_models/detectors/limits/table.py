@@ -40,10 +40,11 @@ class LimitTable:
         self.conditional: dict[str, ConditionalLimits] = {}
         self._firsts: dict[str, int] = {}
         self._bounds, self._for_text = np.empty((4, 0)), np.empty(0, np.int64)
-        self.take_up(tuple(context.channels))
+        self._last: tuple[str, ...] = ()
 
     def take_up(self, channels: tuple[str, ...]) -> None:
-        if all(map(self.known.__contains__, channels)):
+        last, self._last = self._last, channels
+        if channels is last or all(map(self.known.__contains__, channels)):
             return
         for name in [name for name in channels if name not in self.known]:
             self.known[name] = None

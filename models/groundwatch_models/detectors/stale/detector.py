@@ -1,5 +1,7 @@
 """Finds a channel that stops while others go on, or that stops giving numbers."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from groundwatch_models.base.errors import NotReady
@@ -36,6 +38,8 @@ class Stale:
     _state: Floats
     _texts: Floats
     _last_time: float
+    _known: tuple[str, ...]
+    """The columns of the last samples."""
 
     @staticmethod
     def fit(history: Samples, context: Context, previous: Plain | None = None) -> Plain:
@@ -67,8 +71,10 @@ class Stale:
     def process(self, samples: Samples) -> list[Finding]:
         if not len(samples):
             return []
-        new = [name for name in samples.channels if name not in self._columns and self._is_expected(name)]
-        if new:
+        known, self._known = self._known, samples.channels
+        if known != samples.channels and (
+            new := [name for name in samples.channels if name not in self._columns and self._is_expected(name)]
+        ):
             self._watch([*self._columns, *new])
             self._state = np.concatenate([self._state, np.zeros((len(new), _FIELDS))])
             self._texts = np.concatenate([self._texts, np.zeros((len(new), TEXT_FIELDS))])
@@ -99,12 +105,21 @@ class Stale:
             "last_time": self._last_time,
         }
 
+    def adopt(self, other: "Stale", channels: Collection[str]) -> None:
+        """Goes on with these channels where the other has left off."""
+        moved = [name for name in other._columns if name in channels]
+        kept = [name for name in self._columns if name not in moved]
+        own, theirs = [self._columns[name] for name in kept], [other._columns[name] for name in moved]
+        self._state = np.vstack([self._state[own], other._state[theirs]])
+        self._texts = np.vstack([self._texts[own], other._texts[theirs]])
+        self._watch(kept + moved)
+
     def restore(self, state: Plain) -> None:
         kept = [row for row, name in enumerate(state["channels"]) if self._is_expected(name)]
         self._watch([state["channels"][row] for row in kept])
         self._state = np.pad(state["state"][kept], ((0, 0), (0, _FIELDS - state["state"].shape[1])))
         self._texts = state.get("texts", np.zeros((len(state["channels"]), TEXT_FIELDS)))[kept]
-        self._last_time = state["last_time"]
+        self._last_time, self._known = state["last_time"], ()
 
 
 def _describe(

@@ -27,7 +27,7 @@ _LEAST_PACE_SECONDS = 2.0
 _IN_STEP_SECONDS = 120.0
 """Frames that are sent from a file do not keep step with the wall clock for this long."""
 _LONGEST_PLAYBACK_FRAMES = 4096
-_MOST_SOURCES = 1024
+_MOST_SOURCES = 4096
 
 _Date = tuple[float, Standing, ClockFault]
 
@@ -298,7 +298,7 @@ class Clocks:
         told, topic = self._state.told, str(key) if fault is ClockFault.APART else fault.name
         if not abs(time - told.get(topic, -math.inf)) <= DAY_SECONDS:
             self._state.told = told = {name: at for name, at in told.items() if abs(time - at) <= DAY_SECONDS}
-            names = [name for name, value in zip(block.channels, block.values[row], strict=True) if value == value]
+            names = block[row : row + 1].compact().channels
             self.notices.append(_describe(fault, stamp, time, names[-1] if names else "no value"))
         told[topic] = time
 

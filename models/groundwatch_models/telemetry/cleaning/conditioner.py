@@ -51,7 +51,7 @@ class Conditioner:
         self._codes = np.array([code for states in codes for code in states], np.float64)
         self._code_bounds = np.cumsum([0, *map(len, codes)], dtype=np.int64)
         cadences = [c.cadence_seconds for c in channels.values() if c.cadence_seconds > 0 and c.kind != Kind.COUNTER]
-        self._pass_gap = pass_gap_seconds(min(cadences, default=0.0), settings)
+        self.pass_gap = pass_gap_seconds(min(cadences, default=0.0), settings)
         self._hold_steps = settings.fill_samples + 0.5
         self._state = np.tile([np.nan, -np.inf, _ISOLATION_SAMPLES, np.nan, np.nan, 0.0, 0.0], (len(channels), 1))
         self._last_time = -np.inf
@@ -61,7 +61,7 @@ class Conditioner:
     def process(self, block: Block) -> Samples:
         times = np.ascontiguousarray(block.times)
         steps = np.diff(times, prepend=self._last_time)
-        pass_start = (steps > self._pass_gap) | (steps < 0)
+        pass_start = (steps > self.pass_gap) | (steps < 0)
         if len(times):
             self._last_time = float(times[-1])
         channels = self._names + tuple(name for name in block.channels if name not in self._learned)

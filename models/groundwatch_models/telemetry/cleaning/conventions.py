@@ -29,6 +29,10 @@ _REPEAT_SHARE = 0.15
 
 def without_fills(block: Block, rule: RuleOf, learned: Mapping[str, Channel] | None = None) -> Block:
     """With the configured fill values missing, and those that were found in the `learned` channels."""
+    return block.changed(lambda own: _without_fills(own, rule, learned))
+
+
+def _without_fills(block: Block, rule: RuleOf, learned: Mapping[str, Channel] | None) -> Block:
     fills = (rule(name).fill + (learned[name].fills if learned and name in learned else ()) for name in block.channels)
     filled = [(column, fill) for column, fill in enumerate(fills) if fill]
     if not filled:

@@ -13,7 +13,7 @@ from groundwatch_models.telemetry.cleaning.fingerprints import FrameHashes, with
 
 COPY = -1
 _REMEMBERED_FRAMES = 4096
-_MOST_SENDERS, _MOST_ORIGINALS = 256, 32
+_MOST_SENDERS, _MOST_ORIGINALS = 4096, 32
 _STATION_CLOCK_SECONDS = 10.0
 """How far apart two stations may stamp one frame."""
 _COARSE_SECONDS = 60.0

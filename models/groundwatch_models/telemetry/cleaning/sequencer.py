@@ -141,7 +141,7 @@ class Sequencer:
         frame = Arrival(float(block.times[row]), place, received, station)
         if standing is Standing.GUESSED and block.stamped is not None:
             frame = frame._replace(stamped=float(block.stamped[row]))
-        values = int(np.count_nonzero(block.values[row] == block.values[row])) if standing else 1
+        values = int(block[row : row + 1].counts()[0]) if standing else 1
         self._timeline.add(frame, standing, values)
 
     def tick(self, now: float) -> Sequenced:

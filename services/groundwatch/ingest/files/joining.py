@@ -135,12 +135,18 @@ def _end_to_end(previews: list[_Preview], zero: float, report: Report, interleav
                 step = float(np.median(np.diff(block.times))) if len(block) > 1 else 0.0
                 gaps[name] = max(_PASS_GAP_SECONDS, 20 * step)
             with blamed_on(preview.part.name):
-                block = _in_units(_renamed(block, preview.own_name) if preview.own_name else block, units[name])
+                block = _in_units(_renamed(block.dense(), preview.own_name) if preview.own_name else block, units[name])
             yield name, block
 
 
 def _in_units(block: Block, units: dict[str, str]) -> Block:
     """The block in the units that its channels had first, which `units` keeps."""
+    if all(units.setdefault(name, unit) == unit for name, unit in block.units.items()):
+        return block
+    return block.changed(lambda own: _converted(own, units))
+
+
+def _converted(block: Block, units: dict[str, str]) -> Block:
     for column, channel in enumerate(block.channels):
         unit = block.units.get(channel)
         if unit is None or units.setdefault(channel, unit) == unit:

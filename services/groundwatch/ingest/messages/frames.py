@@ -1,5 +1,6 @@
 """The frame as JSON: its published model, and its writer."""
 
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from groundwatch_models.telemetry import TEXT_FLOOR, Block, Floats
+from groundwatch_models.telemetry.block import SparseBlock
 
 
 class Frame(BaseModel):
@@ -36,6 +38,12 @@ class Frame(BaseModel):
 
 def encode_frames(spacecraft: str, block: Block) -> list[bytes]:
     """One JSON frame for each row, from which `decode_messages` gives the same bits back."""
+    if isinstance(block, SparseBlock):
+        by_row: dict[int, bytes] = {}
+        for own, packets in block.packets():
+            arrival = {name: column[own] for name, column in block.arrival.items()}
+            by_row.update(zip(own.tolist(), encode_frames(spacecraft, replace(packets, **arrival)), strict=True))
+        return [by_row[row] for row in range(len(block))]
     present = ~np.isnan(block.values)
     cells = block.values.astype(object)
     is_text = block.values >= TEXT_FLOOR

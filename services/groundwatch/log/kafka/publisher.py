@@ -127,7 +127,7 @@ def entry_messages(entry: Entry, partitions: int) -> Iterator[Message]:
     """The entry in as many messages as it needs."""
     record, origin = entry.record, entry.origin
     # The values alone say when encoding is not worth trying.
-    too_large = isinstance(record, Telemetry) and record.block.values.nbytes > MESSAGE_BYTES
+    too_large = isinstance(record, Telemetry) and 8 * record.block.size > MESSAGE_BYTES
     if not too_large and len(value := encode_entry(entry)) <= MESSAGE_BYTES:
         partition = partition_of(entry.spacecraft, partitions)
         yield Message(BLOCKS, value, entry.spacecraft.encode(), partition, [ENTRY_HEADER])

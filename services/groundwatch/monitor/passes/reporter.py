@@ -13,23 +13,22 @@ from groundwatch.formats.timescales import to_datetime
 from groundwatch.monitor.outcome import Outcome
 from groundwatch.monitor.pass_report import Gap, Indicators, PassAlarm, PassReport, UnusualSubspace
 from groundwatch.monitor.passes.clusters import ReturningClusters
+from groundwatch.monitor.passes.samples import PassSamples, cluster_all
 from groundwatch.store.folder import readable_part
-from groundwatch.store.models.version import ModelVersion, part_name
+from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detectors.subspace.pass_clusters import PassClusters, cluster_pass
+from groundwatch_models.detectors.subspace.pass_clusters import PassClusters
 from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.block import stable_hash
-from groundwatch_models.telemetry.cleaning.conditioner import Conditioner, pass_gap_seconds
-from groundwatch_models.telemetry.cleaning.conventions import without_fills
+from groundwatch_models.telemetry.cleaning.conditioner import pass_gap_seconds
 from groundwatch_models.telemetry.cleaning.timeline import FrameOutcome, Tally
-from groundwatch_models.telemetry.decimation import Decimator
 from groundwatch_models.telemetry.samples import DAY_SECONDS
+from groundwatch_models.telemetry.sections import Part
 
 _UNBROKEN_SECONDS = 3 * 3600.0
 """Contact that has lasted this long is reported at each midnight."""
 _LEAST_WAIT_SECONDS, _WAIT_STEPS = 60.0, 10
 _STEPS_KEPT, _GAP_STEPS, _MOST_GAPS = 40, 2.5, 10
-_LEAST_SAMPLES, _MOST_VALUES = 4, 64_000
 _MOST_UNUSUAL, _MOST_ALARMS, _MOST_STATIONS, _MOST_TALLIES = 8, 50, 32, 4096
 _OTHER_STATIONS = "(others)"
 
@@ -40,8 +39,6 @@ class _Pass:
     end: float
     longest: list[tuple[float, float]] = field(default_factory=list)
     """The longest steps between frames, each with the time at which it began."""
-    samples: list[Block] = field(default_factory=list)
-    """At the scale that is clustered."""
 
 
 class PassReporter:
@@ -50,9 +47,8 @@ class PassReporter:
         self._config = config
         self._tracker = tracker
         self._model: ModelVersion | None = None
-        self._place: int | None = None
-        """Of the scale that is clustered."""
-        self._decimator: Decimator | None = None
+        self._samples: list[PassSamples] = []
+        """By section."""
         self._pass_gap = config.cleaning.pass_gap_seconds
         self._pass: _Pass | None = None
         self._counts: Counter[Tally] = Counter()
@@ -61,17 +57,9 @@ class PassReporter:
         """When a frame last came, by the wall clock."""
 
     def use_model(self, model: ModelVersion) -> None:
-        """The scale with the most channels is clustered."""
-        old = self._model.scales[self._place] if self._model and self._place is not None else None
-        places = [at for at in range(len(model.scales)) if part_name("subspace", at) in model.usable_models]
-        place = max(places, key=lambda at: len(model.scales[at].watched), default=None)
-        self._model, self._place = model, place if "subspace" in self._config.detectors else None
+        old, self._model = dict(enumerate(self._samples)), model
+        self._samples = [PassSamples(own, self._config, old.get(place)) for place, own in enumerate(model.sections)]
         self._pass_gap = pass_gap_seconds(model.cadence_seconds, self._config.cleaning)
-        scale = None if self._place is None else model.scales[self._place]
-        if not (scale and old and (scale.step_seconds, scale.watched) == (old.step_seconds, old.watched)):
-            self._decimator = (
-                scale.decimator(self._config.rule, scale.channels) if scale and scale.step_seconds else None
-            )
 
     def count(self, counts: Counter[Tally]) -> None:
         self._counts.update(counts)
@@ -96,19 +84,11 @@ class PassReporter:
         if len(rows := rows[np.argsort(-steps[rows], kind="stable")[:_STEPS_KEPT]]):
             steps_and_times = [*own.longest, *zip(steps[rows].tolist(), before[rows].tolist(), strict=True)]
             own.longest = heapq.nlargest(_STEPS_KEPT, steps_and_times, lambda step: (step[0], -step[1]))
-        if self._model and self._place is not None:
-            names = tuple(self._model.scales[self._place].channels)
-            if len(kept := self._decimator.process(block, names)[0] if self._decimator else block.bare()):
-                own.samples.append(kept[-self._most_samples :].compact())
-            if len(own.samples) > 64:
-                own.samples = [self._samples(own).compact()]
 
-    @property
-    def _most_samples(self) -> int:
-        return max(_MOST_VALUES // max(len(self._model.channels) if self._model else 1, 1), 128)
-
-    def _samples(self, own: _Pass) -> Block:
-        return Block.concatenate(own.samples)[-self._most_samples :]
+    def take_part(self, part: Part) -> None:
+        """Of the frames that it has last taken."""
+        if part.section < len(self._samples):
+            self._samples[part.section].take(part.block)
 
     def may_have_ended(self, now: float) -> bool:
         """Whatever the frames that it has yet to take."""
@@ -128,7 +108,7 @@ class PassReporter:
         if not (own := self._pass):
             return
         self._pass = None
-        clusters = self._cluster(own)
+        clusters = cluster_all(self._samples)
         alarms, new = self._tracker.told_between(own.start, own.end), []
         if self._model and isinstance(clusters, PassClusters):
             # A day of unbroken contact is no pass, and a short history has not shown all that is nominal.
@@ -155,16 +135,6 @@ class PassReporter:
         )
         outcome.reports.append(report)
 
-    def _cluster(self, own: _Pass) -> PassClusters | str:
-        """Or why not."""
-        if not self._model or self._place is None:
-            return "the detector subspace has no model"
-        if len(block := without_fills(self._samples(own), self._config.rule)) < _LEAST_SAMPLES:
-            return f"it has fewer than {_LEAST_SAMPLES} samples"
-        samples = Conditioner(self._model.scales[self._place].channels, self._config.cleaning).process(block)
-        part = self._model.models[part_name("subspace", self._place)]
-        return cluster_pass(part.data, samples) or "it has no measured channel that the model knows"
-
     def _take_counts(self, end: float) -> tuple[dict[str, int], dict[str, dict[str, int]]]:
         frames, stations = Counter[str](), defaultdict[str, Counter[str]](Counter)
         for tally in sorted(tally for tally in self._counts if tally.period <= end):
@@ -177,21 +147,21 @@ class PassReporter:
     def save(self) -> Plain:
         own = self._pass
         return {
-            "pass": own and vars(own) | {"samples": self._samples(own).to_plain()},
+            "pass": own and vars(own),
             "counts": [[tally.period, tally.outcome.value, tally.station, n] for tally, n in self._counts.items()],
             "clusters": self._clusters.save(),
-            "decimator": self._decimator.save() if self._decimator else None,
+            "samples": [samples.save() for samples in self._samples],
             "heard_at": self.heard_at,
         }
 
     def restore(self, state: Plain) -> None:
         if own := state["pass"]:
             longest = [(seconds, start) for seconds, start in own["longest"]]
-            self._pass = _Pass(own["start"], own["end"], longest, [Block.from_plain(own["samples"])])
+            self._pass = _Pass(own["start"], own["end"], longest)
         self._counts = Counter({Tally(at, FrameOutcome(kind), name): n for at, kind, name, n in state["counts"]})
         self._clusters.restore(state["clusters"])
-        if self._decimator and state["decimator"]:
-            self._decimator.restore(state["decimator"])
+        for samples, saved in zip(self._samples, state["samples"], strict=False):
+            samples.restore(saved)
         self.heard_at = state["heard_at"]
 
 

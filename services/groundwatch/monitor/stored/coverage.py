@@ -56,8 +56,8 @@ class Coverage:
             first, last, count = self._spans[span]
             own = steps[firsts[span] : ends[span]]
             np.minimum(own, (last - first) / max(count, 1), out=own)
-        if others := [column for column, name in enumerate(block.channels) if name not in self.channels]:
-            steps[~np.isnan(block.values[:, others]).all(axis=1)] = np.inf
+        if others := [name for name in block.channels if name not in self.channels]:
+            steps[block.rows_with(others)] = np.inf
         return steps
 
     def holds(self, start: float, end: float, channels: Iterable[str]) -> bool:

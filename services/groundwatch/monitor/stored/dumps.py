@@ -36,7 +36,7 @@ class Dumps:
         return len(self._dumps)
 
     def add(self, block: Block, heads: Floats, received: float) -> None:
-        sizes = np.maximum(np.count_nonzero(block.values == block.values, axis=1), _LEAST_FRAME_VALUES)
+        sizes = np.maximum(block.counts(), _LEAST_FRAME_VALUES)
         if len(block) and not self._dumps:
             self._dumps.append(Dump(float(heads[0]), float(heads[0])))
         while len(block):

@@ -93,7 +93,7 @@ class StoredMonitor:
             self._work = self._begin(outcome)
         elif work.tasks:
             target, frames = work.tasks[0]
-            rows = max(_SLICE_VALUES // len(frames.channels), 256)
+            rows = max(_SLICE_VALUES // frames.width, 256)
             work.tasks[:1] = [Task(target, frames[rows:])] if rows < len(frames) else []
             # Kinds of packet that are dumped apart fall silent in turn.
             ignored, own = ["stale"] * (len(self.ordering.kinds) > 1), Outcome()

@@ -13,7 +13,6 @@ from groundwatch.config.root import Config
 from groundwatch.monitor.stored.coverage import Coverage, find_holes
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import Block, Bools
-from groundwatch_models.telemetry.block import take_columns
 from groundwatch_models.telemetry.cleaning.history import order_history, sort_frames
 from groundwatch_models.telemetry.decimation import Decimator
 from groundwatch_models.telemetry.samples import DAY_SECONDS
@@ -104,7 +103,7 @@ class Ordering:
         frames = sort_frames(Block.concatenate([frames, self._live_in_holes(frames)]))
         is_in_order = int(frames.times.searchsorted(head, side="right")) == len(kept)
         may_wait = frames.times >= frames.times[-1] - _LONGEST_WAIT_SECONDS
-        may_wait[: max(len(frames) - _MOST_KEPT_VALUES // max(len(frames.channels), 1), 0)] = False
+        may_wait[: max(len(frames) - _MOST_KEPT_VALUES // frames.width, 0)] = False
         hole = int(np.append(self._holes(frames) & may_wait, True).argmax())
         self._settled_until = float(frames.times[hole - 1]) if hole else self._settled_until
         self._kept = frames[hole:].compact()
@@ -126,16 +125,16 @@ class Ordering:
         following = frames.times.searchsorted(live.times)
         is_wanted = np.append(self._holes(frames), False)[following] & ~np.isin(live.times, frames.times)
         live = sort_frames(live[is_wanted & (live.times > max(self._settled_until, frames.times[0] - DAY_SECONDS))])
-        names = tuple(name for name in frames.channels if name in live.channels)
-        values = take_columns(live.values, live.channels, names)
-        return Block(live.times, values, names, live.texts, live.units)[np.asarray(~np.isnan(values).all(axis=1))]
+        heard = set(live.channels)
+        names = [name for name in frames.channels if name in heard]
+        return live[live.rows_with(names)].bare().only(names)
 
     def _gathered_live(self) -> Block:
         live = Block.concatenate(self._live_frames)
-        return live[live.times > self._settled_until][-(_MOST_LIVE_VALUES // max(len(live.channels), 1)) :].compact()
+        return live[live.times > self._settled_until][-(_MOST_LIVE_VALUES // live.width) :].compact()
 
     def _kind_of(self, frames: Block) -> Coverage:
-        names = set(frames.compact().channels if np.isnan(frames.values[-1]).any() else frames.channels)
+        names = set(frames.compact().channels)
         alike = (k for k in self.kinds if len(k.channels & names) >= _SAME_KIND_SHARE * len(k.channels | names))
         kind = next(alike, None) or Coverage(self._pass_gap)
         self.kinds = [*(other for other in self.kinds if other is not kind), kind][-_MOST_KINDS:]

@@ -34,7 +34,7 @@ class FrameFile:
     def append(self, block: Block) -> None:
         if len(block):
             self._waiting.append(block.compact())
-            self._values += block.values.size
+            self._values += block.size
             self._latest = max(self._latest or -math.inf, float(block.times[-1]))
         if self._values >= _CHUNK_VALUES or len(self._waiting) >= _CHUNK_BLOCKS:
             self._flush()

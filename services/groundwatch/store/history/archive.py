@@ -12,9 +12,9 @@ After a crash the same frames may be written twice, so every reader drops duplic
 import logging
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import UTC, datetime
+from functools import partial
 from hashlib import sha256
 from itertools import accumulate, groupby
 from pathlib import Path
@@ -32,8 +32,8 @@ from groundwatch.store.history.pieces import Piece, Pieces, read_piece
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.history.sampling import choose_stretches
 from groundwatch_models.base.errors import DamageError, FormatError
-from groundwatch_models.telemetry import Block
-from groundwatch_models.telemetry.block import take_columns
+from groundwatch_models.telemetry import Block, Floats
+from groundwatch_models.telemetry.cleaning.fingerprints import fingerprints
 from groundwatch_models.telemetry.cleaning.history import sort_frames
 from groundwatch_models.telemetry.history import History, Selection
 from groundwatch_models.telemetry.rules import ChannelRule, RuleOf
@@ -186,7 +186,7 @@ class Archive:
         """As much as a retrain reads, and the share of the files that this came from."""
         pieces = [piece for piece in self.learned.between(after, self.horizon()) if piece.last > after]
         total = sum(piece.frames for piece in pieces)
-        stretches = choose_stretches(total, _MOST_VALUES_READ // max(len(self.latest_frames().channels), 1))
+        stretches = choose_stretches(total, _MOST_VALUES_READ // self.latest_frames().width)
         chosen = [
             piece
             for piece, end in zip(pieces, accumulate(piece.frames for piece in pieces), strict=True)
@@ -202,42 +202,49 @@ class Archive:
 
     def _in_order(self, pieces: list[Piece]) -> Iterator[Block]:
         """Files that overlap in time are merged."""
-        blocks, last = [], -math.inf
+        rest = Block.empty()
         for piece, following in zip(pieces, [*pieces[1:], None], strict=False):
-            blocks.append(self.read(piece) or Block.empty())
-            last = max(last, piece.last)
-            if following is None or following.first > last:
-                yield sort_frames(Block.concatenate(blocks))
-                blocks = []
+            block = sort_frames(Block.concatenate([rest, self.read(piece) or Block.empty()]))
+            settled = int(block.times.searchsorted(following.first if following else math.inf))
+            yield block[:settled]
+            rest = block[settled:]
 
-    def read_days(
-        self, start: float, end: float, channels: Collection[str] | None = None, *, with_aside: bool = True
-    ) -> Iterator[Block]:
+    def read_learned(self, day: int) -> Iterator[Block]:
+        """The frames of a day, by its number, in order and a file at a time. Without those that were set aside."""
+        return self._in_order(self.learned.between(day * DAY_SECONDS, (day + 1) * DAY_SECONDS - 1e-6))
+
+    def read_days(self, start: float, end: float, channels: Collection[str] | None = None) -> Iterator[Block]:
         """The frames from `start` to `end`, both included, in time order, a day at a time."""
-        kinds = (self.learned, self.aside) if with_aside else (self.learned,)
-        for day in sorted({day for pieces in kinds for day in pieces.days(start, end)}):
-            block = self._read_day(kinds, day, start, end, channels)
-            if channels is not None and len(sort_frames(own := _with_values(block))) < len(own):
+        for day in sorted({*self.learned.days(start, end), *self.aside.days(start, end)}):
+            files = self._read_day(day, lambda piece: piece.last >= start and piece.first <= end, channels)
+            block = Block.concatenate(files)
+            if channels is not None and len(doubtful := _times_of_alike(block)):
                 # Frames that are alike in these channels may differ in others.
-                whole = sort_frames(self._read_day(kinds, day, start, end, None))
-                block = replace(
-                    whole, values=take_columns(whole.values, whole.channels, block.channels), channels=block.channels
+                whole = sort_frames(Block.concatenate(self._read_day(day, partial(_holds, doubtful), None, doubtful)))
+                block = Block.concatenate(
+                    [sort_frames(block[~np.isin(block.times, doubtful)]), whole.only(block.channels)]
                 )
+                block = block[np.argsort(block.times, kind="stable")]
             else:
                 block = sort_frames(block)
             if len(block := block[(block.times >= start) & (block.times <= end)]):
                 yield block
 
     def _read_day(
-        self, kinds: Iterable[Pieces], day: str, start: float, end: float, channels: Collection[str] | None
-    ) -> Block:
+        self,
+        day: str,
+        is_wanted: Callable[[Piece], bool],
+        channels: Collection[str] | None,
+        times: Floats | None = None,
+    ) -> list[Block]:
         for _ in range(_READ_ATTEMPTS):
-            files = (piece for pieces in kinds for piece in pieces.of_day(day))
-            blocks = [self.read(piece, channels) for piece in files if piece.last >= start and piece.first <= end]
+            files = filter(is_wanted, (*self.learned.of_day(day), *self.aside.of_day(day)))
+            read = (self.read(piece, channels) for piece in files)
+            blocks = [own if own is None or times is None else own[np.isin(own.times, times)] for own in read]
             # A file vanishes when the trainer merges it into another.
             if None not in blocks:
                 break
-        return Block.concatenate([block for block in blocks if block])
+        return [block for block in blocks if block]
 
     def check(self, start: float, end: float) -> None:
         for piece in (*self.learned.between(start, end), *self.aside.between(start, end)):
@@ -261,5 +268,14 @@ class Archive:
             return Block.empty()
 
 
-def _with_values(block: Block) -> Block:
-    return block[np.asarray(~np.isnan(block.values).all(axis=1))]
+def _times_of_alike(block: Block) -> Floats:
+    """Those at which two frames have the same values, and some."""
+    if (np.diff(block.times) > 0).all():
+        return np.empty(0)
+    block = block[block.counts() > 0]
+    _, firsts, counts = np.unique(fingerprints(block), return_index=True, return_counts=True)
+    return np.unique(block.times[firsts[counts > 1]])
+
+
+def _holds(times: Floats, piece: Piece) -> bool:
+    return bool(times.searchsorted(piece.first) < times.searchsorted(piece.last, side="right"))

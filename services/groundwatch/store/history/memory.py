@@ -7,14 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from groundwatch.store.history.ranges import AlarmRange
-from groundwatch.store.history.sampling import overview_frames, training_frames
+from groundwatch.store.history.sampling import overview_frames, training_frames, wide_frames
 from groundwatch_models.telemetry import Block, RuleOf
+from groundwatch_models.telemetry.block import WIDE_CHANNELS
 from groundwatch_models.telemetry.cleaning.history import sort_frames
 from groundwatch_models.telemetry.decimation import Decimator
 from groundwatch_models.telemetry.history import OVERVIEW_STEPS, History, Selection
 from groundwatch_models.trends.days import Days
 
 _STRETCHES = 32
+_FRAMES_AT_ONCE = 16_384
 
 
 class _Stretches:
@@ -25,16 +27,19 @@ class _Stretches:
         self._whole: dict[int, Block] = {}
         """By serial number."""
         self._growing: list[Block] = []
-        self._frames = 0
+        self._serial = self._frames = 0
+        """The number of the stretch that grows, and its frames."""
 
     def append(self, block: Block) -> None:
         while len(block):
-            room = self._length - self._frames % self._length
-            self._growing.append(block[:room])
-            self._frames, block = self._frames + len(self._growing[-1]), block[room:]
-            if self._frames % self._length == 0:
-                self._whole[self._frames // self._length - 1] = Block.concatenate(self._growing).compact()
-                self._growing = []
+            self._growing.append(block[: self._length - self._frames].thrifty())
+            self._frames, block = self._frames + len(self._growing[-1]), block[self._length - self._frames :]
+            if self._frames == self._length:
+                whole = self._whole[self._serial] = Block.concatenate(self._growing).compact()
+                self._growing, self._serial, self._frames = [], self._serial + 1, 0
+                if len(whole.channels) > WIDE_CHANNELS:
+                    frames = wide_frames(len(whole.channels), max(int(whole.counts().mean()), 1))
+                    self._length = max(frames // _STRETCHES, 1)
             if len(self._whole) > _STRETCHES:
                 # Odd numbers go first, then the odd multiples of two, and so on.
                 older = list(self._whole)[: _STRETCHES // 2 + 1]
@@ -42,14 +47,14 @@ class _Stretches:
 
     def merge(self, block: Block, decimator: Decimator | None) -> None:
         """Frames of any time, in order. Those are left out that fall where the stretches have been thinned."""
-        later, serial = self._growing, self._frames // self._length
+        later, serial = self._growing, self._serial
         while serial - 1 in self._whole and (not later or not len(later[0]) or later[0].times[0] > block.times[0]):
             serial -= 1
             later = [self._whole.pop(serial), *later]
         old = Block.concatenate(later)
         if serial and len(old):
             block = block[block.times >= old.times[0]]
-        self._frames, self._growing = serial * self._length, []
+        self._serial, self._frames, self._growing = serial, 0, []
         merged = sort_frames(Block.concatenate([old, block]))
         self.append(decimator.process(merged)[0] if decimator else merged)
 
@@ -63,7 +68,7 @@ class _Stretches:
 
     @property
     def share(self) -> float:
-        return len(self._whole) / max(self._frames // self._length, 1) or 1.0
+        return len(self._whole) / max(self._serial, 1) or 1.0
 
 
 class MemoryHistory:
@@ -81,8 +86,9 @@ class MemoryHistory:
     def append(self, block: Block) -> None:
         steps_back = np.flatnonzero(np.diff(block.times) < 0) + 1
         for first, end in pairwise([0, *steps_back.tolist(), len(block)]):
-            if first < end:
-                self._append_run(block[first:end])
+            # In slices, since an overview may be far wider than its frames.
+            for start in range(first, end, _FRAMES_AT_ONCE):
+                self._append_run(block[start : min(start + _FRAMES_AT_ONCE, end)])
 
     def merge(self, block: Block) -> None:
         """Stored frames, in order."""
@@ -95,7 +101,7 @@ class MemoryHistory:
 
     def _lay_out(self, block: Block) -> None:
         if not self._kept:
-            channels = int((~np.isnan(block.values[0])).sum())
+            channels = int(block[:1].counts()[0])
             self._kept = {0.0: _Stretches(training_frames(channels))}
             self._kept |= {step: _Stretches(overview_frames(channels)) for step in OVERVIEW_STEPS}
 

@@ -3,6 +3,7 @@
 `time` is followed by a column of numbers for each channel, and a column of text for each that has states.
 Columns whose names are in brackets say how the frames came.
 The metadata key `groundwatch` holds the format version, and each column's channel and unit.
+The frames of a large spacecraft are a `long_table` instead.
 """
 
 import io
@@ -13,11 +14,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from groundwatch.store.history import long_table
 from groundwatch_models.base.errors import DamageError, FormatError
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Floats, text_code
+from groundwatch_models.telemetry.block import TEXT_FLOOR, WIDE_CHANNELS, Block, Floats, SparseBlock, text_code
 
 HISTORY_FORMAT = 2
-"""Format 2 says how frames came, and keeps those that were set aside."""
+"""Format 2 says how frames came, keeps those that were set aside, and has long tables."""
 _KEY = "groundwatch"
 _ARRIVAL = {"received": "(received)", "stamped": "(stamped)", "stations": "(station)", "repeats": "(repeats)"}
 
@@ -27,6 +29,8 @@ def encode(block: Block) -> bytes:
     arrival = {field: column for field, column in block.arrival.items() if field in _ARRIVAL}
     for field, column in arrival.items():
         table[_ARRIVAL[field]] = _moments(column) if column.dtype.kind == "f" else pl.Series(column)
+    if isinstance(block := block.thrifty(), SparseBlock):
+        return _file(long_table.to_table(block, pl.DataFrame(table)), {"units": block.units, "arrival": list(arrival)})
     columns = {}
     for place, channel in enumerate(block.channels):
         values = block.values[:, place]
@@ -42,10 +46,12 @@ def encode(block: Block) -> bytes:
             while name in table:
                 name += "_"
             table[name], columns[name] = column, {"channel": channel, "unit": block.units.get(channel, "")}
+    return _file(pl.DataFrame(table), {"columns": columns, "arrival": list(arrival)})
+
+
+def _file(table: pl.DataFrame, about: dict[str, Any]) -> bytes:
     stream = io.BytesIO()
-    pl.DataFrame(table).write_parquet(
-        stream, metadata={_KEY: json.dumps({"format": HISTORY_FORMAT, "columns": columns, "arrival": list(arrival)})}
-    )
+    table.write_parquet(stream, metadata={_KEY: json.dumps({"format": HISTORY_FORMAT, **about})})
     return stream.getvalue()
 
 
@@ -59,6 +65,19 @@ def _column(series: pl.Series) -> Any:
     return series.cast(pl.Int64).to_numpy() / 1e6 if series.dtype == pl.Datetime else series.to_numpy()
 
 
+def _decode_long(
+    stored: bytes, channels: Collection[str] | None, units: dict[str, str], marks: dict[str, str]
+) -> Block:
+    table = pl.scan_parquet(io.BytesIO(stored))
+    if channels is not None:
+        known = long_table.channels_of(table.collect_schema())
+        table = table.filter(pl.col("channel").is_in(list(set(channels).intersection(known))))
+    frames, cells, texts = long_table.from_table(table.collect(), units)
+    arrival = {field: _column(frames[name]) for field, name in marks.items()}
+    block = SparseBlock(_column(frames["time"]), texts, **arrival, cells=cells)
+    return block if channels is None or len(channels) > WIDE_CHANNELS else block.dense()
+
+
 def decode(stored: bytes, channels: Collection[str] | None = None) -> Block:
     """With `channels`, only those of them that the file has."""
     try:
@@ -67,8 +86,10 @@ def decode(stored: bytes, channels: Collection[str] | None = None) -> Block:
             raise FormatError(
                 f"the history has format {about['format']}, but this groundwatch knows up to {HISTORY_FORMAT}: upgrade"
             )
-        columns = {name: c for name, c in about["columns"].items() if channels is None or c["channel"] in channels}
         marks = {field: _ARRIVAL[field] for field in about.get("arrival", ())}
+        if "columns" not in about:
+            return _decode_long(stored, channels, about["units"], marks)
+        columns = {name: c for name, c in about["columns"].items() if channels is None or c["channel"] in channels}
         table = pl.read_parquet(io.BytesIO(stored), columns=["time", *marks.values(), *columns])
     except (pl.exceptions.PolarsError, OSError, KeyError, ValueError) as error:
         raise DamageError(f"the history is damaged: {error!r}") from error

@@ -12,10 +12,13 @@ from groundwatch.store.folder import Folder
 from groundwatch.store.history import parquet
 from groundwatch_models.base.errors import DamageError, FormatError
 from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry.block import SparseBlock
 from groundwatch_models.telemetry.cleaning.history import sort_frames
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 _NAME = re.compile(r"(-?[0-9]+)_(-?[0-9]+)_([0-9]+)_[0-9a-f]{8}\.parquet")
+_LONG_TABLE_VALUES = 600_000
+"""Writing such a table takes many times the memory of its values."""
 
 
 class Piece(NamedTuple):
@@ -55,7 +58,10 @@ class Pieces:
     def append(self, block: Block) -> None:
         days = block.times // DAY_SECONDS
         for day in np.unique(days):
-            self.write(block[days == day])
+            rows = np.flatnonzero(days == day)
+            files = -(-len(rows) * block.width // _LONG_TABLE_VALUES) if isinstance(block, SparseBlock) else 1
+            for own in np.array_split(rows, files):
+                self.write(block[own])
 
     def write(self, block: Block) -> str:
         """Frames of one day."""

@@ -1,6 +1,7 @@
 """A model version: all that the detectors have learned about one spacecraft."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import sha256
 from typing import Literal
@@ -13,8 +14,10 @@ from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.scales import Scale, profiles
+from groundwatch_models.telemetry.sections import Section
 
 PART_FORMAT = 1
+_SECTION_MARK = "@section"
 
 Origin = Literal["train", "retrain", "clustering"]
 """The `train` command, the trainer's schedule, or the clustering after a pass."""
@@ -44,6 +47,10 @@ def part_name(detector: str, scale: int) -> str:
     return f"{detector}@{scale}" if scale else detector
 
 
+def in_section(part: str, section: int) -> str:
+    return f"{part}{_SECTION_MARK}{section}"
+
+
 def detector_of(part: str) -> str:
     return part.partition("@")[0]
 
@@ -52,9 +59,12 @@ def detector_of(part: str) -> str:
 class ModelVersion:
     spacecraft: str
     profile: ModelPart
-    """The `scales`, with what the history says about each channel, and a few figures of the history."""
+    """The `scales`, with what the history says about each channel, and a few figures of the history.
+
+    That of a large spacecraft has no scales of its own, but a profile for each of its `sections`.
+    """
     models: dict[str, ModelPart]
-    """By `part_name`."""
+    """By `part_name`, and for a large spacecraft `in_section`."""
     notes: ModelPart
     """What no detector needs: their `coverage`, the labelled `examples`, and the summaries of the history's `days`."""
     waiting: dict[str, NotReady]
@@ -83,8 +93,37 @@ class ModelVersion:
         """Versions of one generation differ only in their clusters, so running state fits them all."""
         return self.clustered_from or self.version
 
+    @property
+    def is_sectioned(self) -> bool:
+        return "sections" in self.profile.data
+
+    @property
+    def sections(self) -> list["ModelVersion"]:
+        """Each as the version of a small spacecraft, which has only itself."""
+        return self._sections if self.is_sectioned else [self]
+
+    @cached_property
+    def _sections(self) -> list["ModelVersion"]:
+        profiles = self.profile.data["sections"]
+        parts: list[dict[str, ModelPart]] = [{} for _ in profiles]
+        for key, part in self.models.items():
+            name, _, place = key.partition(_SECTION_MARK)
+            parts[int(place)][name] = part
+        return [
+            replace(self, profile=ModelPart(own, self.profile.digest), models=models, clustered_from=self.generation)
+            for own, models in zip(profiles, parts, strict=True)
+        ]
+
+    @cached_property
+    def section(self) -> Section:
+        """Of one of the `sections`."""
+        return Section(
+            tuple(self.profile.data.get("own") or self.scales[0].channels), tuple(self.profile.data.get("guests", ()))
+        )
+
     @cached_property
     def scales(self) -> list[Scale]:
+        """Of one of the `sections`."""
         if "scales" in self.profile.data:
             return [Scale.from_plain(scale) for scale in self.profile.data["scales"]]
         # Format 1 judges every channel on every frame.
@@ -93,7 +132,17 @@ class ModelVersion:
 
     @cached_property
     def channels(self) -> dict[str, Channel]:
-        return profiles(self.scales)
+        return self._of_own_channels(lambda own: profiles(own.scales))
+
+    @cached_property
+    def at_every_frame(self) -> dict[str, Channel]:
+        return self._of_own_channels(lambda own: own.scales[0].channels)
+
+    def _of_own_channels(self, known: Callable[["ModelVersion"], Mapping[str, Channel]]) -> dict[str, Channel]:
+        """For a section by itself, its guests too."""
+        if not self.is_sectioned:
+            return dict(known(self))
+        return {name: c for own in self.sections for name, c in known(own).items() if name not in own.section.guests}
 
     @cached_property
     def usable_models(self) -> dict[str, ModelPart]:
@@ -104,10 +153,10 @@ class ModelVersion:
             if "calibration" in part.data or not DETECTORS[detector_of(name)].gives_scores
         }
 
-    @property
+    @cached_property
     def cadence_seconds(self) -> float:
         """That of the fastest channel."""
-        return min((c.cadence_seconds for c in self.scales[0].channels.values() if c.cadence_seconds), default=0.0)
+        return min((c.cadence_seconds for c in self.at_every_frame.values() if c.cadence_seconds), default=0.0)
 
     @property
     def is_outdated(self) -> bool:

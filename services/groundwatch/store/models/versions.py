@@ -22,7 +22,7 @@ from groundwatch.store.models.version import ModelPart, ModelVersion, Origin
 from groundwatch_models.base.errors import DamageError, FormatError, GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
 
-VERSION_FORMAT = 2
+VERSION_FORMAT = 3
 """Format 2 has several time scales."""
 _POINTER_FORMAT = 1
 _GENERATIONS_KEPT = 10

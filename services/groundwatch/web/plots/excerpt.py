@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from groundwatch.web.plots.passes import Passes, longest_step
 from groundwatch.web.plots.thinning import Thinner
-from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Floats, take_columns
+from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Floats
 from groundwatch_models.telemetry.channel import Channel, show_number
 
 _MOST_STATES = 64
@@ -101,7 +101,7 @@ class Excerpt:
 
     def add(self, block: Block) -> dict[str, Floats]:
         """Gives each channel's values in these frames."""
-        raw, columns = take_columns(block.values, block.channels, self.channels), {}
+        raw, columns = block.take(self.channels), {}
         for column, (name, reading) in enumerate(self.readings.items()):
             reading.unit = block.units.get(name, reading.unit)
             columns[name] = reading.convert(block.times, raw[:, column], block.texts)

@@ -70,7 +70,7 @@ class Judge:
 
     def __init__(self, model: ModelVersion | None, names: Collection[str], settings: CleaningSettings) -> None:
         self._judged: Mapping[str, Channel] = {name: model.channels[name] for name in names} if model else {}
-        every_frame = model.scales[0].channels if model else {}
+        every_frame = model.at_every_frame if model else {}
         inputs = [*names, *(name for channel in self._judged.values() for name in channel.expectation.inputs)]
         parts = (part for name in inputs for part in every_frame[name].quaternion)
         self.needs = {name: every_frame[name] for name in (*inputs, *parts) if name in every_frame}
@@ -80,7 +80,7 @@ class Judge:
         """By channel, a row for each frame: the cleaned value, the expected one, and the band's low and high."""
         if not self._judged:
             return {}
-        samples, found = self._conditioner.process(block), {}
+        samples, found = self._conditioner.process(block.dense()), {}
         for name, channel in self._judged.items():
             band = channel.expectation.band(lambda other: read_input(samples, self.needs[other]), len(samples))
             values = (samples.raw_of if channel.states else samples.values_of)([name])[:, 0]

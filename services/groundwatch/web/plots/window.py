@@ -3,7 +3,7 @@
 import numpy as np
 
 from groundwatch.web.plots.excerpt import FrameSource
-from groundwatch_models.telemetry.block import Floats, take_columns
+from groundwatch_models.telemetry.block import Floats
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 _SAMPLES_BEFORE = 240
@@ -25,7 +25,7 @@ def _nearest(frames: FrameSource, channel: str, moment: float, side: int, count:
         first, last = sorted((moment, moment + side * reach))
         found: Floats = np.empty(0)
         for block in frames.read_days(first, last, [channel]):
-            has_value = ~np.isnan(take_columns(block.values, block.channels, [channel])[:, 0])
+            has_value = ~np.isnan(block.take([channel])[:, 0])
             found = np.concatenate([found, block.times[has_value]])
             found = found[:count] if side > 0 else found[-count:]
         if len(found) == count:

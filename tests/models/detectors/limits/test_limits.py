@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from groundwatch_models.base.serialization import copied
 from groundwatch_models.detection.protocol import Context
-from groundwatch_models.detectors.limits.check import LimitCheck
+from groundwatch_models.detectors.limits.sections import SectionedLimits
 from groundwatch_models.telemetry.cleaning.reception import Reception
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.rules import ChannelRule
@@ -21,10 +21,10 @@ def context_of(**rule):
 
 def run(block, context, cuts=()):
     """Each change with its row. The check is saved and restored at each cut, and waits for nothing at the end."""
-    reception, check, changes = Reception(CleaningSettings()), LimitCheck({}, context), []
+    reception, check, changes = Reception(CleaningSettings()), SectionedLimits(context), []
     for first, end in zip([0, *cuts], [*cuts, len(block)], strict=True):
         changes += [(first + row, change) for row, change in check.check(*reception.take(block[first:end]), 0.0)]
-        state, check = copied(check.save()), LimitCheck({}, context)
+        state, check = copied(check.save()), SectionedLimits(context)
         assert not check.restore(state)
     return changes + [(len(block), change) for change in check.tick(np.inf, 0.0)]
 
@@ -139,7 +139,7 @@ def test_a_state_rings_at_once():
 
 def test_a_new_severity_judges_the_value_that_is_held():
     block, reception = heater(["ON"] * 400, [7] * 5 + [None] * 395), Reception(CleaningSettings())
-    before, after = (LimitCheck({}, context_of(warning=(0, 10), **more)) for more in ({}, {"critical": (0, 5)}))
+    before, after = (SectionedLimits(context_of(warning=(0, 10), **more)) for more in ({}, {"critical": (0, 5)}))
     assert before.check(*reception.take(block[:5]), 0.0) == []
     after.restore(copied(before.save()))
     assert [change.key for _, change in after.check(*reception.take(block[5:]), 0.0)] == ["critical:v"]

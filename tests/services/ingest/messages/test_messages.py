@@ -51,7 +51,7 @@ def test_single_frames_arrays_and_lines_keep_their_order_and_origin():
         (frame(time=1e300), "1900 and 2200", "A"),
         (frame("A" * 300), "max_name_length", None),
         (frame(**{"a" * 300: 1}), "max_name_length", "A"),
-        (frame(**{f"c{number}": 1 for number in range(10_001)}), "max_channels", "A"),
+        (frame(**{f"c{number}": 1 for number in range(50_001)}), "max_channels", "A"),
         (b'{"values": ' + b"[" * 100_000 + b"}", "max_nesting", None),
     ],
     ids=lambda value: str(value)[:30],
@@ -72,7 +72,7 @@ def test_a_bad_frame_is_rejected_by_itself_with_its_bytes(bad, reason, spacecraf
         ([frame(a=1), b"[1,2,3]"], {"max_message_frames": 2}),
         ([frame("A"), frame("B")], {"max_spacecraft": 1}),
         ([frame(a="x"), frame(a="y")], {"max_states": 1}),
-        ([frame(a=1)] * 200 + [frame(**{f"c{number}": 1 for number in range(9_000)})], {"max_block_values": 10**6}),
+        ([frame(a=1)] * 2100 + [frame(**{f"c{number}": 1 for number in range(500)})], {"max_block_values": 10**6}),
     ],
 )
 def test_limits_of_a_batch(messages, settings):

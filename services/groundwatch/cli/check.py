@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from groundwatch.cli.options import ConfigFile, Spacecraft
-from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
+from groundwatch.cli.reading import Epoch, SeriesColumn, TimeColumn, TimeFormat, ValueColumn, Xtce, Zone, with_reading
 
 
 def check(
@@ -17,6 +17,8 @@ def check(
     spacecraft: Spacecraft = None,
     time_column: TimeColumn = None,
     time_format: TimeFormat = None,
+    series_column: SeriesColumn = None,
+    value_column: ValueColumn = None,
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
@@ -30,7 +32,17 @@ def check(
     from groundwatch.config.root import load_config
     from groundwatch.replay.inspection import inspect
 
-    config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce, report=lambda _: None)
+    config = with_reading(
+        load_config(config_file),
+        time_column,
+        time_format,
+        zone,
+        epoch,
+        xtce,
+        series_column,
+        value_column,
+        report=lambda _: None,
+    )
     report = inspect(config, files or [], spacecraft)
     if as_json:
         print(msgspec.json.format(msgspec.json.encode(report).decode()))

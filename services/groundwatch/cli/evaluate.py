@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from groundwatch.cli.options import ConfigFile, Spacecraft
-from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
+from groundwatch.cli.reading import Epoch, SeriesColumn, TimeColumn, TimeFormat, ValueColumn, Xtce, Zone, with_reading
 from groundwatch_models.base.errors import GroundwatchError
 
 if TYPE_CHECKING:
@@ -40,6 +40,8 @@ def evaluate(
     spacecraft: Spacecraft = None,
     time_column: TimeColumn = None,
     time_format: TimeFormat = None,
+    series_column: SeriesColumn = None,
+    value_column: ValueColumn = None,
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
@@ -50,7 +52,9 @@ def evaluate(
     from groundwatch.ingest.files.labels import read_labels
     from groundwatch.replay.evaluation import evaluate_alarms, read_alarms
 
-    config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
+    config = with_reading(
+        load_config(config_file), time_column, time_format, zone, epoch, xtce, series_column, value_column
+    )
     histories, ranges = read_alarms(alarms), read_labels(labels, config.of(spacecraft).input)
     if telemetry and (start or end):
         raise GroundwatchError("give either --telemetry, or --start and --end")

@@ -21,6 +21,17 @@ TimeFormat = Annotated[
         help="A strftime pattern, dmy, mdy, s, ms, us, ns, min, h, days, mjd, jd or excel.",
     ),
 ]
+SeriesColumn = Annotated[
+    str | None,
+    typer.Option(
+        "--series-column",
+        metavar="NAME",
+        help="The column that tells a table's series apart: a name or a position, UNIT+CELL, none, or files.",
+    ),
+]
+ValueColumn = Annotated[
+    str | None, typer.Option("--value-column", metavar="NAME", help="The column of values of a long table.")
+]
 Zone = Annotated[
     str | None, typer.Option("--zone", metavar="ZONE", help="The zone of times that state none.", show_default="UTC")
 ]
@@ -45,6 +56,8 @@ def with_reading(
     zone: str | None = None,
     epoch: str | None = None,
     xtce: Path | list[Path] | None = None,
+    series_column: str | None = None,
+    value_column: str | None = None,
     *,
     spacecraft: str | None = None,
     report: Callable[[str], None] | None = None,
@@ -55,6 +68,8 @@ def with_reading(
     options = {
         "time_column": time_column,
         "time_format": time_format,
+        "series_column": series_column,
+        "value_column": value_column,
         "zone": zone,
         "epoch": epoch,
         "xtce": xtce or None,

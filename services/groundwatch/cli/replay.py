@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 import typer
 
 from groundwatch.cli.options import ConfigFile, Detectors, Files, Like, Spacecraft, with_sister
-from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
+from groundwatch.cli.reading import Epoch, SeriesColumn, TimeColumn, TimeFormat, ValueColumn, Xtce, Zone, with_reading
 from groundwatch.cli.train import Labels, train_from_files
 from groundwatch_models.base.errors import GroundwatchError
 
@@ -44,6 +44,8 @@ def replay(
     detectors: Detectors = None,
     time_column: TimeColumn = None,
     time_format: TimeFormat = None,
+    series_column: SeriesColumn = None,
+    value_column: ValueColumn = None,
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
@@ -56,7 +58,16 @@ def replay(
     from groundwatch.replay.report.page import with_report
     from groundwatch.replay.runner import replay_blocks
 
-    config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
+    config = with_reading(
+        load_config(config_file, detectors=detectors),
+        time_column,
+        time_format,
+        zone,
+        epoch,
+        xtce,
+        series_column,
+        value_column,
+    )
     config = with_sister(config, like)
     _check_paths([*files, *(train or [])], data_dir, [alarms, report, passes])
     if labels and not train:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from groundwatch.cli.options import ConfigFile, Files, Spacecraft
-from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
+from groundwatch.cli.reading import Epoch, SeriesColumn, TimeColumn, TimeFormat, ValueColumn, Xtce, Zone, with_reading
 from groundwatch_models.base.errors import GroundwatchError
 
 
@@ -23,6 +23,8 @@ def send(
     config_file: ConfigFile = None,
     time_column: TimeColumn = None,
     time_format: TimeFormat = None,
+    series_column: SeriesColumn = None,
+    value_column: ValueColumn = None,
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
@@ -43,7 +45,9 @@ def send(
 
     # A failure is reported on one line below; aiokafka would log each attempt as well.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    config = with_reading(load_config(config_file), time_column, time_format, zone, epoch, xtce)
+    config = with_reading(
+        load_config(config_file), time_column, time_format, zone, epoch, xtce, series_column, value_column
+    )
     blocks = read_files(files, config.of(spacecraft).input, spacecraft=spacecraft)
     if stored:
         blocks = ((name, replace(block, stored=np.ones(len(block), bool))) for name, block in blocks)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Spacecraft, YamcsUrl
-from groundwatch.cli.reading import Epoch, TimeColumn, TimeFormat, Xtce, Zone, with_reading
+from groundwatch.cli.reading import Epoch, SeriesColumn, TimeColumn, TimeFormat, ValueColumn, Xtce, Zone, with_reading
 from groundwatch_models.base.errors import GroundwatchError
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ def train(
     detectors: Detectors = None,
     time_column: TimeColumn = None,
     time_format: TimeFormat = None,
+    series_column: SeriesColumn = None,
+    value_column: ValueColumn = None,
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
@@ -60,7 +62,16 @@ def train(
     from groundwatch.training.self_test import measure_sensitivity
     from groundwatch.training.summaries import update_summaries
 
-    config = with_reading(load_config(config_file, detectors=detectors), time_column, time_format, zone, epoch, xtce)
+    config = with_reading(
+        load_config(config_file, detectors=detectors),
+        time_column,
+        time_format,
+        zone,
+        epoch,
+        xtce,
+        series_column,
+        value_column,
+    )
     if bool(files) == bool(yamcs):
         raise GroundwatchError("give telemetry files, or --yamcs")
     if (since or until) and not yamcs:

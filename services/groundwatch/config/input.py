@@ -1,14 +1,18 @@
 """How files and messages are read."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, field_validator
 
-from groundwatch.formats.timescales import COUNTS, TimeScale, parse_epoch, parse_tick, parse_zone
+from groundwatch.formats.crcs import crc_named
+from groundwatch.formats.timescales import COUNTS, DATE_PARTS, TimeScale, parse_epoch, parse_tick, parse_zone
 from groundwatch_models.base.settings import Settings
 
 MIB = 1 << 20
+EACH_FILE = "files"
+"""As `series_column`: each file or sheet is a series."""
 
 
 class TransferFrameSettings(Settings):
@@ -43,6 +47,11 @@ class InputSettings(Settings):
     time_format: str | None = None
     """A strftime pattern; `dmy` or `mdy`; or what numbers count: `s`, `ms`, `us`, `ns`, `min`, `h`, `days`,
     `excel`, `mjd`, `jd`."""
+    series_column: str | None = None
+    """The column that tells apart the series of a table: its name, or its position from 1. `Unit+Cell` joins two;
+    `none` looks for no series; `files` makes each file one."""
+    value_column: str | None = None
+    """The column of values of a long table, whose `series_column` names the channels."""
     zone: str = "UTC"
     """The zone of times that state none: a name such as `Europe/Paris`, or an offset such as `+02:00`."""
     epoch: str | None = None
@@ -77,8 +86,20 @@ class InputSettings(Settings):
     dictionary_time: bool = True
     """Whether the dictionary's absolute times give packets their time, where `packet_time` does not."""
     packet_time: dict[str, str] = Field(default_factory=dict)
-    """The packet fields that add up to the time since `epoch`, each with what it counts: `days`, `s`, `ms`, `us`,
-    `ns`, or a fraction of a second such as `1/65536`."""
+    """The packet fields that add up to the time since `epoch`, each with what it counts: `weeks`, `days`, `h`, `min`,
+    `s`, `ms`, `us`, `ns`, or a fraction of a second such as `1/65536`. A date is a `year` (or `years` since the
+    epoch's), perhaps a `month`, and a `day` from 1; or a `text`."""
+    packet_crc: str | None = None
+    """The CRC that ends each packet and covers all of it: `ccsds`, or a name such as `CRC-32`. With `none`, the
+    dictionary's are not checked either."""
+    packet_crc_order: Literal["big", "little"] = "big"
+    """The byte order of `packet_crc`."""
+    packet_crc_apids: tuple[int, ...] | None = None
+    """The APIDs whose packets have `packet_crc`, if not all do."""
+    file_header_bytes: int | None = Field(None, ge=0, le=64 * MIB)
+    """What a recorder wrote before the first packet or frame of a file. By default it is found."""
+    capture_port: int | None = Field(None, ge=1, le=65_535)
+    """The UDP or TCP port to read of a pcap file. By default, every flow in which the dictionary reads packets."""
     stored_apids: tuple[int, ...] = ()
     """Packets of these APIDs are stored data."""
 
@@ -145,6 +166,18 @@ class InputSettings(Settings):
     @field_validator("packet_time")
     @classmethod
     def _known_ticks(cls, fields: dict[str, str]) -> dict[str, str]:
-        for tick in fields.values():
+        parts = Counter(tick for tick in fields.values() if tick in DATE_PARTS)
+        for tick in set(fields.values()) - parts.keys():
             parse_tick(tick)
+        years, days = parts["year"] + parts["years"], parts["day"] or list(fields.values()).count("days")
+        is_date = years == days == 1 and parts["month"] <= 1 and not parts["text"]
+        if parts and not is_date and parts != {"text": 1}:
+            raise ValueError("a date is one year, perhaps a month, and one day; or one text")
         return fields
+
+    @field_validator("packet_crc")
+    @classmethod
+    def _known_crc(cls, name: str | None) -> str | None:
+        if name is not None and name != "none":
+            crc_named(name)
+        return name

@@ -25,6 +25,9 @@ DAY_COUNTS = {"excel": -25_569.0, "mjd": -40_587.0, "jd": -2_440_587.5}
 """Counts of days with an epoch of their own, given in days from 1970."""
 COUNTS = (*TICKS, *DAY_COUNTS)
 
+DATE_PARTS = ("year", "years", "month", "day", "text")
+"""What a packet's field may hold of a date, where others count."""
+
 _EPOCHS = {"unix": "1970-01-01", "gps": "1980-01-06", "ccsds": "1958-01-01", "j2000": "2000-01-01T12:00"}
 TimeScale = Literal["utc", "tai", "gps", "tt"]
 _SCALES: dict[str, TimeScale] = {"gps": "gps", "ccsds": "tai", "j2000": "tt"}
@@ -82,8 +85,11 @@ def parse_tick(name: str) -> Fraction:
     """In microseconds."""
     if name in TICKS:
         return Fraction(TICKS[name])
+    if name == "weeks":
+        return Fraction(7 * DAY)
     if not re.fullmatch(r"[0-9]{1,20}(\.[0-9]{1,20}|/[1-9][0-9]{0,20})?", name):
-        raise ValueError(f"a field counts {', '.join(TICKS)} or a fraction of a second such as 1/65536, not {name!r}")
+        names = ", ".join((*TICKS, "weeks", *DATE_PARTS))
+        raise ValueError(f"a field holds {names} or a fraction of a second such as 1/65536, not {name!r}")
     return Fraction(name) * 10**6
 
 

@@ -7,7 +7,8 @@ _PREFIXES = {"p": -12, "n": -9, "µ": -6, "μ": -6, "u": -6, "m": -3, "k": 3, "K
 _SCALABLE = "V A W Wh Ah VA J Hz s m g T Pa bar N Nm Nms Ω Ω ohm Ohm F H B b bps B/s b/s rad rad/s m/s lx Gy Sv eV"
 _PLAIN = (
     "% ° °C °F °K ℃ ℉ ºC C c K degC degF deg degs degrees deg/s °/s dps rpm RPM dB dBm dBW dBi dBHz G Gs gauss ppm psi "
-    "km/h m/s² m/s2 m/s^2 W/m² W/m2 lux count counts cnt DN LSB ticks bytes bits packets baud rev AU sfu"
+    "km/h m/s² m/s2 m/s^2 W/m² W/m2 lux count counts cnt DN LSB ticks bytes bits packets baud rev AU sfu "
+    "percent"
 )
 # A unit's base, and its size there as a factor and a power of ten.
 _UNITS: dict[str, tuple[str, int, int]] = {

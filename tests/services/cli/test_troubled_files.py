@@ -68,6 +68,19 @@ def test_instances_as_a_spreadsheet_saves_them(tmp_path, ending, last_row):
     assert [json.loads(frame)["values"] for frame in frames] == [{"Volt[0]": 4, "Volt[1]": 8}] * 8
 
 
+def test_options_name_the_columns_of_a_long_table(tmp_path):
+    live = table(tmp_path / "live.csv", time=START + ROWS, k=np.resize([17], 700), x=hot(300, 312))
+    options = "--series-column", "k", "--value-column", "x"
+    assert replay(tmp_path, live, "channels.17.critical = [-10, 60]", *options)[0] == [("critical", "17")]
+
+
+def test_files_that_share_a_column_raise_no_alarm(tmp_path):
+    radio = table(tmp_path / "radio.csv", time=START + 10 * ROWS, n=ROWS, rssi=hot(0, 0))
+    wheel = table(tmp_path / "wheel.csv", time=START + 10 * ROWS + 3, n=ROWS + 900, rpm=hot(0, 0))
+    alarms, output = replay(tmp_path, radio, "training.enabled = false", wheel)
+    assert not alarms and "1,400 accepted" in output
+
+
 def test_a_counter_within_the_second_is_no_instance(tmp_path):
     live = table(tmp_path / "live.csv", time=START + ROWS // 10, tenth=ROWS % 10, Temp=hot(300, 312))
     assert replay(tmp_path, live, "channels.Temp.critical = [-10, 60]")[0] == [("critical", "Temp")]

@@ -1,19 +1,19 @@
 """Puts several files or sheets together: merged by time if they hold different channels, else one after another."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
-from itertools import combinations
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from groundwatch.config.input import InputSettings
+from groundwatch.config.input import EACH_FILE, InputSettings
 from groundwatch.formats.timescales import parse_epoch
 from groundwatch.ingest.cells import rescaled
 from groundwatch.ingest.errors import InputError, NoTelemetry, quoted
+from groundwatch.ingest.files.grouping import HEAD_FRAMES, Preview, grouped
 from groundwatch.ingest.files.sections import Blocks, FileSection
 from groundwatch.ingest.long_words import keeps_words, long_word
 from groundwatch.ingest.notes import Notes, Report
@@ -24,20 +24,6 @@ from groundwatch_models.telemetry import Block
 
 _PASS_GAP_SECONDS = 3_600
 _LONGEST_RUN_SECONDS = 1e8
-
-
-@dataclass
-class _Preview:
-    """What the first block of a part shows."""
-
-    part: FileSection
-    spacecraft: str
-    channels: tuple[str, ...]
-    start: float
-    end: float
-    from_zero: bool
-    own_name: str | None = None
-    """The name of its only channel, if the file has to lend it one."""
 
 
 def joined(parts: Sequence[FileSection], settings: InputSettings, report: Report, interleaved: bool) -> Blocks:
@@ -51,7 +37,8 @@ def joined(parts: Sequence[FileSection], settings: InputSettings, report: Report
     by_spacecraft = defaultdict(list)
     for preview in previews:
         by_spacecraft[preview.spacecraft].append(preview)
-    groups = {name: _groups(_named(own)) for name, own in by_spacecraft.items()}
+    each_apart = settings.series_column == EACH_FILE
+    groups = {name: grouped(own, report, each_apart=each_apart) for name, own in by_spacecraft.items()}
     if all(len(own) == 1 for own in groups.values()):
         yield from _end_to_end(previews, zero, report, interleaved)
         return
@@ -62,7 +49,7 @@ def joined(parts: Sequence[FileSection], settings: InputSettings, report: Report
         yield from _merged(streams, settings) if len(own) > 1 else streams[0]
 
 
-def _previews(parts: Iterable[FileSection], zero: float, report: Report) -> list[_Preview]:
+def _previews(parts: Iterable[FileSection], zero: float, report: Report) -> list[Preview]:
     previews, refusals = [], []
     for part in parts:
         try:
@@ -79,7 +66,8 @@ def _previews(parts: Iterable[FileSection], zero: float, report: Report) -> list
         start, end = np.median(block.times[:5]), np.median(block.times[-5:])
         if len(block) < 10:
             start, end = block.times.min(), block.times.max()
-        previews.append(_Preview(part, name, block.channels, float(start), float(end), bool(from_zero)))
+        head = block[:HEAD_FRAMES].compact()
+        previews.append(Preview(part, name, block.channels, float(start), float(end), bool(from_zero), head))
     if not previews:
         raise refusals[0]
     for refusal in refusals:
@@ -87,37 +75,7 @@ def _previews(parts: Iterable[FileSection], zero: float, report: Report) -> list
     return previews
 
 
-def _named(previews: list[_Preview]) -> list[_Preview]:
-    """Files of one column `value` over the same time are different channels, named as the files are."""
-    generic = [preview for preview in previews if [name.lower() for name in preview.channels] == ["value"]]
-    # From zero, run1 and run2 are passes of one channel.
-    runs = (
-        all(preview.from_zero for preview in generic) and len({re.sub(r"\d+", "", g.part.stem) for g in generic}) == 1
-    )
-    if not runs and any(_overlap(*pair) for pair in combinations(generic[:200], 2)):
-        for preview in generic:
-            preview.own_name = preview.part.stem
-            preview.channels = (preview.own_name,)
-    return previews
-
-
-def _overlap(one: _Preview, other: _Preview) -> bool:
-    shared = min(one.end, other.end) - max(one.start, other.start)
-    return shared >= min(one.end - one.start, other.end - other.start) / 2 and one.part.stem != other.part.stem
-
-
-def _groups(previews: list[_Preview]) -> list[list[_Preview]]:
-    """Groups of parts that share channels, each in the order given."""
-    groups: list[tuple[set[str], list[int]]] = []
-    for index, preview in enumerate(previews):
-        touched = [group for group in groups if not group[0].isdisjoint(preview.channels)]
-        channels = set(preview.channels).union(*(group[0] for group in touched))
-        members = [index, *(member for group in touched for member in group[1])]
-        groups = [group for group in groups if group[0].isdisjoint(preview.channels)] + [(channels, sorted(members))]
-    return [[previews[index] for index in members] for _, members in sorted(groups, key=lambda group: group[1])]
-
-
-def _end_to_end(previews: list[_Preview], zero: float, report: Report, interleaved: bool) -> Blocks:
+def _end_to_end(previews: list[Preview], zero: float, report: Report, interleaved: bool) -> Blocks:
     """A part that starts from zero again becomes the next pass."""
     ends: dict[str, float] = {}
     gaps: dict[str, float] = {}
@@ -134,6 +92,8 @@ def _end_to_end(previews: list[_Preview], zero: float, report: Report, interleav
                 ends[name] = max(ends.get(name, -math.inf), float(block.times.max()))
                 step = float(np.median(np.diff(block.times))) if len(block) > 1 else 0.0
                 gaps[name] = max(_PASS_GAP_SECONDS, 20 * step)
+            if preview.renaming:
+                block = block.changed(partial(_with_names, preview.renaming))
             with blamed_on(preview.part.name):
                 block = _in_units(_renamed(block.dense(), preview.own_name) if preview.own_name else block, units[name])
             yield name, block
@@ -160,15 +120,19 @@ def _converted(block: Block, units: dict[str, str]) -> Block:
     return block
 
 
-def _renamed(block: Block, name: str) -> Block:
-    renaming = {old: name for old in block.channels if old.lower() == "value"}
+def _with_names(renaming: dict[str, str], block: Block) -> Block:
     units = {renaming.get(old, old): unit for old, unit in block.units.items()}
-    if block.texts and len(block.channels) == 1 and not keeps_words(units.get(name)):
+    return replace(block, channels=tuple(renaming.get(old, old) for old in block.channels), units=units)
+
+
+def _renamed(block: Block, name: str) -> Block:
+    block = _with_names({old: name for old in block.channels if old.lower() == "value"}, block)
+    if block.texts and len(block.channels) == 1 and not keeps_words(block.units.get(name)):
         # Only the file's name gives the unit.
         numbers = {code: float(text) for code, text in block.texts.items() if long_word(text) == text}
         cells = block.values.ravel().tolist()
         block = replace(block, values=np.array(list(map(numbers.get, cells, cells))).reshape(-1, 1))
-    return replace(block, channels=tuple(renaming.get(old, old) for old in block.channels), units=units)
+    return block
 
 
 def _merged(streams: list[Blocks], settings: InputSettings) -> Blocks:

@@ -10,12 +10,12 @@ import numpy as np
 
 from groundwatch.config.input import MIB, InputSettings
 from groundwatch.ingest.batch import Batch
-from groundwatch.ingest.errors import InputError, NoTelemetry
-from groundwatch.ingest.files.json_records import Records, columns_to_records
+from groundwatch.ingest.errors import InputError
+from groundwatch.ingest.files.json_records import Records
 from groundwatch.ingest.messages.decoding import FrameReader
-from groundwatch.ingest.messages.json_objects import flatten, parse_json, take
+from groundwatch.ingest.messages.json_objects import parse_json, take
 from groundwatch.ingest.notes import Notes
-from groundwatch.ingest.packing import UNNAMED, check_channels, check_spacecraft, runs_by_spacecraft
+from groundwatch.ingest.packing import UNNAMED, check_spacecraft, runs_by_spacecraft
 from groundwatch.ingest.quality import BAD_VALUES
 from groundwatch.ingest.sources.discovery import Source
 from groundwatch_models.telemetry import Block
@@ -24,21 +24,42 @@ _BATCH_BYTES = 2 * MIB
 _BATCH_FRAMES = 3_000
 
 
+def holds_frames(source: Source) -> bool:
+    first = _first_records(Records(source, Notes("", lambda _: None)), source.settings)
+    return bool(_values_keys(first, source.settings) or _is_mapped(source.settings))
+
+
+def _first_records(records: Records, settings: InputSettings) -> list[Any]:
+    first = []
+    for _, content in islice(records, 20):
+        with suppress(InputError):
+            first.append(parse_json(content, settings))
+    return first
+
+
+def _values_keys(records: list[Any], settings: InputSettings) -> list[str]:
+    objects = (record for record in records if isinstance(record, dict))
+    return [key for record in objects for key in (settings.values_key, "fields") if _has_object(record, key)]
+
+
+def _is_mapped(settings: InputSettings) -> bool:
+    return bool({"spacecraft_key", "time_key", "values_key"} & settings.model_fields_set)
+
+
 def read_json(source: Source, notes: Notes, interleaved: bool) -> Iterator[tuple[str, Block]]:
     settings = source.settings
     quiet = Records(source, Notes("", lambda _: None))
-    first = []
-    for _, content in islice(quiet, 20):
-        with suppress(InputError):
-            first.append(parse_json(content, settings))
+    first = _first_records(quiet, settings)
     kind = "JSON Lines" if quiet.is_lines else "JSON"
     objects = [record for record in first if isinstance(record, dict)]
-    keys = [key for record in objects for key in (settings.values_key, "fields") if _has_object(record, key)]
-    mapped = {"spacecraft_key", "time_key", "values_key"} & settings.model_fields_set
-    if objects and not keys and not mapped:
-        yield from _read_records(
-            source, kind, columns_to_records(first[0]) if len(first) == 1 else None, notes, interleaved
-        )
+    keys, mapped = _values_keys(first, settings), _is_mapped(settings)
+    if first and not keys and not mapped and (objects or isinstance(first[0], list)):
+        from groundwatch.ingest.files.json_tables import json_table
+        from groundwatch.ingest.tables.table import Table
+
+        table = Table(json_table(source, kind, first, notes), settings)
+        notes.say(table.description)
+        yield from table.blocks(notes, interleaved)
         return
     # polaris names the satellite once, and calls the values fields.
     stated = take(quiet.envelope, "spacecraft")
@@ -96,45 +117,3 @@ def _read_frames(
     rows = np.concatenate([np.arange(len(own)) for own in origins])[order]
     for at, run in runs_by_spacecraft(which, interleaved):
         yield names[at], decoded.blocks[names[at]][rows[run]]
-
-
-def _read_records(
-    source: Source, kind: str, whole: list[dict[str, Any]] | None, notes: Notes, interleaved: bool
-) -> Iterator[tuple[str, Block]]:
-    from groundwatch.ingest.tables.raw import RowTable, TextRow
-    from groundwatch.ingest.tables.table import Table
-
-    settings = source.settings
-
-    def flat(own_notes: Notes) -> Iterator[tuple[int, dict[str, Any], dict[str, str]]]:
-        for line, record in enumerate(whole, 1) if whole else Records(source, own_notes):
-            try:
-                parsed = parse_json(record, settings) if isinstance(record, bytes) else record
-                if not isinstance(parsed, dict):
-                    raise InputError("a record must be a JSON object")
-                values, units, bad = flatten(parsed, settings)
-                own_notes.count(BAD_VALUES, [line] * bad)
-                yield line, values, units
-            except InputError as error:
-                own_notes.count("records left out, as they cannot be read", [line], str(error))
-
-    # Keys may first appear anywhere, so one pass collects them.
-    keys: dict[str, Any] = {}
-    units: dict[str, str] = {}
-    first_line = 0
-    for line, values, own_units in flat(notes):
-        keys |= values
-        units |= own_units
-        first_line = first_line or line
-        check_channels(len(keys) - 2, settings)
-    if not keys:
-        raise NoTelemetry("; ".join(["has no records", *notes.drain()]))
-
-    def rows() -> Iterator[TextRow]:
-        yield TextRow(first_line - 1, [f"{key} [{units[key]}]" if key in units else key for key in keys])
-        for line, values, _ in flat(Notes("", lambda _: None)):
-            yield TextRow(line, ["" if cell is None else str(cell) for cell in map(values.get, keys)])
-
-    table = Table(RowTable(f"{kind} of records", rows, settings, has_names=True), settings)
-    notes.say(table.description)
-    yield from table.blocks(notes, interleaved)

@@ -13,7 +13,8 @@ from groundwatch.ingest.sources.text import line_chunks, text_pieces
 
 _LISTS = ("frames", "records", "data", "telemetry", "results", "items", "rows")
 _SPACE = re.compile(r"\s*")
-_DOCUMENT = re.compile(rb"""\s*+(?:(?:```|//|#).*\n\s*+){0,9}(?:\{\s*+(?:["'}]|\Z)|\[\s*+[{\]])""")
+_DOCUMENT = re.compile(rb"""\s*+(?:(?:```|//|#).*\n\s*+){0,9}(?:\{\s*+(?:["'}]|\Z)|\[\s*+[{\]\[])""")
+_ARRAY_LINE = re.compile(rb'\s*+\[ ?(?:"[^"\n]*"|[0-9.]+) ?,[^\[\]\n]*\][ \t]*(?:\n|\Z)')
 _LATER_LINE = re.compile(rb'(?:.*\n){1,5}\{ ?"[^"\n]*" ?:.*\}[ \t]*(?:\n|\Z)')
 _OBJECT_LINE = re.compile(rb"(?m)^[ \t]*\{.*\}[ \t]*$")
 _STARTS_LIST = re.compile(rb'"(%s)"\s*:\s*\[\s*[{\[]' % "|".join(_LISTS).encode())
@@ -21,7 +22,7 @@ _STARTS_LIST = re.compile(rb'"(%s)"\s*:\s*\[\s*[{\[]' % "|".join(_LISTS).encode(
 
 def is_json(start: bytes) -> bool:
     """Also if the first lines of JSON Lines are comments, or what is left of a frame."""
-    return bool(_DOCUMENT.match(start) or _LATER_LINE.match(start))
+    return bool(_DOCUMENT.match(start) or _ARRAY_LINE.match(start) or _LATER_LINE.match(start))
 
 
 class Records:
@@ -56,7 +57,8 @@ class Records:
     def _from_document(self, scanner: "_Scanner") -> Iterator[tuple[int, bytes]]:
         while opening := scanner.peek():
             if opening == "[":
-                yield from _items(scanner)
+                is_row = scanner.starts(r'\[\s*["0-9-]') and not scanner.starts(r"[^\]]*\{")
+                yield from [(scanner.line, scanner.value()[1].encode())] if is_row else _items(scanner)
                 continue
             line, wrapped = scanner.line, False
             members: dict[str, Any] = {}
@@ -64,7 +66,7 @@ class Records:
                 key = str(scanner.value()[0])
                 scanner.expect(":")
                 is_frame = self._source.settings.time_key.partition(".")[0] in members or "values" in members
-                if key.lower() in _LISTS and not is_frame and scanner.starts_records():
+                if key.lower() in _LISTS and not is_frame and scanner.starts(r"\[\s*\{"):
                     self.envelope, wrapped = members, True
                     yield from _items(scanner)
                 else:
@@ -83,10 +85,6 @@ def columns_to_records(record: Any) -> list[dict[str, Any]] | None:
     """The rows of an object that holds a whole table by columns, as pandas writes it; None for any other."""
     if not isinstance(record, dict) or len(record) < 2:
         return None
-    if isinstance(record.get("columns"), list) and isinstance(rows := record.get("data"), list):
-        names = list(map(str, record["columns"]))
-        if all(isinstance(row, list) and len(row) == len(names) for row in rows):
-            return [dict(zip(names, row, strict=True)) for row in rows]
     columns = list(record.values())
     if all(isinstance(column, dict) and column.keys() == columns[0].keys() for column in columns):
         columns = [list(map(column.get, columns[0])) for column in columns if all(map(str.isdigit, column))]
@@ -126,10 +124,10 @@ class _Scanner:
                 self.expect(",")
         self._at += 1
 
-    def starts_records(self) -> bool:
+    def starts(self, pattern: str) -> bool:
         if self.peek() == "[" and len(self._text) - self._at < 4096:
             self._refill()
-        return bool(re.compile(r"\[\s*\{").match(self._text, self._at))
+        return bool(re.compile(pattern).match(self._text, self._at))
 
     def value(self) -> tuple[Any, str]:
         self.peek()

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from groundwatch.formats.encodings import is_text
+from groundwatch.config.input import InputSettings
+from groundwatch.formats.encodings import is_text, marked_encoding
 from groundwatch.ingest.errors import InputError, NoTelemetry
-from groundwatch.ingest.files.json_files import read_json
+from groundwatch.ingest.files.json_files import holds_frames, read_json
 from groundwatch.ingest.files.json_records import is_json
 from groundwatch.ingest.notes import Notes, Report
 from groundwatch.ingest.sources.discovery import Source, blamed_on
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from groundwatch.ingest.tables.raw import RawTable
 
 Blocks = Iterator[tuple[str, Block]]
+_CAPTURES = tuple(map(bytes.fromhex, ("a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1", "0a0d0d0a")))
+"""pcap in microseconds and in nanoseconds, each in both byte orders, and pcapng."""
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook: save it as plain xlsx",
     b"BZh9": "packed with bzip2: unpack it first",
@@ -39,6 +42,12 @@ class FileSection:
     found: bool
     """True if the user did not name it by itself."""
     read: Callable[[Notes, bool], Blocks]
+    is_table: Callable[[], bool] = lambda: True
+    """False for frames and packets, whose names are the same from file to file."""
+
+    @cached_property
+    def has_own_names(self) -> bool:
+        return self.is_table()
 
     def blocks(self, report: Report, interleaved: bool) -> Generator[tuple[str, Block], None, None]:
         notes, frames = Notes(self.name, report), 0
@@ -72,9 +81,20 @@ def find_sections(source: Source, scratch: ExitStack) -> list[FileSection]:
         for magic, what in _OTHER_FORMATS.items():
             if start.startswith(magic):
                 raise InputError(f"is {what}")
-        return [
-            part(partial(_read_text if is_text(start) and source.settings.framing != "bare" else _read_binary, source))
-        ]
+        if _is_binary(start, source.settings):
+            return [part(partial(_read_binary, source), lambda: False)]
+        return [part(partial(_read_text, source), lambda: not (_is_json(source) and holds_frames(source)))]
+
+
+def _is_binary(start: bytes, settings: InputSettings) -> bool:
+    if settings.framing == "bare" or not is_text(start) or (start.startswith(_CAPTURES) and b"\0" in start[:24]):
+        return True
+    # A recorder may write a long header of text before its packets.
+    return bool(settings.xtce) and not marked_encoding(start) and not is_text(start.rstrip(b"\0\x1a")[-256:])
+
+
+def _is_json(source: Source) -> bool:
+    return is_json(next(text_pieces(source, Notes("", lambda _: None)), b"")[: 1 << 16])
 
 
 def _sheets(source: Source, scratch: ExitStack) -> list[FileSection]:
@@ -102,7 +122,7 @@ def _sheets(source: Source, scratch: ExitStack) -> list[FileSection]:
 
 
 def _read_text(source: Source, notes: Notes, interleaved: bool) -> Blocks:
-    if is_json(next(text_pieces(source, Notes("", lambda _: None)), b"")[: 1 << 16]):
+    if _is_json(source):
         return read_json(source, notes, interleaved)
     from groundwatch.ingest.tables.delimited import DelimitedTable
 
@@ -110,11 +130,13 @@ def _read_text(source: Source, notes: Notes, interleaved: bool) -> Blocks:
 
 
 def _read_binary(source: Source, notes: Notes, interleaved: bool) -> Blocks:
+    is_capture = source.start().startswith(_CAPTURES)
     if not source.settings.xtce:
-        raise NoTelemetry("is not text: for CCSDS packets, give their dictionary with --xtce")
+        what = "a network capture" if is_capture else "not text"
+        raise NoTelemetry(f"is {what}: for CCSDS packets, give their dictionary with --xtce")
     from groundwatch.ingest.packets.files import read_packets
 
-    return read_packets(source, notes)
+    return read_packets(source, notes, is_capture=is_capture)
 
 
 def _read_table(grid: "Callable[[], RawTable]", source: Source, notes: Notes, interleaved: bool) -> Blocks:

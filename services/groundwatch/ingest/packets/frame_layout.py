@@ -6,6 +6,7 @@ from itertools import pairwise, product
 
 from groundwatch.config.input import TransferFrameSettings
 from groundwatch.ingest.errors import InputError
+from groundwatch.ingest.packets.encapsulation import OTHER_PROTOCOL
 from groundwatch.ingest.packets.framing import size_of
 from groundwatch.ingest.packets.transfer_frames import SYNC, Header, VirtualChannels, has_right_checksum
 
@@ -79,4 +80,5 @@ def _tally(frames: list[bytes], layout: TransferFrameSettings) -> tuple[int, int
     """The packets that are whole, and the pieces that are not. Frames of other spacecraft are neither."""
     channels = VirtualChannels(layout.model_copy(update={"spacecraft_id": None}))
     errors = [cut.error for frame in frames for cut in channels.add(frame[: layout.length])]
+    errors = [None if error and OTHER_PROTOCOL in error else error for error in errors]
     return errors.count(None), sum("lost" not in error and "checksum" not in error for error in filter(None, errors))

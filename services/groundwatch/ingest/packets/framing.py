@@ -17,6 +17,8 @@ class Cut(NamedTuple):
     content: bytes
     error: str | None = None
     is_stored: bool = False
+    is_joined: bool = False
+    """Whether it was made of segments, so that its header is not the one that was sent."""
 
 
 def apid_of(packet: bytes) -> int:

@@ -7,6 +7,7 @@ from itertools import groupby, repeat
 from typing import Any, NamedTuple
 
 from groundwatch.config.input import InputSettings
+from groundwatch.formats.crcs import Crc, crc_named
 from groundwatch.ingest.batch import Batch
 from groundwatch.ingest.errors import InputError
 from groundwatch.ingest.packets.framing import IDLE_APID, Cut, Framer, apid_of, size_of
@@ -18,7 +19,7 @@ from groundwatch.ingest.xtce.dictionary import UNKNOWN, Decoding, load_dictionar
 from groundwatch.ingest.xtce.packets import Key
 
 _STRAGGLERS = 64
-_AT_ONCE = 2000
+_AT_ONCE = 10_000
 
 
 class Placed(NamedTuple):
@@ -48,8 +49,12 @@ class PacketReader:
         self.dictionary = load_dictionary(settings)
         self.spacecraft = settings.spacecraft or self.dictionary.name
         self.timing = Timing(settings, self.dictionary)
-        self.stream = Stream(Segments(settings), VirtualChannels(settings.transfer_frames))
+        self.stream = Stream(
+            Segments(settings), VirtualChannels(settings.transfer_frames, is_bare=self.dictionary.is_bare)
+        )
         self._settings = settings
+        name = settings.packet_crc
+        self._crc = crc_named(name)._replace(order=settings.packet_crc_order) if name and name != "none" else None
 
     @property
     def takes_any_bytes(self) -> bool:
@@ -84,7 +89,7 @@ class PacketReader:
         return self._settings.framing == "frames" or (self._settings.framing == "auto" and message.startswith(SYNC))
 
     def _cuts(self, message: bytes) -> Iterator[Cut]:
-        if self.dictionary.is_bare:
+        if self.dictionary.is_bare and not self._holds_frames(message):
             yield Cut(message)
             return
         framer, start, holds_frames = Framer(self.dictionary), 0, self._holds_frames(message)
@@ -98,6 +103,7 @@ class PacketReader:
 
     def joined(self, placed: Sequence[Placed], batch: Batch) -> list[Placed]:
         """Without idle packets, and with each group of segments as one packet, in the place of its last."""
+        placed = list(map(self._checked, placed)) if self._crc else placed
         if self.dictionary.is_bare:
             return list(placed)
         segments, found = self.stream.segments, []
@@ -108,8 +114,26 @@ class PacketReader:
                 found.append(own)
             elif (apid := apid_of(own.cut.content)) != IDLE_APID:
                 self._follow_sequence(apid, count_of(own.cut.content), batch)
-                found += [own if cut is own.cut else own._replace(cut=cut) for cut in segments.add(own.cut)]
+                cuts = segments.add(own.cut, crc.size if (crc := self.crc_of(own.cut.content)) else 0)
+                found += [own if cut is own.cut else own._replace(cut=cut) for cut in cuts]
         return found
+
+    def crc_of(self, packet: bytes) -> Crc | None:
+        """The one that the settings declare."""
+        if not self._crc or self.dictionary.is_bare:
+            return self._crc
+        apid, listed = apid_of(packet), self._settings.packet_crc_apids
+        return self._crc if apid != IDLE_APID and (listed is None or apid in listed) else None
+
+    def _checked(self, own: Placed) -> Placed:
+        if own.cut.error or not (crc := self.crc_of(own.cut.content)) or crc.ends(own.cut.content):
+            return own
+        return own._replace(
+            cut=own.cut._replace(error=f"{self._kind(own.cut.content)} has a wrong CRC (input.packet_crc)")
+        )
+
+    def _kind(self, packet: bytes) -> str:
+        return "a packet" if self.dictionary.is_bare else f"a packet of APID {apid_of(packet)}"
 
     def add(self, placed: Sequence[Placed], batch: Batch) -> list[tuple[list[Placed], Decoding]]:
         """Adds whole packets to the batch, and returns how they were decoded."""
@@ -132,7 +156,10 @@ class PacketReader:
         frames, units = self._frames(decoding, self.dictionary.header_fields, time_fields)
         is_bare, stored_apids, rows = self.dictionary.is_bare, self._settings.stored_apids, batch.rows[self.spacecraft]
         troubles |= {row: self._cause(placed[row].cut.content, error) for row, error in decoding.errors.items()}
-        for row, ((content, _, is_stored), untimed, message, position) in enumerate(placed):
+        for row in decoding.packets.has_wrong_crc.nonzero()[0].tolist() if self._settings.packet_crc != "none" else ():
+            if not (decoding.error(row) or placed[row].cut.is_joined):
+                troubles[row] = f"{self._kind(placed[row].cut.content)} has a wrong CRC, by the dictionary"
+        for row, ((content, _, is_stored, _), untimed, message, position) in enumerate(placed):
             if row in troubles:
                 batch.reject(message, position, content, InputError(troubles[row]), self.spacecraft)
                 continue
@@ -156,11 +183,9 @@ class PacketReader:
         return frames, {own.channel: unit for own in fields if (unit := self.dictionary.unit_of(own.channel))}
 
     def _cause(self, packet: bytes, error: str) -> str:
-        if self.dictionary.is_bare:
-            return error if error == UNKNOWN else f"a packet does not fit the dictionary: {error}"
         if error != UNKNOWN:
-            return f"a packet of APID {apid_of(packet)} does not fit the dictionary: {error}"
-        return f"unknown APID {apid_of(packet)}: {error}"
+            return f"{self._kind(packet)} does not fit the dictionary: {error}"
+        return error if self.dictionary.is_bare else f"unknown APID {apid_of(packet)}: {error}"
 
     def _follow_sequence(self, apid: int, count: int, batch: Batch) -> None:
         """A small step back is a straggler or a duplicate, and a large one is a restart: neither is a gap."""

@@ -31,8 +31,8 @@ class Segments:
         """Notes the APIDs that are segmented, since a stream may begin in the middle of a group."""
         self._segmented |= {apid_of(packet): 0 for packet in packets if packet[2] >> 6 in (_FIRST, _LAST)}
 
-    def add(self, cut: Cut) -> list[Cut]:
-        """The packets that are now whole, and the segments that never will be."""
+    def add(self, cut: Cut, crc_bytes: int = 0) -> list[Cut]:
+        """The packets that are now whole, and the segments that never will be. Each segment ends with its CRC."""
         packet = cut.content
         flags, apid = packet[2] >> 6, apid_of(packet)
         if flags in (_FIRST, _LAST):
@@ -58,7 +58,7 @@ class Segments:
         self._bytes += len(packet)
         if flags == _LAST:
             self._joined_once.add(apid)
-            done.append(cut._replace(content=self._joined(self._close(apid))))
+            done.append(cut._replace(content=self._joined(self._close(apid), crc_bytes), is_joined=True))
         elif self._bytes > self._most_bytes:
             done.append(Cut(b"".join(self._close(apid)), "segments are past input.max_message_bytes"))
         return done
@@ -70,7 +70,8 @@ class Segments:
         self._bytes -= sum(map(len, group := self._open.pop(apid)))
         return group
 
-    def _joined(self, group: list[bytes]) -> bytes:
+    def _joined(self, group: list[bytes], crc_bytes: int) -> bytes:
+        group = [*(packet[: len(packet) - crc_bytes] for packet in group[:-1]), group[-1]]
         first, parts = group[0], []
         for packet in group[1:]:
             if (repeated := self._repeated_bytes if packet[0] & _SECONDARY_HEADER else 0) is None:

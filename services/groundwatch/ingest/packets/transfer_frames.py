@@ -1,17 +1,19 @@
 """Takes packets out of TM (CCSDS 132.0-B) and AOS (CCSDS 732.0-B) transfer frames."""
 
+import re
 from binascii import crc_hqx
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from groundwatch.config.input import TransferFrameSettings
-from groundwatch.ingest.packets.framing import HEADER_BYTES, IDLE_APID, Cut, apid_of, size_of
+from groundwatch.ingest.packets.encapsulation import contents, is_idle, size_of_either
+from groundwatch.ingest.packets.framing import Cut
 
 SYNC = bytes.fromhex("1ACFFC1D")
 _NO_HEADER, _ONLY_IDLE = 0x7FF, 0x7FE
 _IDLE_CHANNEL = 63
-_FILL = 0xE0
-"""The idle packet of the encapsulation service."""
+_FILL = re.compile(b"\xe0*")
+"""Idle encapsulation packets of one byte."""
 _MOST_CHANNELS = 256
 
 
@@ -57,8 +59,9 @@ def cut_frame(data: bytes, start: int, settings: TransferFrameSettings) -> tuple
 class VirtualChannels:
     """A packet that spans frames is given only if they follow one another, and it ends where the next one begins."""
 
-    def __init__(self, settings: TransferFrameSettings) -> None:
-        self._settings, self._has_checksum = settings, settings.has_checksum
+    def __init__(self, settings: TransferFrameSettings, *, is_bare: bool = False) -> None:
+        """With `is_bare`, an encapsulation packet carries a packet with no CCSDS header."""
+        self._settings, self._has_checksum, self._is_bare = settings, settings.has_checksum, is_bare
         self._latest: dict[tuple[int, int], tuple[int, bytes, bytes]] = {}
         """By spacecraft and channel: the last frame's count, that frame, and the start of a packet."""
 
@@ -110,27 +113,27 @@ class VirtualChannels:
             begun = b""
         if begun:
             begun += data if pointer == _NO_HEADER else data[:pointer]
-            missing = size_of(begun) - len(begun) if len(begun) >= HEADER_BYTES else 1
+            missing = (size_of_either(begun) or 0) - len(begun)
             if not missing:
-                yield Cut(begun)
+                yield from contents(begun, is_bare=self._is_bare)
             elif missing < 0 or pointer != _NO_HEADER:
                 yield from _unfinished(begun, "a packet does not end where its transfer frame says")
             begun = begun if missing > 0 and pointer == _NO_HEADER else b""
-        while pointer != _NO_HEADER and data[pointer:].lstrip(bytes([_FILL])):
-            if data[pointer] >> 5:
-                yield Cut(data[pointer:], "these bytes of a transfer frame are not a CCSDS packet")
+        start = len(data) if pointer == _NO_HEADER else pointer
+        while (start := _FILL.match(data, start).end()) < len(data):  # type: ignore[union-attr]
+            if (size := size_of_either(data, start)) is None:
+                yield Cut(data[start:], "these bytes of a transfer frame are not a CCSDS packet")
                 break
-            if (end := pointer + size_of(data, pointer)) > len(data):
-                begun = data[pointer:]
+            if start + size > len(data):
+                begun = data[start:]
                 break
-            yield Cut(data[pointer:end])
-            if (pointer := end) == _NO_HEADER:
-                data, pointer = data[pointer:], 0
+            yield from contents(data[start : start + size], is_bare=self._is_bare)
+            start += size
         if len(self._latest) >= _MOST_CHANNELS:
             del self._latest[next(iter(self._latest))]
         self._latest[key] = header.number, frame, begun
 
 
 def _unfinished(begun: bytes, cause: str) -> Iterator[Cut]:
-    if begun and not (len(begun) > 1 and apid_of(begun) == IDLE_APID):
+    if begun and not is_idle(begun):
         yield Cut(begun, cause)

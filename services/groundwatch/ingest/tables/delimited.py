@@ -14,8 +14,18 @@ from groundwatch.formats.encodings import marked_encoding
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.sources.discovery import Source
 from groundwatch.ingest.sources.text import count_byte, line_chunks
+from groundwatch.ingest.tables.filled import Filled, filled_of_text
 from groundwatch.ingest.tables.names import time_rank
-from groundwatch.ingest.tables.raw import COMMENT, Body, Chunk, TextRow, chunks_of_rows, rounded_columns, take_head
+from groundwatch.ingest.tables.raw import (
+    COMMENT,
+    Body,
+    Chunk,
+    TextRow,
+    chunks_of_rows,
+    filled_in,
+    rounded_columns,
+    take_head,
+)
 
 # In order of preference: a comma is the likeliest to be part of a cell.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
@@ -64,6 +74,12 @@ class DelimitedTable:
                 if cells is not None:
                     yield Chunk(cells, np.arange(line, line + len(cells)))
 
+    def filled(self, body: Body, notes: Notes) -> Iterator[Filled]:
+        for line, chunk in self._from_line(body.first_line, notes):
+            is_plain = self.delimiter != " " and b'"' not in chunk and not _may_have_comments(chunk)
+            found = filled_of_text(line, chunk, self.delimiter, body.width) if is_plain else None
+            yield from [found] if found else filled_in(self._split(line, chunk), body, notes)
+
     def _from_line(self, first: int, notes: Notes) -> Iterator[tuple[int, bytes]]:
         for line, chunk in self._whole_records(notes):
             if line < first:
@@ -76,7 +92,7 @@ class DelimitedTable:
         rows, delimiter = count_byte(chunk, "\n"), self.delimiter
         if delimiter == " " or count_byte(chunk, delimiter) != rows * (width - 1):
             return None
-        if any(mark[-1:] in chunk and (b"\n" + mark in chunk or chunk.startswith(mark)) for mark in (b"#", b"%", b"`")):
+        if _may_have_comments(chunk):
             return None
         if b'"' in chunk and (b' "' in chunk or b'" ' in chunk):
             return None
@@ -125,6 +141,10 @@ class DelimitedTable:
             if cells:
                 yield TextRow(first_line + index, cells)
             index += taken
+
+
+def _may_have_comments(chunk: bytes) -> bool:
+    return any(mark in chunk and (b"\n" + mark in chunk or chunk.startswith(mark)) for mark in (b"#", b"%", b"`"))
 
 
 def _lines(chunk: bytes) -> list[str]:

@@ -7,12 +7,12 @@ from itertools import zip_longest
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.cells import read_cell, tidy_name
-from groundwatch.ingest.errors import NoTelemetry
+from groundwatch.ingest.errors import NoTelemetry, quoted
 from groundwatch.ingest.tables.names import plain, time_rank
 from groundwatch.ingest.tables.raw import COMMENT, TextRow
-from groundwatch.ingest.time.clock import NUMERIC, TIME_OF_DAY
+from groundwatch.ingest.time.clock import NUMERIC, TIME_OF_DAY, UNIX_TIME
 from groundwatch.ingest.time.column import is_calendar, is_time
-from groundwatch.ingest.units import is_unit
+from groundwatch.ingest.units import is_unit, split_header
 
 SAMPLE_ROWS = 1_000
 _NO_UNIT = {"", "-", "--", "n/a", "none", "1"}
@@ -27,6 +27,21 @@ class Header:
     first_line: int
     samples: list[list[str]]
     """For each column, the cells of the first rows of data."""
+
+    def positions(self, choice: str, option: str) -> list[int]:
+        """The columns that an option gives by name or by position from 1, joined by `+`."""
+        names = [choice] if choice in self.names else [name.strip() for name in choice.split("+")]
+        found = [at for name in names if (at := self._position(name)) is not None]
+        if len(found) < len(names):
+            known = ", ".join(quoted(name or at) for at, name in enumerate(self.names[:10], 1))
+            raise NoTelemetry(f"{option} {quoted(choice)} is not among the columns: {known}")
+        return found
+
+    def _position(self, name: str) -> int | None:
+        for spelled in (str, plain, lambda text: plain(split_header(text)[0])):
+            if spelled(name) and spelled(name) in (known := list(map(spelled, self.names))):
+                return known.index(spelled(name))
+        return int(name) - 1 if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(self.names) else None
 
 
 def find_header(head: list[TextRow], settings: InputSettings, has_names: bool) -> Header:
@@ -61,6 +76,10 @@ def _is_value(cell: str) -> bool:
     return bool(cell) and (read_cell(cell).text is None or bool(NUMERIC.fullmatch(cell)) or is_calendar(cell))
 
 
+def _is_moment(cell: str) -> bool:
+    return is_calendar(cell) or bool(TIME_OF_DAY.fullmatch(cell) or UNIX_TIME.fullmatch(cell))
+
+
 def _named_header(head: list[TextRow], settings: InputSettings) -> int | None:
     """The row that names a time, nearest above a row that has one in that column."""
     wanted = {plain(name) for name in (settings.time_column or "").split("+") if not name.strip().isdigit()} - {""}
@@ -75,7 +94,7 @@ def _named_header(head: list[TextRow], settings: InputSettings) -> int | None:
         names = _names(row)
         times = [at for at, name in enumerate(names) if plain(name) in wanted or time_rank(name) is not None]
         # "Date: 2024-03-14" is a remark, and the s of a row of units is not a name.
-        remark = any(is_calendar(name) or TIME_OF_DAY.fullmatch(name) for name in names) or len(names) < min(width, 2)
+        remark = any(map(_is_moment, names)) or len(names) < min(width, 2)
         under_header = _is_under_header(head, index)
         if times and not remark and not under_header and not (is_comment and columns and len(names) != width):
             found, columns = index, times

@@ -10,8 +10,11 @@ from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import listed
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_channels
+from groundwatch.ingest.tables.filled import Filled
 from groundwatch.ingest.tables.raw import CHUNK_CELLS, HEAD_ROWS, Body, Chunk, TextRow, rounded_columns, take_head
 from groundwatch.ingest.tables.workbook import refusing_damage
+
+_FILLED_ROWS, _FILLED_COLUMNS = 32_768, 256
 
 
 class ParquetTable:
@@ -48,6 +51,33 @@ class ParquetTable:
                 return
             yield Chunk(cells, np.arange(line, line + len(cells)))
             line += len(cells)
+
+    def filled(self, body: Body, notes: Notes) -> Iterator[Filled]:
+        """Parquet is kept by columns, so many rows of a few columns are read at a time."""
+        per_row = sum(sum(map(bool, row.cells)) for row in self.head[1:]) // len(self.head) + 1
+        step = min(_FILLED_ROWS, 4 * CHUNK_CELLS // per_row + 1)
+        with refusing_damage("Parquet file"):
+            total = self._table.select(pl.len()).collect().item()
+        for start in range(max(body.first_line - 2, 0), total, step):
+            with refusing_damage("Parquet file"):
+                groups = range(0, len(self._columns), _FILLED_COLUMNS)
+                found = pl.concat(self._filled(start, step, first) for first in groups).sort("row", "column")
+            lines = np.arange(start, min(start + step, total)) + 2
+            yield Filled(lines, found["row"].to_numpy().astype(np.int64), found["column"].to_numpy(), found["cell"])
+
+    def _filled(self, start: int, rows: int, first: int) -> pl.DataFrame:
+        leaves = self._columns[first : first + _FILLED_COLUMNS]
+        stored = self._table.slice(start, rows).select(own.alias(str(at)) for at, (_, own, _) in enumerate(leaves))
+        places, cells = [], []
+        for column in stored.collect().get_columns():
+            # pandas writes NaN for a missing number.
+            has_value = column.is_not_nan().fill_null(False) if column.dtype.is_float() else column.is_not_null()
+            places.append(has_value.arg_true())
+            kept = column.gather(places[-1])
+            is_time = kept.dtype.is_temporal()
+            cells.append(pl.select(_cells(pl.lit(kept), kept.dtype, False))[:, 0] if is_time else kept.cast(pl.String))
+        columns = np.repeat(np.arange(first, first + len(leaves)), list(map(len, places)))
+        return pl.DataFrame({"row": pl.concat(places), "column": columns, "cell": pl.concat(cells)})
 
     def _slice(self, start: int, rows: int, numeric: set[int]) -> pl.DataFrame:
         columns = [

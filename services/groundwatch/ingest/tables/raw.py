@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +13,7 @@ from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import LimitError
 from groundwatch.ingest.long_words import rounded_in
 from groundwatch.ingest.notes import Notes
+from groundwatch.ingest.tables.filled import Filled, filled_of_rows
 from groundwatch_models.telemetry import Ints
 
 HEAD_ROWS = 2_000
@@ -57,6 +58,9 @@ class RawTable(Protocol):
 
     def chunks(self, body: Body, notes: Notes) -> Iterator[Chunk]: ...
 
+    def filled(self, body: Body, notes: Notes) -> Iterator[Filled]:
+        """The same rows, for a table that is mostly empty."""
+
 
 class RowTable:
     """A table that is made row by row."""
@@ -70,13 +74,18 @@ class RowTable:
         settings: InputSettings,
         *,
         has_names: bool = False,
+        filled_rows: Callable[[], Iterable[tuple[int, dict[int, str]]]] | None = None,
     ) -> None:
+        """`filled_rows` gives the rows of data without their empty cells, if that is quicker."""
         self.description, self.has_names = description, has_names
         self.head = take_head(rows(), settings)
-        self._rows = rows
+        self._rows, self._filled_rows = rows, filled_rows
 
     def chunks(self, body: Body, notes: Notes) -> Iterator[Chunk]:
         return chunks_of_rows(self._rows(), body, notes)
+
+    def filled(self, body: Body, notes: Notes) -> Iterator[Filled]:
+        return filled_of_rows(self._filled_rows()) if self._filled_rows else filled_in(self._rows(), body, notes)
 
 
 def rounded_columns(cells: pl.DataFrame) -> set[int]:
@@ -110,6 +119,11 @@ def chunks_of_rows(rows: Iterable[TextRow], body: Body, notes: Notes) -> Iterato
         lines, cells = zip(*batch, strict=True)
         columns = [pl.Series(str(at), column, pl.String) for at, column in enumerate(zip(*cells, strict=True))]
         yield Chunk(pl.DataFrame(columns), np.array(lines))
+
+
+def filled_in(rows: Iterable[TextRow], body: Body, notes: Notes) -> Iterator[Filled]:
+    fitting = _fitting(rows, body, notes)
+    return filled_of_rows((line, dict(compress(enumerate(cells), cells))) for line, cells in fitting)
 
 
 def _fitting(rows: Iterable[TextRow], body: Body, notes: Notes) -> Iterator[TextRow]:

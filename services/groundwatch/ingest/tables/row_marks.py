@@ -27,7 +27,7 @@ class RowMarks:
     def __init__(self, header: Header, others: list[int], settings: InputSettings) -> None:
         """`others` are the columns that have no other use yet."""
         own = {plain(header.names[at]): at for at in reversed(others) if header.names[at].strip("# ").isalpha()}
-        self._station, self._received = own.get("station"), own.get("received")
+        self.station, self._received = own.get("station"), own.get("received")
         # A station's clock is not the spacecraft's, and has none of its settings.
         of_station = InputSettings(zone=settings.zone)
         sample = [] if self._received is None else list(filter(None, header.samples[self._received]))
@@ -45,13 +45,21 @@ class RowMarks:
                     self._numbered.add(at)
                 if at in self._numbered or mostly(is_mark, marks):
                     self._qualities[at] = channels.get(match[1]) if match else None
-        self.columns = {self._station, self._received, *self._qualities}
+        self.columns = {self.station, self._received, *self._qualities}
+
+    @property
+    def has_qualities(self) -> bool:
+        return bool(self._qualities)
+
+    def add_quality(self, at: int) -> None:
+        """For a column of the row's quality that has no name."""
+        self._qualities[at] = None
 
     def arrival(self, chunk: Chunk) -> Plain:
         """As the fields of a block."""
         fields: Plain = {}
-        if self._station is not None:
-            names = chunk.cells.to_series(self._station).cast(pl.String).str.strip_chars()
+        if self.station is not None:
+            names = chunk.cells.to_series(self.station).cast(pl.String).str.strip_chars()
             fields["stations"] = station_names(names.to_list())
         if self._receipts and self._received is not None:
             microseconds = self._receipts.read(chunk.cells.to_series(self._received).cast(pl.String))[0]

@@ -11,10 +11,9 @@ from groundwatch.config.input import InputSettings
 from groundwatch.formats.timescales import DAY_COUNTS
 from groundwatch.ingest.errors import InputError, NoTelemetry, quoted
 from groundwatch.ingest.tables.header import Header
-from groundwatch.ingest.tables.names import cosmos_time, plain, time_rank
-from groundwatch.ingest.time.clock import NUMERIC, TIME_OF_DAY
+from groundwatch.ingest.tables.names import cosmos_time, plain, time_count, time_rank
+from groundwatch.ingest.time.clock import NUMERIC, TIME_OF_DAY, UNIX_TIME
 from groundwatch.ingest.time.column import is_calendar, is_time
-from groundwatch.ingest.units import split_header
 
 _NUMERIC_DATE = re.compile(r"[34][0-9]{4}(\.0*)?|(19|20)[0-9]{6}")
 
@@ -30,7 +29,7 @@ class TimeColumns:
 
     def text(self, cells: pl.DataFrame) -> pl.Series:
         if len(self.columns) == 1:
-            return cells.to_series(self.columns[0])
+            return cells[str(self.columns[0])]
         parts = [pl.col(str(column)).str.strip_chars().replace("", None) for column in self.columns]
         if self.template is None:
             return cells.select(pl.coalesce(parts)).to_series()
@@ -80,7 +79,7 @@ def find_time_columns(header: Header, settings: InputSettings) -> TimeColumns:
         return TimeColumns(tuple(at for at in cosmos if cosmos_time(names[at]) == cosmos_time(names[cosmos[0]])), None)
     if found := sure or [at for at in named if at in dates] or dates or named or hours:
         return TimeColumns((found[0],))
-    if unread := [at for at in ranks if ranks[at] == 0]:
+    if unread := [at for at in ranks if ranks[at] == 0 or time_count(names[at])]:
         example = next(filter(None, samples[unread[0]]), None)
         if example is None and not any(map(any, samples)):
             raise InputError(f"line {header.first_line} has more cells than the header has names")
@@ -92,19 +91,10 @@ def find_time_columns(header: Header, settings: InputSettings) -> TimeColumns:
 
 
 def _chosen(header: Header, choice: str) -> TimeColumns:
-    def position(name: str) -> int | None:
-        for spelled in (str, plain, lambda text: plain(split_header(text)[0])):
-            if spelled(name) and spelled(name) in (known := list(map(spelled, header.names))):
-                return known.index(spelled(name))
-        return int(name) - 1 if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(header.names) else None
-
     if choice not in header.names and choice.lower() == "none":
         return TimeColumns(())
-    columns = [position(name.strip()) for name in ([choice] if choice in header.names else choice.split("+"))]
-    if None in columns:
-        known = ", ".join(map(quoted, header.names[:10]))
-        raise NoTelemetry(f"--time-column {quoted(choice)} is not among the columns: {known}")
-    return TimeColumns(tuple(at for at in columns if at is not None), " ".join(["{}"] * len(columns)))
+    columns = header.positions(choice, "--time-column")
+    return TimeColumns(tuple(columns), " ".join(["{}"] * len(columns)))
 
 
 def _in_parts(header: Header) -> TimeColumns | None:
@@ -133,4 +123,9 @@ def _by_numbers(header: Header) -> TimeColumns:
         named = re.search(r"time|sample|index|step|^$", header.names[0], re.IGNORECASE)
         if rising and (named or 6e8 < np.median(numbers) < 4e9):
             return TimeColumns((0,))
+    # In a long table, a channel's name may come before its time.
+    for at, sample in enumerate(header.samples[:8]):
+        is_clock = header.line is None or re.search("time|stamp", header.names[at], re.IGNORECASE)
+        if is_clock and mostly(UNIX_TIME.fullmatch, sample):
+            return TimeColumns((at,))
     raise NoTelemetry("has no time column: name one with --time-column, or number the rows with --time-column none")

@@ -18,6 +18,7 @@ from groundwatch.ingest.time.clock import MAGNITUDES, NUMERIC, TIME_OF_DAY
 from groundwatch.ingest.time.column import SPREADSHEET_DAYS, UNREADABLE, TimeReader, is_calendar, settled
 from groundwatch_models.telemetry import Ints
 
+_RECENT_SECONDS = (6e8, 4e9)
 _FORMATS = {"dmy": "day first", "mdy": "month first", "excel": "spreadsheet dates", "mjd": "MJD", "jd": "Julian dates"}
 
 
@@ -29,18 +30,30 @@ class Timing:
         name = "+".join(header.names[at] or f"column {at + 1}" for at in self.columns)
         sample = ["0"]
         if self.columns:
-            cells = pl.DataFrame([pl.Series(str(at), column, pl.String) for at, column in enumerate(header.samples)])
-            sample = self._time.text(cells).fill_null("").to_list()
-            settings = settled(
-                _as_header_says(settings, name), name, sample, (self._time.text(c.cells) for c in rest())
-            )
+            sample = self._texts(header.samples).to_list()
+            settings = _as_header_says(settings, name, sample)
+            settings = settled(settings, name, sample, (self._time.text(chunk.cells) for chunk in rest()))
+        self._settings, self._sample = settings, sample
         self._reader = TimeReader(settings, sample)
         self.description = f"time from {quoted(name)}" if self.columns else "no time column, so rows are numbered"
         self.description += f" ({self._reading(settings, sample)})"
-        times = TimeReader(settings, sample).read(pl.Series(sample or [""], dtype=pl.String))[0]
-        steps = np.sign(np.diff(times[times != UNREADABLE]))
+        times = self.of_sample(header.samples)
+        times = times[times != UNREADABLE]
+        steps = np.sign(np.diff(times))
         self.newest_first = bool(np.sum(steps < 0) > max(100, 20 * np.sum(steps > 0)))
         """Shorter runs are within what cleaning puts in order."""
+        is_guessed = self.columns and self._reader.counts and not settings.time_format
+        self.warning = _doubt_of_unit(name, sample, times) if is_guessed else ""
+
+    def of_sample(self, columns: list[list[str]]) -> Ints:
+        """The times of rows that are only looked at."""
+        if not self.columns or not columns[0]:
+            return np.arange(len(columns[0]))
+        return TimeReader(self._settings, self._sample).read(self._texts(columns))[0]
+
+    def _texts(self, columns: list[list[str]]) -> pl.Series:
+        cells = pl.DataFrame([pl.Series(str(at), columns[at], pl.String) for at in dict.fromkeys(self.columns)])
+        return self._time.text(cells).fill_null("")
 
     def read(self, cells: pl.DataFrame) -> tuple[Ints, str]:
         if self.columns:
@@ -64,9 +77,25 @@ class Timing:
         return text + "; --time-format excel reads spreadsheet dates" * bool(maybe_dates)
 
 
-def _as_header_says(settings: InputSettings, name: str) -> InputSettings:
+def _doubt_of_unit(name: str, sample: list[str], microseconds: Ints) -> str:
+    """A clock that counts ms or µs since it was started looks like seconds, with rows that lie far apart."""
+    steps = np.diff(np.unique(microseconds).astype(np.float64)) / 1e6
+    if len(steps) < 2 or not mostly(str.isdigit, sample) or (step := float(np.median(steps))) % 60 == 0:
+        return ""
+    is_recent = _RECENT_SECONDS[0] < np.median(microseconds) / 1e6 < _RECENT_SECONDS[1]
+    is_round = np.isclose(step / 10 ** np.floor(np.log10(step)), (1, 1.25, 2, 2.5, 4, 5, 8, 10), rtol=0.01).any()
+    if (step < 990 or not is_round) if is_recent else step < 99:
+        return ""
+    return (
+        f"warning: {quoted(name)} states no unit, and as it is read its rows lie {step:,.0f} s apart: "
+        "settle what it counts with --time-format s, ms, us or ns"
+    )
+
+
+def _as_header_says(settings: InputSettings, name: str, sample: list[str]) -> InputSettings:
     """`Time [ms]` and `Time (UTC+2)` stand in for options that were not given."""
-    changes = {"time_format": settings.time_format or time_count(name)}
+    count = time_count(name) if mostly(NUMERIC.fullmatch, sample) else None
+    changes = {"time_format": settings.time_format or count}
     if "zone" not in settings.model_fields_set and (zone := re.search(r"[(\[]([^()\[\]]{3,40})[)\]]$", name)):
         with suppress(ValueError):
             parse_zone(zone[1])

@@ -53,7 +53,7 @@ class ValueReader:
         # Grafana shortens 1020 to 1.02 K. Beside bare numbers, that is not kelvin.
         self._shortened = not unit and not mixed and (len(others) < len(cells) or any(c.endswith("il") for c in others))
         if others and not (unit or is_hex or mixed):
-            self.unit = _unit_of_column(cells)
+            self.unit = unit_of_cells(cells)
         self._scale = self.unit
         meanings = {cell: self._meaning(cell) for cell in dict.fromkeys(others)}
         stated = Counter((found, self._as_written(cell, found)) for cell, (_, found, _) in meanings.items() if found)
@@ -175,7 +175,7 @@ def _past_limit(limit: int) -> str:
     return f"cells left out, past the limit of {limit:,} distinct states (input.max_states)"
 
 
-def _unit_of_column(cells: list[str]) -> str | None:
+def unit_of_cells(cells: list[str]) -> str | None:
     """A unit that no cell could show by itself: an unknown one, or a letter that hexadecimal has too."""
     ending = trailing_unit(cells)
     return ending if ending and ending not in _GRAFANA_POWERS and (not is_unit(ending) or ending in "ABCFbc") else None

@@ -8,16 +8,18 @@ import polars as pl
 
 from groundwatch.config.input import InputSettings
 from groundwatch.ingest.errors import InputError, listed, quoted
-from groundwatch.ingest.long_words import keeps_words
+from groundwatch.ingest.long_words import keeps_words, maybe_rounded
 from groundwatch.ingest.notes import Notes
 from groundwatch.ingest.packing import check_channels, check_name
+from groundwatch.ingest.tables.filled import Filled
 from groundwatch.ingest.tables.header import Header
 from groundwatch.ingest.tables.notation import hex_columns, holds_raw_frames
 from groundwatch.ingest.tables.raw import Chunk
 from groundwatch.ingest.tables.values import ValueReader
 from groundwatch.ingest.units import split_header
-from groundwatch_models.telemetry import Block, Floats
-from groundwatch_models.telemetry.block import code_infinities
+from groundwatch_models.telemetry import Block, Floats, Ints
+from groundwatch_models.telemetry.block import SparseBlock, code_infinities
+from groundwatch_models.telemetry.cells import Cells, Entries
 
 
 class WideColumns:
@@ -30,7 +32,7 @@ class WideColumns:
     ) -> None:
         """`marks` has the decimal mark of each column that holds a channel."""
         columns = list(marks)
-        named = _channels(header, columns)
+        named = channels_of(header, columns)
         undecoded = [named[at][0] for at in columns if holds_raw_frames(header.samples[at])]
         advice = f"undecoded frames in hexadecimal, which need a decoder first, are in {listed(undecoded)}"
         if len(undecoded) == len(columns):
@@ -73,21 +75,51 @@ class WideColumns:
         # One pass through polars is much faster than filling a row-major matrix column by column.
         matrix = pl.DataFrame({str(at): blank if column is None else column for at, column in enumerate(floats)})
         values = code_infinities(matrix.to_numpy(order="c", writable=True), texts)
-        for position, (at, reader) in enumerate(self._readers.items()):
+        for position, at in enumerate(self._readers):
             if floats[position] is None:
-                read = reader.read(columns[at], chunk.lines, texts, notes)
-                if at in self._with_words:
-                    read = reader.long_words(reader.name, columns[at], read, chunk.lines, texts, notes)
-                values[:, position] = read
-        if len(self._channels) < len(self._readers):
+                values[:, position] = self._read(at, columns[at], chunk.lines, texts, notes)
+        if not self.is_one_to_one:
             values = self._merged(values, chunk, notes)
-        units = {reader.name: reader.unit for reader in reversed(self._readers.values()) if reader.unit}
         channels = self._channels
         if self._unnamed:
             keep = [name not in self._unnamed or not np.isnan(values[:, at]).all() for at, name in enumerate(channels)]
             channels = tuple(name for name, kept in zip(channels, keep, strict=True) if kept)
             values = values.compress(keep, axis=1)
-        return Block(times, values, channels, texts, units)
+        return Block(times, values, channels, texts, self._units())
+
+    @property
+    def is_one_to_one(self) -> bool:
+        """Whether each channel has a single column."""
+        return len(self._channels) == len(self._readers)
+
+    def sparse_block(self, filled: Filled, times: Floats, notes: Notes) -> Block:
+        """Plain numbers are read all at once, and only the columns with other cells one by one."""
+        places = np.full(max(max(self._readers), filled.columns.max(initial=0)) + 1, -1)
+        places[list(self._readers)] = np.arange(len(self._readers))
+        numbers = filled.cells.cast(pl.Float64, strict=False)
+        texts: dict[float, str] = {}
+        values = numbers.to_numpy(writable=True)
+        is_odd = numbers.is_null().to_numpy() | maybe_rounded(values)
+        values = code_infinities(values, texts)
+        odd = (
+            {*np.unique(filled.columns[is_odd]).tolist()} | (self._readers.keys() - self.numeric)
+        ) & self._readers.keys()
+        order = np.argsort(filled.columns, kind="stable")
+        bounds = filled.columns[order].searchsorted(np.arange(len(places) + 1)).tolist()
+        for at in sorted(odd):
+            if len(own := order[bounds[at] : bounds[at + 1]]):
+                values[own] = self._read(at, filled.cells.gather(own), filled.lines[filled.rows[own]], texts, notes)
+        kept = (places[filled.columns] >= 0) & ~np.isnan(values)
+        entries = Entries(filled.rows[kept], places[filled.columns[kept]], values[kept])
+        return SparseBlock(times, texts, cells=Cells.of(entries, len(times), self._channels, self._units()))
+
+    def _read(self, at: int, cells: pl.Series, lines: Ints, texts: dict[float, str], notes: Notes) -> Floats:
+        reader = self._readers[at]
+        values = reader.read(cells, lines, texts, notes)
+        return reader.long_words(reader.name, cells, values, lines, texts, notes) if at in self._with_words else values
+
+    def _units(self) -> dict[str, str]:
+        return {reader.name: reader.unit for reader in reversed(self._readers.values()) if reader.unit}
 
     def _merged(self, values: Floats, chunk: Chunk, notes: Notes) -> Floats:
         first: dict[str, int] = {}
@@ -102,7 +134,7 @@ class WideColumns:
         return values.take(list(first.values()), axis=1)
 
 
-def _channels(header: Header, columns: list[int]) -> dict[int, tuple[str, str | None]]:
+def channels_of(header: Header, columns: list[int]) -> dict[int, tuple[str, str | None]]:
     """The channel and unit of each column. `Rate X` and `Rate X [rad/s]` are one channel if they never disagree."""
     filled = [at for at in columns if header.names[at] or any(header.samples[at])]
     named = {at: split_header(header.names[at]) for at in columns}

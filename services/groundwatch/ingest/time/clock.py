@@ -24,6 +24,8 @@ MAGNITUDES = (("ns", 1e17), ("us", 1e14), ("ms", 1e11), ("s", 0.0))
 """What a Unix time counts, by its size; each threshold is in 1973."""
 
 NUMERIC = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+UNIX_TIME = re.compile(r"[12][0-9]{9}(?:[0-9]{3}){0,3}(?:[.,][0-9]+)?")
+"""Of this century, in any unit."""
 YEAR_LAST = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])")
 TIME_OF_DAY = re.compile(
     r"([0-9]{1,4}):([0-5]?[0-9])(?::([0-5]?[0-9]|60)(?:[.,]([0-9]+))?)?\s*([AP]M)?\s*"
@@ -33,11 +35,24 @@ TIME_OF_DAY = re.compile(
 _YEAR_FIRST = re.compile(r"([0-9]{4})([-/.])([0-9]{1,2})\2([0-9]{1,2})(?![0-9])")
 _DAY_OF_YEAR = re.compile(r"([0-9]{4})[-/.: ]([0-9]{3})(?![0-9])")
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_NAMED_MONTH = re.compile(
-    _WEEKDAY + r"(?:([0-9]{1,2})[- /]?([a-z]{3})[a-z]*\.?[- /]?|([a-z]{3})[a-z]*\.? ([0-9]{1,2}),? )([0-9]{4})",
-    re.IGNORECASE,
+_DAY, _MONTH = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?", r"(?P<month>[^\W\d_]{3,10})\.?"
+_YEAR = r"(?P<year>[0-9]{4}|[0-9]{2}(?![0-9]|:[0-9]{2}(?::[0-9]{2})?(?![0-9:])))"
+"""Two digits are no year if they begin a time of day."""
+DAY_MONTH_YEAR = re.compile(rf"{_WEEKDAY}{_DAY}\.?[- /]?{_MONTH}[- /,]{{0,2}}{_YEAR}", re.IGNORECASE)
+_NAMED_MONTHS = (
+    re.compile(rf"(?P<year>[0-9]{{4}})[- /.]?{_MONTH}[- /]?{_DAY}(?![0-9])", re.IGNORECASE),
+    DAY_MONTH_YEAR,
+    re.compile(rf"{_WEEKDAY}{_MONTH}[- /]{{1,2}}{_DAY}[- /,]{{1,2}}{_YEAR}", re.IGNORECASE),
 )
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEAR_AFTER_TIME = re.compile(r"(.{3,20}? [0-9]{1,2}) ([0-9]{1,2}:.*) ([0-9]{4})")
+"""As C's asctime and the `date` command write it."""
+_DOTTED_TIME = re.compile(r"^([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})")
+# In English, German, French, Spanish and Italian, as spreadsheets shorten them.
+_MONTH_NAMES = (
+    "jan ene gen|feb fév fev|mar mär mrz|apr avr abr|may mai mag|jun juin giu|jul juil lug|aug aoû aou ago|sep set|"
+    "oct okt ott|nov|dec dez déc dic"
+)
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split("|"), 1) for name in names.split()}
 
 
 class AmbiguousDate(InputError):
@@ -103,6 +118,8 @@ class Clock:
         return first if first >= after else max(first, (moment.replace(tzinfo=self.zone, fold=1) - UNIX) // MICROSECOND)
 
     def _from_calendar(self, text: str) -> datetime:
+        if text[:1].isalpha() and (match := _YEAR_AFTER_TIME.fullmatch(text)):
+            text = f"{match[1]} {match[3]} {match[2]}"
         if match := _YEAR_FIRST.match(text):
             day = _midnight(int(match[1]), int(match[3]), int(match[4]))
         elif match := _DAY_OF_YEAR.match(text):
@@ -111,26 +128,24 @@ class Clock:
                 raise ValueError
         elif "%" not in self.format and (match := YEAR_LAST.match(text)):
             day = self._from_year_last(match, text)
-        elif match := _NAMED_MONTH.match(text):
-            month = _MONTHS.index((match[2] or match[3]).lower()) + 1
-            day = _midnight(int(match[5]), month, int(match[1] or match[4]))
+        elif match := next(filter(None, (pattern.match(text) for pattern in _NAMED_MONTHS)), None):
+            name = match["month"].lower()
+            day = _midnight(_year(match["year"]), _MONTHS.get(name[:4]) or _MONTHS.get(name[:3], 0), int(match["day"]))
         elif text[8:9] == "T":
             return datetime.fromisoformat(text)
         else:
             raise ValueError
-        if not (rest := text[match.end() :].lstrip("Tt_-/.:,@ ")):
+        if not (rest := text[match.end() :].lstrip("Tt_-/.:,@ ").removeprefix("at ")):
             return day
-        if not (time := TIME_OF_DAY.fullmatch(rest)) or int(time[1]) > 24:
+        if not (time := TIME_OF_DAY.fullmatch(_DOTTED_TIME.sub(r"\1:\2:\3", rest))) or int(time[1]) > 24:
             raise ValueError
         return (day + _since_midnight(time)).replace(tzinfo=parse_zone(time[6]) if time[6] else None)
 
     def _from_year_last(self, match: re.Match[str], text: str) -> datetime:
-        first, second, year = int(match[1]), int(match[3]), int(match[4])
+        first, second, year = int(match[1]), int(match[3]), _year(match[4])
         order = self.format if self.format in ("dmy", "mdy") else evident_order(match)
         if order is None and first != second:
             raise AmbiguousDate(text)
-        if len(match[4]) == 2:
-            year += 2000 if year < 69 else 1900
         return _midnight(year, first, second) if order == "mdy" else _midnight(year, second, first)
 
 
@@ -139,6 +154,10 @@ def evident_order(date: re.Match[str]) -> str | None:
     if int(date[3]) > 12:
         return "mdy"
     return "dmy" if date[2] == "." or (int(date[1]) > 12 and len(date[4]) == 4) else None
+
+
+def _year(digits: str) -> int:
+    return int(digits) + (0 if len(digits) > 2 else 2000 if int(digits) < 69 else 1900)
 
 
 def _midnight(year: int, month: int, day: int) -> datetime:

@@ -21,6 +21,7 @@ SPREADSHEET_DAYS = (32_874, 49_700)
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _COUNTS_SECONDS = re.compile(r"(?i)sec|elapsed|uptime|\b(?:met|obt|sclk)\b")
 _DATES = {"dmy": ("%d/%m/%Y", "%d.%m.%Y", "%d-%m-%Y"), "mdy": ("%m/%d/%Y", "%m-%d-%Y")}
+_OTHER_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%Y-%j", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%Y-%b-%d")
 _ENDINGS = ("T%H:%M:%S%.fZ", " %H:%M:%S%.f", "T%H:%M:%S%.f", "T%H:%M:%S%.f%#z", " %H:%M:%S%.f%#z", " %H:%M", "")
 _ANY_ORDER = Clock(InputSettings(time_format="dmy"))
 
@@ -65,6 +66,7 @@ def settled(settings: InputSettings, name: str, sample: list[str], rest: Iterabl
     cells = [cell for cell in sample if cell]
     if sum(bool(clock.YEAR_LAST.match(cell)) for cell in cells) * 2 > len(cells):
         return settings.model_copy(update={"time_format": _date_order(cells, rest)})
+    _check_year_is_last(cells)
     numbers = [cell.replace(",", ".") for cell in cells if clock.NUMERIC.fullmatch(cell)]
     if not numbers or settings.epoch:
         return settings
@@ -79,6 +81,16 @@ def settled(settings: InputSettings, name: str, sample: list[str], rest: Iterabl
     ):
         return settings.model_copy(update={"time_format": "excel"})
     return settings
+
+
+def _check_year_is_last(cells: list[str]) -> None:
+    """26-Mar-01 is taken as of 2001, unless the rows go on to 26-Mar-02."""
+    dates = [date for cell in cells if (date := clock.DAY_MONTH_YEAR.match(cell)) and len(date["year"]) == 2]
+    if len({date["year"] for date in dates}) > len({(date["day"], date["month"]) for date in dates}):
+        raise InputError(
+            f"the date {quoted(dates[0].string)} is ambiguous, as its last number changes like a day: "
+            "give its pattern with --time-format, such as '%y-%b-%d %H:%M:%S'"
+        )
 
 
 def _date_order(cells: list[str], rest: Iterable[pl.Series]) -> str:
@@ -163,7 +175,7 @@ class TimeReader:
     def _agreeing_pattern(self, cells: list[str]) -> str | None:
         cells = [cell for cell in cells if _reads(self.clock, cell)]
         expected = np.array([self.clock.microseconds(cell) for cell in cells])
-        dates = _DATES.get(self.clock.format, ("%Y-%m-%d", "%Y/%m/%d", "%Y-%j"))
+        dates = _DATES.get(self.clock.format, _OTHER_DATES)
         own = (
             [self.clock.format.replace(".%f", "%.f")]
             if re.fullmatch(r"(%[YmdjHMSbz]|\.%f|[^%])+", self.clock.format)

@@ -8,6 +8,7 @@ import numpy as np
 
 from groundwatch.ingest.xtce.conditions import Combination, Condition, Integer, criteria
 from groundwatch.ingest.xtce.documents import Element, Unsupported, child, is_true, whole_number
+from groundwatch.ingest.xtce.error_detection import DeclaredCrc
 from groundwatch.ingest.xtce.fields import Field
 from groundwatch.ingest.xtce.packets import Packets
 from groundwatch.ingest.xtce.parameters import (
@@ -155,8 +156,8 @@ class Containers:
 
     def _compile(self, element: Element, container: Container) -> None:
         scope = self._scope
-        if element.find("BinaryEncoding/ErrorDetectCorrect") is not None:
-            scope.warn("an ErrorDetectCorrect is not checked", container.name)
+        if crc := DeclaredCrc.of(scope, element.find("BinaryEncoding"), container.name):
+            container.entries.append(Entry(Skipped(Integer(0), crc.read_packet_end)))
         is_lost = False
         for listed in element.iterfind("EntryList/*"):
             container.entries.append(entry := self._entry(listed, container))

@@ -38,6 +38,9 @@ class Packets:
         self.position = self.starts.copy()
         self.is_lost: Bools = np.zeros(len(contents), bool)
         """Whether an entry of unknown size has made the position unknown."""
+        self.has_wrong_crc: Bools = np.zeros(len(contents), bool)
+        self.trailer_bytes = np.zeros(len(contents), np.int64)
+        """Of a CRC that ends the packet, for which the dictionary need have no entry."""
         self.errors: dict[int, str] = {}
         self.values: list[Values] = []
         self.spans: dict[str, tuple[int, int]] = {}

@@ -10,6 +10,7 @@ import numpy as np
 from groundwatch.ingest.errors import quoted
 from groundwatch.ingest.xtce.conditions import Condition, Integer, criteria
 from groundwatch.ingest.xtce.documents import Element, Unsupported, child
+from groundwatch.ingest.xtce.error_detection import DeclaredCrc
 from groundwatch.ingest.xtce.fields import Field, encoding_of
 from groundwatch.ingest.xtce.numbers import NumberEncoding, size_of
 from groundwatch.ingest.xtce.packets import TOO_SHORT, Packets
@@ -152,8 +153,8 @@ class Parameters:
                 raise
             skipped = self._left_out(key, cause, kind.encoding)
             return Skipped(skipped.size, encoding.read) if encoding else skipped
-        if kind.encoding.find("ErrorDetectCorrect") is not None:
-            self._scope.warn("an ErrorDetectCorrect is not checked", key)
+        if crc := DeclaredCrc.of(self._scope, kind.encoding, key, field.fixed_bits or 0):
+            return Skipped(Integer(field.fixed_bits), crc.read_parameter)
         if isinstance(encoding, NumberEncoding) and encoding.is_little and encoding.bits % 8:
             self._scope.warn("little-endian bit fields are read as Yamcs reads them, from the lowest bit up", key)
         return field

@@ -1,36 +1,13 @@
-import random
+import re
 import struct
-from binascii import crc_hqx
 
 import pytest
 
 from groundwatch.ingest.errors import InputError
-from tests.xtce import array, dictionary, dynamic, packet
+from tests.transfer_frames import SYNC, TEXT, frames, stream
+from tests.xtce import dictionary, entry, packet, tag
 
-SYNC = bytes.fromhex("1acffc1d")
-TEXT = dictionary(array("list", "u8", dynamic("EndingIndex", "n")), V="u16", n="u8", Rest="list")
-
-
-def stream(count=60, first=0):
-    chance = random.Random(first)
-    sizes = [chance.choice([0, 3, 20, 130]) for _ in range(count)]
-    return [packet((first + v).to_bytes(2) + bytes([n]) + bytes(n + 1), count=first + v) for v, n in enumerate(sizes)]
-
-
-def frames(packets, *, aos=False, crc=False, control=False, sync=True, trailer=0, channel=1, replay=False, size=53):
-    starts = [sum(map(len, packets[:place])) for place in range(len(packets) + 1)]
-    data = b"".join(packets)
-    data += packet(bytes(-(len(data) + 6) % size or size), apid=0x7FF)
-    made = []
-    for number, at in enumerate(range(0, len(data), size)):
-        pointer = next((start - at for start in starts if at <= start < at + size), 0x7FF)
-        if aos:
-            header = struct.pack(">HIH", 1 << 14 | 42 << 6 | channel, number << 8 | replay << 7, pointer)
-        else:
-            header = struct.pack(">HBBH", 42 << 4 | channel << 1 | control, number, number, 0x1800 | pointer)
-        frame = header + data[at : at + size] + b"\xff" * 4 * control
-        made.append(SYNC * sync + frame + crc_hqx(frame, 0xFFFF).to_bytes(2) * crc + b"\xa5" * trailer)
-    return made
+HEADER = ("FLAGS", "APID", "COUNT", "LENGTH")
 
 
 @pytest.mark.parametrize("aos", [False, True])
@@ -83,3 +60,33 @@ def test_frames_of_a_layout_that_is_not_found_are_refused_until_it_is_given(read
 def test_many_small_packets_are_not_taken_for_frames(read, xtce, prefix, flags):
     content = b"".join(prefix + packet([1, 2], count=count, flags=flags) for count in range(3000))
     assert len(read(content, xtce=xtce(dictionary(V="u16"))).frames) == 3000
+
+
+def encapsulated(content, header=2, protocol=7):
+    first = bytes([0xE0 | protocol << 2 | header.bit_length() - 1])
+    return first.ljust(header // 2, b"\0") + (header + len(content)).to_bytes(header // 2) + content
+
+
+@pytest.mark.parametrize("aos", [False, True])
+def test_idle_and_encapsulation_packets_among_space_packets(read, decode, xtce, aos):
+    idle = [[b"\xe0"], [b"\xe0"] * 3, [encapsulated(bytes(70), 4, 0)], [encapsulated(b"", 2, 0)], [packet([0], 0x7FF)]]
+    mixed = []
+    for place, own in enumerate(stream()):
+        mixed += [encapsulated(own, (2, 4, 8)[place % 3]) if place % 2 else own, *idle[place % 5]]
+    reading = read(b"".join(made := frames(mixed, aos=aos, crc=True)), xtce=xtce(TEXT))
+    assert reading.column("V") == list(range(60)) and "rejected" not in reading.said
+    assert [own["V"] for own in decode(TEXT, *made)[0]] == list(range(60))
+
+
+def test_another_protocol_costs_no_packet(read, xtce):
+    mixed = [part for own in stream() for part in (own, encapsulated(b"\x45 an IP datagram", protocol=2))]
+    reading = read(b"".join(frames(mixed)), xtce=xtce(TEXT))
+    assert reading.column("V") == list(range(60)) and "protocol 2 holds no space packets: 60" in reading.said
+
+
+def test_encapsulated_packets_with_no_ccsds_header(read, decode, xtce):
+    text = dictionary(A="u32", V="u32").replace(tag("EntryList", *map(entry, HEADER)), "<EntryList/>")
+    text = re.sub("<RestrictionCriteria>.*</RestrictionCriteria>", "", text)
+    made = frames([encapsulated(struct.pack(">II", 2**32 - 1, value)) for value in range(60)])
+    assert read(b"".join(made), xtce=xtce(text)).column("V") == list(range(60))
+    assert [own["V"] for own in decode(text, *made)[0]] == list(range(60))

@@ -11,7 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from benchmarks.speed import large, replays, scaling, steady, streaming, worker
+from benchmarks.speed import large, replays, scaling, steady, streaming, worker, yamcs
 from benchmarks.speed.inputs import Inputs, say
 
 ROWS = {
@@ -25,6 +25,7 @@ ROWS = {
     "steady": steady.steady,
     "training": large.training,
     "serving": large.serving,
+    "yamcs": yamcs.archive,
 }
 
 

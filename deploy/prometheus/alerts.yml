@@ -166,6 +166,23 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot follow Yamcs at {{ $labels.url }}, so nothing is monitored"
 
+      - alert: GroundwatchYamcsBehind
+        expr: groundwatch_yamcs_behind_seconds > 60 and groundwatch_yamcs_connected == 1
+        for: 1m
+        keep_firing_for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Yamcs at {{ $labels.url }} has received packets whose values do not reach {{ $labels.instance }}"
+
+      - alert: GroundwatchYamcsUnfetched
+        expr: groundwatch_yamcs_unfetched_packets > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Yamcs at {{ $labels.url }} fails to replay {{ $value }} archived packets, so they are not monitored"
+
       - alert: GroundwatchTopicsLackReplicas
         expr: max(groundwatch_topics_lacking_replicas) > 0
         for: 5m

@@ -264,6 +264,32 @@ tests:
               console: http://console/#/
       - {eval_time: 72m, alertname: GroundwatchRuleUnmatched}
 
+  - name: The link to Yamcs is behind, and a catch-up fails
+    interval: 1m
+    input_series:
+      - series: groundwatch_yamcs_connected{instance="a:8686", url="http://yamcs:8090"}
+        values: 1x20
+      - series: groundwatch_yamcs_behind_seconds{instance="a:8686", url="http://yamcs:8090"}
+        values: 0 1 30 90 150 210 0x14
+      - series: groundwatch_yamcs_unfetched_packets{instance="a:8686", url="http://yamcs:8090"}
+        values: 0x5 40x14
+    alert_rule_test:
+      - {eval_time: 2m, alertname: GroundwatchYamcsBehind}
+      - eval_time: 5m
+        alertname: GroundwatchYamcsBehind
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: "a:8686", url: "http://yamcs:8090"}
+            exp_annotations:
+              summary: Yamcs at http://yamcs:8090 has received packets whose values do not reach a:8686
+      - {eval_time: 15m, alertname: GroundwatchYamcsBehind}
+      - {eval_time: 8m, alertname: GroundwatchYamcsUnfetched}
+      - eval_time: 15m
+        alertname: GroundwatchYamcsUnfetched
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "a:8686", url: "http://yamcs:8090"}
+            exp_annotations:
+              summary: Yamcs at http://yamcs:8090 fails to replay 40 archived packets, so they are not monitored
+
   - name: Yamcs is away, and topics lack replicas
     interval: 1m
     input_series:

@@ -5,6 +5,7 @@ import random
 import re
 import struct
 from collections import Counter
+from contextlib import closing
 from datetime import datetime
 
 import pytest
@@ -12,11 +13,14 @@ from lxml import etree
 
 from groundwatch.cli.reading import with_reading
 from groundwatch.config.root import Config
+from groundwatch.config.service import YamcsSettings
 from groundwatch.ingest.cells import read_cell
 from groundwatch.ingest.messages.decoding import decode_messages
 from groundwatch.ingest.xtce.dictionary import load_dictionary
 from groundwatch.ingest.xtce.documents import read_documents
 from groundwatch.ingest.xtce.names import Names
+from groundwatch.ingest.yamcs.archive import YamcsArchive
+from groundwatch.ingest.yamcs.server import Yamcs
 from groundwatch_models.telemetry.block import text_code
 from tests import xtce
 from tests.integration.servers import eventually
@@ -182,9 +186,23 @@ def through_yamcs(yamcs, place, packets):
     ]
 
 
+def check_replay(yamcs, place, live):
+    """The link reads from the archive what yamcs-client gave live, and can tell each packet's kind by its values."""
+    with closing(Yamcs(yamcs.url, YamcsSettings(instance=yamcs.instances[place]))) as server:
+        archive = YamcsArchive(server, mission := server.mission())
+        frames = list(archive.frames(packets := archive.packets(0), 0))
+    keys = {key for own in mission.kinds.values() for key in own}
+    assert {*packets.generated[packets.has_values]} <= {own.generated for own in frames if keys & own.values.keys()}
+    valid = ((name, own) for frame in frames for name, own in frame.values.items() if not isinstance(own, dict))
+    read = {cell for name, own in valid for cell in cells(name.rpartition("/")[2], own) if not math.isnan(cell[1])}
+    # The archive keeps one of the packets that came in the same millisecond.
+    assert len(read) > PACKETS / 2 and read <= {(name, own[0]) for update in live for name, own in update.items()}
+    return packets.has_values.any()
+
+
 def test_values_and_limit_states_agree(cases, start_yamcs):
     yamcs = start_yamcs([f"{path}#{root}" if root else path for path, root, _ in cases])
-    differences, agreed, states = set(), Counter(), Counter()
+    differences, agreed, states, told_apart = set(), Counter(), Counter(), 0
     for place, (path, root, make) in enumerate(cases):
         chance = random.Random(place)
         packets = [make(chance) for _ in range(PACKETS * (10 if "bogus" in path.name else 1))]
@@ -196,7 +214,7 @@ def test_values_and_limit_states_agree(cases, start_yamcs):
         assert not decoded.rejected
         (block,) = decoded.blocks.values()
         ours, header = limit_states(block, config), load_dictionary(config.input).header_fields
-        for row, theirs in enumerate(through_yamcs(yamcs, place, packets)):
+        for row, theirs in enumerate(live := through_yamcs(yamcs, place, packets)):
             own = {name: value for name, value in zip(block.channels, block.values[row], strict=True) if value == value}
             for name in (own.keys() | theirs.keys()) - header:
                 value, is_valid, state = theirs.get(name, (math.nan, False, None))
@@ -217,7 +235,10 @@ def test_values_and_limit_states_agree(cases, start_yamcs):
                 if difference:
                     differences.add((name, difference))
                     assert difference != "value" or name not in ENDS or own[name] in ENDS[name]
+        told_apart += check_replay(yamcs, place, live)
     print(f"{agreed.total()} values agree, with these limit states: {dict(states)}")
     assert all(agreed[place] >= 2 * PACKETS for place in range(len(cases)))
+    # One kind of packet has only an array.
+    assert told_apart == len(cases) - 1
     assert states["warning"] > 10 and states["critical"] > 50
     assert differences == {(name, kind) for kind, names in LISTED.items() for name in names.split()}

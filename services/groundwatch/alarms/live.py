@@ -18,7 +18,6 @@ from groundwatch.conditions.finding import TrackedFinding
 from groundwatch.conditions.lookback import LAST_ROW, RecentFrames
 from groundwatch_models.detectors.limits.change import LimitChange, Turn
 from groundwatch_models.telemetry.cleaning.settings import LONG_LEAP_SECONDS
-from groundwatch_models.telemetry.rules import Severity
 
 
 class LiveTracker(IncidentTracker):
@@ -112,19 +111,19 @@ class LiveTracker(IncidentTracker):
     def take_silence(self, change: SilenceChange) -> list[AlarmEvent]:
         """Its alarm is filed with those that no finding joins."""
         finding = change.finding()
-        if not change.is_over:
+        standing = [own for own in self._past.values() if finding.key in own.findings and not own.is_over]
+        if not change.is_over and all(alarm.state.is_final for alarm in standing):
             alarm = self._new_alarm(
                 finding.key, finding.lead, change.since, change.time, self.clock.now._replace(frame=0)
             )
-            alarm.findings[finding.key], alarm.severity = finding, Severity.WARNING
+            alarm.findings[finding.key], alarm.severity = finding, change.severity
             self._past[alarm.id] = self._recent.pop(alarm.id)
             self._emitter.emit(alarm, EventKind.RAISED, change.time, rings=True)
-        for alarm in [own for own in self._past.values() if finding.key in own.findings] if change.is_over else ():
-            if not alarm.is_over:
-                alarm.is_over, alarm.last, alarm.ending = True, change.time, change.ending
-                alarm.findings[finding.key].is_open = False
-                self._emitter.move(alarm, Input.RECOVER, change.time)
-                self._leave_to_operator(self._past.pop(alarm.id), change.time)
+        for alarm in standing if change.is_over else ():
+            alarm.is_over, alarm.last, alarm.ending = True, change.time, change.ending
+            alarm.findings[finding.key].is_open = False
+            self._emitter.move(alarm, Input.RECOVER, change.time)
+            self._leave_to_operator(self._past.pop(alarm.id), change.time)
         return self._emitter.take_events()
 
     @property

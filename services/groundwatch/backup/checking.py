@@ -9,7 +9,7 @@ from groundwatch.alarms.event import AlarmEvent
 from groundwatch.log.entries import decode_entry
 from groundwatch.log.shard import CHECKPOINT_FORMAT
 from groundwatch.monitor.pass_report import PassReport
-from groundwatch.store.bookmarks import BOOKMARK_FORMAT, EventBookmark, FrameBookmark
+from groundwatch.store.bookmarks import BOOKMARK_FORMAT, EventBookmark, FrameBookmark, LinkBookmark
 from groundwatch.store.folder import Folder
 from groundwatch.store.history.archive import About
 from groundwatch.store.history.daily import DAILY_FORMAT, Drifts, read_year
@@ -31,6 +31,7 @@ _JSON_FILES: dict[str, tuple[str, int, type]] = {
     "models/*/live.json": ("model", VERSION_FORMAT, Pointer),
     "models/*/trainer.json": ("model", VERSION_FORMAT, Progress),
     "models/*/versions/*.json": ("model", VERSION_FORMAT, Manifest),
+    "yamcs/link.json": ("bookmark", BOOKMARK_FORMAT, LinkBookmark),
     "yamcs/*/frames.json": ("bookmark", BOOKMARK_FORMAT, FrameBookmark),
     "yamcs/*/events.json": ("bookmark", BOOKMARK_FORMAT, EventBookmark),
 }

@@ -37,6 +37,7 @@ class BackupWriter(Checker):
     def __init__(self, archive: zipfile.ZipFile) -> None:
         super().__init__()
         self._archive, self._numbers = archive, count()
+        self._seen: set[str] = set()
 
     def add(self, part: Part, items: Iterable[Item]) -> None:
         waiting, size = [], 0
@@ -52,21 +53,28 @@ class BackupWriter(Checker):
             name = f"log/{part}/{next(self._numbers):09}"
             self._archive.writestr(name, msgspec.msgpack.encode(items), zipfile.ZIP_DEFLATED, 1)
 
+    def add_bookmarks(self, folder: Folder) -> None:
+        """Before the log. One that is ahead of the log would make the restored service skip the frames between."""
+        for name in folder.walk():
+            if name.startswith("yamcs/") and is_kept(name):
+                self._add_file(folder, name)
+
+    def _add_file(self, folder: Folder, name: str) -> bool:
+        """Whether it was still there."""
+        self._seen.add(name)
+        if (content := folder.read(name)) is not None:
+            self._archive.writestr(_FILES + name, content)
+            self.check_file(folder, name)
+        return content is not None
+
     def add_files(self, folder: Folder) -> None:
         """After the log, so that they have all that it names. A file that vanishes was merged into a new one."""
-        seen: set[str] = set()
-        for _ in range(_MOST_ROUNDS):
+        for turn in range(_MOST_ROUNDS):
             # What names a model version is read before the versions are listed for the last time.
-            new = sorted(name for name in folder.walk() if is_kept(name) and name not in seen)
-            is_whole = bool(seen)
+            new = sorted(name for name in folder.walk() if is_kept(name) and name not in self._seen)
+            is_whole = turn > 0
             for name in new:
-                seen.add(name)
-                if (content := folder.read(name)) is None:
-                    is_whole = False
-                else:
-                    self._archive.writestr(_FILES + name, content)
-                    self.check_file(folder, name)
-                    is_whole &= not name.startswith("models/")
+                is_whole &= self._add_file(folder, name) and not name.startswith("models/")
             if is_whole or not new:
                 return
         raise GroundwatchError("the data directory changes too fast to be copied")

@@ -31,6 +31,7 @@ def backup(
     if not cluster and not folder.exists(LOG_FILE):
         raise GroundwatchError(f"no embedded service has run in {data_dir}; for one on Kafka, give --kafka")
     with writing(file) as writer:
+        writer.add_bookmarks(folder)
         _read_log(cluster, data_dir, writer)
         writer.add_files(folder)
         if writer.counts["states"] > 1 and not writer.counts["files"]:

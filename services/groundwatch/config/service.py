@@ -96,6 +96,8 @@ class YamcsSettings(Settings):
     """How old a packet may be when Yamcs archives it, and still be fetched as stored data."""
     stored_check_seconds: float = Field(300.0, ge=1)
     """How often the archive is searched for such packets."""
+    behind_seconds: float = Field(60.0, ge=3)
+    """How long the link may be down, or lack a packet that Yamcs has received, before an alarm rings."""
     username: str | None = None
     password: SecretStr | None = None
     """Best given as GROUNDWATCH_YAMCS__PASSWORD."""

@@ -22,17 +22,30 @@ class CallBudget:
 
     def __init__(self) -> None:
         self._calls, self._counted_at = _SPARE_CALLS, time.monotonic()
-        self.spacecraft: set[str] = set()
+        self.spacecraft: dict[str, int] = {}
+        """Each with the calls that it counts for: one for each section of its model."""
+        self._sections = 0
+
+    def count(self, spacecraft: str, sections: int) -> None:
+        self._sections += sections - self.spacecraft.get(spacecraft, 0)
+        self.spacecraft[spacecraft] = sections
+
+    def forget_spacecraft(self) -> None:
+        self.spacecraft.clear()
+        self._sections = 0
 
     def left(self, now: float) -> float:
-        if len(self.spacecraft) <= _SMALL_FLEET:
+        if self._sections <= _SMALL_FLEET:
             return _SPARE_CALLS
         return min(self._calls + max(now - self._counted_at, 0) * _CALLS_A_SECOND, _SPARE_CALLS)
 
-    def spend(self, now: float) -> bool:
-        if has_one := self.left(now) >= 1:
-            self._calls, self._counted_at = self.left(now) - 1, now
-        return has_one
+    def allows(self, spacecraft: str, now: float) -> bool:
+        return self.left(now) >= min(self.spacecraft[spacecraft], _SPARE_CALLS)
+
+    def spend(self, spacecraft: str, now: float) -> bool:
+        if is_allowed := self.allows(spacecraft, now):
+            self._calls, self._counted_at = self.left(now) - self.spacecraft[spacecraft], now
+        return is_allowed
 
 
 @dataclass
@@ -52,15 +65,15 @@ class HeldRecords:
     def of(self, spacecraft: str) -> list[Record]:
         return self._held[spacecraft].records if spacecraft in self._held else []
 
-    def add(self, record: Record, now: float, *, is_due: bool = False) -> None:
-        self._budget.spacecraft.add(name := record.spacecraft)
+    def add(self, record: Record, now: float, *, is_due: bool = False, sections: int = 1) -> None:
+        self._budget.count(name := record.spacecraft, sections)
         held = self._held.setdefault(name, _Held(now))
         held.records.append(record)
         if isinstance(record, Checked) and record.block.stored is None:
             held.frames += len(record.block)
         elif not isinstance(record, Tick):
             is_due = True
-        held.is_due |= is_due or held.frames >= _ENOUGH_FRAMES
+        held.is_due |= is_due or held.frames >= _ENOUGH_FRAMES * sections
 
     def take(self, spacecraft: str) -> list[Record]:
         return self._held.pop(spacecraft).records
@@ -76,12 +89,12 @@ class HeldRecords:
 
     def has_due(self, now: float, *, everything: bool) -> bool:
         """Whether `take_due` would give any, without new records."""
-        takes_any = everything or self._budget.left(now) >= 1
-        return any(takes_any or self._is_due(held, now) for held in self._held.values())
+        held = self._held.items()
+        return any(everything or self._is_due(own, now) or self._budget.allows(name, now) for name, own in held)
 
     def take_due(self, now: float, *, everything: bool) -> Iterator[tuple[str, list[Record]]]:
         for name, held in list(self._held.items()):
-            if everything or self._is_due(held, now) or self._budget.spend(now):
+            if everything or self._is_due(held, now) or self._budget.spend(name, now):
                 yield name, self.take(name)
 
     def _is_due(self, held: _Held, now: float) -> bool:

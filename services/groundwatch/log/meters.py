@@ -19,6 +19,18 @@ TRAINER_FAILURES = Counter(
 YAMCS_CONNECTED = Gauge(
     "groundwatch_yamcs_connected", "1 while the Yamcs of --yamcs is followed.", ["url"], registry=METERS
 )
+YAMCS_BEHIND = Gauge(
+    "groundwatch_yamcs_behind_seconds",
+    "How long a packet that Yamcs has received has failed to arrive.",
+    ["url"],
+    registry=METERS,
+)
+YAMCS_UNFETCHED = Gauge(
+    "groundwatch_yamcs_unfetched_packets",
+    "Packets of outages and dumps that Yamcs has archived, and fails to replay.",
+    ["url"],
+    registry=METERS,
+)
 TOPICS_LACKING_REPLICAS = Gauge(
     "groundwatch_topics_lacking_replicas", "Topics with fewer replicas than they should have.", registry=METERS
 )

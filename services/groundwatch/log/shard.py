@@ -159,7 +159,8 @@ class Shard:
                 self._unsaved.add(name := record.spacecraft)
                 for checked in (guarded := self._monitor(name)).receive(record):
                     has_work = isinstance(checked, Tick) and self._has_work(name)
-                    self.held.add(checked, now, is_due=has_work or guarded.monitor.arrivals.is_waiting)
+                    is_due = has_work or guarded.monitor.arrivals.is_waiting
+                    self.held.add(checked, now, is_due=is_due, sections=guarded.monitor.learned_sections)
                 if isinstance(record, Activation):
                     self._run(name, self.held.take(name), applied)
         for spacecraft, own in self.held.take_due(now, everything=not may_hold):

@@ -221,6 +221,10 @@ class Monitor:
         )
 
     @property
+    def learned_sections(self) -> int:
+        return len(self._model.sections) if self._model else 1
+
+    @property
     def _model(self) -> ModelVersion | None:
         return self._live.detectors.model
 

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 import msgspec
 
-from groundwatch.alarms.silence import SilenceChange
+from groundwatch.alarms.silence import LinkChange, SilenceChange
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
 from groundwatch_models.detectors.limits.change import LimitChange
@@ -96,7 +96,7 @@ class Checked:
 
 @dataclass(frozen=True)
 class Found:
-    """What the check on arrival has found. It stands before the frame that showed it."""
+    """What the check on arrival has found. It stands before the frame that showed it. Or what a link has."""
 
     spacecraft: str
     change: LimitChange | SilenceChange
@@ -138,7 +138,9 @@ def decode_record(stored: bytes) -> Record:
         if "block" in data:
             data["block"] = Block.from_plain(data["block"])
         elif "change" in data:
-            data["change"] = msgspec.convert(data["change"], LimitChange if "turn" in data["change"] else SilenceChange)
+            change = data["change"]
+            kind = LimitChange if "turn" in change else LinkChange if "channel" in change else SilenceChange
+            data["change"] = msgspec.convert(change, kind)
         return _TYPES[record["type"]](**data)
     except (KeyError, TypeError) as error:
         raise FormatError(f"the log record is not one that this groundwatch knows: {error}") from error

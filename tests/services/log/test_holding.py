@@ -30,6 +30,12 @@ def clock(monkeypatch):
     return clock
 
 
+def budget_with(calls_left):
+    budget = holding.CallBudget()
+    budget.left = lambda _: calls_left
+    return budget
+
+
 def fly(folder, clock, *, may_hold, restarts_at=None):
     """A frame a second from each spacecraft. Returns each event with its second, and the calls of monitors."""
     monitors, events, calls = Shard(CurrentConfig(CONFIG), ModelStore(folder), Checkpoint()), [], 0
@@ -62,7 +68,7 @@ def test_a_large_fleet_takes_few_calls_and_no_limit_rings_later(tmp_path, clock)
 
 
 def test_a_limit_rings_with_its_frame_though_no_call_is_to_spare(tmp_path, clock):
-    spent = SimpleNamespace(spacecraft=set(), spend=lambda _: False)
+    spent = budget_with(0)
     monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint(), budget=spent)
     entries = [encode_entry(Entry(Telemetry("A", block_of([START + v], v=[v]), clock.now))) for v in (4, 9)]
     assert not monitors.apply(entries[:1], 1, may_hold=True).statuses
@@ -78,7 +84,7 @@ def test_a_small_fleet_never_waits(tmp_path, clock):
 
 @pytest.mark.parametrize(("calls_left", "seconds"), [(50, 3), (0, 6)])
 def test_a_tick_that_would_be_held_waits_for_the_next_frame(tmp_path, clock, calls_left, seconds):
-    budget = SimpleNamespace(spacecraft=set(), left=lambda _: calls_left)
+    budget = budget_with(calls_left)
     monitors = Shard(CurrentConfig(CONFIG), ModelStore(tmp_path), Checkpoint(), budget=budget)
     earlier = Telemetry("A", block_of(START + np.arange(20), v=[4] * 20), clock.now - 60)
     usual = Telemetry("A", block_of(START + np.arange(20, 40), v=[4] * 20), clock.now - 50)
@@ -87,3 +93,14 @@ def test_a_tick_that_would_be_held_waits_for_the_next_frame(tmp_path, clock, cal
     monitors.apply([encode_entry(Entry(record)) for record in (earlier, usual, between, latest)], 4)
     assert not monitors.ticks_due(clock.now + seconds - 0.5)
     assert list(monitors.ticks_due(clock.now + seconds)) == ["A"]
+
+
+def test_a_spacecraft_of_many_sections_waits_as_a_fleet_of_as_many_would(clock):
+    budget = holding.CallBudget()
+    budget.count("LARGE", 30)
+    # 50 spare calls, and three more a second: 20 are left after the first, and 30 after 3.3 s.
+    allowed = [budget.spend("LARGE", clock.now + seconds) for seconds in (0, 0, 3, 4)]
+    assert allowed == [True, False, False, True]
+    budget.forget_spacecraft()
+    budget.count("SMALL", 1)
+    assert all(budget.spend("SMALL", clock.now + 4) for _ in range(100))

@@ -1,26 +1,27 @@
-"""One connection to Yamcs, and every use of yamcs-client. All its calls block."""
+"""One connection to Yamcs: signing in, the mission database, the clock and events. All its calls block."""
 
 import logging
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from functools import partial
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import requests
+from google.protobuf.message import DecodeError
 from yamcs.client import APIKeyCredentials, Credentials, YamcsClient, YamcsError
+from yamcs.protobuf.mdb import mdb_pb2
 
 from groundwatch.config.service import YamcsSettings
-from groundwatch.formats.timescales import to_datetime
 from groundwatch.ingest.errors import InputError, listed
 from groundwatch.ingest.xtce.documents import parse_document
-from groundwatch.ingest.yamcs.mission import Mission, TimedFrame
+from groundwatch.ingest.yamcs import messages
+from groundwatch.ingest.yamcs.export import complete_export
+from groundwatch.ingest.yamcs.mission import Mission
 from groundwatch_models.base.errors import GroundwatchError
 
 _CONNECT_SECONDS, _READ_SECONDS = 5.0, 120.0
-_SILENT_SECONDS = 30.0
+_PAGE = 1000
 
 # It logs each lost connection with a traceback, and raises as well.
 logging.getLogger("yamcs-client").setLevel(logging.CRITICAL)
@@ -45,14 +46,13 @@ def check_url(url: str) -> None:
 
 class Yamcs:
     def __init__(self, url: str, settings: YamcsSettings) -> None:
-        self._url, self._settings = url, settings
-        self._subscriptions: list[Any] = []
-        self._heard_at = time.monotonic()
-        with self._explained():
+        self.url, self.settings = url, settings
+        with self.explained():
             verify = str(settings.ca_file) if settings.ca_file else True
             self._client = YamcsClient(url, credentials=_credentials(settings), tls_verify=verify)
+            self.context = self._client.ctx
             # The client sets no time limit on any request.
-            session = self._client.ctx.session
+            session = self.context.session
             session.request = partial(session.request, timeout=(_CONNECT_SECONDS, _READ_SECONDS))
             names = [instance.name for instance in self._client.list_instances()]
         if settings.instance not in names and (settings.instance or len(names) != 1):
@@ -61,90 +61,59 @@ class Yamcs:
                 f"Yamcs at {url} has the instances {listed(names) or 'none'}: name one in yamcs.instance"
             )
         self.instance: str = settings.instance or names[0]
-        self._archive = self._client.get_archive(self.instance)
 
     @contextmanager
-    def _explained(self, hint: str = "") -> Iterator[None]:
+    def explained(self, hint: str = "") -> Iterator[None]:
         try:
             yield
-        except (YamcsError, requests.RequestException, OSError, InputError) as error:
-            raise YamcsTrouble(f"Yamcs at {self._url}: {str(error)[:300] or type(error).__name__}{hint}") from None
+        except (YamcsError, requests.RequestException, OSError, InputError, DecodeError) as error:
+            raise YamcsTrouble(f"Yamcs at {self.url}: {str(error)[:300] or type(error).__name__}{hint}") from None
 
     def mission(self) -> Mission:
-        with self._explained():
-            database = self._client.get_mdb(self.instance)
-            names = [system.qualified_name for system in database.list_space_systems()]
-            outermost = (name for name in names if name.count("/") == 1 and name not in ("/", "/yamcs"))
-            roots = [parse_document(database.export_space_system(name[1:]).encode()) for name in outermost]
-            return Mission(roots, self._settings.parameters)
+        with self.explained(" (reading its mission database needs the privilege GetMissionDatabase)"):
+            names = [system.qualified_name for system in self._client.get_mdb(self.instance).list_space_systems()]
+            outermost = (name[1:] for name in names if name.count("/") == 1 and name not in ("/", "/yamcs"))
+            # As bytes: the response names no charset, so its text would be read as Latin-1.
+            exports = [self._get(f"space-systems/{quote(name)}:exportXTCE") for name in outermost]
+        with self.explained():
+            roots = list(map(parse_document, exports))
+            complete_export(roots, self._parameters())
+            return Mission(roots, self.settings.parameters, self._readable)
+
+    def _get(self, path: str, **query: Any) -> bytes:
+        return self.context.get_proto(f"/mdb/{self.instance}/{path}", params=query).content
+
+    def _parameters(self) -> Iterator[Any]:
+        token = None
+        while token != "":
+            page = messages.ListParametersResponse.FromString(
+                self._get("parameters", details=True, limit=_PAGE, next=token)
+            )
+            yield from page.parameters
+            token = page.continuationToken
+
+    def _readable(self, names: list[str]) -> set[str]:
+        """Yamcs leaves the others out of this answer. A subscription to one of them would get no answer at all."""
+        found: set[str] = set()
+        for part in messages.in_parts(names, messages.REQUEST_BYTES):
+            request = mdb_pb2.BatchGetParametersRequest(id=messages.named(part)).SerializeToString()
+            answer = self.context.post_proto(f"/mdb/{self.instance}/parameters:batchGet", data=request).content
+            found.update(own.id.name for own in messages.BatchGetParametersResponse.FromString(answer).response)
+        return found
 
     def now(self) -> int:
         """By the instance's clock, in milliseconds."""
-        with self._explained():
-            return _milliseconds(self._client.get_time(self.instance))
-
-    def subscribe(self, mission: Mission | None, take: Callable[[TimedFrame], None]) -> None:
-        """`take` is called on another thread. Without a mission, it only notices when the server goes away."""
-
-        def on_data(data: Any) -> None:
-            for frame in mission.frames(data) if mission else ():
-                take(frame)
-
-        def on_time(_time: datetime) -> None:
-            self._heard_at = time.monotonic()
-
-        with self._explained():
-            processor = self._client.get_processor(self.instance, self._settings.processor)
-            self._subscriptions.append(self._client.create_time_subscription(self.instance, on_time, _SILENT_SECONDS))
-            # One parameter that nothing provides would otherwise end the whole subscription.
-            options = {"abort_on_invalid": False, "send_from_cache": False, "timeout": _SILENT_SECONDS}
-            if mission:
-                self._subscriptions.append(
-                    processor.create_parameter_subscription([*mission.channels], on_data, **options)
-                )
-        self._heard_at = time.monotonic()
-
-    def check_subscription(self) -> None:
-        # When the server closes its socket in good order, the client only ends its thread.
-        readers = [None if own.done() else own._manager._consumer for own in self._subscriptions]
-        if not all(reader and reader.is_alive() for reader in readers):
-            raise YamcsTrouble(f"Yamcs at {self._url} has closed the connection")
-        if time.monotonic() - self._heard_at > _SILENT_SECONDS:
-            raise YamcsTrouble(f"Yamcs at {self._url} has fallen silent")
-
-    def archived(self, mission: Mission, start: int, stop: int | None = None) -> Iterator[TimedFrame]:
-        """The frames from `start` until before `stop`, in time order. Yamcs decodes its packets again."""
-        span = [None if at is None else to_datetime(at / 1000) for at in (start, stop)]
-        with self._explained(" (reading its archive needs its ReplayServer, and the processor type ArchiveRetrieval)"):
-            for data in self._archive.stream_parameter_values([*mission.channels], *span):
-                yield from mission.frames(data)
-
-    def latest_packet(self) -> int | None:
-        with self._explained():
-            packet = next(iter(self._archive.list_packets(page_size=1, descending=True)), None)
-        return packet and _milliseconds(packet.generation_time)
-
-    def times_received(self, since: int, generated_since: int) -> Iterator[int]:
-        """The generation times, rising, of the packets that were archived since then."""
-        bounds = (f"'{to_datetime(max(at, 0) / 1000):%Y-%m-%dT%H:%M:%S}Z'" for at in (generated_since, since))
-        with self._explained(" (finding stored data needs the privilege ControlArchiving)"):
-            for (generated,) in self._archive.execute_sql(
-                "select gentime from tm where gentime >= {} and rectime >= {}".format(*bounds)
-            ):
-                yield _milliseconds(generated)
+        with self.explained():
+            if (moment := self._client.get_time(self.instance)) is None:
+                raise YamcsError(f"the instance {self.instance!r} is not running")
+        return round(moment.timestamp() * 1000)
 
     def send_event(self, message: str, **fields: Any) -> None:
-        with self._explained():
+        with self.explained():
             self._client.send_event(self.instance, message, **fields)
 
     def close(self) -> None:
-        for subscription in self._subscriptions:
-            subscription.cancel()
         self._client.close()
-
-
-def _milliseconds(moment: datetime) -> int:
-    return round(moment.timestamp() * 1000)
 
 
 def _credentials(settings: YamcsSettings) -> Any:

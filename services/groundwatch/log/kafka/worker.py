@@ -308,5 +308,5 @@ class Worker:
 
     async def _release(self) -> None:
         released, self._owned = self._owned, {}
-        self._budget.spacecraft.clear()
+        self._budget.forget_spacecraft()
         await asyncio.gather(*(owned.checkpoints.aclose() for owned in released.values()), return_exceptions=True)

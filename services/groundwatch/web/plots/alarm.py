@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from groundwatch.alarms.event import AlarmEvent
-from groundwatch.alarms.silence import CONTACT
+from groundwatch.alarms.silence import ARCHIVE, CONTACT, LINK
 from groundwatch.conditions.report import ChannelCondition
 from groundwatch.config.root import Config
 from groundwatch.store.models.version import ModelVersion
@@ -84,7 +84,8 @@ def plot_alarm(
     findings: list[Finding] = alarm.evidence.get("findings", [])
     profiles = model.channels if model else {}
     described = (name for name in alarm.channels[_BLAMED_SHOWN:] if f" {name} is " in alarm.summary)
-    told = [name for name in (*alarm.channels[:_BLAMED_SHOWN], *islice(described, _BLAMED_SHOWN)) if name != CONTACT]
+    named = (*alarm.channels[:_BLAMED_SHOWN], *islice(described, _BLAMED_SHOWN))
+    told = [name for name in named if name not in (CONTACT, LINK, ARCHIVE)]
     subspace = next((_subspace(f) for f in findings if f["channels"][0] in told and _subspace(f)), [])
     shown = list(dict.fromkeys([*told, *subspace, *(_related(told[0], profiles, findings) if told else ())]))
     bystanders = {name for f in findings for name in f["channels"]} - {f["channels"][0] for f in findings}

@@ -127,12 +127,14 @@ class Board:
             holder.add(new, now)
 
     def _cause_ended_at(self, own: Condition, now: Moment, channel: Channel | None) -> float | None:
-        """For a channel that only looked wrong beside a relative: when that one's clear fault ended, if it has."""
+        """For a channel that only looked wrong beside a relative: when that one's fault ended, if it has."""
         findings = own.open_findings
         if not (self._returned and findings and channel) or own.record.within_since is None:
             return None
         circle = {*channel.kin, *(name for finding in findings for name in finding.witnesses)}
-        ends = [r.ended_at for name in circle if (r := self._returned.get(name)) and r.was_clear]
+        returned = (self._returned[name] for name in circle if name in self._returned)
+        # Only a far greater fault explains it: a gross one, or a clear one if its own is weak.
+        ends = [r.ended_at for r in returned if r.was_gross or (r.was_clear and own.strength < CLEAR_STRENGTH)]
         # It must have been found while that lasted, and be so still only for the length of its windows.
         is_echo = bool(ends) and all(
             f.nature is not Nature.FACT and f.opened_at - f.window_seconds <= max(ends) > now.contact - f.echo_seconds()

@@ -213,3 +213,16 @@ def test_nearness_in_time_ties_only_channels_of_one_section(second, alarms):
     desk.wait(0.6 * HOUR)
     desk.open(second)
     assert len(desk.alarms()) == alarms
+
+
+@pytest.mark.parametrize(("strength", "still_off"), [(1.1, set()), (3.0, {"follower"})])
+def test_a_relatives_return_ends_a_weak_fault_but_not_one_that_is_clear_itself(strength, still_off):
+    desk = Desk(60.0)
+    desk.open("cause", strength=4.0)
+    desk.open("follower", partners=("cause",), strength=strength, window_seconds=20 * HOUR)
+    desk.wait(HOUR)
+    # No single value of it is out of its band.
+    desk.tracker.board.off["follower"].record.within_since = desk.now
+    desk.close("cause")
+    desk.wait(3 * HOUR)
+    assert set(desk.tracker.board.off) == still_off

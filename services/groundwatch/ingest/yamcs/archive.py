@@ -3,11 +3,12 @@
 import tempfile
 from array import array
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import IO, Any
 
 import numpy as np
+from requests.exceptions import ChunkedEncodingError
 from yamcs.protobuf.packets import packets_service_pb2
 from yamcs.protobuf.pvalue import pvalue_service_pb2
 from yamcs.protobuf.table import table_pb2
@@ -22,6 +23,7 @@ from groundwatch.ingest.yamcs.server import Yamcs
 from groundwatch_models.telemetry import Ints
 
 _CHUNK_BYTES = 1 << 20
+_REPLAY_RETRIES = 4
 _NEEDS_REPLAY = " (reading its archive needs its ReplayServer, and the processor type ArchiveRetrieval)"
 
 
@@ -70,7 +72,12 @@ class YamcsArchive:
 
     def _replay(self, window: Window) -> IO[bytes]:
         request = pvalue_service_pb2.StreamParameterValuesRequest(ids=self._ids, **_span(window.lead_in, window.stop))
-        return self._download("/stream-archive/{}:streamParameterValues", request)
+        download = partial(self._download, "/stream-archive/{}:streamParameterValues", request)
+        # Yamcs breaks off its answer if a short replay ends before its processor has finished starting.
+        for _ in range(_REPLAY_RETRIES):
+            with suppress(ChunkedEncodingError):
+                return download()
+        return download()
 
     def times_received(self, since: int, generated_since: int) -> Ints:
         """The generation times, rising, of the packets that were archived since then."""

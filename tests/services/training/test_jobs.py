@@ -159,7 +159,7 @@ def test_later_frames_do_not_decide_which_model_judges_earlier_ones():
 
 
 def test_history_expires_with_its_folders_though_the_live_model_is_damaged(tmp_path, monkeypatch):
-    monkeypatch.setattr("groundwatch.training.trainer.training_frames", lambda _channels: 1)
+    monkeypatch.setattr("groundwatch.training.trainer.frames_to_keep", lambda _latest: 1)
     store, model = ModelStore(tmp_path), train_model("SAT", orbit(1000), CONFIG)
     store.save(model)
     store.activate("SAT", model.version)

@@ -72,7 +72,11 @@ def _serve(inputs: Inputs, channels: int, detectors: str) -> tuple[float, float]
                 frames = encode_frames(SPACECRAFT, spacecraft.fly(values // channels))
                 before, sent = cpu_seconds(service.process.pid), sent + len(frames)
                 for first in range(0, len(frames), _REQUEST_FRAMES):
-                    service.post(frames[first : first + _REQUEST_FRAMES])
+                    body = b"\n".join(frames[first : first + _REQUEST_FRAMES])
+                    # As `send` does: the monitor may stand still while it loads its model.
+                    while (answer := service.http.post("/api/v1/frames", content=body)).status_code == 503:
+                        time.sleep(float(answer.headers["Retry-After"]))
+                    answer.raise_for_status()
                 while (counts := service.frames()).total() < sent:
                     time.sleep(0.5)
             if set(counts) != {(SPACECRAFT, "accepted")} or "failed" in service.log.read_text():

@@ -70,6 +70,10 @@ class ChannelRules:
         return [ChannelRule(**fields) for fields in self._fields()]
 
     @cached_property
+    def has_fills(self) -> bool:
+        return any(rule.fill for rule in self.written)
+
+    @cached_property
     def condition_channels(self) -> list[str]:
         return sorted({name for rule in self.written for name in rule.condition_channels})
 

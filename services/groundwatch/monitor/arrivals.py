@@ -51,7 +51,7 @@ class Arrivals:
             return SectionedLimits(Context())
         conditions = config.rule.condition_channels
         context = Context(self._channels, config.rule, sections=[config.limits], condition_channels=conditions)
-        if any(rule.fill for rule in config.rule.written):
+        if config.rule.has_fills:
             return SectionedLimits(context, partial(without_fills, rule=config.rule))
         return SectionedLimits(context)
 

@@ -53,7 +53,6 @@ class SectionSet:
             self.channels = {name: replace(channel, doubt=DOUBT) for name, channel in self.channels.items()}
         self.failures: list[Failure] = []
         self.last_frame: float | None = None
-        self._has_fills = any(rule.fill for rule in config.rule.written)
         self._closed = len(model.sections) if model and model.is_sectioned else 0
         self._sections = Sections((own.section for own in (model.sections if model else ())), closed=self._closed)
         self.sets: list[DetectorSet] = []
@@ -125,10 +124,10 @@ class SectionSet:
         for own in self._add_sets():
             own.start()
         self._rest()
-        findings, repairs, forgotten = [], Counter[str](), []
+        findings, repairs, forgotten, rule = [], Counter[str](), [], self._config.rule
         for place, rows, frames in parts:
             own, failed = self.sets[place], len(self.failures)
-            findings += own.process(without_fills(frames, self._config.rule) if self._has_fills else frames, rows)
+            findings += own.process(without_fills(frames, rule) if rule.has_fills else frames, rows)
             repairs.update(wild=own.streams[0].conditioner.wild, filled=own.streams[0].conditioner.filled)
             forgotten += [Forgotten(failure.source, self._channels_of(place)) for failure in self.failures[failed:]]
         recent = RecentFrames(block.times, pass_start, self.channels, self._frames_of)

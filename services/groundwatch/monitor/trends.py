@@ -36,7 +36,7 @@ class Trends:
         has_limits = "limits" in config.detectors and any(rule.limits for rule in config.rule.written)
         self._is_on = has_limits and config.trends.horizon_days > 0
         self._channels: dict[str, Channel] = {}
-        self._has_fills = any(rule.fill for rule in config.rule.written)
+        self._has_fills = config.rule.has_fills
         self._wanted = lru_cache(maxsize=1024)(self._find_wanted)
         self._units: dict[str, str] = {}
         self._days = Days.empty()

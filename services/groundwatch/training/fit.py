@@ -193,8 +193,8 @@ def _has_whole_orbits(samples: Samples) -> bool:
 
 
 def cleaned(history: History, config: Config) -> History:
-    history, has_fills = history.changed(order_history), any(rule.fill for rule in config.rule.written)
-    return history.changed(lambda block: without_fills(block, config.rule)) if has_fills else history
+    history = history.changed(order_history)
+    return history.changed(lambda block: without_fills(block, config.rule)) if config.rule.has_fills else history
 
 
 def _fit(

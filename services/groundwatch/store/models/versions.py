@@ -23,7 +23,7 @@ from groundwatch_models.base.errors import DamageError, FormatError, Groundwatch
 from groundwatch_models.base.serialization import Plain
 
 VERSION_FORMAT = 3
-"""Format 2 has several time scales."""
+"""Format 2 has several time scales, and format 3 may have sections."""
 _POINTER_FORMAT = 1
 _GENERATIONS_KEPT = 10
 _GRACE_SECONDS = 86_400.0

@@ -13,7 +13,7 @@ from groundwatch_models.detection.thresholds import set_thresholds
 from groundwatch_models.telemetry import Samples
 from groundwatch_models.telemetry.block import Singles
 
-_CALM_ROWS = 12
+CLOSING_SAMPLES = 12
 _RETELL_ROWS = 128
 """By then the windows hold enough of a fault to name it."""
 
@@ -44,7 +44,7 @@ class Calibrated:
         self._targets = {channel.name for channel in context.targets()}
         self._lags = (thresholds.samples - 1) * [channel.cadence_seconds for channel in own]
         self._episodes = Episodes(
-            len(tests.keys), raise_after=1, clear_after=_CALM_ROWS, clear_below=CALM, retell=_RETELL_ROWS
+            len(tests.keys), raise_after=1, clear_after=CLOSING_SAMPLES, clear_below=CALM, retell=_RETELL_ROWS
         )
         self._lasts = np.full(len(tests.keys), np.nan)
 

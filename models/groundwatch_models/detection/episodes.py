@@ -7,12 +7,10 @@ import numpy as np
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Phase
+from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Phase
 from groundwatch_models.telemetry import Floats, Ints
 
 _OPEN, _HITS, _CALM, _START, _LAST, _REPORTED, _UNTIL_RETOLD = range(7)
-CLEAR = 2.0
-"""A fault of this strength shows as soon as it enters a window, and until it has left it."""
 
 
 class Edge(NamedTuple):
@@ -102,7 +100,7 @@ def _scan(
                 state[test, _UNTIL_RETOLD] -= 1
             if strength > 1:
                 if not state[test, _OPEN] and not state[test, _HITS]:
-                    state[test, _START] = times[step] - lags[step, test] * (0.5 if strength < CLEAR else 0.125)
+                    state[test, _START] = times[step] - lags[step, test] * (0.5 if strength < CLEAR_STRENGTH else 0.125)
                 state[test, _HITS] += 1
                 state[test, _CALM] = 0
                 if not state[test, _OPEN]:
@@ -110,7 +108,7 @@ def _scan(
                     state[test, _LAST], state[test, _REPORTED], state[test, _UNTIL_RETOLD] = times[step], 0, retell
                 else:
                     # A clock may have stepped back.
-                    lag = lags[step, test] * (0.5 if max(strength, state[test, _REPORTED]) < CLEAR else 1)
+                    lag = lags[step, test] * (0.5 if max(strength, state[test, _REPORTED]) < CLEAR_STRENGTH else 1)
                     state[test, _LAST] = min(max(state[test, _LAST], times[step] - lag), times[step])
                     if strength > 2 * state[test, _REPORTED] or state[test, _UNTIL_RETOLD] == 1:
                         phase = 1

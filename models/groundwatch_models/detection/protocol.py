@@ -12,6 +12,11 @@ from groundwatch_models.telemetry.rules import ChannelRule, Kind, Role, Severity
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
+CLEAR_STRENGTH = 2.0
+"""A fault of this strength shows as soon as it enters a window, and until it has left it."""
+SIZELESS_STRENGTH = 1.5 * CLEAR_STRENGTH
+"""A new state, a reset or a rare count has no size, so all count as equally clear."""
+
 
 class Phase(IntEnum):
     OPENED = 0

@@ -4,14 +4,13 @@ import numpy as np
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Context, Nature
+from groundwatch_models.detection.protocol import SIZELESS_STRENGTH, Context, Nature
 from groundwatch_models.detection.scores import Explanation, Measure, Odd, Offence, Score
 from groundwatch_models.telemetry import TEXT_FLOOR, Floats, Kind, Samples
 from groundwatch_models.telemetry.channel import show_apart
 
 _SAMPLES = 3
 """It must stay back for this many. One corrupt count, or two frames out of order, do not."""
-_STRENGTH = 3.0
 _RESET = Measure("reset", Nature.BEHAVIOUR, Odd.OVER_ONE, reach=2 * _SAMPLES)
 
 
@@ -59,5 +58,5 @@ def _find_resets(counts: Floats, latest: Floats) -> tuple[Floats, Floats]:
                 for place in range(_SAMPLES):
                     for later in range(_SAMPLES, len(own)):
                         is_back &= own[later] < own[place]
-                strengths[column, row], befores[column, row] = _STRENGTH * is_back, own[_SAMPLES - 1]
+                strengths[column, row], befores[column, row] = SIZELESS_STRENGTH * is_back, own[_SAMPLES - 1]
     return strengths, befores

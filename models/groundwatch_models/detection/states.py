@@ -4,18 +4,13 @@ import numpy as np
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Context, Nature
+from groundwatch_models.detection.protocol import SIZELESS_STRENGTH, Context, Nature
 from groundwatch_models.detection.scores import Explanation, Measure, Odd, Offence, Score
 from groundwatch_models.telemetry import TEXT_FLOOR, Floats, Ints, Samples
-from groundwatch_models.telemetry.channel import Channel, show_apart
+from groundwatch_models.telemetry.channel import MOST_LISTED, Channel, show_apart
 
 _NEW_STATE = Measure("state", Nature.LEVEL, Odd.OVER_ONE)
-_STRENGTH = 3.0
-"""A new value has no size, so all count the same."""
-_STEADY_SAMPLES = 100
-"""Leaving a new value that has stood this long for yet another is news again, and is reported as a worsening."""
 _LATE_DISCOVERIES = 2
-_LISTED = 5
 _MOST_COUNTS = 64
 """A number that has stood still and is then so much higher is in a new state, however it got there."""
 
@@ -50,14 +45,6 @@ class NewStates:
         channels = [context.channels[name] for name in model["channels"]]
         self.scores = [Score(_NEW_STATE, channel, key=f"state:{channel.name}") for channel in channels]
         self._tops = np.array([max(c.state_codes) if c.may_count else np.inf for c in channels], np.float64)
-        self._stays = np.zeros((len(channels), 3))
-        """The new value, how long it has stood, and its strength."""
-
-    def save(self) -> Plain:
-        return {"stays": self._stays}
-
-    def restore(self, state: Plain) -> None:
-        self._stays = state["stays"].copy()
 
     def process(self, samples: Samples) -> Floats:
         self._raw, self._texts = (
@@ -65,7 +52,7 @@ class NewStates:
             samples.texts,
         )
         strengths, model = np.empty_like(self._raw), self._model
-        _compare(self._raw, model["codes"], model["bounds"], model["tolerances"], self._tops, self._stays, strengths)
+        _compare(self._raw, model["codes"], model["bounds"], model["tolerances"], self._tops, strengths)
         return strengths.T
 
     def explain(self, offence: Offence) -> Explanation:
@@ -74,7 +61,7 @@ class NewStates:
         start, end = self._model["bounds"][offence.score : offence.score + 2]
         states = list(channel.states) if channel.is_text else self._model["codes"][start:end].tolist()
         shown, *known = _show([value, *states], channel)
-        if len(known) > _LISTED:
+        if len(known) > MOST_LISTED:
             before = f"that is none of the {len(known)} values it has had"
         else:
             before = "it has only ever been " + " or ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
@@ -96,27 +83,15 @@ def _show(states: list[float | str], channel: Channel) -> list[str]:
 
 
 @kernel
-def _compare(
-    raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, tops: Floats, stays: Floats, strengths: Floats
-) -> None:
+def _compare(raw: Floats, codes: Floats, bounds: Ints, tolerances: Floats, tops: Floats, strengths: Floats) -> None:
     for row in range(raw.shape[0]):
         for test in range(raw.shape[1]):
             value = raw[row, test]
-            strength = _STRENGTH if value == value else np.nan
+            strength = SIZELESS_STRENGTH if value == value else np.nan
             for state in range(bounds[test], bounds[test + 1]):
                 if abs(value - codes[state]) <= tolerances[test]:
                     strength = 0.0
                     break
             if strength > 0 and is_new_count(value, tops[test]):
                 strength = 0.0
-            if strength == 0:
-                stays[test, 1] = 0
-            elif strength > 0:
-                if not stays[test, 1]:
-                    stays[test, 0], stays[test, 2] = value, _STRENGTH
-                elif abs(value - stays[test, 0]) > tolerances[test]:
-                    stays[test, 2] *= 2.01 if stays[test, 1] >= _STEADY_SAMPLES and stays[test, 2] < 1e6 else 1.0
-                    stays[test, 0], stays[test, 1] = value, 0
-                stays[test, 1] += 1
-                strength = stays[test, 2]
             strengths[row, test] = strength

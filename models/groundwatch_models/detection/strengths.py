@@ -7,7 +7,6 @@ import numpy as np
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.episodes import CLEAR
 from groundwatch_models.detection.pooling import (
     ODD,
     SCORE,
@@ -18,6 +17,7 @@ from groundwatch_models.detection.pooling import (
     newest_quarter,
     take_score,
 )
+from groundwatch_models.detection.protocol import CLEAR_STRENGTH
 from groundwatch_models.detection.scores import Odd, Score
 from groundwatch_models.detection.thresholds import Thresholds
 from groundwatch_models.telemetry import Floats, Ints
@@ -114,7 +114,7 @@ def _judge(
                     if newest <= high if mean > high else newest >= low:
                         strength = CALM / 2
                 offends = strength > (CALM if state[_OFFENDS] else 1)
-                state[_IS_CLEAR] = offends and (state[_IS_CLEAR] > 0 or strength > CLEAR)
+                state[_IS_CLEAR] = offends and (state[_IS_CLEAR] > 0 or strength > CLEAR_STRENGTH)
                 state[_STRENGTH], state[_OFFENDS] = strength, offends
             if state[_STRENGTH] > 0:
                 is_taken[row] = state[_IS_CLEAR] > 0

@@ -79,10 +79,9 @@ class Sudden:
         return Explanation(summary, {"value": value, "expected": expected, "low": low, "high": high}, value, expected)
 
     def save(self) -> Plain:
-        return {"states": self._states.save(), "windows": self._windows}
+        return {"windows": self._windows}
 
     def restore(self, state: Plain) -> None:
-        self._states.restore(state["states"])
         self._windows = state["windows"].copy()
 
 

@@ -13,6 +13,8 @@ from groundwatch_models.telemetry.expectation import Expectation, Term
 from groundwatch_models.telemetry.rules import Kind
 
 _READING_STEPS = 3.5
+MOST_LISTED = 5
+"""Of names or states, in one sentence."""
 
 
 class Response(NamedTuple):

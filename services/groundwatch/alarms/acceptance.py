@@ -6,8 +6,7 @@ from statistics import median
 from groundwatch.alarms.alarm import Alarm
 from groundwatch.alarms.event import State
 from groundwatch.conditions.clock import Moment
-from groundwatch.conditions.finding import CLEAR_STRENGTH
-from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Nature
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 RECURRING_DAYS, OF_DAYS = 7, 10

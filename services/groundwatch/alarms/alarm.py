@@ -10,16 +10,14 @@ from groundwatch.alarms.event import State
 from groundwatch.alarms.forecast import Forecast
 from groundwatch.conditions.clock import Moment
 from groundwatch.conditions.condition import Condition
-from groundwatch.conditions.finding import CLEAR_STRENGTH, TrackedFinding
+from groundwatch.conditions.finding import TrackedFinding
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.folder import readable_part
 from groundwatch.store.history.ranges import AlarmRange
-from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Nature
 from groundwatch_models.telemetry.block import stable_hash
 from groundwatch_models.telemetry.rules import Severity
 
-_FIRST_MOVER_SHARE, _SAME_START_SAMPLES = 0.25, 4
-"""A channel that is barely involved may have begun to stray by chance."""
 _AS_MUCH = 0.8
 _LASTING_SECONDS, _LASTING_SAMPLES = 6000.0, 16
 
@@ -132,19 +130,15 @@ class Alarm(msgspec.Struct):
         return [*broken, *(name for hold in holds for name in hold.channels)]
 
     def ranked_findings(self) -> list[TrackedFinding]:
-        """The user's own limits first, then the channel that moved first, then by the evidence against each channel."""
+        """The user's own limits first, then the lead, then by the evidence against each channel."""
         findings, votes = self.all_findings, defaultdict[str, dict[str, float]](dict)
         for finding in findings:
             vote = math.log2(1 + finding.strength)
             votes[finding.lead][finding.detector] = max(votes[finding.lead].get(finding.detector, 0.0), vote)
         blame = {channel: sum(by_detector.values()) for channel, by_detector in votes.items()}
-        least = _FIRST_MOVER_SHARE * max(blame.values())
-        clear = [f for f in findings if blame[f.lead] >= least]
-        began = min(f.start + _SAME_START_SAMPLES * f.step_seconds for f in clear)
-        first = self.lead or max((f.lead for f in clear if f.start <= began), key=blame.__getitem__)
         return sorted(
             findings,
-            key=lambda f: (-f.severity.rank if f.severity else 1, f.lead != first, -blame[f.lead], -f.strength),
+            key=lambda f: (-f.severity.rank if f.severity else 1, f.lead != self.lead, -blame[f.lead], -f.strength),
         )
 
     @property

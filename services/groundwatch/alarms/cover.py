@@ -7,8 +7,7 @@ import msgspec
 
 from groundwatch.conditions.condition import Condition, Turn
 from groundwatch.conditions.extent import Extent, Margin
-from groundwatch.conditions.finding import CLEAR_STRENGTH
-from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Nature
 from groundwatch_models.telemetry import Channel
 
 _SAME_VALUES = Margin(departure=0.25, width=0.0, normal=0.15)

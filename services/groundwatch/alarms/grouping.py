@@ -14,12 +14,11 @@ from groundwatch.conditions.finding import TrackedFinding
 from groundwatch.conditions.lookback import RecentFrames
 from groundwatch_models.detection.protocol import Nature
 from groundwatch_models.telemetry import Channel, RuleOf
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 
-_TOGETHER_SAMPLES, _TOGETHER_SECONDS = 12, (180.0, 900.0)
-_SPREADING_SECONDS, _SPREADING_SAMPLES, _NEXT_PASS_SECONDS = 3 * 3600.0, 200, 2 * 86_400.0
-"""An incident spreads for this time; or for these samples, where passes are short and rare."""
-
-
+_TOGETHER_SAMPLES, TOGETHER_SECONDS = 12, (180.0, 900.0)
+_SPREADING_SECONDS, _SPREADING_SAMPLES = 3 * 3600.0, 200
+"""An incident spreads for this time; or for these samples of the next day, where passes are short and rare."""
 _UNFOLDING_SAMPLES = 48, 400
 _JUMP = 3.0
 """A step of this many times the largest before it."""
@@ -39,16 +38,15 @@ class Tie(IntEnum):
 
 def together_seconds(step_seconds: float) -> float:
     """What happens within this time is one event."""
-    shortest, longest = _TOGETHER_SECONDS
+    shortest, longest = TOGETHER_SECONDS
     return min(max(shortest, _TOGETHER_SAMPLES * step_seconds), max(longest, 2 * step_seconds))
 
 
 def is_spreading(alarm: Alarm, now: Moment, ago: float = 0.0) -> bool:
     """`ago` seconds before now."""
-    age = now.elapsed - ago - alarm.onset.elapsed
-    heard = now.contact - ago - alarm.onset.contact
+    age, heard = now.elapsed - ago - alarm.onset.elapsed, now.contact - ago - alarm.onset.contact
     is_next_pass = heard <= min(_SPREADING_SAMPLES * alarm.step_seconds, _SPREADING_SECONDS)
-    return age >= -_SPREADING_SECONDS and (age <= _SPREADING_SECONDS or (is_next_pass and age <= _NEXT_PASS_SECONDS))
+    return -_SPREADING_SECONDS <= age <= (DAY_SECONDS if is_next_pass else _SPREADING_SECONDS)
 
 
 def _began_together(alarm: Alarm, start: float, finding: TrackedFinding, now: Moment) -> bool:
@@ -125,7 +123,7 @@ class Change(NamedTuple):
             return Tie.NONE
         is_known = self.is_beside(standing if was_member else alarm.channels()[:1])
         is_known |= was_member and self.condition.flaps > 0
-        return Tie.EXPLAINED if is_known or self._is_at_end_of(alarm) else Tie.NONE
+        return Tie.EXPLAINED if is_known else Tie.NONE
 
     def is_beside(self, faulty: Iterable[str]) -> bool:
         """Whether it is off only in its relation to one of these channels, and has not jumped."""
@@ -136,8 +134,7 @@ class Change(NamedTuple):
         lead = alarm.conditions.get(alarm.lead or "")
         if lead is None or lead is self.condition or lead.channel not in alarm.off or is_spreading(alarm, self.now):
             return False
-        has_lead_moved = self.now.contact < lead.stand.settles_at or self._is_at_end_of(alarm)
-        is_dragged = has_lead_moved or self.is_beside(alarm.off)
+        is_dragged = self.now.contact < lead.stand.settles_at or self.is_beside(alarm.off)
         return not (is_dragged or (self._may_unfold(alarm) and self.unfolds(alarm, is_related=True)))
 
     def _may_unfold(self, alarm: Alarm) -> bool:
@@ -180,13 +177,6 @@ class Change(NamedTuple):
         subsystem = self.rule(self.condition.channel).subsystem
         modes = {switch.name for channel in self.recent.channels.values() for switch in channel.switches}
         return any(name in modes or (subsystem and self.rule(name).subsystem == subsystem) for name in standing)
-
-    def _is_at_end_of(self, alarm: Alarm) -> bool:
-        """The end of a fault moves its relatives too."""
-        leads = (alarm.conditions[name] for name in alarm.off if name == alarm.lead)
-        ends = (own.record.within_since for own in leads if own.disproved_at is not None)
-        near = together_seconds(self.condition.step_seconds) + self.now.time - self.start
-        return any(end is not None and abs(self.start - end) <= 2 * near for end in ends)
 
     def _is_implied(self, standing: set[str]) -> bool:
         """Whether it has left its range only as far as its faulty relatives take it."""

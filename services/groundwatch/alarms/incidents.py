@@ -11,11 +11,12 @@ from typing import NamedTuple
 import msgspec
 
 from groundwatch.alarms.alarm import Alarm, Hold
+from groundwatch.alarms.grouping import TOGETHER_SECONDS
 from groundwatch.conditions.clock import Moment
 from groundwatch_models.base.serialization import Plain
 
-_SLACK_SECONDS = 900.0
-_MOST_REMEMBERED = 256
+_SLACK_SECONDS = max(TOGETHER_SECONDS)
+MOST_REMEMBERED = 256
 
 
 class Incident(NamedTuple):
@@ -70,7 +71,7 @@ class IncidentIndex:
         if alarm.is_over or alarm.state.is_final:
             until = min(known.until if known else math.inf, alarm.last if alarm.is_over and not alarm.is_live else time)
         self.told[alarm.id] = Told(alarm.channels(), alarm.start, max(until, alarm.start))
-        if len(self.told) > _MOST_REMEMBERED:
+        if len(self.told) > MOST_REMEMBERED:
             del self.told[
                 next((key for key, told in self.told.items() if told.until < math.inf), next(iter(self.told)))
             ]

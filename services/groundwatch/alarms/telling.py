@@ -11,9 +11,9 @@ from groundwatch.conditions.finding import TrackedFinding
 from groundwatch.conditions.sentences import describe
 from groundwatch.formats.timescales import to_datetime
 from groundwatch_models.telemetry import Channel, RuleOf
-from groundwatch_models.telemetry.channel import show_names
+from groundwatch_models.telemetry.channel import MOST_LISTED, show_names
 
-_FINDINGS_SHOWN, _CHANNELS_NAMED = 8, 4
+_FINDINGS_SHOWN = 8
 
 
 def summary_of(alarm: Alarm, channels: Mapping[str, Channel], now: float) -> str:
@@ -50,8 +50,8 @@ def _some_of(names: list[str]) -> str:
     >>> _some_of(["a"]), _some_of(list("abcde")), _some_of(list("abcdef"))
     ('a', 'a, b, c, d and e', 'a, b, c, d and 2 others')
     """
-    if len(names) > _CHANNELS_NAMED + 1:
-        names = [*names[:_CHANNELS_NAMED], f"{len(names) - _CHANNELS_NAMED} others"]
+    if len(names) > MOST_LISTED:
+        names = [*names[: MOST_LISTED - 1], f"{len(names) - MOST_LISTED + 1} others"]
     return show_names(names)
 
 

@@ -20,8 +20,8 @@ from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 STORED, TREND, CLUSTER = "stored", "trend", "cluster"
 """The sources of incidents."""
-_RETELL_SHARE, _RETELL_SECONDS = 0.15, 7 * DAY_SECONDS
-"""A forecast is told again when it has moved by this share of the time left, or is this old."""
+_RETELL_SHARE = 0.15
+"""A forecast is told again when it has moved by this share of the time left, or half of that has passed."""
 
 
 class IncidentTracker(AlarmTracker):
@@ -115,7 +115,7 @@ class IncidentTracker(AlarmTracker):
         if not ((event := self._emitter.latest.get(alarm.id)) and event.limit_forecast):
             return False
         moved = abs(event.limit_forecast.time.timestamp() - new.time)
-        is_old = new.made - event.time.timestamp() >= min(_RETELL_SECONDS, (new.time - new.made) / 2)
+        is_old = new.made - event.time.timestamp() >= (new.time - new.made) / 2
         return is_old or moved > max(_RETELL_SHARE * (new.time - new.made), DAY_SECONDS)
 
     def _file(self, alarm: Alarm, time: float) -> None:

@@ -14,7 +14,7 @@ from groundwatch.alarms.alarm import ActionRecord, Alarm, name_alarm
 from groundwatch.alarms.emitter import EventEmitter
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
 from groundwatch.alarms.grouping import Change, Tie, is_spreading, together_seconds
-from groundwatch.alarms.incidents import IncidentIndex
+from groundwatch.alarms.incidents import MOST_REMEMBERED, IncidentIndex
 from groundwatch.alarms.lifecycle import Input, allows
 from groundwatch.alarms.verdict import JUDGEMENTS, Verdict, Verdicts
 from groundwatch.conditions.board import Board
@@ -31,7 +31,7 @@ from groundwatch_models.telemetry.channel import show_duration, show_names
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 SERVICE_NAME = "groundwatch"
-_ACTIONS_KEPT, _MOST_RECOVERED = 20, 200
+_ACTIONS_KEPT = 20
 
 
 class AlarmTracker:
@@ -296,8 +296,8 @@ class AlarmTracker:
             return
         self._past[alarm.id] = alarm
         recovered = [name for name, own in self._past.items() if own.state is State.RECOVERED]
-        if len(recovered) > _MOST_RECOVERED:
-            why = f"{_MOST_RECOVERED} later alarms have recovered too"
+        if len(recovered) > MOST_REMEMBERED:
+            why = f"{MOST_REMEMBERED} later alarms have recovered too"
             self._act(
                 recovered[0], ActionRecord(Input.ACK, time, SERVICE_NAME, why), self.clock.now._replace(time=time)
             )

@@ -8,11 +8,11 @@ import msgspec
 from groundwatch.conditions.causes import is_usual_response
 from groundwatch.conditions.clock import Moment
 from groundwatch.conditions.condition import REVIEW_SAMPLES, Condition, Turn, may_relapse
-from groundwatch.conditions.finding import CLEAR_STRENGTH, TrackedFinding, key_of
+from groundwatch.conditions.finding import TrackedFinding, key_of
 from groundwatch.conditions.lookback import LOOKBACK_SAMPLES, RecentFrames
 from groundwatch.conditions.record import Record
 from groundwatch_models.base.serialization import Plain
-from groundwatch_models.detection.protocol import Finding, Nature, Phase
+from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Finding, Nature, Phase
 from groundwatch_models.telemetry import Channel, Role, RuleOf
 
 _HANDOVER_SAMPLES = 100

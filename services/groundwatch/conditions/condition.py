@@ -8,12 +8,12 @@ import msgspec
 from groundwatch.conditions.clock import Moment
 from groundwatch.conditions.course import Course
 from groundwatch.conditions.extent import Extent
-from groundwatch.conditions.finding import CLEAR_STRENGTH, TrackedFinding
+from groundwatch.conditions.finding import TrackedFinding
 from groundwatch.conditions.lookback import LOOKBACK_SAMPLES, RecentFrames
 from groundwatch.conditions.record import Record
 from groundwatch.conditions.stand import Stand
 from groundwatch.conditions.steadiness import Steadiness
-from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Nature
 from groundwatch_models.telemetry import Channel
 
 RELAPSE_SECONDS = 6 * 3600.0

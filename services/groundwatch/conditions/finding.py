@@ -4,13 +4,12 @@ from typing import Any
 
 import msgspec
 
-from groundwatch_models.detection.protocol import Finding, Nature
+from groundwatch_models.detection.decider import CLOSING_SAMPLES
+from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Finding, Nature
 from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.rules import Severity
 
 UNKNOWN_STEP_SECONDS = 10.0
-CLEAR_STRENGTH = 2.0
-_CLOSING_SAMPLES = 12
 
 
 class TrackedFinding(msgspec.Struct):
@@ -110,7 +109,7 @@ class TrackedFinding(msgspec.Struct):
         """
         is_lingering = was_open and (self.nature is Nature.BEHAVIOUR or self.strength < CLEAR_STRENGTH)
         window = max(self.window_seconds, self.reach_seconds if is_lingering else 0.0)
-        return 1.5 * window + _CLOSING_SAMPLES * self.step_seconds if window else 0.0
+        return 1.5 * window + CLOSING_SAMPLES * self.step_seconds if window else 0.0
 
     def has_lapsed(self, contact: float) -> bool:
         return self.lapses_at is not None and self.lapses_at <= contact

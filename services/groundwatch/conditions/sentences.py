@@ -6,10 +6,9 @@ from groundwatch.conditions.finding import TrackedFinding
 from groundwatch.formats.timescales import to_datetime
 from groundwatch_models.detection.protocol import Nature
 from groundwatch_models.telemetry import TEXT_FLOOR, Channel
-from groundwatch_models.telemetry.channel import show_apart, show_names
+from groundwatch_models.telemetry.channel import MOST_LISTED, show_apart, show_names
 
 _PLAINNESS = (Nature.FACT, Nature.LEVEL, Nature.RELATION, Nature.BEHAVIOUR)
-_MOST_STATES_NAMED = 4
 
 
 def show_time(time: float, now: float) -> str:
@@ -98,7 +97,7 @@ def _show(reading: Reading, channel: Channel) -> str:
 
 
 def _states(channel: Channel) -> str:
-    if len(channel.states) > _MOST_STATES_NAMED:
+    if len(channel.states) > MOST_LISTED:
         return f"in {len(channel.states)} other states"
     numbers = iter(show_apart([state for state in channel.states if not isinstance(state, str)]))
     shown = (

@@ -3,11 +3,11 @@
 import numpy as np
 
 from groundwatch_models.base.kernel import kernel
+from groundwatch_models.detection.protocol import SIZELESS_STRENGTH
 from groundwatch_models.detection.states import is_new_count
 from groundwatch_models.detectors.ledger import CALM_SAMPLES, OWN, Edge, calm, edge_of, offend
 from groundwatch_models.telemetry import Floats
 
-_STRENGTH = 3.0
 _LONGEST_STEP = 16
 _LATEST, _COUNT = range(OWN, OWN + 2)
 STILL_FRESH = (np.nan, np.nan)
@@ -20,7 +20,11 @@ def scan_events(times: Floats, events: Floats, befores: Floats, counts: Floats, 
     for test, state in enumerate(states):
         for row, time in enumerate(times):
             if not np.isnan(events[test, row]):
-                phase = offend(state, time, time, _STRENGTH) if events[test, row] else calm(state, time, CALM_SAMPLES)
+                phase = (
+                    offend(state, time, time, SIZELESS_STRENGTH)
+                    if events[test, row]
+                    else calm(state, time, CALM_SAMPLES)
+                )
                 if phase >= 0:
                     edges.append(edge_of(row, test, phase, state, counts[test, row], befores[test, row]))
     return edges
@@ -45,7 +49,7 @@ def scan_still(times: Floats, raw: Floats, tops: Floats, have_counted: Floats, s
                 phase = calm(state, time, CALM_SAMPLES)
                 state[_COUNT] = value
             else:
-                phase = offend(state, time, time, _STRENGTH)
+                phase = offend(state, time, time, SIZELESS_STRENGTH)
                 if 0 < value - before <= min(max(longest, 1), _LONGEST_STEP):
                     state[_COUNT] = value
             if phase >= 0:

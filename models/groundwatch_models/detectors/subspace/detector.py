@@ -136,10 +136,9 @@ class Subspace:
         return Explanation(summary, evidence, *figures, channels)
 
     def save(self) -> Plain:
-        return {"states": self._states.save(), "resets": self._resets.save(), "recent": self._recent[-_RECENT_ROWS:]}
+        return {"resets": self._resets.save(), "recent": self._recent[-_RECENT_ROWS:]}
 
     def restore(self, state: Plain) -> None:
-        self._states.restore(state["states"])
         self._resets.restore(state["resets"])
         self._recent = state["recent"]
 

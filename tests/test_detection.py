@@ -60,7 +60,7 @@ def test_the_space_station_with_channels_that_are_sent_on_change():
 
 def test_raavana():
     figures = cases.raavana(*QUICK)
-    assert figures["alarms"] <= 10 and figures["Vpy is among the first two"]
+    assert figures["alarms"] <= 10 and figures["first named"] == "Vpy"
 
 
 def test_valve():

@@ -91,7 +91,7 @@ def grbalpha(*options: str) -> Figures:
 
 def raavana(*options: str) -> Figures:
     alarms = latest(replay(DATA / "birds" / "RAAVANA.xlsx", DATA / "birds" / "NEPALISAT.xlsx", *options))
-    return {"alarms": len(alarms), "Vpy is among the first two": any("Vpy" in alarm.channels[:2] for alarm in alarms)}
+    return {"alarms": len(alarms), "first named": alarms[0].channels[0]}
 
 
 def valve(*options: str, held_out: Sequence[int] = range(4), config: str = "") -> Figures:

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.base.settings import Settings
 from groundwatch_models.telemetry import Channel, Floats, RuleOf, Samples
+from groundwatch_models.telemetry.geometry import CALENDAR, SUN_Y
 from groundwatch_models.telemetry.rules import ChannelRule, Kind, Role, Severity
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
@@ -120,7 +121,8 @@ class Context:
 
     def inputs(self) -> list[Channel]:
         """The learned context and command channels."""
-        return [c for c in self.channels.values() if self.rule(c.name).role in (Role.CONTEXT, Role.COMMAND)]
+        inputs = (c for c in self.channels.values() if self.rule(c.name).role in (Role.CONTEXT, Role.COMMAND))
+        return [channel for channel in inputs if channel.name not in (*CALENDAR, SUN_Y)]
 
 
 class Detector(Protocol):

@@ -11,7 +11,9 @@ from groundwatch_models.detectors.ledger import OWN, REPORTED, Edge, Ledger, cal
 from groundwatch_models.detectors.lessons import learn_lessons
 from groundwatch_models.telemetry import Channel, Floats, Ints, Kind, Samples
 from groundwatch_models.telemetry.channel import show_duration, show_names
+from groundwatch_models.telemetry.geometry import BETA
 from groundwatch_models.telemetry.samples import DAY_SECONDS
+from groundwatch_models.telemetry.seasons import TEMPERATURES
 from groundwatch_models.trends.explanation import robust_fit, scatter
 
 _LEAST_DAYS, _LEAST_SAMPLES = 7, 100
@@ -110,6 +112,9 @@ def _drop_anchor(history: Samples, channel: Channel, context: Context, *, is_rel
         "deviation": deviation,
         "time": float(history.times[seen][-1]),
         "lessons": {},
+        "seasons": list(channel.seasons)
+        if channel.is_seasonal and (not is_related or channel.unit in TEMPERATURES)
+        else [],
     }
 
 
@@ -138,6 +143,8 @@ class _Watch:
         self._anchors, self._channels = [anchors[name] for name in names], [context.channels[name] for name in names]
         self._names = list(dict.fromkeys([*names, *(name for own in self._anchors for name in own["partners"])]))
         places = {name: place for place, name in enumerate(self._names)}
+        self._seasonal = [test for test, anchor in enumerate(self._anchors) if anchor.get("seasons")]
+        self._seasons = np.array([self._anchors[test]["seasons"] for test in self._seasonal]).reshape(-1, 3)
         self._partners = np.full((len(names), _PARTNERS), -1)
         self._relations, self._figures = np.zeros((len(names), _PARTNERS, 4)), np.zeros((len(names), 5))
         for test, (anchor, channel) in enumerate(zip(self._anchors, self._channels, strict=True)):
@@ -154,6 +161,11 @@ class _Watch:
         findings = self.ledger.close_dropped(samples.times)
         if self._names:
             values = np.require(samples.values_of(self._names), np.float64, ["C", "W"])
+            if self._seasonal:
+                # An anchor says nothing of a season that it has not seen.
+                beta, values = samples.raw_of([BETA]), values.copy()
+                is_new = (beta < self._seasons[:, 0]) | (beta > self._seasons[:, 1])
+                values[:, self._seasonal] = np.where(is_new, np.nan, values[:, self._seasonal])
             model = self._partners, self._relations, self._figures
             findings += map(self._told, _scan(samples.times.copy(), values, *model, self.ledger.state))
         return findings

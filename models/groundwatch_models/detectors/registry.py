@@ -66,6 +66,7 @@ DETECTORS = {
     "gross": Registration("gross", "Gross", decides=True),
     "counters": Registration("counters.detector", "Counters", decides=True),
     "drift": Registration("drift", "Drift", decides=True),
+    "orbit": Registration("orbit", "OrbitToOrbit", decides=True),
     "lda": Registration("lda.detector", "DynamicLda"),
     "informer": Registration("informer.detector", "Informer", needs_waveform=True),
     "elm": Registration("elm.detector", "GwoElm", needs_waveform=True),

@@ -137,6 +137,16 @@ class Block:
         units = {name: self.units[name] for name in channels if name in self.units}
         return Block(self.times, self.take(channels), tuple(channels), self.texts, units, **self.arrival)
 
+    def with_columns(self, names: Sequence[str], matrix: Floats, units: Mapping[str, str]) -> "Block":
+        """With these channels too, in place of any that have their names."""
+        rest = self.without(names)
+        channels, values = (*rest.channels, *names), np.hstack([rest.values, matrix])
+        return Block(self.times, values, channels, self.texts, {**rest.units, **units}, **self.arrival)
+
+    def without(self, names: Sequence[str]) -> "Block":
+        kept = [name for name in self.channels if name not in names] if names else self.channels
+        return self if len(kept) == len(self.channels) else self.only(kept)
+
     def dense(self) -> "Block":
         return self
 
@@ -271,6 +281,13 @@ class SparseBlock(Block):
     def dense(self) -> Block:
         return self.only(self.channels)
 
+    def with_columns(self, names: Sequence[str], matrix: Floats, units: Mapping[str, str]) -> Block:
+        packets = self.packets()
+        return self._of_packets(packets, [own.with_columns(names, matrix[rows], units) for rows, own in packets])
+
+    def without(self, names: Sequence[str]) -> Block:
+        return self.changed(lambda own: own.without(names)) if names else self
+
     def sparse(self) -> "SparseBlock":
         return self
 
@@ -286,7 +303,9 @@ class SparseBlock(Block):
 
     def changed(self, change: Callable[[Block], Block]) -> Block:
         packets = self.packets()
-        changed = [change(own) for _, own in packets]
+        return self._of_packets(packets, [change(own) for _, own in packets])
+
+    def _of_packets(self, packets: list[tuple[Ints, Block]], changed: list[Block]) -> Block:
         if all(new is old for new, (_, old) in zip(changed, packets, strict=True)):
             return self
         cells = Cells.concatenate([own.sparse().cells for own in changed])

@@ -86,6 +86,13 @@ class Channel:
     """This part of the usual attitude. Of q and -q, the one nearer to that is taken."""
     doubt: float = 1.0
     """How many times the usual evidence an alarm needs, because a short history has not shown the channel's cycle."""
+    rare_states: tuple[str, ...] = ()
+    rare_times: tuple[float, ...] = ()
+    """The modes that its history has had so rarely that they were not learned, and when it last entered each."""
+    seasons: tuple[float, ...] = ()
+    """With an orbit: the least and the greatest beta angle in its history, and the longest eclipse."""
+    is_seasonal: bool = False
+    """Whether the Sun moves it, directly or through a relative."""
 
     @cached_property
     def expectation(self) -> Expectation:

@@ -1,4 +1,4 @@
-"""Comparisons of a channel with a value, as rules write them: `Heater == OFF`, `Bus Voltage < 26`."""
+"""Comparisons of a channel with a value or with another channel, as rules write them: `Heater == OFF`."""
 
 import math
 import operator
@@ -35,12 +35,19 @@ def state_value(text: str) -> float:
 class Comparison(NamedTuple):
     channel: str
     operator: str
-    value: float
+    value: float | str
+    """A text is the name of another channel."""
 
-    def holds(self, values: Floats) -> Bools:
+    @property
+    def channels(self) -> list[str]:
+        return [self.channel, self.value] if isinstance(self.value, str) else [self.channel]
+
+    def holds(self, read: Callable[[str], Floats]) -> Bools:
         """Never for a missing value. Text has no order."""
-        is_comparable = ~np.isnan(values) if self.operator in ("==", "!=") else values < TEXT_FLOOR
-        return OPERATORS[self.operator](values, self.value) & is_comparable
+        values, other = read(self.channel), read(self.value) if isinstance(self.value, str) else self.value
+        larger = np.maximum(values, other) if isinstance(self.value, str) else values
+        is_comparable = ~np.isnan(larger) if self.operator in ("==", "!=") else larger < TEXT_FLOOR
+        return OPERATORS[self.operator](values, other) & is_comparable
 
 
 @lru_cache(maxsize=4096)
@@ -52,7 +59,10 @@ def parse_comparison(text: str) -> Comparison:
     if not (match := _COMPARISON.fullmatch(text)):
         raise ValueError(f"write a condition like 'Heater == OFF' or 'Bus Voltage < 26', not {text!r}")
     channel, sign, written = match.groups()
+    channel = channel.strip("`")
+    if len(written) > 2 and written[0] == written[-1] == "`":
+        return Comparison(channel, sign, written[1:-1])
     value = state_value(written[1:-1] if len(written) > 2 and written[0] == written[-1] in "'\"" else written)
     if TEXT_FLOOR <= value < math.inf and sign not in ("==", "!="):
-        raise ValueError(f"{text!r}: a state can only be compared with == or !=")
+        raise ValueError(f"{text!r}: a state can only be compared with == or !=; a channel goes in `backquotes`")
     return Comparison(channel, sign, value)

@@ -8,6 +8,7 @@ import numpy as np
 from groundwatch_models.telemetry.block import Floats
 from groundwatch_models.telemetry.channel import Channel
 from groundwatch_models.telemetry.expectation import Term
+from groundwatch_models.telemetry.geometry import CALENDAR
 from groundwatch_models.telemetry.rules import Kind
 from groundwatch_models.telemetry.samples import Samples
 
@@ -32,7 +33,7 @@ def read_input(samples: Samples, channel: Channel) -> Floats:
 def find_expectations(samples: Samples, channels: Mapping[str, Channel], targets: Iterable[str]) -> dict[str, Channel]:
     """Those of the targets that other channels explain, with their terms."""
     rows = np.linspace(0, len(samples) - 1, min(len(samples), _ROWS)).astype(np.int64)
-    candidates = [term for channel in channels.values() for term in _candidates(channel)]
+    candidates = [term for name, channel in channels.items() if name not in CALENDAR for term in _candidates(channel)]
     if len(rows) < _LEAST_ROWS or not candidates:
         return {}
     few = samples[rows]

@@ -8,6 +8,7 @@ import numpy as np
 
 from groundwatch_models.telemetry.block import Floats, Ints
 from groundwatch_models.telemetry.channel import Channel, Switch
+from groundwatch_models.telemetry.geometry import GEOMETRY
 from groundwatch_models.telemetry.responses import trigger_rows
 from groundwatch_models.telemetry.rules import Kind, Role, RuleOf
 from groundwatch_models.telemetry.samples import Samples
@@ -31,6 +32,8 @@ def find_relatives(channels: Sequence[Channel], samples: Samples, rule: RuleOf) 
     # Clipped, so that one corrupt frame does not relate everything.
     scores = np.nan_to_num(np.clip((values[rows] - means) / deviations, -3, 3))
     scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
+    # What relatives share is a fault, and the orbit has none.
+    scores[:, [channel.name in GEOMETRY for channel in channels]] = 0
     related = []
     for column, switches in enumerate(_find_switches(channels, samples, rule, deviations)):
         correlations = np.abs(scores[:, column] @ scores)

@@ -60,6 +60,11 @@ When = Annotated[
     AfterValidator(_comparisons),
 ]
 
+
+def _named(alias: object) -> object:
+    return {"name": alias} if isinstance(alias, str) else alias
+
+
 NORMAL = "normal"
 OTHER_STATES = "*"
 
@@ -110,6 +115,14 @@ class Mode(LimitSet):
     """Comparisons that must all hold, such as `Heater == OFF`, by the latest values of their channels."""
 
 
+class Alias(Settings):
+    """Another name of a channel. Its values are multiplied by `scale`, and then `offset` is added."""
+
+    name: str
+    scale: float = Field(1.0, allow_inf_nan=False)
+    offset: float = Field(0.0, allow_inf_nan=False)
+
+
 class ChannelRule(LimitSet):
     """Settings of the channels whose name matches a glob."""
 
@@ -127,6 +140,14 @@ class ChannelRule(LimitSet):
     """Groups channels in alarms and metrics."""
     modes: tuple[Mode, ...] = ()
     """The first whose condition holds replaces the limits."""
+    formula: str | None = None
+    """Derives the channel from others, such as `volts * amps`."""
+    unit: str | None = None
+    """Of a derived channel, or of one with aliases."""
+    aliases: tuple[Annotated[Alias, BeforeValidator(_named, str | Alias)], ...] = ()
+    """Its names before or after a software update."""
+    retired: bool = False
+    """True for a channel that will not come again."""
 
     @property
     def comparisons(self) -> list[str]:
@@ -140,12 +161,14 @@ class ChannelRule(LimitSet):
     @property
     def condition_channels(self) -> list[str]:
         """The other channels on which the limits depend."""
-        return sorted({parse_comparison(text).channel for text in self.comparisons} - {OWN_CHANNEL})
+        return sorted({name for text in self.comparisons for name in parse_comparison(text).channels} - {OWN_CHANNEL})
 
 
 RuleOf = Callable[[str], ChannelRule]
 
-LIMIT_FIELDS = frozenset({*LimitSet.model_fields, "modes"})
+DEFINING_FIELDS = frozenset({"formula", "unit", "aliases", "retired"})
+LIMIT_FIELDS = frozenset({*LimitSet.model_fields, "modes", *DEFINING_FIELDS})
+"""These may change while the service runs."""
 
 
 def without_indexes(channel: str) -> str:

@@ -17,6 +17,7 @@ _FAULT_MISFITS = {1: 1.2, 2: 0.7}
 """By degree, beside a season's. A line is the simpler explanation, but a parabola is how a season starts too."""
 _MOST_MODES = 3
 _HUBER = 1.5
+_KNOT_DEGREES, _SEASON_SWINGS, _LEFT_OF_TIME = 10.0, 2.0, 0.7
 
 
 class Season(NamedTuple):
@@ -61,6 +62,28 @@ def without_modes(values: Floats, modes: Floats) -> Floats:
             break
         values = values - effects[best] * (modes[:, best] - modes[-30:, best].mean())
     return values
+
+
+def without_sun(days: Floats, levels: Floats, beta: Floats) -> Floats:
+    """The daily means, lows and highs as they would have been at the last day's beta angle.
+
+    Until the angle has turned back, a trend cannot be told from it, and is taken for a season. A channel that has
+    gone much further than it swings in a day is left as it is: no season does that.
+    """
+    swing = float(np.max(levels[:, 2] - levels[:, 1]))
+    if (
+        not np.ptp(beta[np.isfinite(beta)] if np.isfinite(beta).any() else 0) >= _KNOT_DEGREES
+        or np.ptp(levels[:, 0]) > _SEASON_SWINGS * swing
+    ):
+        return levels
+    beta = np.interp(days, days[np.isfinite(beta)], beta[np.isfinite(beta)])
+    knots = np.linspace(beta.min(), beta.max(), int(np.ptp(beta) // _KNOT_DEGREES) + 1)
+    hats = np.column_stack([np.interp(beta, knots, own) for own in np.eye(len(knots))])
+    ago = days - days[-1]
+    can_tell = (ago - hats @ np.linalg.lstsq(hats, ago)[0]).std() > _LEFT_OF_TIME * ago.std()
+    design = np.column_stack([hats, ago]) if can_tell else hats
+    seasons = np.column_stack([hats @ robust_fit(design, own)[: len(knots)] for own in levels.T])
+    return levels - seasons + seasons[-1]
 
 
 def find_season(days: Floats, values: Floats) -> Season:

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from groundwatch_models.telemetry import Channel, Floats, Kind, Role
+from groundwatch_models.telemetry.geometry import BETA, GEOMETRY, SUNLIGHT
 from groundwatch_models.telemetry.rules import ChannelRule
 from groundwatch_models.trends.days import HIGH, LOW, MEAN, MINUTES, STATE_MARK, Days
-from groundwatch_models.trends.explanation import Season, find_season, robust_fit, scatter, without_modes
+from groundwatch_models.trends.explanation import Season, find_season, robust_fit, scatter, without_modes, without_sun
 
 LEAST_DAYS = 14
 MOST_DAYS = 1100
@@ -32,13 +33,10 @@ class Record:
         """`modes` is from `modes_of`."""
         figures = days.figures[:, days.channels.index(channel)].astype(float)
         rows = np.flatnonzero(figures[:, MINUTES])[-MOST_DAYS:]
-        return cls(
-            days.numbers[rows].astype(float) + 0.5,
-            figures[rows, MEAN],
-            figures[rows, LOW],
-            figures[rows, HIGH],
-            modes[rows],
-        )
+        middles, levels = days.numbers[rows].astype(float) + 0.5, figures[rows][:, [MEAN, LOW, HIGH]]
+        if BETA in days.channels and len(rows) > 1:
+            levels = without_sun(middles, levels, days.figures[rows, days.channels.index(BETA), MEAN].astype(float))
+        return cls(middles, levels[:, 0], levels[:, 1], levels[:, 2], modes[rows])
 
     def __len__(self) -> int:
         return len(self.days)
@@ -78,8 +76,10 @@ class Record:
         return float(rate), float(abs(rate * ago[0]) / noise)
 
 
-def is_mode(rule: ChannelRule, learned: Channel | None) -> bool:
-    """Whether a channel of numbers may explain the others."""
+def is_mode(name: str, rule: ChannelRule, learned: Channel | None) -> bool:
+    """Whether a channel of numbers may explain the others. Of an orbit, the share of a day in sunlight does."""
+    if name in GEOMETRY:
+        return name == SUNLIGHT
     return rule.role in (Role.CONTEXT, Role.COMMAND) or (rule.kind or (learned and learned.kind)) is Kind.STATE
 
 

@@ -3,18 +3,20 @@
 import copy
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 import msgspec
 
 from groundwatch.alarms.event import State
 from groundwatch.alarms.forecast import Forecast
 from groundwatch.conditions.clock import Moment
-from groundwatch.conditions.condition import Condition
+from groundwatch.conditions.condition import RELAPSE_SECONDS, REVIEW_SAMPLES, Condition
 from groundwatch.conditions.finding import TrackedFinding
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.folder import readable_part
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Nature
+from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.block import stable_hash
 from groundwatch_models.telemetry.rules import Severity
 
@@ -76,6 +78,12 @@ class Alarm(msgspec.Struct):
     """The channel for which it last rang again."""
     cause: str | None = None
     """The switch or command behind it."""
+    mode: str | None = None
+    """The channel whose new mode the others have followed."""
+    entered_before: float | None = None
+    """When the spacecraft last entered that mode."""
+    planned: str | None = None
+    """The activity with which it began, and that was added to the plan later."""
     must_ring: bool = False
     """True from a further change until the event that tells of it."""
     quiet_since: Moment | None = None
@@ -115,6 +123,17 @@ class Alarm(msgspec.Struct):
     @property
     def breaks_a_limit(self) -> bool:
         return any(finding.severity and finding.is_open for finding in self.findings.values())
+
+    def follows_mode(self, now: Moment) -> bool:
+        """Whether it is in its mode, or has left that so lately that temperatures are still on their way back."""
+        if self.mode is None:
+            return False
+        left = self.conditions[self.mode].record.within_since
+        return left is None or now.time - left <= RELAPSE_SECONDS / 2
+
+    def is_leaving_mode(self, start: float) -> bool:
+        left = self.conditions[self.mode].record.within_since if self.mode else None
+        return left is not None and abs(start - left) <= 2 * REVIEW_SAMPLES * self.step_seconds
 
     def let_go(self, channel: str) -> None:
         """Of a channel that is still off, and has gone to another alarm."""
@@ -158,6 +177,13 @@ class Alarm(msgspec.Struct):
         has_left = (n for n in suspects if any(f.nature is Nature.LEVEL for f in self.conditions[n].open_findings))
         return next(has_left, None)
 
+    def original(self, channels: Mapping[str, Channel]) -> str | None:
+        """If the first channel has no unit and only mirrors one that has, as raw counts do: that one."""
+        first = channels.get(self.ranked_findings()[0].lead)
+        twin = channels.get(first.relatives[0]) if first and first.relatives and not first.unit else None
+        is_original = twin and first and twin.unit and twin.name in self.off and twin.relatives[:1] == (first.name,)
+        return twin.name if twin and is_original else None
+
     def channels(self) -> list[str]:
         """Each finding's first channel comes before any that only took part."""
         findings = self.ranked_findings()
@@ -180,4 +206,6 @@ class Alarm(msgspec.Struct):
 
     def range(self) -> AlarmRange:
         end = self.last if self.is_over else None
-        return AlarmRange(self.id, self.channels(), self.start, end, by_channel=dict(self.spans))
+        return AlarmRange(
+            self.id, self.channels(), self.start, end, by_channel=dict(self.spans), is_planned=bool(self.planned)
+        )

@@ -102,6 +102,10 @@ class Change(NamedTuple):
             return Tie.RELAPSE if is_same and may_relapse(alarm.quiet_since, now, alarm.step_seconds) else Tie.NONE
         standing = {*alarm.off, *alarm.held_channels(now.time)}
         is_related = is_witness or not standing.isdisjoint(partners) or self._is_close(standing)
+        if alarm.mode and (is_together or self.is_work_of_mode(alarm)):
+            return Tie.EXPLAINED
+        if alarm.mode and name not in standing and self._is_abrupt():
+            return Tie.NONE
         if is_together:
             return Tie.EXPLAINED if is_related else Tie.NEARBY if alarm.state is State.RINGING else Tie.NEWS
         if name in standing:
@@ -124,6 +128,20 @@ class Change(NamedTuple):
         is_known = self.is_beside(standing if was_member else alarm.channels()[:1])
         is_known |= was_member and self.condition.flaps > 0
         return Tie.EXPLAINED if is_known else Tie.NONE
+
+    def is_work_of_mode(self, alarm: Alarm) -> bool:
+        """A new mode may move any channel, as it begins and as it ends. A jump in between is a fault of its own.
+
+        So is a broken relation between channels that it has not moved.
+        """
+        if alarm.is_leaving_mode(self.start):
+            return True
+        relations = [own for own in self.condition.open_findings if own.nature is Nature.RELATION]
+        is_apart = any(alarm.conditions.keys().isdisjoint(own.witnesses) for own in relations)
+        is_early = self.condition.channel in alarm.conditions or is_spreading(
+            alarm, self.now, self.now.time - self.start
+        )
+        return alarm.follows_mode(self.now) and is_early and not (is_apart or self._is_abrupt())
 
     def is_beside(self, faulty: Iterable[str]) -> bool:
         """Whether it is off only in its relation to one of these channels, and has not jumped."""

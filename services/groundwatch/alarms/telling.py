@@ -7,8 +7,9 @@ import msgspec
 from groundwatch.alarms.alarm import Alarm
 from groundwatch.alarms.event import AlarmEvent, EventKind, OperatorAction
 from groundwatch.alarms.limits import describe_limit
+from groundwatch.alarms.update import REPLACED_BY, configuration_of, describe_update
 from groundwatch.conditions.finding import TrackedFinding
-from groundwatch.conditions.sentences import describe
+from groundwatch.conditions.sentences import describe, describe_return
 from groundwatch.formats.timescales import to_datetime
 from groundwatch_models.telemetry import Channel, RuleOf
 from groundwatch_models.telemetry.channel import MOST_LISTED, show_names
@@ -21,6 +22,13 @@ def summary_of(alarm: Alarm, channels: Mapping[str, Channel], now: float) -> str
     if alarm.ending and alarm.is_over:
         return alarm.ending
     ranked, leads = alarm.ranked_findings(), alarm.leads
+    if not alarm.is_over and not alarm.breaks_a_limit and (update := describe_update(alarm.open_findings)):
+        others = [
+            name
+            for name in alarm.off
+            if not any(REPLACED_BY in f.evidence for f in alarm.conditions[name].findings.values())
+        ]
+        return update + (f". Also off: {_some_of(others)}" if others else "")
     lead, *others = [name for name in dict.fromkeys(f.lead for f in ranked) if name in leads]
 
     def about(name: str) -> str:
@@ -28,6 +36,8 @@ def summary_of(alarm: Alarm, channels: Mapping[str, Channel], now: float) -> str
         limits = [f for f in ranked if f.lead == name and f.severity and (f.is_open or name not in alarm.off)]
         if limits:
             return describe_limit(min(limits, key=lambda f: not f.is_open), now)
+        if condition and name == alarm.mode and alarm.entered_before is not None:
+            return describe_return(condition, alarm.entered_before, now)
         return describe(condition, channels.get(name), now) if condition else own.summary
 
     sentence = about(lead) + f"; before that, {alarm.cause}" * bool(alarm.cause and lead in alarm.conditions)
@@ -36,7 +46,7 @@ def summary_of(alarm: Alarm, channels: Mapping[str, Channel], now: float) -> str
         if alarm.changed in others or (others and lead not in standing):
             others.remove(later := alarm.changed if alarm.changed in others else others[0])
             sentence += f". Later: {about(later)}"
-    sentence += f" (also {_some_of(others)})" if others else ""
+    sentence += f" ({'and so' if lead == alarm.mode else 'also'} {_some_of(others)})" if others else ""
     if alarm.forecast and alarm.forecast.summary() not in sentence:
         sentence += f". {alarm.forecast.summary()}"
     if alarm.is_stored and not alarm.is_live:
@@ -83,7 +93,8 @@ def event_of(
         end=to_datetime(alarm.last) if alarm.is_over else None,
         time=to_datetime(time),
         summary=summary,
-        evidence={"findings": _shown_findings(ranked)},
+        evidence={"findings": _shown_findings(ranked)}
+        | ({"configuration": text} if (text := configuration_of(ranked)) else {}),
         state=alarm.state,
         rings=rings,
         subsystems=list(dict.fromkeys(name for channel in channels if (name := rule(channel).subsystem))),

@@ -66,7 +66,7 @@ class IncidentTracker(AlarmTracker):
         if not incident.may_raise:
             self._keep_from_training(incident, False)
             return None
-        alarm_id = name_alarm(self._spacecraft, found.ranked_findings()[0].key, start, -1)
+        alarm_id = name_alarm(self.spacecraft, found.ranked_findings()[0].key, start, -1)
         alarm = self._recent[alarm_id] = new_alarm(alarm_id, incident, start, self.clock.now)
         absorb(alarm, source, [incident], math.inf, self.clock.now)
         self._index.note(alarm, found.last)

@@ -16,6 +16,8 @@ from groundwatch.alarms.event import AlarmEvent, EventKind, State
 from groundwatch.alarms.grouping import Change, Tie, is_spreading, together_seconds
 from groundwatch.alarms.incidents import MOST_REMEMBERED, IncidentIndex
 from groundwatch.alarms.lifecycle import Input, allows
+from groundwatch.alarms.modes import Modes
+from groundwatch.alarms.planned import PLAN, Planned, began_with
 from groundwatch.alarms.verdict import JUDGEMENTS, Verdict, Verdicts
 from groundwatch.conditions.board import Board
 from groundwatch.conditions.causes import find_cause
@@ -26,6 +28,7 @@ from groundwatch.config.alarms import AlarmSettings
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Finding
+from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import Channel, RuleOf
 from groundwatch_models.telemetry.channel import show_duration, show_names
 from groundwatch_models.telemetry.samples import DAY_SECONDS
@@ -36,12 +39,14 @@ _ACTIONS_KEPT = 20
 
 class AlarmTracker:
     def __init__(self, spacecraft: str, settings: AlarmSettings, rule: RuleOf) -> None:
-        self._spacecraft = spacecraft
+        self.spacecraft = spacecraft
         self._settings = settings
         self._rule = rule
         self.board = Board(rule, settings.accept_after_days * DAY_SECONDS)
         self.clock = Clock()
         self._verdicts = Verdicts()
+        self.planned = Planned(rule)
+        self._modes = Modes()
         self._emitter = EventEmitter(spacecraft, rule)
         self._recent: dict[str, Alarm] = {}
         """Alarms that telemetry may still change."""
@@ -57,6 +62,25 @@ class AlarmTracker:
         self._ranges |= {
             span.alarm: span for span in self._verdicts.use_model(channels, has_learned, self.clock.now.time)
         }
+
+    def use_plan(self, activities: Sequence[Activity]) -> list[AlarmEvent]:
+        """The alarms that began with an activity which is told only now end. What it cannot account for rings anew."""
+        now = self.clock.now
+        for activity in self.planned.use_plan(activities):
+            for alarm in [*self._past.values(), *self._recent.values()]:
+                if not alarm.state.is_final and alarm.id not in self._verdicts.rulings and began_with(alarm, activity):
+                    why = f"it began with {activity.name}, which was added to the plan later"
+                    alarm.planned, alarm.ending = (
+                        activity.name,
+                        f"Planned ({activity.name}). {self._emitter.summary(alarm)}",
+                    )
+                    alarm.actions = [*alarm.actions, ActionRecord(Input.RESOLVE, now.time, SERVICE_NAME, why)]
+                    self._call_over(alarm, now)
+                    self._emitter.move(alarm, Input.RESOLVE, now.time)
+                    self._record_range(alarm, now.time)
+                    for alarms in (self._past, self._recent):
+                        alarms.pop(alarm.id, None)
+        return self._emitter.take_events()
 
     def alarms(self) -> list[AlarmEvent]:
         return list(self._emitter.latest.values())
@@ -86,7 +110,13 @@ class AlarmTracker:
         rows, first = sorted(by_row, reverse=True), 0
         while True:
             due = min([self.board.review_at, *(alarm.review_at for alarm in self._recent.values())])
-            row = min([*rows[-1:], max(int(np.searchsorted(contacts, due)), first)])
+            row = min(
+                [
+                    *rows[-1:],
+                    max(int(np.searchsorted(contacts, due)), first),
+                    self.planned.next_row(recent.times, first),
+                ]
+            )
             self._follow(recent, slice(first, min(row + 1, len(contacts))))
             if row >= len(contacts):
                 break
@@ -102,8 +132,11 @@ class AlarmTracker:
     def _step(self, recent: RecentFrames, row: int, findings: list[tuple[str, Finding]]) -> None:
         now = self.clock.at(row)
         self._emitter.now = now.time
-        turns = self.board.step(now, recent, row, findings) if findings or self.board.review_at <= now.contact else []
         owners = {name: alarm for alarm in self._recent.values() for name in alarm.off}
+        differences, levels = self.planned.step(now, recent, row, self.board.off, owners)
+        self._ranges |= {span.alarm: span for span in levels}
+        findings = [*findings, *((PLAN, own) for own in differences)]
+        turns = self.board.step(now, recent, row, findings) if findings or self.board.review_at <= now.contact else []
 
         def urgency(own: Condition) -> float:
             """New faults may be why a standing channel has moved; of those, the furthest is the likeliest cause.
@@ -125,7 +158,11 @@ class AlarmTracker:
                 self._take_turn(alarm, condition, turn)
         for alarm in [alarm for alarm in self._recent.values() if alarm.review_at <= now.contact]:
             if not alarm.seq:
-                alarm.cause = find_cause(recent, alarm.ranked_findings()[0], row)
+                alarm.cause = find_cause(recent, alarm.ranked_findings()[0], row) or self.planned.cause_of(
+                    alarm.start, now.time
+                )
+            if now.elapsed - alarm.onset.elapsed <= together_seconds(alarm.step_seconds):
+                self._modes.put_first(alarm, recent.channels)
             self._review(alarm, now)
 
     def _take_turn(self, alarm: Alarm, condition: Condition, turn: Turn) -> None:
@@ -137,6 +174,8 @@ class AlarmTracker:
         name = change.condition.channel
         self._take_turn(alarm, change.condition, turn)
         if turn is Turn.AGAIN and alarm.lead in alarm.off and change.is_beside([alarm.lead]):
+            return
+        if name != alarm.mode and change.is_work_of_mode(alarm):
             return
         if change.breaks_away(alarm):
             alarm.let_go(name)
@@ -159,12 +198,21 @@ class AlarmTracker:
         name = condition.channel
         if turn is Turn.BACK:
             self._verdicts.release(name)
-        if not condition.offends or self._verdicts.keep_quiet(condition, turn, now, self.board.off):
+            self.planned.release(name, is_fault=False)
+        if not condition.offends or self.planned.keep_quiet(condition, now, recent, row):
+            return
+        if self._verdicts.keep_quiet(condition, turn, now, self.board.off):
             return
         start = condition.since
-        if self._verdicts.release(name) and now.time - start > LOOKBACK_SAMPLES * condition.step_seconds:
+        was_planned = self.planned.release(name, is_fault=True)
+        if (
+            self._verdicts.release(name) or was_planned
+        ) and now.time - start > LOOKBACK_SAMPLES * condition.step_seconds:
             start = now.time - REVIEW_SAMPLES * condition.step_seconds
-        self._file_change(Change(condition, start, now, recent, row, self._rule), self._recent.values())
+        alarm = self._file_change(Change(condition, start, now, recent, row, self._rule), self._recent.values())
+        if was_planned:
+            # That it began with an alarm says nothing, since both began with the activity.
+            self._ring_again(alarm, condition, now)
 
     def _file_change(self, change: Change, alarms: Iterable[Alarm]) -> Alarm:
         """In the one of these alarms that it belongs to, or in a new one."""
@@ -190,7 +238,7 @@ class AlarmTracker:
         """Frames that have no place on the timeline can raise several alarms at one moment."""
         names = chain(
             self._index.published_as(channel, start, now.time),
-            (name_alarm(self._spacecraft, key, start, now.frame + turn) for turn in count()),
+            (name_alarm(self.spacecraft, key, start, now.frame + turn) for turn in count()),
         )
         name = next(name for name in names if name not in self._index.told and name not in self._recent)
         self._recent[name] = Alarm(name, start, last, now._replace(time=start))
@@ -208,7 +256,7 @@ class AlarmTracker:
         is_young = now.elapsed - alarm.onset.elapsed <= together_seconds(alarm.step_seconds)
         if not (alarm.lead or is_young or (is_spreading(alarm, now) and alarm.is_contested)):
             self._keep_lead(alarm)
-        alarm.lead = alarm.culprit or alarm.lead
+        alarm.lead = alarm.mode or alarm.culprit or alarm.lead or alarm.original(self._emitter.channels)
         self._emitter.announce(alarm, now.time, alarm.due_severity(now), has_recovered=not taking_part)
         alarm.is_contested = not alarm.lead and alarm.is_blame_split
         if (alarm.is_over, alarm.seq, alarm.spans) != before:
@@ -260,15 +308,19 @@ class AlarmTracker:
             if record.action in JUDGEMENTS:
                 self._verdicts.give(alarm, record, self._emitter.summary(alarm), now, accepted)
             if record.action == Input.RESOLVE and not alarm.is_over:
-                alarm.spans |= {name: (start, now.time) for name, (start, end) in alarm.spans.items() if end is None}
                 alarm.ending = f"Called over. {self._emitter.summary(alarm)}"
-                alarm.last, alarm.is_over = max(alarm.last, now.time), True
+                self._call_over(alarm, now)
             self._emitter.move(alarm, Input(record.action), record.time)
             self._record_range(alarm, now.time)
             if alarm.state.is_final:
                 self._past.pop(key, None)
             if record.action in (Input.DISMISS, Input.RESOLVE):
                 self._recent.pop(key, None)
+
+    @staticmethod
+    def _call_over(alarm: Alarm, now: Moment) -> None:
+        alarm.spans |= {name: (start, now.time) for name, (start, end) in alarm.spans.items() if end is None}
+        alarm.last, alarm.is_over = alarm.last if alarm.is_over else max(alarm.last, now.time), True
 
     def _undo(self, key: str, alarm: Alarm | None, record: ActionRecord, now: Moment) -> None:
         if (span := self._verdicts.undo(key, now.time)) is None:
@@ -314,6 +366,8 @@ class AlarmTracker:
             "recent": msgspec.to_builtins(self._recent),
             "past": msgspec.to_builtins(self._past),
             "index": self._index.save(),
+            "planned": self.planned.save(),
+            "modes": self._modes.entered,
             "latest": [event.model_dump_json() for event in self._emitter.latest.values()],
             "moments": [self._rang_at, self._emitter.now],
         }
@@ -327,6 +381,9 @@ class AlarmTracker:
         for alarm in self._recent.values():
             alarm.conditions |= {name: self.board.off[name] for name in alarm.off}
         self._emitter.latest = {event.id: event for event in map(AlarmEvent.model_validate_json, state["latest"])}
+        if "planned" in state:
+            self.planned.restore(state["planned"])
+            self._modes.entered = dict(state["modes"])
         if "index" in state:
             self._index.restore(state["index"])
         else:

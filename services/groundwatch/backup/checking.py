@@ -13,12 +13,14 @@ from groundwatch.store.bookmarks import BOOKMARK_FORMAT, EventBookmark, FrameBoo
 from groundwatch.store.folder import Folder
 from groundwatch.store.history.archive import About
 from groundwatch.store.history.daily import DAILY_FORMAT, Drifts, read_year
+from groundwatch.store.history.knowledge import KNOWLEDGE_FORMAT
 from groundwatch.store.history.parquet import HISTORY_FORMAT
 from groundwatch.store.history.pieces import Piece, read_piece
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.versions import VERSION_FORMAT, Manifest, Pointer, Progress, read_part
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
+from groundwatch_models.knowledge.knowledge import Knowledge
 
 Part = Literal["states", "events", "reports", "entries"]
 """Pairs of a spacecraft and its checkpoint; alarm events and pass reports as JSON; the log beyond the checkpoints."""
@@ -27,6 +29,7 @@ Item = bytes | tuple[str, bytes]
 _JSON_FILES: dict[str, tuple[str, int, type]] = {
     "about.json": ("history", HISTORY_FORMAT, About),
     "marks/*.json": ("range of an alarm", HISTORY_FORMAT, AlarmRange),
+    "knowledge/*.json": ("orbit and plan", KNOWLEDGE_FORMAT, Knowledge),
     "summaries/drifts.json": ("daily summary", DAILY_FORMAT, Drifts),
     "models/*/live.json": ("model", VERSION_FORMAT, Pointer),
     "models/*/trainer.json": ("model", VERSION_FORMAT, Progress),

@@ -18,6 +18,7 @@ from groundwatch.cli import (
     convert,
     demo_command,
     evaluate,
+    knowledge,
     models,
     passes,
     replay,
@@ -54,6 +55,7 @@ for command in (
     app.command()(command)
 app.add_typer(alarms.app, name="alarms")
 app.add_typer(models.app, name="models")
+app.add_typer(knowledge.app, name="plan")
 
 
 @app.callback(invoke_without_command=True)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from groundwatch.cli.knowledge import CommandsFile, ContactsFile, OrbitFile, PlanFile, with_knowledge
 from groundwatch.cli.options import ConfigFile, Spacecraft
 from groundwatch.cli.reading import Epoch, SeriesColumn, TimeColumn, TimeFormat, ValueColumn, Xtce, Zone, with_reading
 
@@ -22,6 +23,10 @@ def check(
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
+    orbit: OrbitFile = None,
+    plan: PlanFile = None,
+    commands: CommandsFile = None,
+    contacts: ContactsFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the same as JSON.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if there is any warning.")] = False,
 ) -> None:
@@ -43,6 +48,7 @@ def check(
         value_column,
         report=lambda _: None,
     )
+    config = with_knowledge(config, orbit=orbit, plan=plan, commands=commands, contacts=contacts)
     report = inspect(config, files or [], spacecraft)
     if as_json:
         print(msgspec.json.format(msgspec.json.encode(report).decode()))

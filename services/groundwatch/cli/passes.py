@@ -36,6 +36,8 @@ def _lines(report: dict[str, Any]) -> list[str]:
 
     lines = [f"Frames: {frames(report['frames'])}"]
     lines += [f"  {name}: {frames(counts)}" for name, counts in report["stations"].items()]
+    if expected := report.get("expected"):
+        lines.append(f"{expected['share']:.0%} of the frames that were expected")
     if report["gaps"]:
         lines.append(f"Gaps: {', '.join(show_duration(gap['seconds']) for gap in report['gaps'])}")
     lines += [f"Alarm {alarm['id']}: {', '.join(alarm['channels'])}" for alarm in report["alarms"]]

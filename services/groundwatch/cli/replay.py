@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
+from groundwatch.cli.knowledge import CommandsFile, ContactsFile, OrbitFile, PlanFile, checked, with_knowledge
 from groundwatch.cli.options import ConfigFile, Detectors, Files, Like, Spacecraft, with_sister
 from groundwatch.cli.reading import Epoch, SeriesColumn, TimeColumn, TimeFormat, ValueColumn, Xtce, Zone, with_reading
 from groundwatch.cli.train import Labels, train_from_files
@@ -49,6 +50,10 @@ def replay(
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
+    orbit: OrbitFile = None,
+    plan: PlanFile = None,
+    commands: CommandsFile = None,
+    contacts: ContactsFile = None,
 ) -> None:
     """Run the monitor over files, and print a table of alarms."""
     from groundwatch.cli.output.terminal import alarm_table, output_console, say
@@ -69,6 +74,7 @@ def replay(
         value_column,
     )
     config = with_sister(config, like)
+    config = with_knowledge(config, orbit=orbit, plan=plan, commands=commands, contacts=contacts)
     _check_paths([*files, *(train or [])], data_dir, [alarms, report, passes])
     if labels and not train:
         raise GroundwatchError(
@@ -81,7 +87,7 @@ def replay(
     ):
         start_of = _starts(train or [], labels, data_dir, config, spacecraft)
         blocks = RuleReport(config).after(
-            read_ahead(read_files(files, config.of(spacecraft).input, spacecraft=spacecraft))
+            checked(read_ahead(read_files(files, config.of(spacecraft).input, spacecraft=spacecraft)), config)
         )
         outcomes = replay_blocks(blocks, config, start_of, say)
         latest, pages = _follow(with_report(outcomes, page, config, files) if page else outcomes, out, pass_file)
@@ -109,6 +115,8 @@ def _starts(
     files: list[Path], labels: Path | None, data_dir: Path | None, config: "Config", spacecraft: str | None
 ) -> Callable[[str], "Start"]:
     """A spacecraft starts from its own training, else from the data directory, else from its sister's training."""
+    from msgspec.structs import replace
+
     from groundwatch.cli.output.terminal import say
     from groundwatch.replay.runner import Start
     from groundwatch.store.history.archive import Archive
@@ -130,16 +138,24 @@ def _starts(
                 store.load(name, version),
                 Archive(store.location, name, config.of(name).rule, is_read_only=True),
             )
-            if model.is_outdated and archive.latest() is not None:
-                say(f"{name}: its model is from an earlier release, so it is trained again from the stored history")
-                model = train_model(name, archive.select(), config.of(name), ranges=archive.ranges(), previous=model)
+            if model.spacecraft != name and config.training.enabled:
+                hers = Archive(store.location, model.spacecraft, config.of(name).rule, is_read_only=True)
+                return Start(model, sister=Start(model, hers.load()[0]))
+            given = config.of(name).knowledge.of(name)
+            archive.knowledge = known = replace(archive.knowledge | given, definitions=given.definitions)
+            if (model.is_outdated or model.lacks(known)) and archive.latest() is not None:
+                why = "is from an earlier release" if model.is_outdated else "has other channels than are defined now"
+                say(f"{name}: its model {why}, so it is trained again from the stored history")
+                model = train_model(
+                    name, archive.select(), config.of(name), ranges=archive.ranges(), previous=model, knowledge=known
+                )
             if not config.training.enabled:
                 return Start(model)
             return Start(model, archive.load()[0])
         sister = config.training.sister_of(name) or (next(iter(trained)) if len(trained) == 1 else None)
         if sister in trained:
             say(f"{name}: starting from the model of {sister}")
-            return Start(trained[sister].model)
+            return Start(trained[sister].model, sister=trained[sister])
         if any(DETECTORS[detector].learns for detector in config.detectors):
             learns = f"it learns from its first {config.training.first_frames:,} frames"
             say(f"{name}: no model, so {learns if config.training.enabled else 'only limits and stale run'}")

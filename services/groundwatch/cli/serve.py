@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from groundwatch.cli.knowledge import CommandsFile, ContactsFile, OrbitFile, PlanFile, with_knowledge
 from groundwatch.cli.options import (
     DEFAULT_DATA_DIR,
     DEFAULT_HOST,
@@ -52,6 +53,10 @@ def serve(
         typer.Option(metavar="NETWORK", help="Take datagrams only from here, such as 10.0.0.0/24. Repeatable."),
     ] = None,
     xtce: Xtce = None,
+    orbit: OrbitFile = None,
+    plan: PlanFile = None,
+    commands: CommandsFile = None,
+    contacts: ContactsFile = None,
     yamcs: YamcsUrl = None,
     spacecraft: Spacecraft = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
@@ -74,7 +79,8 @@ def serve(
 
     def load() -> "Config":
         config = with_sister(load_config(config_file, detectors=detectors), like)
-        return with_reading(config, xtce=xtce, spacecraft=spacecraft)
+        config = with_reading(config, xtce=xtce, spacecraft=spacecraft)
+        return with_knowledge(config, orbit=orbit, plan=plan, commands=commands, contacts=contacts)
 
     config, chosen = load(), _parse_roles(roles)
     current = CurrentConfig(config, has_all_limits=yamcs is None)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from groundwatch.cli.knowledge import CommandsFile, ContactsFile, OrbitFile, PlanFile, checked, with_knowledge
 from groundwatch.cli.options import DEFAULT_DATA_DIR, ConfigFile, DataDir, Detectors, Spacecraft, YamcsUrl
 from groundwatch.cli.reading import Epoch, SeriesColumn, TimeColumn, TimeFormat, ValueColumn, Xtce, Zone, with_reading
 from groundwatch_models.base.errors import GroundwatchError
@@ -43,6 +44,10 @@ def train(
     zone: Zone = None,
     epoch: Epoch = None,
     xtce: Xtce = None,
+    orbit: OrbitFile = None,
+    plan: PlanFile = None,
+    commands: CommandsFile = None,
+    contacts: ContactsFile = None,
     yamcs: YamcsUrl = None,
     since: Annotated[
         str | None, typer.Option(metavar="TIME", help="With --yamcs.", show_default="30 days before the end")
@@ -57,10 +62,11 @@ def train(
     from groundwatch.config.root import load_config
     from groundwatch.store.history.archive import Archive
     from groundwatch.store.models.versions import ModelStore, Progress
-    from groundwatch.training.fit import history_of_frames
+    from groundwatch.training.fit import history_of_frames, with_known_channels
     from groundwatch.training.nominal import without_faults
     from groundwatch.training.self_test import measure_sensitivity
     from groundwatch.training.summaries import update_summaries
+    from groundwatch.training.unusual_times import planned_spans, without_times
 
     config = with_reading(
         load_config(config_file, detectors=detectors),
@@ -72,6 +78,7 @@ def train(
         series_column,
         value_column,
     )
+    config = with_knowledge(config, orbit=orbit, plan=plan, commands=commands, contacts=contacts)
     if bool(files) == bool(yamcs):
         raise GroundwatchError("give telemetry files, or --yamcs")
     if (since or until) and not yamcs:
@@ -87,12 +94,17 @@ def train(
     for model, history, ranges in trained:
         name, live = model.spacecraft, store.live(model.spacecraft)
         archive, own = Archive(data_dir, name), config.of(name)
+        if knowledge := own.knowledge.of(name):
+            archive.known.save("train", (archive.known.of("train") or knowledge) | knowledge)
         archive.add_ranges(ranges)
         archive.append(history)
         update_summaries(archive, own, model.channels)
         rules.take(history)
         if model.version != live:
-            nominal = history_of_frames(history, own.rule).changed(partial(without_faults, ranges=ranges[:-1]))
+            nominal = history_of_frames(with_known_channels(history, knowledge, own.rule), own.rule).changed(
+                partial(without_faults, ranges=ranges[:-1])
+            )
+            nominal = without_times(nominal, planned_spans(knowledge.activities, nominal))
             store.save(replace(measure_sensitivity(model, nominal, own).noted_in(model), previous=live))
             store.activate(name, model.version)
             store.save_progress(name, Progress(outcomes=store.progress(name).outcomes))
@@ -136,7 +148,7 @@ def _train(
 
     labelled = read_labels(labels, config.of(spacecraft).input) if labels else []
     blocks = defaultdict(list)
-    for name, block in read:
+    for name, block in checked(read, config):
         blocks[name].append(block.thrifty())
     if not blocks:
         raise GroundwatchError(f"{source}: no frames to learn from")

@@ -8,6 +8,7 @@ import msgspec
 from groundwatch.conditions.causes import is_usual_response
 from groundwatch.conditions.clock import Moment
 from groundwatch.conditions.condition import REVIEW_SAMPLES, Condition, Turn, may_relapse
+from groundwatch.conditions.excuses import FIRST_ORBITS_SECONDS, new_season, season_excuse, sister_excuse
 from groundwatch.conditions.finding import TrackedFinding, key_of
 from groundwatch.conditions.lookback import LOOKBACK_SAMPLES, RecentFrames
 from groundwatch.conditions.record import Record
@@ -39,15 +40,22 @@ class Board:
         self.off: dict[str, Condition] = {}
         """By channel."""
         self.held: dict[str, TrackedFinding] = {}
-        """The open findings that put no channel off: too weak for a short history, a known response, or an echo."""
+        """The open findings that put no channel off: excused, too weak for a short history, a response, or an echo."""
         self._returned: dict[str, _Returned] = {}
         self._has_new_model = False
+        self.sister: str | None = None
+        """Whose model it is, if not the spacecraft's own."""
         self.review_at = math.inf
         """The contact time at which something may change with no new finding."""
 
     def open_findings(self) -> Iterator[TrackedFinding]:
         yield from self.held.values()
         yield from (finding for condition in self.off.values() for finding in condition.open_findings)
+
+    @property
+    def excused(self) -> dict[str, str]:
+        """By channel, why the model cannot judge it."""
+        return {own.lead: own.excuse for own in self.held.values() if own.excuse}
 
     def follow(self, recent: RecentFrames, rows: slice) -> None:
         """Every frame must be followed once, before any step at or after its row."""
@@ -67,10 +75,12 @@ class Board:
         self.held = {key: finding for key, finding in self.held.items() if not finding.has_lapsed(now.contact)}
         known = set(self.off)
         for held in sorted(self.held.values(), key=lambda own: -own.strength):
-            if held.lead in self.off or not self._must_hold(held, now, recent, row):
+            if not self._is_excused(held, now, recent, row) and (
+                held.lead in self.off or not self._must_hold(held, now, recent, row)
+            ):
                 self._put_off(self.held.pop(held.key), now, recent, row)
         due = [condition for condition in self.off.values() if condition.review_at <= now.contact]
-        turns = [(own, own.review(now, recent.channels.get(own.channel), self._accept_seconds)) for own in due]
+        turns = [(own, self._review(own, now, recent, row)) for own in due]
         for own in (own for own, turn in turns if turn is Turn.NONE):
             if (ended_at := self._cause_ended_at(own, now, recent.channels.get(own.channel))) is not None:
                 own.end(now, ended_at)
@@ -86,6 +96,21 @@ class Board:
         moments = [now.contact + REVIEW_SAMPLES * finding.step_seconds for finding in self.held.values()]
         self.review_at = min([*moments, *(own.review_at for own in self.off.values())], default=math.inf)
         return sorted(turns, key=lambda turn: -turn[0].strength)
+
+    def _review(self, condition: Condition, now: Moment, recent: RecentFrames, row: int) -> Turn:
+        channel = recent.channels.get(condition.channel)
+        has_band = not (channel and not channel.states and new_season(channel, recent, row))
+        return condition.review(now, channel, self._accept_seconds, has_band=has_band)
+
+    def _is_excused(self, finding: TrackedFinding, now: Moment, recent: RecentFrames, row: int) -> bool:
+        """It stays so for as long as its window may hold what the model could not judge."""
+        excuse = season_excuse(finding, recent, row)
+        if self.sister and not excuse and now.elapsed < FIRST_ORBITS_SECONDS:
+            excuse = sister_excuse(finding, self.sister, recent, row)
+        elif excuse:
+            finding.excused_until = now.contact + finding.echo_seconds()
+        finding.excuse = excuse or finding.excuse * (now.contact < finding.excused_until)
+        return bool(finding.excuse)
 
     def orphan_findings(self, detector: str, channels: Collection[str] | None, last: float, contact: float) -> None:
         """The detector has forgotten its findings on these channels, or on all. They close unless found again."""
@@ -115,7 +140,7 @@ class Board:
             # A command is no second sensor.
             new.nature = Nature.BEHAVIOUR
         if known and (holder or known.lead == new.lead):
-            new.opened_at = known.opened_at
+            new.opened_at, new.excuse, new.excused_until = known.opened_at, known.excuse, known.excused_until
         elif finding.phase is Phase.WORSENED:
             new.start = now.time
         if not holder:

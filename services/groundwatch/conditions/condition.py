@@ -139,8 +139,8 @@ class Condition(msgspec.Struct):
         is_old = now.time - self.since > LOOKBACK_SAMPLES * self.step_seconds
         return usual * _SLOWER_REVIEWS if is_old and usual * _SLOWER_REVIEWS <= _LONGEST_REVIEW_SECONDS else usual
 
-    def review(self, now: Moment, channel: Channel | None, accept_seconds: float) -> Turn:
-        """`channel` is None for one that the model does not know."""
+    def review(self, now: Moment, channel: Channel | None, accept_seconds: float, *, has_band: bool = True) -> Turn:
+        """`channel` is None for one that the model does not know. In a new season, its band says nothing."""
         for finding in self.open_findings:
             finding.open_seconds = now.contact - finding.opened_at
             if finding.has_lapsed(now.contact):
@@ -161,11 +161,12 @@ class Condition(msgspec.Struct):
         if is_found and channel and self._only_echoes(now, channel):
             self.end(now, self.disproved_at or 0.0)
             return Turn.BACK
-        if is_found or is_shown or (channel and self._was_displaced and self.record.is_out_of_range(channel)):
+        is_displaced = channel is not None and self._was_displaced and self.record.is_out_of_range(channel)
+        if is_found or (has_band and (is_shown or is_displaced)):
             self.quiet_since = None
             self.last = self.last if is_found or not latest else max(self.last, latest.time)
-            turn = self._review_offence(now, channel)
-            return Turn.AGAIN if is_repeat else turn
+            turn = self._review_offence(now, channel if has_band else None)
+            return Turn.AGAIN if is_repeat and has_band else turn
         self.quiet_since = self.quiet_since or now
         self.is_back = self._has_waited(self.quiet_since, now, channel)
         return Turn.BACK if self.is_back else Turn.NONE

@@ -40,6 +40,9 @@ class TrackedFinding(msgspec.Struct):
     reach_seconds: float = 0.0
     found_at: float = 0.0
     """The telemetry time of which `summary` tells."""
+    excuse: str = ""
+    """Why its model cannot judge the channel, while it is held for that."""
+    excused_until: float = 0.0
     readings: list[tuple[float, float]] = []
     """Of a broken limit: the time and the value of its worst reading since then, and of its latest."""
 

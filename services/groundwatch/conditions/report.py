@@ -32,6 +32,8 @@ class ChannelCondition(msgspec.Struct, frozen=True):
     """How far it is off: the evidence, as a multiple of its threshold."""
     reason: str = ""
     """What is off, or why it is not judged."""
+    planned: str | None = None
+    """The activity that has moved it, if that is why it is off."""
 
 
 def report_channel(channel: Channel, board: Board, recent: RecentFrames, now: float, unjudged: str) -> ChannelCondition:
@@ -52,6 +54,7 @@ def report_channel(channel: Channel, board: Board, recent: RecentFrames, now: fl
         return ChannelCondition(name, "off", channel.unit, **figures)
     if any(finding.lead == name and finding.strength < finding.doubt for finding in board.held.values()):
         unjudged = "it is unlike its history, which is too short to tell whether that is normal"
+    unjudged = board.excused.get(name, unjudged)
     unjudged = unjudged or ("" if reading else "it has not come lately")
     return ChannelCondition(name, "not_judged" if unjudged else "normal", channel.unit, reason=unjudged, **figures)
 

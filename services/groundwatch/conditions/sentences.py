@@ -71,6 +71,16 @@ def describe(condition: Condition, channel: Channel | None, now: float) -> str:
     return f"{sentence}. {quote(finding, now)}" if finding.nature is Nature.BEHAVIOUR else sentence
 
 
+def describe_return(condition: Condition, before: float, now: float) -> str:
+    """Of a mode that the spacecraft has been in before."""
+    record, when = condition.record, f"as on {to_datetime(before):%Y-%m-%d %H:%M:%S}"
+    state = f'"{record.worst.text}"' if record.worst and record.worst.text else "in a rare mode"
+    if record.within_since is None:
+        return f"{condition.channel} is {state} again since {show_time(condition.since, now)}, {when}"
+    span = f"from {show_time(condition.since, now)} to {show_time(record.within_since, now)}"
+    return f"{condition.channel} was {state} again {span}, {when}"
+
+
 def _describe_finding(
     condition: Condition, finding: TrackedFinding, latest: Reading, channel: Channel, now: float
 ) -> str:

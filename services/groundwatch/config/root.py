@@ -14,12 +14,14 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
+import msgspec
 from pydantic import BaseModel, Field, PrivateAttr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from groundwatch.config.alarms import AlarmSettings
 from groundwatch.config.channel_rules import ChannelRules, Layer, matching, only
 from groundwatch.config.input import InputSettings
+from groundwatch.config.knowledge import FILE_KEYS, KnowledgeFiles, StationSettings, definitions_of
 from groundwatch.config.service import KafkaSettings, MetricsSettings, ServiceSettings, YamcsSettings
 from groundwatch.config.spacecraft import SpacecraftSettings
 from groundwatch.config.stored import StoredSettings
@@ -38,6 +40,8 @@ from groundwatch_models.detectors.limits.settings import LimitSettings
 from groundwatch_models.detectors.registry import DETECTORS
 from groundwatch_models.detectors.stale.settings import StaleSettings
 from groundwatch_models.detectors.subspace.settings import SubspaceSettings
+from groundwatch_models.knowledge.knowledge import Knowledge
+from groundwatch_models.knowledge.plan import Station
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
 from groundwatch_models.telemetry.rules import ChannelRule, Role
 from groundwatch_models.telemetry.scales import Scale
@@ -49,7 +53,7 @@ class ConfigError(GroundwatchError):
     """The configuration cannot be used."""
 
 
-class Config(Settings):
+class Config(KnowledgeFiles):
     """Everything has a default; an empty file is a good configuration."""
 
     detectors: Annotated[tuple[str, ...], NoDecode] = tuple(DETECTORS)
@@ -72,12 +76,16 @@ class Config(Settings):
     kafka: KafkaSettings = KafkaSettings()
     metrics: MetricsSettings = MetricsSettings()
     yamcs: YamcsSettings = YamcsSettings()
+    stations: dict[str, StationSettings] = Field(default_factory=dict)
+    """By name. With an orbit, passes over them are expected."""
     tokens: dict[str, TokenSettings] = Field(default_factory=dict)
     """By the name that actions record."""
     spacecraft: dict[str, SpacecraftSettings] = Field(default_factory=dict)
     """Settings by spacecraft name or glob, which override those above in the same order as channel rules."""
 
     _dictionaries: dict[tuple[Path, ...], Layer] = PrivateAttr(default_factory=dict)
+    _files: dict[tuple[str, Path], Knowledge] = PrivateAttr(default_factory=dict)
+    """By key and path, what has been read."""
     _layers: tuple[Layer, ...] = PrivateAttr(())
     """The channel rules of a spacecraft's sections."""
     _limits: dict[str, Any] | None = PrivateAttr(None)
@@ -114,7 +122,8 @@ class Config(Settings):
                 frames = changes["input"].get("transfer_frames", {}) | _set_fields(section.input.transfer_frames)
                 changes = {name: fields | _set_fields(getattr(section, name)) for name, fields in changes.items()}
                 changes["input"] |= {"transfer_frames": frames} if frames else {}
-            own = self.with_changes(spacecraft={}, **changes)
+            files = {key: path for section in sections for key, path in section.knowledge_files.items()}
+            own = self.with_changes(spacecraft={}, **changes, **files)
             own._layers = tuple(_layer(section.channels) for section in sections)
             return own
 
@@ -148,7 +157,11 @@ class Config(Settings):
     @cached_property
     def own_rules(self) -> tuple[str, ...]:
         """The names and globs of channels that the user wrote."""
-        return tuple(dict.fromkeys(key for own in self.sections for key in own.channels))
+        rules = [(key, rule) for own in self.sections for key, rule in own.channels.items()]
+        # What is derived, renamed or retired need not come under that name.
+        defined = {key for key, rule in rules if rule.formula or rule.aliases or rule.retired}
+        defined |= {alias.name for _, rule in rules for alias in rule.aliases}
+        return tuple(dict.fromkeys(key for key, _ in rules if key not in defined))
 
     @property
     def dictionary_rules(self) -> dict[tuple[Path, ...], Layer]:
@@ -156,10 +169,38 @@ class Config(Settings):
         return dict(self._dictionaries)
 
     @cached_property
+    def knowledge(self) -> Knowledge:
+        """What its files and its rules say. Sisters share it, so each must take its own part."""
+        if self._limits is not None:
+            return msgspec.convert(self._limits.get("knowledge", {}), Knowledge)
+        read = [self._files[file] for file in self.knowledge_files.items() if file in self._files]
+        places = self.stations.items()
+        return Knowledge(
+            sum((own.elements for own in read), ()),
+            sum((own.activities for own in read), ()),
+            sum((own.contacts for own in read), ()),
+            tuple(Station(name, s.latitude, s.longitude, s.height_m / 1000, s.min_elevation) for name, s in places),
+            definitions_of(self.rule),
+        )
+
+    def check_knowledge(self) -> None:
+        try:
+            definitions_of(self.rule)
+        except ValueError as error:
+            raise ConfigError(str(error)) from None
+
+    def with_knowledge(self, files: Mapping[tuple[str, Path], Knowledge]) -> "Config":
+        """A copy with what its files hold, by key and path."""
+        changed = self.with_changes()
+        changed._files = dict(files)
+        return changed
+
+    @cached_property
     def packed_limits(self) -> bytes:
-        """All that `with_limits` changes."""
+        """All that `with_limits` changes: the limits, and the `knowledge`."""
         layers = [layer for own in self.rule.layers if (layer := only(own, limits=True))]
         limits = {"dictionary": self.rule.dictionary, "layers": layers, "settings": self.limits.model_dump()}
+        limits |= {"knowledge": msgspec.to_builtins(self.knowledge)} if self.knowledge else {}
         return zlib.compress(json.dumps(limits).encode())
 
     def with_limits(self, packed: bytes) -> "Config":
@@ -179,13 +220,18 @@ class Config(Settings):
         def mixed(own: SpacecraftSettings | Config, new: SpacecraftSettings | Config) -> dict[str, Any]:
             kept, limits = only(_layer(own.channels), limits=False), only(_layer(new.channels), limits=True)
             keys = dict.fromkeys([*new.channels, *kept])
-            return {"channels": {key: kept.get(key, {}) | limits.get(key, {}) for key in keys}, "limits": new.limits}
+            files = {key: getattr(new, key) for key in FILE_KEYS}
+            return files | {
+                "channels": {key: kept.get(key, {}) | limits.get(key, {}) for key in keys},
+                "limits": new.limits,
+            }
 
         sections = {}
         for name in dict.fromkeys([*other.spacecraft, *self.spacecraft]):
             own, new = (config.spacecraft.get(name, SpacecraftSettings()) for config in (self, other))
             sections[name] = _set_fields(own) | mixed(own, new)
-        return self.with_changes(spacecraft=sections, **mixed(self, other)).with_dictionary_rules(other._dictionaries)
+        changed = self.with_changes(spacecraft=sections, stations=other.stations, **mixed(self, other))
+        return changed.with_dictionary_rules(other._dictionaries).with_knowledge(other._files)
 
     @cached_property
     def detection_digest(self) -> str:
@@ -226,6 +272,7 @@ class Config(Settings):
         """A validated copy. Unlike `model_copy`, it does not carry the cached rules over."""
         changed = _validate({name: getattr(self, name) for name in Config.model_fields} | sections, "configuration")
         changed._dictionaries, changed._layers, changed._limits = self._dictionaries, self._layers, self._limits
+        changed._files = self._files
         return changed
 
     def with_dictionary_rules(self, rules: Mapping[tuple[Path, ...], Layer]) -> "Config":

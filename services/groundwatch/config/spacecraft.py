@@ -4,12 +4,12 @@ from pydantic import Field, field_validator
 
 from groundwatch.config.alarms import AlarmSettings
 from groundwatch.config.input import InputSettings
-from groundwatch_models.base.settings import Settings
+from groundwatch.config.knowledge import KnowledgeFiles
 from groundwatch_models.detectors.limits.settings import LimitSettings
 from groundwatch_models.telemetry.rules import ChannelRule
 
 
-class SpacecraftSettings(Settings):
+class SpacecraftSettings(KnowledgeFiles):
     """Settings of the spacecraft whose name matches a glob. Each key that is given overrides the fleet's."""
 
     channels: dict[str, ChannelRule] = Field(default_factory=dict)

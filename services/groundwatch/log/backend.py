@@ -8,7 +8,7 @@ from typing import Protocol
 from groundwatch.ingest.batch import Rejected
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.view import FleetView
-from groundwatch.monitor.records import Action, Found
+from groundwatch.monitor.records import Action, Addition, Found
 from groundwatch_models.base.errors import GroundwatchError
 
 
@@ -43,7 +43,7 @@ class Backend(Protocol):
         For packets, `arrivals` says when each message came, and `sender` names the spacecraft.
         """
 
-    async def submit(self, record: Action | Found) -> None:
+    async def submit(self, record: Action | Addition | Found) -> None:
         """Returns once the record is durable in its spacecraft's log; `view` shows the effect. Raises `Unavailable`."""
 
     def frame_counts(self) -> Mapping[str, FrameCounts]:

@@ -11,6 +11,7 @@ from groundwatch.store.damage import DamageLog
 from groundwatch.store.history.archive import Archive
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.errors import DamageError, FormatError
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block
 
 _MOST_BUFFERED_VALUES = 2_000_000
@@ -27,9 +28,13 @@ class _Unwritten:
     live: list[Block] = field(default_factory=list)
     stored: list[Block] = field(default_factory=list)
     aside: list[Block] = field(default_factory=list)
+    knowledge: Knowledge | None = None
 
     def write(self, archive: Archive) -> None:
         """Forgets each part once it is written. Ranges go first, so that the trainer never sees a fault without one."""
+        if self.knowledge is not None:
+            archive.known.save("service", self.knowledge)
+            self.knowledge = None
         archive.add_ranges(self.ranges.values())
         self.ranges = {}
         archive.append(Block.concatenate(self.live))
@@ -52,6 +57,7 @@ class HistoryWriter:
         own = self._unwritten[spacecraft]
         own.live += [outcome.monitored.compact()] if len(outcome.monitored) else []
         own.stored += filter(len, outcome.stored)
+        own.knowledge = own.knowledge if outcome.knowledge is None else outcome.knowledge
         own.aside += filter(len, outcome.aside)
         own.ranges |= {span.alarm: span for span in outcome.ranges}
         self._values += sum(block.size for block in outcome.kept)
@@ -68,6 +74,8 @@ class HistoryWriter:
             self._write(spacecraft)
             rest = _REST_FACTOR * (time.monotonic() - began)
             self._rest_until = max(self._rest_until, began - _CREDIT_SECONDS) + rest
+        elif outcome.knowledge is not None:
+            self._write(spacecraft)
         if self._values > _MOST_BUFFERED_VALUES:
             self.flush()
 

@@ -39,7 +39,7 @@ class HistorySink:
                 self._writer.take(spacecraft, outcome)
             except (OSError, GroundwatchError) as error:
                 self._fail(error)
-        elif outcome.kept or outcome.ranges:
+        elif outcome.kept or outcome.ranges or outcome.knowledge is not None:
             self._waiting.append((spacecraft, outcome))
             self._values += sum(block.size for block in outcome.kept) + _VALUES_PER_OUTCOME
 

@@ -11,14 +11,16 @@ import numpy as np
 from groundwatch.alarms.limits import LIMITS
 from groundwatch.alarms.silence import SilenceChange
 from groundwatch.config.root import Config
+from groundwatch.ingest.known_units import in_known_units
+from groundwatch.monitor.briefing import Briefing
 from groundwatch.monitor.contact import Contact
 from groundwatch.monitor.outcome import Failure, Notice, Outcome
-from groundwatch.monitor.records import Checked, End, Found, Limits, Record, Resume, Telemetry, Tick
-from groundwatch.monitor.units import in_known_units
+from groundwatch.monitor.records import Addition, Checked, End, Found, Informed, Limits, Record, Resume, Telemetry, Tick
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detectors.limits.change import LimitChange
 from groundwatch_models.detectors.limits.sections import SectionedLimits
+from groundwatch_models.knowledge.derivation import Deriver
 from groundwatch_models.telemetry import Block, Channel, Floats
 from groundwatch_models.telemetry.block import SparseBlock
 from groundwatch_models.telemetry.cleaning.conventions import without_fills
@@ -44,6 +46,21 @@ class Arrivals:
         self._wait = config.cleaning.reorder_wait_seconds
         self._failures: list[Failure] = []
         self._notices: list[Notice] = []
+        self._briefing = Briefing(config.knowledge.of(spacecraft))
+        self._derivers: list[Deriver] = []
+        """For the current frames, and for the old ones."""
+        self._use_knowledge([])
+
+    def _use_knowledge(self, states: list[Plain]) -> None:
+        definitions, self.contact.knowledge = self._briefing.knowledge.definitions, self._briefing.knowledge
+        self._derivers = [Deriver(definitions, self._config.rule, is_eager=True) for _ in range(2 * bool(definitions))]
+        for deriver, state in zip(self._derivers, states, strict=False):
+            deriver.restore(state)
+        for alias, own in definitions.aliases.items():
+            if alias in self._units and own.scale == 1:
+                # Its limits and its history are in that unit.
+                self._units.setdefault(own.channel, self._units[alias])
+        self._units |= {name: unit for name, unit in definitions.units.items() if name not in definitions.formulas}
 
     def _new_check(self) -> SectionedLimits:
         config = self._config
@@ -63,6 +80,7 @@ class Arrivals:
         """Those of the live model, which has their units and ranges."""
         self._channels = channels
         self._units |= {name: channel.unit for name, channel in channels.items() if channel.unit}
+        self._use_knowledge([own.save() for own in self._derivers])
         self._renew_check(self._limits.save())
 
     def take_over(self, broken: list[LimitChange]) -> None:
@@ -80,6 +98,9 @@ class Arrivals:
         if isinstance(record, Limits) and record.packed != self._config.packed_limits:
             self._config = self._config.with_limits(record.packed)
             self._renew_check(self._limits.save())
+            self._briefing.configure(self._config.knowledge.of(self._spacecraft), self.contact.last_frame)
+        elif isinstance(record, Addition):
+            self._briefing.take(record, self.contact.last_frame)
         elif isinstance(record, Resume):
             self._limits.resume(record.time)
             self.contact.resume(record.time)
@@ -92,10 +113,17 @@ class Arrivals:
         elif isinstance(record, Telemetry) and record.received and self._wait:
             changes += self._limits.tick(record.received, self._wait)
         found: list[Record] = [Found(self._spacecraft, change) for change in changes]
-        return found + (self._check(record) if isinstance(record, Telemetry) else [record])
+        if self._briefing.is_untold:
+            self._briefing.is_untold = False
+            self._use_knowledge([own.save() for own in self._derivers])
+            found.insert(0, Informed(self._spacecraft, self._briefing.knowledge))
+        if isinstance(record, Telemetry):
+            return found + self._check(record)
+        return found if isinstance(record, Addition) else [*found, record]
 
     def _check(self, record: Telemetry) -> list[Record]:
-        block, now = self._in_known_units(record.block.thrifty()), record.received
+        block, now = self._briefing.knowledge.definitions.renamed(record.block.thrifty()), record.received
+        block = self._in_known_units(block)
         stated = block.arrival_column("received")
         if now:
             block = replace(block, received=np.where(np.isnan(stated), now, stated))
@@ -122,7 +150,20 @@ class Arrivals:
     def _against_limits(self, block: Block, dates: Dates, now: float) -> list[tuple[int, LimitChange]]:
         if block.stored is not None and self._config.stored.mode != "monitor":
             dates = dates._replace(standings=np.where(block.stored, Standing.COPY, dates.standings))
-        return self._limits.check(block, dates, now)
+        return self._limits.check(self._with_derived(block, dates), dates, now)
+
+    def _with_derived(self, block: Block, dates: Dates) -> Block:
+        knowledge, names = self._briefing.knowledge, list(self._briefing.knowledge.definitions.formulas)
+        if knowledge.elements and self._config.rule.needs_orbit:
+            block = knowledge.with_geometry(block)
+        if not names:
+            return block
+        derived, is_current = np.full((len(block), len(names)), np.nan), dates.standings <= Standing.GUESSED
+        for deriver, rows in zip(
+            self._derivers, (is_current, ~is_current & (dates.standings != Standing.COPY)), strict=True
+        ):
+            derived[rows] = deriver.process(block[rows]).take(names)
+        return block.with_columns(names, derived, {})
 
     def _hear(self, dates: Dates, stated: Floats, now: float) -> list[tuple[int, _Change]]:
         if not (dates.standings.any() or dates.faults.any()):
@@ -137,7 +178,7 @@ class Arrivals:
         if not all(units.items() <= self._units.items() for units in stated):
             self._units = {**block.units, **self._units}
             block, failures = in_known_units(block, self._units)
-            self._failures += failures
+            self._failures += [Failure("units", error) for error in failures]
         return block
 
     def report_to(self, outcome: Outcome) -> None:
@@ -161,6 +202,8 @@ class Arrivals:
             "contact": self.contact.save(),
             "check": self._limits.save(),
             "units": self._units,
+            "briefing": self._briefing.save(),
+            "derivers": [own.save() for own in self._derivers],
             "untold": msgspec.to_builtins(self._untold),
         }
 
@@ -170,3 +213,7 @@ class Arrivals:
         self.contact.restore(state["contact"])
         self._untold = msgspec.convert(state["untold"], list[LimitChange])
         self._renew_check(state["check"])
+        self._briefing = Briefing(self._config.knowledge.of(self._spacecraft))
+        if "briefing" in state:
+            self._briefing.restore(state["briefing"])
+        self._use_knowledge(state.get("derivers", []))

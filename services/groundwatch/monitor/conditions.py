@@ -34,6 +34,15 @@ def report_conditions(live: TimelineMonitor[LiveTracker], config: Config, frames
         if own := board.off.get(name):
             said = {"since": own.since, "reason": describe(own, None, now)}
             reports[name] = msgspec.structs.replace(reports[name], condition="off", **said)
+    for derived, name in live.knowledge.unknown_inputs([*detectors.channels, *tails]).items():
+        reports[derived] = ChannelCondition(
+            derived, "not_judged", reason=f"its formula names {name}, which is no channel"
+        )
+    for name in (name for name in live.tracker.planned.quiet if name in reports and name in board.off):
+        activity = live.tracker.planned.reason(name)
+        reports[name] = msgspec.structs.replace(
+            reports[name], planned=activity, reason=f"Planned ({activity}). {reports[name].reason}"
+        )
     for limit in sorted(live.tracker.open_limits(), key=lambda own: own.severity.rank if own.severity else 0):
         known = reports.get(limit.lead) or ChannelCondition(limit.lead, "off")
         said = {"since": min(limit.start, known.since or np.inf), "reason": describe_limit(limit, now)}

@@ -6,14 +6,18 @@ import msgspec
 import numpy as np
 
 from groundwatch.alarms.silence import SilenceChange
+from groundwatch.formats.timescales import to_datetime
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.knowledge.knowledge import Knowledge
+from groundwatch_models.knowledge.plan import Pass
 from groundwatch_models.telemetry import Floats
-from groundwatch_models.telemetry.channel import show_duration
+from groundwatch_models.telemetry.channel import show_duration, show_names
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 _DAYS_KEPT, _DAYS_NEEDED = 30, 3
 _USUAL_GAPS = 2.0
 _LEAST_SECONDS = 600.0
+_EARLY_SECONDS = 60.0
 _UPLOAD_SECONDS = 10.0
 """A station that uploads what it heard long ago may have newer frames to come."""
 
@@ -34,12 +38,44 @@ class _State(msgspec.Struct):
 class Contact:
     def __init__(self, silence_seconds: float | None) -> None:
         self._stated, self._state = silence_seconds, _State()
+        self.knowledge = Knowledge()
+        self._expected: tuple[Knowledge, float, Pass | None] | None = None
+        """The last answer of `next_pass`, with what it was worked out from."""
+
+    @property
+    def last_frame(self) -> float:
+        return self._state.time or 0.0
+
+    @property
+    def _expects_passes(self) -> bool:
+        return bool(self.knowledge.contacts or (self.knowledge.stations and self.knowledge.elements))
+
+    def next_pass(self, heard_at: float | None) -> Pass | None:
+        """One that it was heard just before is not missed: schedules and clocks are not exact."""
+        if heard_at is None or not self._expects_passes:
+            return None
+        after = heard_at + _EARLY_SECONDS
+        if self._expected and self._expected[0] is self.knowledge:
+            _, asked, found = self._expected
+            if asked <= after < (found.start if found else asked + 3600):
+                return found
+        self._expected = self.knowledge, after, self.knowledge.next_pass(after)
+        return self._expected[2]
 
     @property
     def heard_at(self) -> float | None:
         return self._state.heard_at
 
-    def _patience(self) -> tuple[float, str]:
+    def _patience(self, since: float | None = None) -> tuple[float, str]:
+        """After it was heard at this time, or last. A pass that is expected only ever shortens that."""
+        since, usual = since or self._state.heard_at, self._usual_patience()
+        if not (since and (own := self.next_pass(since))) or self._stated == 0:
+            return usual
+        over = f" over {show_names(own.stations)}" if own.stations else ""
+        missed = f"it has missed its pass{over} of {to_datetime(own.start):%H:%M} to {to_datetime(own.end):%H:%M}"
+        return min(usual, (own.end + _LEAST_SECONDS - since, missed))
+
+    def _usual_patience(self) -> tuple[float, str]:
         if self._stated is not None:
             return self._stated or math.inf, f"it is due within {show_duration(self._stated)}"
         gaps = sorted(self._state.gaps.values())
@@ -55,6 +91,8 @@ class Contact:
             return []
         state, changes, first = self._state, [], 0
         heard = np.fmin(receipts, now) if now else receipts
+        if not now and self._expects_passes:
+            heard = np.where(np.isnan(heard), times, heard)
         latest = np.fmax.accumulate(np.append(np.nan if state.heard_at is None else state.heard_at, heard))
         steps = np.diff(latest)
         is_long = steps > (self._stated or _LEAST_SECONDS)
@@ -82,7 +120,7 @@ class Contact:
         return is_usual
 
     def _end_silence(self, since: float, time: float, now: float) -> list[SilenceChange]:
-        state, (patience, reason) = self._state, self._patience()
+        state, (patience, reason) = self._state, self._patience(since)
         changes, time = [], float(np.fmax(time, since))
         # Without a tick, only a station's word shows that there was one. Ours may have been the service's own absence.
         if not state.is_silent and time - since > patience and time != now:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
+import msgspec
 import numpy as np
 
 from groundwatch.alarms.alarm import ActionRecord
@@ -19,10 +20,23 @@ from groundwatch.config.root import Config
 from groundwatch.monitor.arrivals import Arrivals
 from groundwatch.monitor.conditions import report_conditions
 from groundwatch.monitor.migration import earlier_limits, from_format_1, from_format_2
+from groundwatch.monitor.orbit_notices import OrbitNotices
 from groundwatch.monitor.outcome import FAILED, Failure, Notice, Outcome, Status
 from groundwatch.monitor.passes.reporter import PassReporter
 from groundwatch.monitor.readings import Readings
-from groundwatch.monitor.records import Action, Activation, Checked, End, Found, Limits, Published, Record, Resume, Tick
+from groundwatch.monitor.records import (
+    Action,
+    Activation,
+    Checked,
+    End,
+    Found,
+    Informed,
+    Limits,
+    Published,
+    Record,
+    Resume,
+    Tick,
+)
 from groundwatch.monitor.stored.monitor import StoredMonitor
 from groundwatch.monitor.timeline_monitor import TimelineMonitor
 from groundwatch.monitor.trends import Trends
@@ -31,6 +45,7 @@ from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.limits.change import LimitChange
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.cleaning.sequencer import Sequenced, Sequencer
 from groundwatch_models.telemetry.cleaning.timeline import FrameOutcome
@@ -63,21 +78,22 @@ class Monitor:
         self._spacecraft = spacecraft
         self._load = load
         self.arrivals = Arrivals(spacecraft, config.of(spacecraft))
-        self._set_up(config.of(spacecraft))
+        self._set_up(config.of(spacecraft), Knowledge())
 
-    def _set_up(self, config: Config) -> None:
+    def _set_up(self, config: Config, knowledge: Knowledge) -> None:
         spacecraft, self._config = self._spacecraft, config
         self._sequencer = Sequencer(config.cleaning)
         self._tracker = LiveTracker(spacecraft, config.alarms, config.rule)
         self._trends = Trends(config)
         self._passes = PassReporter(spacecraft, config, self._tracker)
-        self._start(None)
+        self._start(None, knowledge)
+        self._orbit_notices = OrbitNotices()
         self._readings = Readings(config.metrics.channels)
         self._notices: list[Notice] = []
         self._frames_under_model = 0
 
-    def _start(self, model: ModelVersion | None) -> None:
-        self._live = TimelineMonitor(self._config, self._tracker, model)
+    def _start(self, model: ModelVersion | None, knowledge: Knowledge) -> None:
+        self._live = TimelineMonitor(self._config, self._tracker, model, knowledge)
         self._stored = StoredMonitor(self._spacecraft, self._config, self._live, self._trends.take_stored)
 
     def apply(self, *records: Record) -> Outcome:
@@ -135,6 +151,10 @@ class Monitor:
             self._activate(record.version, outcome)
         elif isinstance(record, Limits):
             self._change_limits(record.packed, outcome)
+        elif isinstance(record, Informed):
+            self._live.inform(record.knowledge, outcome)
+            self._stored.inform(record.knowledge)
+            outcome.knowledge = record.knowledge
         elif isinstance(record, Action):
             action = ActionRecord(record.verb, record.time, record.who, record.why, record.fault, record.token)
             outcome.events += self._tracker.act(record.alarm, action, record.seconds)
@@ -218,6 +238,7 @@ class Monitor:
             forecasts=sorted(self._trends.forecasts.values(), key=lambda forecast: forecast.time)[:_MOST_FORECASTS],
             broken_limits=self._tracker.alarms_with_broken_limits(),
             notices=self._notices,
+            next_pass=self.arrivals.contact.next_pass(self.arrivals.contact.heard_at),
         )
 
     @property
@@ -332,11 +353,12 @@ class Monitor:
 
     def _close_pass(self, outcome: Outcome) -> None:
         with _noted_in(outcome):
-            self._passes.close(outcome)
+            self._passes.close(outcome, self._live.knowledge)
 
     def _watch_live(self, block: Block, outcome: Outcome) -> None:
         self._passes.take(block)
         self._live.watch(block, outcome, share=self._take_part)
+        outcome.notices += self._orbit_notices.take(block.times, self._live.knowledge.orbit, self._model)
         self._stored.ordering.take_live(block)
         self._frames_under_model += len(block)
 
@@ -387,6 +409,8 @@ class Monitor:
             "trends": self._trends.save(),
             "notices": [vars(notice) for notice in self._notices],
             "frames_under_model": self._frames_under_model,
+            "knowledge": msgspec.to_builtins(self._live.knowledge),
+            "orbit_notices": self._orbit_notices.save(),
         }
 
     def restore(self, stored: bytes) -> None:
@@ -409,20 +433,27 @@ class Monitor:
         self.arrivals.contact.take_over(since or now, is_silent=since is not None)
 
     def _restore(self, state: Plain, load: Callable[[str], ModelVersion | None]) -> None:
-        self._set_up(self._config.with_limits(state["limits"]))
+        knowledge = msgspec.convert(state.get("knowledge", {}), Knowledge)
+        self._set_up(self._config.with_limits(state["limits"]), knowledge)
         self._sequencer.restore(state["sequencer"])
         self._notices = [Notice(**notice) for notice in state["notices"]]
         self._frames_under_model = state["frames_under_model"]
         try:
             if state["version"] and (model := load(state["version"])):
-                self._start(model)
+                self._start(model, knowledge)
                 self._passes.use_model(model)
                 self._trends.use_model(model, with_days=False)
         except GroundwatchError as error:
             # Limits and the open alarms must outlive a damaged model.
             self._live.detectors.failures.append(Failure("model", error))
         self._live.restore(state)
-        for name, part in (("stored", self._stored), ("passes", self._passes), ("trends", self._trends)):
+        parts: Plain = {
+            "stored": self._stored,
+            "passes": self._passes,
+            "trends": self._trends,
+            "orbit_notices": self._orbit_notices,
+        }
+        for name, part in parts.items():
             if name in state:
                 part.restore(state[name])
         for tail in self._live.detectors.tails():

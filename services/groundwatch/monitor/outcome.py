@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Literal
 
 from groundwatch.alarms.event import AlarmEvent
 from groundwatch.alarms.forecast import Forecast
@@ -10,6 +11,8 @@ from groundwatch.config.unmatched_rules import RuleMatches
 from groundwatch.monitor.pass_report import PassReport
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelVersion
+from groundwatch_models.knowledge.knowledge import Knowledge
+from groundwatch_models.knowledge.plan import Pass
 from groundwatch_models.telemetry import Block
 
 FAILED = "failed"
@@ -25,11 +28,12 @@ class Failure:
 
 @dataclass(frozen=True, order=True)
 class Notice:
-    """What operators should know of the spacecraft's clocks, though it is no alarm."""
+    """What operators should know of the spacecraft, though it is no alarm."""
 
     time: float
-    """By the wall clock."""
+    """For a clock, by the wall clock. Otherwise that of a frame."""
     text: str
+    kind: Literal["clock", "orbit"] = "clock"
 
 
 @dataclass
@@ -55,6 +59,8 @@ class Outcome:
     """The ranges of the alarms that changed. A later range of an alarm replaces the earlier."""
     activated: ModelVersion | None = None
     """The model version that went live."""
+    knowledge: Knowledge | None = None
+    """All that is known, if that has changed."""
     failures: list[Failure] = field(default_factory=list)
 
     @property
@@ -90,3 +96,5 @@ class Status:
     """The alarms that hold one."""
     notices: list[Notice] = field(default_factory=list)
     """The latest few."""
+    next_pass: Pass | None = None
+    """The first that is expected after it was last heard."""

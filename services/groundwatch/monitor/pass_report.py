@@ -19,6 +19,14 @@ class PassAlarm(_Part):
     channels: list[str]
 
 
+class ExpectedPass(_Part):
+    start: AwareDatetime
+    end: AwareDatetime
+    stations: list[str]
+    share: float
+    """Of the frames that it would bring at the rate of its best recent passes."""
+
+
 class UnusualSubspace(_Part):
     channels: list[str]
     indicators: dict[str, float]
@@ -73,3 +81,5 @@ class PassReport(_Part):
     not_clustered: str | None = None
     """Why not."""
     new_clusters: list[Cluster]
+    expected: ExpectedPass | None = None
+    """The pass that the stations or the table of contacts gave for this time."""

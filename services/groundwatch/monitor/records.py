@@ -1,5 +1,6 @@
 """The records of a spacecraft's log. A monitor's state is a function of these alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
@@ -9,6 +10,7 @@ from groundwatch.alarms.silence import LinkChange, SilenceChange
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import FormatError
 from groundwatch_models.detectors.limits.change import LimitChange
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block, Ints
 
 RECORD_FORMAT = 2
@@ -41,6 +43,24 @@ class Limits:
     spacecraft: str
     packed: bytes
     """As `Config.packed_limits`."""
+
+
+@dataclass(frozen=True)
+class Addition:
+    """What an operator adds to the orbit, the plan or the contacts, or takes out of the plan."""
+
+    spacecraft: str
+    knowledge: Knowledge
+    removed: Sequence[str] = ()
+    """The ids of activities."""
+
+
+@dataclass(frozen=True)
+class Informed:
+    """All that is known from here on. A monitor makes it on arrival, of its configuration and the additions."""
+
+    spacecraft: str
+    knowledge: Knowledge
 
 
 @dataclass(frozen=True)
@@ -112,7 +132,9 @@ class Published:
     is_replayed: bool
 
 
-Record = Telemetry | Activation | Limits | Action | Tick | Resume | End | Checked | Found | Published
+Record = (
+    Telemetry | Activation | Limits | Action | Tick | Resume | End | Checked | Found | Published | Addition | Informed
+)
 
 _TYPES: dict[str, type[Record]] = {kind.__name__: kind for kind in get_args(Record)}
 
@@ -128,6 +150,8 @@ def encode_record(record: Record) -> bytes:
         data["block"] = record.block.to_plain()
     elif isinstance(record, Found):
         data["change"] = msgspec.to_builtins(record.change)
+    elif isinstance(record, Addition | Informed):
+        data["knowledge"] = msgspec.to_builtins(record.knowledge)
     return serialization.dumps("log record", RECORD_FORMAT, {"type": type(record).__name__, "fields": data})
 
 
@@ -141,6 +165,8 @@ def decode_record(stored: bytes) -> Record:
             change = data["change"]
             kind = LimitChange if "turn" in change else LinkChange if "channel" in change else SilenceChange
             data["change"] = msgspec.convert(change, kind)
+        elif "knowledge" in data:
+            data["knowledge"] = msgspec.convert(data["knowledge"], Knowledge)
         return _TYPES[record["type"]](**data)
     except (KeyError, TypeError) as error:
         raise FormatError(f"the log record is not one that this groundwatch knows: {error}") from error

@@ -7,8 +7,11 @@ from groundwatch.alarms.tracker import AlarmTracker
 from groundwatch.config.root import Config
 from groundwatch.monitor.outcome import Outcome
 from groundwatch.monitor.section_set import Forgotten, SectionSet
+from groundwatch.monitor.updates import Updates
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.knowledge.derivation import Deriver
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block
 from groundwatch_models.telemetry.block import WIDE_CHANNELS
 from groundwatch_models.telemetry.sections import Part
@@ -22,9 +25,17 @@ TrackerT = TypeVar("TrackerT", bound=AlarmTracker)
 
 class TimelineMonitor(Generic[TrackerT]):
     def __init__(
-        self, config: Config, tracker: TrackerT, model: ModelVersion | None, *, is_stored: bool = False
+        self,
+        config: Config,
+        tracker: TrackerT,
+        model: ModelVersion | None,
+        knowledge: Knowledge,
+        *,
+        is_stored: bool = False,
     ) -> None:
-        self.tracker = tracker
+        self.tracker, self.knowledge = tracker, knowledge
+        self._deriver, self._updates = Deriver(knowledge.definitions, config.rule), Updates(config.rule)
+        tracker.planned.use_plan(knowledge.activities)
         self.detectors = SectionSet(config, model, is_stored=is_stored)
         self.detectors.start()
         self._config = config
@@ -34,6 +45,14 @@ class TimelineMonitor(Generic[TrackerT]):
     @property
     def last_frame(self) -> float | None:
         return self.detectors.last_frame
+
+    def inform(self, knowledge: Knowledge, outcome: Outcome) -> None:
+        old, self.knowledge = self.knowledge.definitions, knowledge
+        state, self._deriver = self._deriver.save(), Deriver(new := knowledge.definitions, self._config.rule)
+        self._deriver.restore(state)
+        outcome.events += self.tracker.use_plan(knowledge.activities)
+        if gone := {*new.aliases, *new.retired, *old.formulas} - {*old.aliases, *old.retired, *new.formulas}:
+            self._forget([Forgotten(name, gone) for name in self._config.detectors], self.last_frame or 0.0)
 
     def watch(
         self,
@@ -49,7 +68,9 @@ class TimelineMonitor(Generic[TrackerT]):
         rows = max(values // block.width, 2048 if block.width <= WIDE_CHANNELS else _LEAST_WIDE_ROWS)
         for first in range(0, len(block), rows):
             last = self.last_frame or 0.0
-            recent, findings, parts, repairs, forgotten = self.detectors.process(block[first : first + rows])
+            frames = self._deriver.process(self.knowledge.with_geometry(block[first : first + rows]))
+            recent, findings, parts, repairs, forgotten = self.detectors.process(frames)
+            findings = self._updates.explain(frames, findings, self.detectors.channels)
             outcome.values.update(repairs)
             outcome.passes += int(recent.pass_start.sum())
             self._forget(forgotten, last)
@@ -72,6 +93,8 @@ class TimelineMonitor(Generic[TrackerT]):
     def _tell_of_model(self) -> None:
         model = self.detectors.model
         self.tracker.use_model(self.detectors.channels, model.has_learned if model else lambda _span: False)
+        self.tracker.planned.of_model = model.effects if model else ()
+        self.tracker.board.sister = model.spacecraft if model and model.spacecraft != self.tracker.spacecraft else None
 
     def _forget(self, forgotten: list[Forgotten], last: float) -> None:
         board, now = self.tracker.board, self.tracker.clock.now
@@ -80,8 +103,16 @@ class TimelineMonitor(Generic[TrackerT]):
             board.adopt_findings(detector, still_open, now, self.detectors.channels)
 
     def save(self) -> Plain:
-        return {"detectors": self.detectors.save(), "alarms": self.tracker.save()}
+        return {
+            "detectors": self.detectors.save(),
+            "alarms": self.tracker.save(),
+            "deriver": self._deriver.save(),
+            "updates": self._updates.save(),
+        }
 
     def restore(self, state: Plain) -> None:
         self.tracker.restore(state["alarms"])
+        if "deriver" in state:
+            self._deriver.restore(state["deriver"])
+            self._updates.restore(state["updates"])
         self._forget(self.detectors.restore(state["detectors"]), self.last_frame or 0.0)

@@ -18,6 +18,7 @@ from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Finding, Nature, Phase
 from groundwatch_models.telemetry import Block, Channel, Floats, Role
 from groundwatch_models.telemetry.cleaning.conventions import without_fills
+from groundwatch_models.telemetry.geometry import BETA
 from groundwatch_models.telemetry.rules import Severity
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 from groundwatch_models.trends.crossing import foretell
@@ -138,7 +139,7 @@ class Trends:
         return without_fills(block, self._config.rule, self._channels) if self._has_fills else block
 
     def _find_wanted(self, channels: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(name for name in channels if self._has_limits(name) or self._is_mode(name))
+        return tuple(name for name in channels if self._has_limits(name) or self._is_mode(name) or name == BETA)
 
     def _has_limits(self, name: str) -> bool:
         """A day's figures mix its modes, so they say nothing of a limit that depends on the mode."""
@@ -146,7 +147,7 @@ class Trends:
         return STATE_MARK not in name and rule.role is Role.TARGET and bool(rule.limits) and not rule.modes
 
     def _is_mode(self, name: str) -> bool:
-        return is_mode(self._config.rule(name), self._channels.get(name))
+        return is_mode(name, self._config.rule(name), self._channels.get(name))
 
     def save(self) -> Plain:
         return {

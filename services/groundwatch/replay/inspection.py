@@ -13,8 +13,11 @@ from groundwatch.config.unmatched_rules import UnmatchedRule, nearest_channels, 
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.ingest.errors import listed
 from groundwatch.ingest.files.reader import read_files
+from groundwatch.ingest.knowledge.checks import refuse_decayed, refuse_unknown_inputs
 from groundwatch.ingest.packets.timing import Timing
 from groundwatch.ingest.xtce.dictionary import Dictionary, load_dictionary
+from groundwatch.replay import knowledge_report
+from groundwatch_models.knowledge.derivation import Deriver
 from groundwatch_models.telemetry import TEXT_FLOOR, Block, Floats
 from groundwatch_models.telemetry.block import WIDE_CHANNELS
 from groundwatch_models.telemetry.channel import show_number
@@ -50,6 +53,8 @@ class Report(msgspec.Struct):
     spacecraft: list[SourceReport] = []
     files: list[str] = []
     """How each was read."""
+    knowledge: list[str] = []
+    """The orbit, the plan, and the channels that rules define."""
     warnings: list[str] = []
 
 
@@ -63,7 +68,20 @@ def inspect(config: Config, files: Sequence[Path], spacecraft: str | None) -> Re
             for sentence, names in dictionary.warnings.items():
                 report.warnings.append(f"{name}: {', '.join(names)}: {sentence}")
     sampled = _read(config, files, spacecraft, report)
+    refuse_unknown_inputs(
+        config,
+        {name: block.channels for name, block in sampled.items()}
+        or dict.fromkeys([spacecraft or ""] * bool(known), known),
+    )
+    sections = (config.of(spacecraft), *(() if spacecraft else map(config.of, config.spacecraft)))
+    report.knowledge = list(
+        dict.fromkeys(line for own in sections for line in knowledge_report.describe(own.knowledge))
+    )
     for name, block in sampled.items():
+        knowledge = config.of(name).knowledge.of(name)
+        refuse_decayed(knowledge.orbit, float(block.times[-1]))
+        block = Deriver(knowledge.definitions, config.of(name).rule).process(knowledge.with_geometry(block)).compact()
+        report.warnings += knowledge_report.doubts(name, config.of(name).knowledge, block)
         report.spacecraft.append(_of_telemetry(name, block, config.of(name)))
         report.warnings += _doubts(name, block, config.of(name))
     if sampled and (unseen := sorted(known - {without_indexes(n) for b in sampled.values() for n in b.channels})):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
@@ -12,6 +13,7 @@ from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import Progress
 from groundwatch.training.jobs import Jobs
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block
 
 _LOOKAHEAD_FRAMES = 32_768
@@ -24,13 +26,13 @@ class Start:
     model: ModelVersion | None = None
     history: Block | MemoryHistory = field(default_factory=Block.empty)
     ranges: list[AlarmRange] = field(default_factory=list)
+    sister: "Start | None" = None
+    """That of the spacecraft whose model it has."""
 
-    def memory(self, config: Config) -> MemoryHistory:
-        return (
-            self.history
-            if isinstance(self.history, MemoryHistory)
-            else MemoryHistory(config.rule, [self.history], self.ranges)
-        )
+    def memory(self, spacecraft: str, config: Config) -> MemoryHistory:
+        if isinstance(self.history, MemoryHistory):
+            return self.history
+        return MemoryHistory(config.rule, [self.history], self.ranges, config.knowledge.of(spacecraft))
 
 
 class Replay:
@@ -46,8 +48,9 @@ class Replay:
         self._spacecraft = spacecraft
         self._config = config
         self._report = report
-        self._history = start.memory(config) if config.training.enabled else None
-        self._jobs = Jobs(spacecraft, config, self._history, Progress()) if self._history else None
+        self._history = start.memory(spacecraft, config) if config.training.enabled else None
+        lent = cache(lambda name: start.sister.memory(name, config) if start.sister else None)
+        self._jobs = Jobs(spacecraft, config, self._history, Progress(), lent) if self._history else None
 
     def begin(self) -> Iterator[Outcome]:
         if self.model:
@@ -102,6 +105,7 @@ class Replay:
             for block in outcome.stored:
                 self._history.merge(block)
             self._history.add_ranges(outcome.ranges)
+            self._history.knowledge |= outcome.knowledge or Knowledge()
         return outcome
 
     def _loaded(self) -> ModelVersion:

@@ -1,4 +1,4 @@
-"""Takes up the limits of a configuration or a dictionary that has changed on disk."""
+"""Takes up the limits, formulas, orbits and plans of the files that have changed on disk."""
 
 import asyncio
 import logging
@@ -26,7 +26,7 @@ class LimitWatch:
 
     async def run(self, stop: asyncio.Event) -> None:
         seen = self._loaded
-        while self._paths and not stop.is_set():
+        while self._watched() and not stop.is_set():
             await pause(stop, _POLL_SECONDS)
             before, seen = seen, await asyncio.to_thread(self._stamps)
             # A file that is still being written could lack limits, and end their alarms.
@@ -43,9 +43,12 @@ class LimitWatch:
         if changed.model_dump() != new.model_dump():
             logger.warning("settings other than limits have changed, and take effect at the next start")
 
+    def _watched(self) -> list[Path]:
+        return [*self._paths, *(path for own in self._current.config.sections for path in own.knowledge_files.values())]
+
     def _stamps(self) -> list[tuple[int, int, int]]:
         stamps = []
-        for path in self._paths:
+        for path in self._watched():
             with suppress(OSError):
                 files = sorted(path.iterdir()) if path.is_dir() else [path]
                 stamps += [(own.st_ino, own.st_size, own.st_mtime_ns) for own in map(Path.stat, files)]

@@ -11,7 +11,7 @@ from groundwatch.log.backend import Backend, Health, Receipt, Unavailable
 from groundwatch.log.counts import FrameCounts
 from groundwatch.log.passes import PASS_TABLES
 from groundwatch.log.view import ALARM_TABLES, FleetView
-from groundwatch.monitor.records import Action, Found
+from groundwatch.monitor.records import Action, Addition, Found
 from groundwatch.service.rule_log import RuleLog
 from groundwatch.service.trainer_supervisor import TrainerSupervisor
 
@@ -46,7 +46,7 @@ class Service:
     ) -> Receipt:
         return await self._log().submit_messages(messages, arrivals, sender)
 
-    async def submit(self, record: Action | Found) -> None:
+    async def submit(self, record: Action | Addition | Found) -> None:
         await self._log().submit(record)
 
     def _log(self) -> Backend:

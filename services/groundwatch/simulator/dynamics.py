@@ -50,6 +50,16 @@ class Dynamics:
         self._states[name] = np.array([counts[-1], active[-1]])
         return counts
 
+    def total(self, name: str, rate: Floats) -> Floats:
+        """What has come together at this rate a second."""
+        self._states[name] = np.cumsum(np.append(self._states.get(name, [0.0])[-1], rate * self.step_seconds))
+        return self._states[name][1:]
+
+    def latest(self, name: str, times: Floats) -> Floats:
+        """The greatest so far."""
+        self._states[name] = np.maximum.accumulate(np.append(self._states.get(name, [-np.inf])[-1], times))
+        return self._states[name][1:]
+
     def thermostat(self, name: str, ambient: Floats, stuck_on: Floats) -> tuple[Floats, Floats]:
         """The temperature of a heated part, and whether its heater is on."""
         state = self._states.setdefault(name, np.array([12.0, 0.0]))

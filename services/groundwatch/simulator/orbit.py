@@ -1,9 +1,10 @@
-"""A circular sun-synchronous orbit: where the Sun is, and which ground stations are in view."""
+"""Where the Sun is, and which ground stations are in view."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from groundwatch_models.knowledge import orbit as real
 from groundwatch_models.telemetry import Bools, Floats
 
 _EARTH_RADIUS_KM = 6378.137
@@ -36,6 +37,8 @@ class Geometry:
 
 
 class Orbit:
+    """A circular, sun-synchronous one."""
+
     def __init__(self, random: np.random.Generator) -> None:
         self._radius_km = _EARTH_RADIUS_KM + random.uniform(520, 580)
         self.period_seconds = float(2 * np.pi * np.sqrt(self._radius_km**3 / _EARTH_MU))
@@ -72,6 +75,28 @@ class Orbit:
             sunlight,
             nearness.max(axis=0) > horizon,
             np.where(home > horizon, range_km, np.inf),
+        )
+
+
+class OrbitOfElements:
+    """It has a shadow of its own, a cylinder, so that the monitor's is not tested against itself."""
+
+    def __init__(self, elements: real.Elements, start: float) -> None:
+        self._orbit, self._start = real.Orbit([elements]), start
+
+    def at(self, seconds: Floats) -> Geometry:
+        position, velocity = self._orbit.states(times := self._start + seconds)
+        sun, radius_km = np.array(real.sun_in_orbit_frame(position, velocity, times)), np.linalg.norm(position, axis=1)
+        off_axis_km = radius_km * np.sqrt(1 - np.maximum(sun[2], 0) ** 2)
+        heights = np.radians([self._orbit.elevations(times, north, east, 0.0) for north, east in np.degrees(_STATIONS)])
+        home = heights[:_HOME_STATIONS].max(axis=0)
+        range_km = np.sqrt(radius_km**2 - (_EARTH_RADIUS_KM * np.cos(home)) ** 2) - _EARTH_RADIUS_KM * np.sin(home)
+        return Geometry(
+            np.arctan2(position[:, 2] / radius_km, velocity[:, 2] / np.linalg.norm(velocity, axis=1)),
+            sun,
+            np.clip((off_axis_km - _EARTH_RADIUS_KM) / _PENUMBRA_KM + 0.5, 0, 1),
+            heights.max(axis=0) > _HORIZON_MASK,
+            np.where(home > _HORIZON_MASK, range_km, np.inf),
         )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from groundwatch.simulator.dynamics import Dynamics
 from groundwatch.simulator.faults import FaultKind
+from groundwatch.simulator.operations import OperationKind
 from groundwatch.simulator.orbit import Geometry
 from groundwatch_models.telemetry import Floats
 
@@ -14,21 +15,29 @@ _IMAGING_SLOT_SECONDS = 420.0
 _DUMP_EVERY_SECONDS, _DUMP_SECONDS = 9000.0, 600.0
 
 
-def true_state(seconds: Floats, geometry: Geometry, faults: dict[FaultKind, Floats], dynamics: Dynamics) -> Truth:
-    truth: Truth = {"sunlight": geometry.sunlight}
+def true_state(
+    seconds: Floats,
+    geometry: Geometry,
+    faults: dict[FaultKind, Floats],
+    operations: dict[OperationKind, Floats],
+    dynamics: Dynamics,
+) -> Truth:
+    truth: Truth = {"sunlight": geometry.sunlight} | {kind.value: level for kind, level in operations.items()}
     _operations(truth, seconds, geometry, dynamics)
     _thermal(truth, geometry, faults, dynamics)
     _attitude(truth, geometry, faults, dynamics)
     _power(truth, geometry, faults, dynamics)
     truth["Tank Pressure"] = 20 + 0.025 * (truth["Battery Temp"] - 12) - 2 * faults[FaultKind.TANK_LEAK]
+    truth["Tank Pressure"] -= dynamics.total("propellant", 0.15 / 600 * truth["burn"])
+    truth["Thruster Temp"] = dynamics.lag("thruster", truth["Structure Temp"] + 60 * truth["burn"], 400)
     return truth
 
 
 def _operations(truth: Truth, seconds: Floats, geometry: Geometry, dynamics: Dynamics) -> None:
     since_dump = (seconds + _DUMP_EVERY_SECONDS * dynamics.tolerance("dump")) % _DUMP_EVERY_SECONDS
-    dumping = since_dump < _DUMP_SECONDS
+    dumping, is_safe = since_dump < _DUMP_SECONDS, truth["safe mode"] > 0
     planned = dynamics.lottery("imaging", seconds // _IMAGING_SLOT_SECONDS) < 0.3
-    imaging = planned & (geometry.sun[2] < -0.1) & ~dumping  # the ground below must be lit
+    imaging = planned & (geometry.sun[2] < -0.1) & ~dumping & ~is_safe  # the ground below must be lit
     downlink = np.isfinite(geometry.home_range_km)
     truth["momentum"] = np.where(
         dumping, 1 - since_dump / _DUMP_SECONDS, (since_dump - _DUMP_SECONDS) / (_DUMP_EVERY_SECONDS - _DUMP_SECONDS)
@@ -36,12 +45,16 @@ def _operations(truth: Truth, seconds: Floats, geometry: Geometry, dynamics: Dyn
     truth["Cmd Imaging"] = imaging.astype(np.float64)
     truth["Cmd Momentum Dump"] = dumping.astype(np.float64)
     truth["Radio Mode"] = downlink.astype(np.float64)
-    truth["Mode"] = truth["Cmd Imaging"] + 2 * truth["Cmd Momentum Dump"]
+    truth["Mode"] = np.where(is_safe, 3, truth["Cmd Imaging"] + 2 * truth["Cmd Momentum Dump"])
     truth["Uplink Signal"] = 10 * np.log10(1e-12 + 1e-9 * (1000 / geometry.home_range_km) ** 2)
-    truth["CPU Load"] = 22 + 35 * imaging + 14 * downlink + 2 * dynamics.wander("cpu", len(seconds), 120)
-    truth["Uptime"] = np.floor(seconds + 2e6 + 1e6 * dynamics.tolerance("uptime"))
+    truth["CPU Load"] = 22 - 14 * is_safe + 35 * imaging + 14 * downlink + 2 * dynamics.wander("cpu", len(seconds), 120)
+    booted = dynamics.latest("boot", np.where(truth["reboot"] > 0, seconds, -2e6 - 1e6 * dynamics.tolerance("uptime")))
+    truth["Uptime"] = np.floor(seconds - booted)
     truth["Image Count"] = 900 + dynamics.count_starts("images", truth["Cmd Imaging"])
-    truth["Reset Count"] = np.full(len(seconds), 4.0 + round(2 * dynamics.tolerance("resets")))
+    truth["Reset Count"] = (
+        4.0 + round(2 * dynamics.tolerance("resets")) + dynamics.count_starts("boots", truth["reboot"])
+    )
+    truth["Valve Current"] = np.where(truth["burn"] > 0, 0.8, 0.0)
 
 
 def _thermal(truth: Truth, geometry: Geometry, faults: dict[FaultKind, Floats], dynamics: Dynamics) -> None:
@@ -82,6 +95,7 @@ def _attitude(truth: Truth, geometry: Geometry, faults: dict[FaultKind, Floats],
     for axis, bias in {"X": 2000, "Y": 2400, "Z": -2000}.items():
         wheel = f"Wheel {axis}"
         speed = bias + swing[axis] + 40 * dynamics.lag(wheel, dynamics.wander(wheel, steps, 900), 60)
+        speed *= 1 - dynamics.lag(f"{wheel} brake", 0.7 * truth["safe mode"], 120, initial=0.0)
         friction = 1 + 0.05 * dynamics.tolerance(wheel) - 0.008 * (truth["Structure Temp"] - 14)  # cold oil drags
         if axis == "Y":
             friction = friction * (1 + 0.6 * faults[FaultKind.WHEEL_FRICTION])
@@ -92,12 +106,15 @@ def _attitude(truth: Truth, geometry: Geometry, faults: dict[FaultKind, Floats],
     blinded = (geometry.sun[0] > 0.75) & (geometry.sunlight > 0)
     truth["Star Tracker State"] = np.where(faults[FaultKind.UNSEEN_STATE] > 0, 2.0, blinded)
     jitter = np.hypot(dynamics.wander("roll", steps, 60), dynamics.wander("pitch", steps, 60))
-    truth["Pointing Error"] = 0.01 * jitter + dynamics.lag("gyros", 0.04 * blinded, 200)
+    truth["Pointing Error"] = 0.01 * jitter + dynamics.lag(
+        "gyros", 0.04 * blinded + 0.3 * truth["safe mode"] + 0.15 * truth["burn"], 200
+    )
 
 
 def _power(truth: Truth, geometry: Geometry, faults: dict[FaultKind, Floats], dynamics: Dynamics) -> None:
     # The array turns about the pitch axis, so only the Sun's angle out of the orbit's plane costs power.
-    light = geometry.sunlight * np.sqrt(1 - geometry.sun[1] ** 2) + 0.03 * truth["albedo"]
+    # Where that would leave too little, the spacecraft rolls towards the Sun.
+    light = geometry.sunlight * np.maximum(np.sqrt(1 - geometry.sun[1] ** 2), 0.6) + 0.03 * truth["albedo"]
     light *= 1 + 0.0006 * (truth["Array Temp"] - 28)
     array = np.zeros(len(light))
     for string in range(1, 4):
@@ -114,6 +131,7 @@ def _power(truth: Truth, geometry: Geometry, faults: dict[FaultKind, Floats], dy
         + 0.6 * truth["Radio Mode"]
         + 0.2 * truth["Cmd Momentum Dump"]
         + truth["Heater Current"]
+        + truth["Valve Current"]
         + sum(truth[f"Wheel {axis} Current"] for axis in "XYZ")
     )
     charge, amps = dynamics.battery("battery", array - truth["Bus Current"])

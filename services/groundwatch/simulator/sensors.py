@@ -39,7 +39,7 @@ def ammeter(name: str, subsystem: str, low: float, high: float) -> Sensor:
 
 
 SENSORS = (
-    Sensor("Mode", "operations", states=("cruise", "imaging", "momentum dump")),
+    Sensor("Mode", "operations", states=("cruise", "imaging", "momentum dump", "safe")),
     Sensor("Cmd Imaging", "operations", role=Role.COMMAND),
     Sensor("Cmd Momentum Dump", "operations", role=Role.COMMAND),
     *(ammeter(f"Solar String {string} Current", "power", -0.1, 1.6) for string in range(1, 4)),
@@ -76,3 +76,4 @@ SENSORS = (
     Sensor("Reset Count", "computer"),
 )
 TANK = Sensor("Tank Pressure", "propulsion", "bar", 0.01, 0.001, (18.8, 22.0))
+THRUSTER = (thermometer("Thruster Temp", "propulsion", -10, 120), ammeter("Valve Current", "propulsion", -0.05, 1.5))

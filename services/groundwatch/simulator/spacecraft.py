@@ -7,9 +7,11 @@ import numpy as np
 from groundwatch.simulator.dynamics import Dynamics
 from groundwatch.simulator.extra_sensors import extra_sensor
 from groundwatch.simulator.faults import Fault, fault_levels
-from groundwatch.simulator.orbit import Orbit
+from groundwatch.simulator.operations import Operation, OperationKind, after_updates, operation_levels
+from groundwatch.simulator.orbit import Orbit, OrbitOfElements
 from groundwatch.simulator.physics import true_state
-from groundwatch.simulator.sensors import SENSORS, TANK
+from groundwatch.simulator.sensors import SENSORS, TANK, THRUSTER
+from groundwatch_models.knowledge.orbit import Elements
 from groundwatch_models.telemetry.block import Block, Bools, Floats, stable_hash, text_code
 
 DEFAULT_START = 1_767_225_600.0  # 2026-01-01T00:00:00Z
@@ -21,7 +23,8 @@ class SimulatedSpacecraft:
     """The name and seed decide everything. `start` only labels the frames, and cuts between calls change nothing.
 
     Of `faults`, those of other spacecraft are ignored. With fewer than 43 `channels`, the first ones are kept.
-    `has_tank` adds the pressure of a tank.
+    `has_tank` adds the pressure of a tank, and a burn among the `operations` adds that and a thruster.
+    With `elements` it flies their orbit, and `start` is the true time.
     """
 
     def __init__(
@@ -34,6 +37,8 @@ class SimulatedSpacecraft:
         cadence_seconds: float = 10.0,
         faults: Sequence[Fault] = (),
         has_tank: bool = False,
+        elements: Elements | None = None,
+        operations: Sequence[Operation] = (),
     ) -> None:
         if channels < 1 or not 0.1 <= cadence_seconds <= 60:
             raise ValueError("simulate at least one channel, at a cadence from 0.1 to 60 seconds")
@@ -41,10 +46,17 @@ class SimulatedSpacecraft:
         self._start = start
         self._faults = [fault for fault in faults if fault.spacecraft == name]
         self._dynamics = Dynamics(stable_hash(f"{seed} {name}"), cadence_seconds)
-        self._orbit = Orbit(self._dynamics.random("orbit"))
+        self._orbit = OrbitOfElements(elements, start) if elements else Orbit(self._dynamics.random("orbit"))
+        self._operations = operations
+        burns = any(own.kind is OperationKind.BURN for own in operations)
         extras = [extra_sensor(index) for index in range(channels - len(SENSORS))]
         self._responses = {sensor.name: response for sensor, response in extras}
-        self.sensors = (*SENSORS[:channels], *(sensor for sensor, _ in extras), *[TANK] * has_tank)
+        self.sensors = (
+            *SENSORS[:channels],
+            *(sensor for sensor, _ in extras),
+            *[TANK] * (has_tank or burns),
+            *THRUSTER * burns,
+        )
         self._step = -round(_SETTLING_SECONDS / cadence_seconds)
         self.fly_until(start)
 
@@ -58,13 +70,14 @@ class SimulatedSpacecraft:
             stretch_times, stretch_values = self._frames(steps * self._dynamics.step_seconds, gapless)
             times.append(stretch_times)
             values.append(stretch_values)
-        return Block(
+        block = Block(
             np.concatenate(times),
             np.concatenate(values),
             tuple(sensor.name for sensor in self.sensors),
             {text_code(state): state for sensor in self.sensors for state in sensor.states},
             {sensor.name: sensor.unit for sensor in self.sensors if sensor.unit},
         )
+        return after_updates(block, self._operations)
 
     def in_view(self, times: Floats) -> Bools:
         """Whether a station hears the spacecraft at these times."""
@@ -73,7 +86,13 @@ class SimulatedSpacecraft:
     def _frames(self, seconds: Floats, gapless: bool) -> tuple[Floats, Floats]:
         times = np.round((self._start + seconds) * 1e6) / 1e6
         geometry = self._orbit.at(seconds)
-        truth = true_state(seconds, geometry, fault_levels(self._faults, times), self._dynamics)
+        truth = true_state(
+            seconds,
+            geometry,
+            fault_levels(self._faults, times),
+            operation_levels(self._operations, times),
+            self._dynamics,
+        )
         for name, response in self._responses.items():
             truth[name] = response(truth, geometry, self._dynamics)
 

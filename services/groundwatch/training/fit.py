@@ -6,20 +6,27 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from groundwatch.config.root import Config
 from groundwatch.store.history.memory import MemoryHistory
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.models.version import ModelPart, ModelVersion, detector_of, part_name
-from groundwatch.training.nominal import accepted_spans, at_cadence, fault_examples, without_faults
+from groundwatch.training.nominal import accepted_spans, at_cadence, fault_examples, renamed_ranges, without_faults
 from groundwatch.training.profile import Profile, frames_at, profile_history
 from groundwatch.training.sections import history_of, joined
+from groundwatch.training.unusual_times import find_effects, find_rare_modes, planned_spans, without_times
 from groundwatch_models.base.errors import GroundwatchError, NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.knowledge.derivation import Deriver
+from groundwatch_models.knowledge.knowledge import Knowledge
+from groundwatch_models.knowledge.moves import Effect, joined_effects
+from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import Block, Role, RuleOf, Samples
 from groundwatch_models.telemetry.block import WIDE_CHANNELS
+from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.conventions import without_fills
 from groundwatch_models.telemetry.cleaning.history import order_history
 from groundwatch_models.telemetry.history import History
@@ -48,6 +55,7 @@ class _Lessons(NamedTuple):
     ranges: Sequence[AlarmRange]
     examples: list[Plain]
     is_vouched_for: bool
+    activities: Sequence[Activity]
     must_wait: bool = False
     """True if no detector may learn, whatever the history."""
 
@@ -61,17 +69,25 @@ def train_model(
     previous: ModelVersion | None = None,
     is_vouched_for: bool = True,
     days: Days | None = None,
+    knowledge: Knowledge | None = None,
     progress: Callable[[Step], None] = lambda _step: None,
 ) -> ModelVersion:
     """Detectors start from `previous`. `progress` is told of each step as it starts.
 
     A history that nobody has vouched for must have shown the spacecraft's cycles before any detector learns from it.
     The version carries the daily summaries to a monitor that lacks them: `days`, or else those of a block.
+    A block gets the channels of the `knowledge`, which is the configuration's unless it is given. A history has them.
     """
-    frames = order_history(history) if isinstance(history, Block) else Block.empty()
+    knowledge = config.knowledge.of(spacecraft) if knowledge is None else knowledge
+    frames = (
+        with_known_channels(order_history(history), knowledge, config.rule)
+        if isinstance(history, Block)
+        else Block.empty()
+    )
+    ranges = renamed_ranges(ranges, knowledge.definitions)
     history = cleaned(history if isinstance(history, History) else history_of_frames(frames, config.rule), config)
     examples = previous.notes.data["examples"] if previous else []
-    lessons = _Lessons(spacecraft, ranges, examples, is_vouched_for)
+    lessons = _Lessons(spacecraft, ranges, examples, is_vouched_for, knowledge.activities)
     earlier = previous.sections if previous and previous.is_sectioned else []
     if sections := choose_sections(history, config.rule, [own.section for own in earlier]):
         train = partial(_train_sections, sections, history, config, earlier, progress)
@@ -84,7 +100,20 @@ def train_model(
     if not model.channels:
         raise GroundwatchError(f"the history of {spacecraft} has no values to learn from")
     days = days or Days.of(without_fills(frames, config.rule, model.at_every_frame))
+    if knowledge.definitions or knowledge.elements:
+        told = {
+            "formulas": knowledge.definitions.formulas,
+            "aliases": msgspec.to_builtins(knowledge.definitions.aliases),
+        }
+        model = replace(
+            model, profile=ModelPart.of(model.profile.data | told | {"has_orbit": bool(knowledge.elements)})
+        )
     return replace(model, notes=ModelPart.of(model.notes.data | {"days": days[-MOST_DAYS:].to_plain()}))
+
+
+def with_known_channels(frames: Block, knowledge: Knowledge, rule: RuleOf) -> Block:
+    """The frames are in order."""
+    return Deriver(knowledge.definitions, rule).process(knowledge.with_geometry(frames))
 
 
 def history_of_frames(frames: Block, rule: RuleOf) -> History:
@@ -124,9 +153,18 @@ def _train_section(
     progress: Callable[[Step], None] = lambda _step: None,
 ) -> ModelVersion:
     """`all_frames` are those of the whole spacecraft."""
-    spacecraft, ranges, examples, is_vouched_for, must_wait = lessons
+    spacecraft, ranges, examples, is_vouched_for, activities, must_wait = lessons
     nominal = history.changed(lambda block: without_faults(block, ranges))
-    profile = profile_history(nominal, config, previous.scales[0].channels if previous else {})
+    rare = find_rare_modes(nominal.at(np.inf).block, config.rule, ranges)
+    nominal = without_times(
+        nominal, [*planned_spans(activities, nominal), *(span for own in rare for span in own.spans)]
+    )
+    known = (
+        {n: c for n, c in previous.scales[0].channels.items() if config.rule(n).role is not Role.IGNORE}
+        if previous
+        else {}
+    )
+    profile = profile_history(nominal, config, known, rare)
     scales, maturity = profile.scales, profile.maturity
     is_enough = maturity.is_usable if is_vouched_for else maturity.is_mature
     is_learning = must_wait or not (scales[0].channels and is_enough)
@@ -169,6 +207,9 @@ def _train_section(
         "dismissed": dismissed_in(ranges, history),
         "frames_a_sample": max(cadences[1] / cadences[0], 1.0) * max(all_frames / max(len(history.frames), 1), 1.0),
     }
+    if activities:
+        sound = history.changed(lambda block: without_faults(block, [span for span in ranges if not span.is_planned]))
+        figures["effects"] = msgspec.to_builtins(_effects(activities, sound, scales, config))
     return ModelVersion(
         spacecraft,
         ModelPart.of({"scales": [scale.to_plain() for scale in scales], **figures}),
@@ -180,6 +221,15 @@ def _train_section(
         seed=config.training.seed,
         validation=validation | {"history": _describe(profile)},
     )
+
+
+def _effects(activities: Sequence[Activity], history: History, scales: Sequence[Scale], config: Config) -> list[Effect]:
+    """Each channel at the scale that follows it."""
+    effects: list[Effect] = []
+    for scale in (scale for scale in scales if scale.followed):
+        samples = Conditioner(scale.channels, config.cleaning).process(frames_at(scale, history, scales[0], config))
+        effects += find_effects(activities, samples, scale.channels, scale.followed)
+    return joined_effects(effects)
 
 
 def dismissed_in(ranges: Sequence[AlarmRange], history: History) -> list[str]:

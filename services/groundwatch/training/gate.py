@@ -7,12 +7,13 @@ import numpy as np
 
 from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
-from groundwatch.monitor.records import Activation, End, Telemetry
+from groundwatch.monitor.records import Activation, End, Informed, Telemetry
 from groundwatch.store.models.version import ModelVersion, part_name
 from groundwatch.training.sections import by_section
 from groundwatch.training.self_test import Sensitivity, measure_sensitivity
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry.history import History
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
@@ -83,7 +84,10 @@ def _false_alarms_of_section(model: ModelVersion, held_out: History, config: Con
         if parts := {key: part for key, part in model.models.items() if key in keys and len(block)}:
             own = replace(model, models=parts)
             monitor = Monitor(own.spacecraft, config, lambda *_, own=own: own)
-            for record in (Activation("", own.version), Telemetry("", block), End("")):
+            # The history has its derived channels and its orbit already.
+            monitor.apply(Activation("", own.version))
+            monitor.take(Informed("", Knowledge()))
+            for record in (Telemetry("", block), End("")):
                 monitor.apply(record)
             count += len(monitor.alarms())
     return count

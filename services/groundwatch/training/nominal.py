@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Example
+from groundwatch_models.knowledge.derivation import Definitions
 from groundwatch_models.telemetry import Block, Channel, Floats
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
@@ -41,6 +43,19 @@ def _blanked(block: Block, faults: Sequence[AlarmRange]) -> Block:
                     np.nan
                 )
     return block if values is None else replace(block, values=values)
+
+
+def renamed_ranges(ranges: Sequence[AlarmRange], definitions: Definitions) -> Sequence[AlarmRange]:
+    """What was left out under a channel's old name still is, and so is what is derived from a faulty channel."""
+    if not definitions:
+        return ranges
+    sources, renamed = {name: definitions.sources_of([name]) for name in definitions.formulas}, []
+    for span in ranges:
+        derived = [name for name, own in sources.items() if not set(own).isdisjoint(span.channels)]
+        names = list(dict.fromkeys([*map(definitions.name_of, span.channels), *derived]))
+        by_channel = {definitions.name_of(name): own for name, own in span.by_channel.items()}
+        renamed.append(msgspec.structs.replace(span, channels=names, by_channel=by_channel))
+    return renamed
 
 
 def accepted_spans(ranges: Iterable[AlarmRange]) -> dict[str, dict[str, tuple[float, float]]]:

@@ -1,11 +1,12 @@
 """Chooses a history's time scales, and profiles its channels at each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from groundwatch.config.root import Config
+from groundwatch.training.unusual_times import RareMode
 from groundwatch_models.telemetry import Block, Channel, Kind, Role, Samples
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
@@ -15,6 +16,7 @@ from groundwatch_models.telemetry.maturity import DOUBT, NOISE_CYCLE_SECONDS, Ma
 from groundwatch_models.telemetry.period import period_samples
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 from groundwatch_models.telemetry.scales import Scale, choose_scales, shortest_cycle
+from groundwatch_models.telemetry.seasons import with_seasons
 
 _LEAST_SAMPLES = 30
 
@@ -34,7 +36,9 @@ class Profile:
         return max(range(len(self.scales)), key=lambda place: len(self.scales[place].watched))
 
 
-def profile_history(nominal: History, config: Config, known: Mapping[str, Channel]) -> Profile:
+def profile_history(
+    nominal: History, config: Config, known: Mapping[str, Channel], rare: Sequence[RareMode] = ()
+) -> Profile:
     """`known` is the last model's profile at every frame, for any channel that only the overviews still have."""
     every_frame, channels = prepare_history(nominal.frames, config.cleaning, config.rule)
     longest = nominal.at(np.inf).block
@@ -79,11 +83,13 @@ def profile_history(nominal: History, config: Config, known: Mapping[str, Channe
                 doubt=DOUBT if name in doubted else 1.0,
                 cycle_seconds=cycles.get(name, 0.0),
                 period_seconds=periods.get(name, 0.0),
+                rare_states=tuple(own.state for own in rare if own.channel == name),
+                rare_times=tuple(own.spans[-1][0] for own in rare if own.channel == name),
                 may_count=c.may_count and "counters" in config.detectors,
             )
             for name, c in (dict(scale.channels) | find_expectations(samples[place], scale.channels, measured)).items()
         }
-        scales[place] = replace(scale, channels=marked)
+        scales[place] = replace(scale, channels=with_seasons(marked, samples[place]))
     if samples[0].share == 1:
         return Profile(scales, samples, maturity, samples[0])
     overview = Conditioner(scales[0].channels, config.cleaning).process(longest)

@@ -14,6 +14,7 @@ from groundwatch_models.telemetry.samples import DAY_SECONDS
 HELD_OUT_SHARE = 0.2
 MOST_HELD_OUT_SAMPLES = 1000
 _FIRST_MODEL_SECONDS = 3 * DAY_SECONDS
+_FIRST_ORBITS_SECONDS = 4 * 3600.0
 _LONGEST_PASS_SECONDS = DAY_SECONDS
 """A stream without gaps is clustered this often."""
 _LEAST_PASS_FRAMES = 16
@@ -31,6 +32,8 @@ class Schedule:
     """False for a sister's model."""
     refusals: int
     config: Config
+    can_borrow: bool = False
+    """Whether the sister's history is at hand."""
 
     def is_retrain_due(self, frames: Amount, seconds: Amount) -> Any:
         settings, model = self.config.training, self.model
@@ -40,6 +43,10 @@ class Schedule:
             return frames >= np.where(is_slow, few, settings.first_frames) * (
                 1.5**self.refusals / 2 if self.refusals else 1
             )
+        if self.can_borrow:
+            return (seconds >= _FIRST_ORBITS_SECONDS * 2**self.refusals) & (frames >= few / 5)
+        if model.borrowed_from:
+            return (seconds >= 2 * model.trained_seconds) & (frames >= few / 5)
         if not self.is_own:
             return frames >= max(settings.first_frames, model.frames * model.frames_a_sample / 4)
         if model.is_outdated and not self.refusals:

@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import msgspec
+
 from groundwatch.config.root import Config
 from groundwatch.store.models.version import ModelPart, ModelVersion, in_section
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.knowledge.moves import joined_effects
 from groundwatch_models.telemetry.history import History
 from groundwatch_models.telemetry.sections import Section, frames_of
 
@@ -34,6 +37,8 @@ def joined(sections: Sequence[Section], models: Sequence[ModelVersion]) -> Model
         "is_learning": all(own.is_learning for own in models),
         "sections": [own.profile.data | section._asdict() for section, own in pairs],
     }
+    if "effects" in profile:
+        profile["effects"] = msgspec.to_builtins(joined_effects(effect for own in models for effect in own.effects))
     ready = {name for own in models for name in own.detectors}
     least_mature = next((own for own in models if not own.is_mature), main)
     waiting = {name: why for own in (*models, least_mature) for name, why in own.waiting.items()}

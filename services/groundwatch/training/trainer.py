@@ -54,8 +54,11 @@ class Trainer:
                 logger.error("cannot train %r: %s", spacecraft, error, exc_info=not is_expected)
                 seen.retry_at = time.monotonic() + _RETRY_SECONDS
 
+    def _archive(self, spacecraft: str) -> Archive:
+        return Archive(self._data_dir, spacecraft, self._config.of(spacecraft).rule)
+
     def _visit(self, spacecraft: str, seen: _Seen) -> None:
-        archive, now = Archive(self._data_dir, spacecraft, self._config.of(spacecraft).rule), time.monotonic()
+        archive, now = self._archive(spacecraft), time.monotonic()
         has_grown = (latest := archive.latest()) != seen.latest
         if has_grown:
             seen.latest, seen.grew_at, seen.is_done = latest, now, False
@@ -72,8 +75,12 @@ class Trainer:
             tidy(archive, self._config.training.retention_days, frames_to_keep(archive.latest_frames()))
             self._store.prune(spacecraft)
             seen.tidied_at = now
-        # A model that is lost, or of an earlier release, is trained again even when training is frozen.
-        if self._config.training.enabled or seen.has_lost_model or (model and model.is_outdated):
+        # A model that is lost, of an earlier release or with old names is trained again even when training is frozen.
+        if (
+            self._config.training.enabled
+            or seen.has_lost_model
+            or (model and (model.is_outdated or model.lacks_names(archive.knowledge)))
+        ):
             self._run_jobs(spacecraft, archive, model, pass_ended)
         seen.is_done = pass_ended
 
@@ -85,7 +92,7 @@ class Trainer:
 
     def _run_jobs(self, spacecraft: str, archive: Archive, current: ModelVersion | None, pass_ended: bool) -> None:
         live, before = current.version if current else None, self._store.progress(spacecraft)
-        jobs = Jobs(spacecraft, self._config, archive, copy.deepcopy(before))
+        jobs = Jobs(spacecraft, self._config, archive, copy.deepcopy(before), self._archive)
         started = time.monotonic()
         model = jobs.run_due(current, pass_ended=pass_ended)
         if jobs.progress.outcomes != before.outcomes:

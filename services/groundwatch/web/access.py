@@ -16,8 +16,9 @@ from groundwatch.web.tokens import Caller, Tokens
 SESSION_PATH = "/console/session"
 
 _OPEN_PATHS = ("/healthz", "/readyz")
+_OPERATORS_PATHS = tuple(f"/api/v1/{name}" for name in ("alarms/", "orbit", "plan", "commands", "contacts"))
 _READING = ("GET", "HEAD")
-_ABILITIES = {TokenRole.READ: "read", TokenRole.SEND: "send frames", TokenRole.OPERATE: "read, and act on alarms"}
+_ABILITIES = {TokenRole.READ: "read", TokenRole.SEND: "send frames", TokenRole.OPERATE: "read, act on alarms, and plan"}
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
@@ -76,7 +77,7 @@ def _may(role: TokenRole, path: str, changes: bool) -> bool:
         return changes and path == "/api/v1/frames"
     if role is TokenRole.ADMINISTER or not changes or path == SESSION_PATH:
         return True
-    return role is TokenRole.OPERATE and path.startswith("/api/v1/alarms/")
+    return role is TokenRole.OPERATE and path.startswith(_OPERATORS_PATHS)
 
 
 def cookie_name(request: Request) -> str:

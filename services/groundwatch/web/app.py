@@ -22,10 +22,12 @@ from groundwatch.web.frames import frame_routes
 from groundwatch.web.headers import SafeHeaders
 from groundwatch.web.history import history_routes, plot_routes
 from groundwatch.web.history_reader import HistoryReader
+from groundwatch.web.knowledge import knowledge_routes
 from groundwatch.web.metrics.route import metrics_routes
 from groundwatch.web.models import model_routes
 from groundwatch.web.notices import KnownDamage, notice_routes
 from groundwatch.web.passes import pass_routes
+from groundwatch.web.sisters import sister_routes
 from groundwatch.web.tokens import Tokens
 from groundwatch.web.trends import trend_routes
 from groundwatch_models.base.errors import GroundwatchError
@@ -95,6 +97,8 @@ def _add_api(app: FastAPI, backend: Backend, current: CurrentConfig, store: Mode
         condition_routes(backend.view),
         history_routes(backend, reader),
         pass_routes(backend),
+        knowledge_routes(backend, reader),
+        sister_routes(store, current),
         trend_routes(backend, reader, current),
         model_routes(backend, store),
     ):

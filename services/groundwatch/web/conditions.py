@@ -46,6 +46,8 @@ class ConditionEntry(BaseModel):
     """How far it is off: the evidence, as a multiple of its threshold."""
     reason: str
     """What is off, or why it is not judged."""
+    planned: str | None
+    """The activity that has moved it, if that is why it is off and does not ring."""
 
     @classmethod
     def of(cls, own: ChannelCondition) -> "ConditionEntry":

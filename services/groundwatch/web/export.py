@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from groundwatch.ingest.messages.frames import iso_times
-from groundwatch.store.history.archive import Archive
+from groundwatch.store.history.knowledge import FrameSource
 from groundwatch_models.telemetry.block import INFINITY, MINUS_INFINITY, TEXT_FLOOR, Block
 
 _ROWS_AT_ONCE = 10_000
@@ -25,7 +25,7 @@ def as_text(text: str) -> str:
 
 
 def export_csv(
-    archives: Mapping[str, Archive], channels: Sequence[str], start: float, end: float, *, with_arrival: bool
+    archives: Mapping[str, FrameSource], channels: Sequence[str], start: float, end: float, *, with_arrival: bool
 ) -> Iterator[str]:
     """A row for each frame that has one of the channels, by spacecraft and time."""
     # Without the mark, Excel reads UTF-8 in the local code page.

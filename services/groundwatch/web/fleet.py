@@ -11,6 +11,7 @@ from groundwatch.formats.timescales import to_datetime
 from groundwatch.log.backend import Backend
 from groundwatch.log.rule_check import RuleCheck
 from groundwatch.monitor.outcome import Status
+from groundwatch.web.knowledge import PassEntry
 from groundwatch.web.paging import Paging
 from groundwatch.web.present import present_alarm
 from groundwatch_models.telemetry.rules import Severity
@@ -46,6 +47,8 @@ class FleetEntry(BaseModel):
     """The first of its open alarms in the order `urgency`."""
     conditions: dict[str, int] | None
     """How many of its channels are `off`, `not_judged` and `normal`. Null while that is not known."""
+    next_pass: PassEntry | None
+    """The first that is expected after its last contact. Null without a table of contacts, or stations and an orbit."""
 
 
 class UnmatchedRuleEntry(BaseModel):
@@ -81,6 +84,7 @@ def fleet_routes(backend: Backend, current: CurrentConfig) -> APIRouter:
                 open_alarms=counts[name],
                 worst_alarm=AlarmHeadline.model_validate_json(alarm) if alarm else None,
                 conditions=snapshot.counts if snapshot and snapshot.counts else None,
+                next_pass=PassEntry.of(status.next_pass) if status.next_pass else None,
             )
 
         names = sorted({*view.statuses, *worst} - {""})

@@ -78,7 +78,8 @@ def history_routes(backend: Backend, reader: HistoryReader) -> APIRouter:
         for archive in archives.values():
             # Once the first line has gone, an error can no longer be told.
             await _read(partial(archive.check, *span))
-        lines = export_csv(archives, list(dict.fromkeys(channel)), *span, with_arrival=arrival)
+        frames = {name: await _read(partial(reader.frames, name, is_strict=True)) for name in spacecraft}
+        lines = export_csv(frames, list(dict.fromkeys(channel)), *span, with_arrival=arrival)
         return CsvStream(lines, headers={"Content-Disposition": 'attachment; filename="groundwatch.csv"'})
 
     return router

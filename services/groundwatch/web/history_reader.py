@@ -10,12 +10,15 @@ from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.current import CurrentConfig
 from groundwatch.log.snapshot import Snapshot
 from groundwatch.store.history.archive import Archive
+from groundwatch.store.history.knowledge import KnownFrames
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.store.models.versions import ModelStore
 from groundwatch.web.plots.alarm import AlarmPlots, Limit, limits_of, plot_alarm
+from groundwatch.web.plots.backdrop import Backdrop
 from groundwatch.web.plots.excerpt import Excerpt, Reading, Series
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.telemetry import Kind, Role
+from groundwatch_models.telemetry.geometry import GEOMETRY, UNITS
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
 logger = logging.getLogger(__name__)
@@ -38,6 +41,7 @@ class Arrival(BaseModel):
 class History(Series):
     passes: list[tuple[float, float]] = Field(description="The first and last time of each stretch of contact.")
     limits: list[Limit]
+    backdrop: Backdrop
     arrivals: list[Arrival] | None = Field(None, description="One for each time, if they were asked for.")
 
 
@@ -57,25 +61,35 @@ class HistoryReader:
     def archive(self, spacecraft: str, *, is_strict: bool = False) -> Archive:
         return Archive(self._store.location, spacecraft, is_strict=is_strict)
 
+    def frames(self, spacecraft: str, *, is_strict: bool = False) -> KnownFrames:
+        archive = self.archive(spacecraft, is_strict=is_strict)
+        return KnownFrames(archive, archive.knowledge)
+
     def channels(self, spacecraft: str) -> list[ChannelEntry]:
-        model, frames = self._model(spacecraft), self.archive(spacecraft).latest_frames()
+        model, frames = self._model(spacecraft), (archive := self.archive(spacecraft)).latest_frames()
+        known = archive.knowledge
+        defined = [*known.definitions.formulas, *GEOMETRY * bool(known.elements)]
+        units = {**frames.units, **known.definitions.units, **UNITS}
         learned = model.channels if model else {}
         return [
             ChannelEntry(
                 name=name,
-                unit=learned[name].unit if name in learned else frames.units.get(name, ""),
+                unit=learned[name].unit if name in learned else units.get(name, ""),
                 kind=learned[name].kind if name in learned else None,
                 role=self._current.config.of(spacecraft).rule(name).role,
                 subsystem=self._current.config.of(spacecraft).rule(name).subsystem,
             )
-            for name in sorted({*learned, *frames.channels}, key=str.casefold)
+            for name in sorted(
+                {*map(known.definitions.name_of, [*learned, *frames.channels]), *defined},
+                key=lambda name: (name in GEOMETRY, name.casefold()),
+            )
         ]
 
     def history(
         self, spacecraft: str, channel: str, start: float | None, end: float | None, points: int, *, with_arrival: bool
     ) -> History | None:
         """None if the spacecraft has no such channel."""
-        archive, gap = self.archive(spacecraft, is_strict=True), self._current.config.cleaning.pass_gap_seconds
+        archive, gap = self.frames(spacecraft, is_strict=True), self._current.config.cleaning.pass_gap_seconds
         if end is None:
             end = math.inf if start is not None else archive.latest() or 0.0
         excerpt = Excerpt(
@@ -90,7 +104,11 @@ class HistoryReader:
             for received, station, stamped in (excerpt.kept.labels[excerpt.kept.rows_of(0)] if with_arrival else ())
         ]
         return History(
-            **dict(series), passes=excerpt.passes.spans, limits=limits, arrivals=arrivals if with_arrival else None
+            **dict(series),
+            passes=excerpt.passes.spans,
+            backdrop=Backdrop.of(archive.knowledge, excerpt.passes.spans),
+            limits=limits,
+            arrivals=arrivals if with_arrival else None,
         )
 
     def plots(self, alarm: AlarmEvent, snapshot: Snapshot | None) -> AlarmPlots:
@@ -100,7 +118,7 @@ class HistoryReader:
         if snapshot and lasts:
             alarm = alarm.model_copy(update={"summary": snapshot.sentence(alarm.id, alarm.seq) or alarm.summary})
         present = snapshot.conditions() if snapshot and lasts else []
-        return plot_alarm(alarm, self.archive(alarm.spacecraft), model, self._current.config, present)
+        return plot_alarm(alarm, self.frames(alarm.spacecraft), model, self._current.config, present)
 
     def _model(self, spacecraft: str, before: float = math.inf) -> ModelVersion | None:
         """The live version; or if that has learned from later telemetry, the newest that has not."""

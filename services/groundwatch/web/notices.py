@@ -1,4 +1,4 @@
-"""What operators should know though it is no alarm: wrong clocks, and damaged data."""
+"""What operators should know though it is no alarm: wrong clocks, damaged data, and news of the orbit."""
 
 import asyncio
 import logging
@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 class NoticeEntry(BaseModel):
     spacecraft: str
-    kind: Literal["clock", "damage"]
+    kind: Literal["clock", "damage", "orbit"]
     time: AwareDatetime
     text: str
 
@@ -61,16 +61,17 @@ def notice_routes(view: FleetView, damage: KnownDamage) -> APIRouter:
 
     @router.get("/notices")
     async def list_notices(page: Paging, response: Response, spacecraft: str | None = None) -> list[NoticeEntry]:
-        """Damaged data, and then the wrong clocks of the last week, each newest first."""
+        """Damaged data, and then the last week's news of clocks and orbits, each newest first."""
         found = [
             NoticeEntry(spacecraft=own.spacecraft, kind="damage", time=to_datetime(own.time), text=str(own))
             for own in await damage.latest()
         ]
         clocks = [(notice, name) for name, status in view.statuses.items() for notice in status.notices]
         found += [
-            NoticeEntry(spacecraft=name, kind="clock", time=to_datetime(notice.time), text=notice.text)
+            NoticeEntry(spacecraft=name, kind=notice.kind, time=to_datetime(notice.time), text=notice.text)
             for notice, name in sorted(clocks, key=lambda pair: -pair[0].time)
-            if time.time() - notice.time <= _CLOCK_SECONDS
+            if (time.time() if notice.kind == "clock" else view.statuses[name].last_frame or 0.0) - notice.time
+            <= _CLOCK_SECONDS
         ]
         found = [entry for entry in found if spacecraft in (None, "", entry.spacecraft)]
         response.headers.update(page.headers(len(found)))

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ from groundwatch_models.telemetry.block import Block
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
-from groundwatch_models.telemetry.rules import ChannelRule, Role
+from groundwatch_models.telemetry.geometry import CALENDAR
+from groundwatch_models.telemetry.rules import ChannelRule, Kind, Role
 from tests import telemetry
 from tests.telemetry import RATES, START, block_of, change, cut
 
@@ -26,6 +28,7 @@ RULES = {
     "voltage": ChannelRule(warning=(7, 9)),
     "mode": ChannelRule(role=Role.CONTEXT),
     "open": ChannelRule(role=Role.COMMAND),
+    **dict.fromkeys(CALENDAR, ChannelRule(role=Role.CONTEXT, kind=Kind.CONTINUOUS, wraps_at=0)),
 }
 
 
@@ -45,7 +48,11 @@ def stored(data):
 
 
 def paced(name, block):
-    """`drift` judges days, so its telemetry takes months."""
+    """`drift` judges days, so its telemetry takes months. `orbit` needs orbits, and is told of them."""
+    if name == "orbit" and len(block):
+        phase = block.take(["uptime"]) % 900 * 0.4
+        block = replace(block, times=START + 6 * (block.times - START))
+        return block.with_columns(CALENDAR, np.c_[0 * phase, 0 * phase, phase], {})
     return replace(block, times=START + 180 * (block.times - START)) if name == "drift" else block
 
 
@@ -229,8 +236,13 @@ def test_the_contract_holds_at_any_rate_with_mixed_packets_and_in_other_units(na
     assert run(name, cut(live, 3, pieces=20), restart=True, training=training)[0] == findings
     assert run(name, [changed(orbit(2000, first=HISTORY_FRAMES, seed=5))], training=training)[0] == []
     # At 10 Hz the channel is away for 20 s, which is a dropout.
-    # At the two fast rates no fault lasts the three days that `drift` needs.
-    if (name, variant) not in {("stale", "10 Hz"), ("drift", "10 Hz"), ("drift", "1 Hz")}:
+    # At the two fast rates no fault lasts the three days that `drift` needs, and an orbit would take minutes.
+    # At the slowest, `orbit` gets one sample an hour, which is too few for an orbit.
+    if (name, variant) not in {
+        ("stale", "10 Hz"),
+        ("orbit", "10 min"),
+        *product(("drift", "orbit"), ("10 Hz", "1 Hz")),
+    }:
         assert findings
     if variant == "other units":
         assert {finding.channels[:1] for finding in findings} == {finding.channels[:1] for finding in reference(name)}

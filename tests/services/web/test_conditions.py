@@ -42,7 +42,7 @@ async def test_conditions_are_listed_ordered_filtered_and_counted(tmp_path):
         assert off == {
             **{"channel": "v", "condition": "off", "unit": "V", "time": "1970-01-01T00:01:00Z", "value": 9},
             **{"expected": 4, "low": 3, "high": 5, "since": "1970-01-01T00:00:30Z", "direction": "high"},
-            **{"strength": 2, "reason": "higher than expected"},
+            **{"strength": 2, "reason": "higher than expected", "planned": None},
         }
         assert (odd["channel"], alpha["value"], zeta["value"]) == (ODD, "safe", 4.5)
         assert (new["value"], new["expected"], new["reason"]) == (None, None, "not in the model")

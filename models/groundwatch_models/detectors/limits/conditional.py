@@ -94,13 +94,13 @@ class ConditionalLimits:
         own = (
             self.channel + text.strip()[1:] if parse_comparison(text).channel == OWN_CHANNEL else text for text in when
         )
-        return " and ".join(own).replace(" == ", " is ").replace(" != ", " is not ")
+        return " and ".join(own).replace(" == ", " is ").replace(" != ", " is not ").replace("`", "")
 
 
 def _holds(when: tuple[str, ...], values: Floats, latest: Latest) -> Bools:
     result = np.ones(len(values), bool)
     for comparison in map(parse_comparison, when):
-        result &= comparison.holds(values if comparison.channel == OWN_CHANNEL else latest[comparison.channel])
+        result &= comparison.holds(lambda name: values if name == OWN_CHANNEL else latest[name])
     return result
 
 

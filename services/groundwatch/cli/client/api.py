@@ -44,16 +44,16 @@ class Client:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
 
     def get(self, route: str, **parameters: Any) -> list[dict[str, Any]]:
-        answer = self._call("GET", route, params=_given(parameters))[1]
+        answer = self.call("GET", route, params=_given(parameters))[1]
         if not isinstance(answer, list):
             raise GroundwatchError(f"{self.url} does not answer as groundwatch does")
         return answer
 
     def post(self, route: str, **body: Any) -> tuple[int, dict[str, Any]]:
         """The status and the answer."""
-        return self._call("POST", route, json=_given(body))
+        return self.call("POST", route, json=_given(body))
 
-    def _call(self, method: str, route: str, **request: Any) -> tuple[int, Any]:
+    def call(self, method: str, route: str, **request: Any) -> tuple[int, Any]:
         import httpx
 
         token = next(filter(None, (os.getenv(f"GROUNDWATCH_{n}", "").strip() for n in ("TOKEN", "READ_TOKEN"))), "")

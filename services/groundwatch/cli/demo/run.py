@@ -8,12 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from groundwatch.cli.client.api import Client
 from groundwatch.cli.demo.feed import Feed
 from groundwatch.cli.demo.results import match_faults, show_results
 from groundwatch.cli.demo.scenario import LIVE_SECONDS, Scenario, next_free_number
 from groundwatch.cli.demo.watcher import Watcher
 from groundwatch.cli.output.terminal import output_console, say
 from groundwatch.config.root import Config, load_config
+from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.folder import Folder
 from groundwatch.store.history.archive import Archive
 from groundwatch.store.models.versions import ModelStore
@@ -45,6 +47,11 @@ def run_demo(url: str, data_dir: Path, config_file: Path, *, owns_service: bool)
     histories = scenario.receive_until(scenario.live_start, with_later=False)
     quick = config.with_changes(detectors=[name for name in config.detectors if name not in _SLOW_TO_TRAIN])
     _train(histories, quick, store)
+    for name, activities in scenario.plan.items():
+        for own in activities:
+            say(f"{name}: a {own.name} is planned for {to_datetime(own.start):%H:%M} UTC, and should page nobody")
+            entry = {"activity": own.name, "start": own.start, "end": own.end}
+            Client(url, None, None).call("POST", "plan", params={"spacecraft": name}, json=entry)
     say(f"Sending the last {LIVE_SECONDS // 3600} hours, with {len(scenario.faults)} faults, to {url}")
     feed = Feed(scenario, watcher, url, token, config)
     in_pause = partial(_train_later, scenario, config, quick, store)

@@ -9,8 +9,9 @@ import numpy as np
 
 from groundwatch.simulator.faults import Fault, FaultKind
 from groundwatch.simulator.link import through_dirty_link
+from groundwatch.simulator.operations import Operation, OperationKind
 from groundwatch.simulator.recorder import Recorder
-from groundwatch.simulator.sensors import SENSORS, TANK, channel_rules
+from groundwatch.simulator.sensors import SENSORS, TANK, THRUSTER, channel_rules
 from groundwatch.simulator.spacecraft import SimulatedSpacecraft
 from groundwatch_models.telemetry import Block
 
@@ -29,6 +30,15 @@ _CADENCE_SECONDS, _SLOW_CADENCE_SECONDS = 10.0, 60.0
 _LEAD_IN_SECONDS = 16 * 3600
 RECORDED_HISTORY_SECONDS = 46 * 86_400
 _RECORDED_CHANNELS = 17
+_BURN_HOURS, _BURN_SECONDS, _BURN_SIZE = 11.56, 360, 2.0
+"""The third satellite's, within a pass of the live part."""
+DERIVED = {
+    "Cell Spread": {
+        "formula": "max({0}) - min({0})".format(", ".join(f"`Cell {n} Voltage`" for n in range(1, 5))),
+        "unit": "V",
+        "subsystem": "power",
+    }
+}
 _RECORDED_FAULTS = ((FaultKind.TANK_LEAK, -44 * 24, 56 * 24), (FaultKind.SOLAR_STRING, 5.2, 5.7))
 
 
@@ -45,6 +55,9 @@ class Scenario:
         """It is heard all the time, as forecasts and the names of faults need."""
         self.recorded = f"DEMO-{first_number + len(_FAULT_PLAN)}"
         """It records the whole orbit, and dumps that in each pass. Its tank has been leaking for weeks."""
+        start = live_start + 3600 * _BURN_HOURS
+        burn = Operation(OperationKind.BURN, start, start + _BURN_SECONDS, _BURN_SIZE)
+        self.plan = {f"DEMO-{first_number + 2}": [burn.planned()]}
         self._recorder = Recorder()
         self._link = np.random.default_rng(0)
         for index, plan in enumerate((*_FAULT_PLAN, _RECORDED_FAULTS)):
@@ -58,6 +71,7 @@ class Scenario:
                 cadence_seconds=_SLOW_CADENCE_SECONDS if name in (self.relayed, self.recorded) else _CADENCE_SECONDS,
                 faults=faults,
                 has_tank=is_recorded,
+                operations=[burn] * (name in self.plan),
             )
             self.faults += [replace(fault, spacecraft=name) for fault in faults]
 
@@ -95,9 +109,9 @@ def next_free_number(taken: Iterable[str]) -> int:
 
 
 def configuration() -> str:
-    """The satellites' subsystems, roles and limits, as TOML."""
+    """The satellites' subsystems, roles, limits and derived channel, as TOML."""
     tables = (
         f"[channels.{json.dumps(name)}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in rule.items())
-        for name, rule in channel_rules((*SENSORS, TANK)).items()
+        for name, rule in (channel_rules((*SENSORS, TANK, *THRUSTER)) | DERIVED).items()
     )
     return "\n".join(tables)

@@ -8,7 +8,7 @@ from groundwatch_models.telemetry.channel import show_duration
 
 def print_report(report: Report) -> None:
     print("The configuration is valid.")
-    for line in report.files:
+    for line in (*report.files, *report.knowledge):
         print(printable(line))
     for source in report.dictionaries:
         print(printable(f"{source.name}: {counted(len(source.channels), 'channel')}; {source.description}"))

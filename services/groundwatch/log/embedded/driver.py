@@ -25,7 +25,7 @@ from groundwatch.log.serial_executor import SerialExecutor, pause
 from groundwatch.log.shard import MODEL_POLL_SECONDS, Applied, Shard
 from groundwatch.log.view import AlarmFilter, FleetView
 from groundwatch.log.watched_models import WatchedModels
-from groundwatch.monitor.records import Action, Found, Record, Resume, Telemetry, Tick
+from groundwatch.monitor.records import Action, Addition, Found, Record, Resume, Telemetry, Tick
 
 _MAX_BACKLOG_BYTES = 256 << 20
 _BATCH_BYTES = 2 << 20
@@ -86,7 +86,7 @@ class EmbeddedDriver:
             await asyncio.sleep(0.01)
         return receipt
 
-    async def submit(self, record: Action | Found) -> None:
+    async def submit(self, record: Action | Addition | Found) -> None:
         await self._append([record])
 
     def frame_counts(self) -> Mapping[str, FrameCounts]:

@@ -25,7 +25,7 @@ from groundwatch.log.kafka.topics import prepare_topics
 from groundwatch.log.kafka.worker import Worker
 from groundwatch.log.serial_executor import ProgressTimer, pause
 from groundwatch.log.watched_models import WatchedModels
-from groundwatch.monitor.records import Action, Found, Record
+from groundwatch.monitor.records import Action, Addition, Found, Record
 
 _RETRY_SECONDS = 1.0
 _SUBMIT_SECONDS = 30.0
@@ -58,7 +58,7 @@ class KafkaDriver:
             ReceivedMessages(messages, log_time(time.time()), None, arrivals, [sender] * len(messages))
         )
 
-    async def submit(self, record: Action | Found) -> None:
+    async def submit(self, record: Action | Addition | Found) -> None:
         await self._append(record)
 
     async def _append(self, item: ReceivedMessages | Record) -> Receipt:

@@ -1,7 +1,7 @@
 """Follows new clusters from pass to pass. One that keeps returning, with no alarm to cover it, is an incident."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import msgspec
 import numpy as np
@@ -48,9 +48,15 @@ class ReturningClusters:
         self._followed: list[_Followed] = []
 
     def take(
-        self, new: Sequence[NewCluster], alarms: Mapping[str, Told], span: tuple[float, float], *, may_count: bool
+        self,
+        new: Sequence[NewCluster],
+        alarms: Mapping[str, Told],
+        span: tuple[float, float],
+        excused: Collection[str] = (),
+        *,
+        may_count: bool,
     ) -> list[Cluster]:
-        """The clusters of a pass, for its report."""
+        """The clusters of a pass, for its report. The plan or a new season accounts for the `excused` channels."""
         shown = []
         for followed in self._followed:
             followed.missed += 1
@@ -60,7 +66,8 @@ class ReturningClusters:
             if followed.missed:
                 followed.passes, followed.missed, followed.last = followed.passes + 1, 0, span[1]
                 followed.was_covered |= alarm is not None
-                followed.uncovered += may_count and not followed.was_covered and len(cluster.points) >= _TELLING_SAMPLES
+                is_telling = len(cluster.points) >= _TELLING_SAMPLES and not any(n in excused for n in cluster.channels)
+                followed.uncovered += may_count and not followed.was_covered and is_telling
                 followed.centre, followed.distance = cluster.centre.tolist(), cluster.distance
             shown.append((cluster, followed.passes, alarm))
         present = [followed for followed in self._followed if not followed.missed]

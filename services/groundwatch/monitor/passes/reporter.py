@@ -11,13 +11,14 @@ from groundwatch.alarms.timelines import CLUSTER
 from groundwatch.config.root import Config
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.monitor.outcome import Outcome
-from groundwatch.monitor.pass_report import Gap, Indicators, PassAlarm, PassReport, UnusualSubspace
+from groundwatch.monitor.pass_report import ExpectedPass, Gap, Indicators, PassAlarm, PassReport, UnusualSubspace
 from groundwatch.monitor.passes.clusters import ReturningClusters
 from groundwatch.monitor.passes.samples import PassSamples, cluster_all
 from groundwatch.store.folder import readable_part
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.subspace.pass_clusters import PassClusters
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.block import stable_hash
 from groundwatch_models.telemetry.cleaning.conditioner import pass_gap_seconds
@@ -30,6 +31,7 @@ _UNBROKEN_SECONDS = 3 * 3600.0
 _LEAST_WAIT_SECONDS, _WAIT_STEPS = 60.0, 10
 _STEPS_KEPT, _GAP_STEPS, _MOST_GAPS = 40, 2.5, 10
 _MOST_UNUSUAL, _MOST_ALARMS, _MOST_STATIONS, _MOST_TALLIES = 8, 50, 32, 4096
+_RATES_KEPT = 20
 _OTHER_STATIONS = "(others)"
 
 
@@ -53,6 +55,8 @@ class PassReporter:
         self._pass: _Pass | None = None
         self._counts: Counter[Tally] = Counter()
         self._clusters = ReturningClusters()
+        self._rates: list[float] = []
+        """The frames a second of the latest passes."""
         self.heard_at = 0.0
         """When a frame last came, by the wall clock."""
 
@@ -104,7 +108,7 @@ class PassReporter:
         usual = self._pass.longest[len(self._pass.longest) // 2][0] if self._pass.longest else self._pass_gap
         return self.heard_at + min(max(_LEAST_WAIT_SECONDS, _WAIT_STEPS * usual), self._pass_gap)
 
-    def close(self, outcome: Outcome) -> None:
+    def close(self, outcome: Outcome, knowledge: Knowledge) -> None:
         if not (own := self._pass):
             return
         self._pass = None
@@ -113,7 +117,8 @@ class PassReporter:
         if self._model and isinstance(clusters, PassClusters):
             # A day of unbroken contact is no pass, and a short history has not shown all that is nominal.
             may_count = own.end - own.start < _UNBROKEN_SECONDS and self._model.is_mature
-            new = self._clusters.take(clusters.new, alarms, (own.start, own.end), may_count=may_count)
+            excused = {*self._tracker.planned.moved, *self._tracker.board.excused}
+            new = self._clusters.take(clusters.new, alarms, (own.start, own.end), excused, may_count=may_count)
         channels = self._model.channels if self._model else {}
         outcome.events += self._tracker.take_incidents(CLUSTER, self._clusters.incidents(channels), own.end)
         frames, stations = self._take_counts(own.end)
@@ -132,8 +137,23 @@ class PassReporter:
             indicators=_indicators(clusters) if isinstance(clusters, PassClusters) else None,
             not_clustered=clusters if isinstance(clusters, str) else None,
             new_clusters=new,
+            expected=self._expected(own, frames.get(FrameOutcome.ACCEPTED.value, 0), knowledge),
         )
         outcome.reports.append(report)
+
+    def _expected(self, own: _Pass, frames: int, knowledge: Knowledge) -> ExpectedPass | None:
+        if not (passes := knowledge.passes(own.start, own.end)):
+            return None
+        if own.end > own.start:
+            heard = own.end - own.start - sum(gap.seconds for gap in _gaps(own.longest))
+            self._rates = [*self._rates[1 - _RATES_KEPT :], (frames - 1) / max(heard, (own.end - own.start) / 10)]
+        due = float(np.quantile(self._rates or [0], 0.8)) * sum(one.end - one.start for one in passes)
+        return ExpectedPass(
+            start=to_datetime(passes[0].start),
+            end=to_datetime(passes[-1].end),
+            stations=list(dict.fromkeys(name for one in passes for name in one.stations)),
+            share=round(frames / max(due, frames, 1), 3),
+        )
 
     def _take_counts(self, end: float) -> tuple[dict[str, int], dict[str, dict[str, int]]]:
         frames, stations = Counter[str](), defaultdict[str, Counter[str]](Counter)
@@ -152,6 +172,7 @@ class PassReporter:
             "clusters": self._clusters.save(),
             "samples": [samples.save() for samples in self._samples],
             "heard_at": self.heard_at,
+            "rates": self._rates,
         }
 
     def restore(self, state: Plain) -> None:
@@ -162,7 +183,7 @@ class PassReporter:
         self._clusters.restore(state["clusters"])
         for samples, saved in zip(self._samples, state["samples"], strict=False):
             samples.restore(saved)
-        self.heard_at = state["heard_at"]
+        self.heard_at, self._rates = state["heard_at"], list(state.get("rates", ()))
 
 
 def _gaps(longest: list[tuple[float, float]]) -> list[Gap]:

@@ -17,6 +17,8 @@ from groundwatch.monitor.timeline_monitor import TimelineMonitor
 from groundwatch.store.models.version import ModelVersion
 from groundwatch_models.base import serialization
 from groundwatch_models.base.serialization import Plain
+from groundwatch_models.knowledge.derivation import Deriver
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
@@ -77,6 +79,10 @@ class StoredMonitor:
         for monitor in self._monitors.values():
             monitor.activate(model)
 
+    def inform(self, knowledge: Knowledge) -> None:
+        for monitor in self._monitors.values():
+            monitor.inform(knowledge, Outcome())
+
     def _step(self, outcome: Outcome) -> None:
         """A dump that breaks this is given up, since it would break it again before every live frame."""
         try:
@@ -110,7 +116,11 @@ class StoredMonitor:
         # All of it, should the plan break.
         outcome.aside.append(frames := Block.concatenate(dump.blocks))
         plan = self.ordering.plan(frames, self._live.last_frame)
-        self._summarise(plan.unseen)
+        self._summarise(
+            Deriver(self._live.knowledge.definitions, self._config.rule).process(
+                self._live.knowledge.with_geometry(plan.unseen)
+            )
+        )
         self._monitors = {target: own for target, own in self._monitors.items() if target not in plan.discarded}
         if plan.settles and Target.AHEAD in self._monitors:
             self._monitors[Target.SETTLED] = self._monitors.pop(Target.AHEAD)
@@ -129,7 +139,9 @@ class StoredMonitor:
 
     def _restore(self, target: Target, state: Plain | None) -> None:
         tracker = StoredTracker(self._spacecraft, self._config.alarms, self._config.rule)
-        monitor = TimelineMonitor(self._config, tracker, self._live.detectors.model, is_stored=True)
+        monitor = TimelineMonitor(
+            self._config, tracker, self._live.detectors.model, self._live.knowledge, is_stored=True
+        )
         if state:
             monitor.restore(state)
         tracker.borrow_verdicts(self._live.tracker)

@@ -16,10 +16,12 @@ from groundwatch.alarms.event import AlarmEvent
 from groundwatch.config.root import Config
 from groundwatch.monitor.outcome import Outcome
 from groundwatch.replay.report.frame_file import FrameFile
+from groundwatch.store.history.knowledge import KnownFrames
 from groundwatch.store.models.version import ModelVersion
 from groundwatch.web.assets import inline_policy, join_modules, plotly_script, read_static
 from groundwatch.web.plots.alarm import plot_alarm
 from groundwatch.web.plots.passes import Passes
+from groundwatch_models.knowledge.knowledge import Knowledge
 
 _MOST_PLOTTED = 200
 """Beyond this the page grows too large to open, so only the most severe alarms get plots."""
@@ -36,6 +38,7 @@ class _Record:
     frame_file: FrameFile
     model: ModelVersion | None = None
     """The latest."""
+    knowledge: Knowledge = field(default_factory=Knowledge)
     alarms: dict[str, AlarmEvent] = field(default_factory=dict)
     models: dict[str, ModelVersion | None] = field(default_factory=dict)
     """By alarm, the one whose figures its sentence has: that of its latest event while it lasted."""
@@ -48,6 +51,7 @@ class _Record:
 
     def take(self, outcome: Outcome) -> None:
         self.model = outcome.activated or self.model
+        self.knowledge = outcome.knowledge or self.knowledge
         for block in outcome.kept:
             self.frame_file.append(block)
         self.alarms.update((event.id, event) for event in outcome.events)
@@ -89,7 +93,9 @@ def _page(records: dict[str, _Record], config: Config, files: Sequence[Path]) ->
     for alarm in sorted(alarms, key=lambda alarm: (-alarm.severity.rank, alarm.start))[:_MOST_PLOTTED]:
         record = records[alarm.spacecraft]
         model = record.models.get(alarm.id) or record.model
-        yield _data(f"plots-{alarm.id}", plot_alarm(alarm, record.frame_file, model, config))
+        yield _data(
+            f"plots-{alarm.id}", plot_alarm(alarm, KnownFrames(record.frame_file, record.knowledge), model, config)
+        )
     yield f'<script>{plotly}</script>\n<script type="module">{script}</script>\n</body>\n</html>\n'
 
 

@@ -4,6 +4,7 @@
     history/<spacecraft>/<day>/                              see `pieces`
     history/<spacecraft>/aside/<day>/                        the frames that no detector saw; nothing learns from them
     history/<spacecraft>/marks/<alarm>.json                  the range of an alarm, and the verdict on it
+    history/<spacecraft>/knowledge/                          see `knowledge`
     history/<spacecraft>/summaries/                          see `daily`; no retention deletes these
 
 After a crash the same frames may be written twice, so every reader drops duplicates.
@@ -14,7 +15,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import UTC, datetime
-from functools import partial
+from functools import cached_property, partial
 from hashlib import sha256
 from itertools import accumulate, groupby
 from pathlib import Path
@@ -26,12 +27,14 @@ from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.damage import DamageLog
 from groundwatch.store.folder import Folder, slug
 from groundwatch.store.history.daily import DailyRecord
+from groundwatch.store.history.knowledge import KnowledgeRecord
 from groundwatch.store.history.memory import MemoryHistory
 from groundwatch.store.history.parquet import HISTORY_FORMAT
 from groundwatch.store.history.pieces import Piece, Pieces, read_piece
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.history.sampling import choose_stretches
 from groundwatch_models.base.errors import DamageError, FormatError
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block, Floats
 from groundwatch_models.telemetry.cleaning.fingerprints import fingerprints
 from groundwatch_models.telemetry.cleaning.history import sort_frames
@@ -88,6 +91,12 @@ class Archive:
         self._home = f"{root}/{slug(spacecraft)}"
         self.learned, self.aside = Pieces(self.folder, self._home), Pieces(self.folder, f"{self._home}/aside")
         self.daily = DailyRecord(self.folder, f"{self._home}/summaries", self._damage, spacecraft)
+        self.known = KnowledgeRecord(self.folder, f"{self._home}/knowledge", self._damage, spacecraft)
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        """As it was when it was first asked for."""
+        return self.known.read()
 
     def append(self, block: Block, *, is_stored: bool = False) -> None:
         """Live frames say what time it is, also after the clock has stepped back. Stored ones only move that on."""
@@ -192,7 +201,7 @@ class Archive:
             for piece, end in zip(pieces, accumulate(piece.frames for piece in pieces), strict=True)
             if any(first < end and end - piece.frames < last for first, last in stretches)
         ]
-        history = MemoryHistory(self._rule, self._in_order(chosen), self.ranges())
+        history = MemoryHistory(self._rule, self._in_order(chosen), self.ranges(), self.knowledge)
         return history, sum(piece.frames for piece in chosen) / total if total else 1.0
 
     def select(self, after: float = -math.inf) -> History:

@@ -6,12 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from groundwatch.ingest.known_units import in_known_units
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch.store.history.sampling import overview_frames, training_frames, wide_frames
+from groundwatch_models.knowledge.derivation import Deriver
+from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block, RuleOf
 from groundwatch_models.telemetry.block import WIDE_CHANNELS
 from groundwatch_models.telemetry.cleaning.history import sort_frames
 from groundwatch_models.telemetry.decimation import Decimator
+from groundwatch_models.telemetry.geometry import GEOMETRY
 from groundwatch_models.telemetry.history import OVERVIEW_STEPS, History, Selection
 from groundwatch_models.trends.days import Days
 
@@ -74,8 +78,17 @@ class _Stretches:
 class MemoryHistory:
     """What it keeps does not depend on where blocks were cut."""
 
-    def __init__(self, rule: RuleOf, blocks: Iterable[Block] = (), ranges: Iterable[AlarmRange] = ()) -> None:
-        self._rule = rule
+    def __init__(
+        self,
+        rule: RuleOf,
+        blocks: Iterable[Block] = (),
+        ranges: Iterable[AlarmRange] = (),
+        knowledge: Knowledge | None = None,
+    ) -> None:
+        self._rule, self.knowledge = rule, knowledge or Knowledge()
+        """Its channels are defined as they were at first. The orbit and the plan may change."""
+        self._deriver = Deriver(self.knowledge.definitions, rule)
+        self._units = dict(self.knowledge.definitions.units)
         self._decimators = {step: Decimator(step, rule) for step in OVERVIEW_STEPS}
         self._kept: dict[float, _Stretches] = {}
         self._ranges = {span.alarm: span for span in ranges}
@@ -84,6 +97,7 @@ class MemoryHistory:
             self.append(block)
 
     def append(self, block: Block) -> None:
+        block = self._derived(block, self._deriver)
         steps_back = np.flatnonzero(np.diff(block.times) < 0) + 1
         for first, end in pairwise([0, *steps_back.tolist(), len(block)]):
             # In slices, since an overview may be far wider than its frames.
@@ -94,10 +108,20 @@ class MemoryHistory:
         """Stored frames, in order."""
         if not len(block):
             return
-        self._lay_out(block)
+        self._lay_out(block := self._derived(block, Deriver(self.knowledge.definitions, self._rule)))
         for step, kept in self._kept.items():
             kept.merge(block, Decimator(step, self._rule) if step else None)
         self._latest = max(self._latest or -math.inf, float(block.times[-1]))
+
+    def _derived(self, block: Block, deriver: Deriver) -> Block:
+        definitions = deriver.definitions
+        if definitions.aliases:
+            block = definitions.renamed(block)
+            self._units = {**block.units, **self._units}
+            block = in_known_units(block, self._units)[0]
+        if not set(GEOMETRY).intersection(definitions.sources_of(definitions.formulas)):
+            return deriver.process(block)
+        return deriver.process(self.knowledge.with_geometry(block)).without(GEOMETRY)
 
     def _lay_out(self, block: Block) -> None:
         if not self._kept:
@@ -136,4 +160,5 @@ class MemoryHistory:
     def select(self, after: float = -math.inf) -> History:
         if not self._kept:
             return History({step: Selection(Block.empty()) for step in (0.0, *OVERVIEW_STEPS)})
-        return History({step: Selection(Block.concatenate(k.after(after)), k.share) for step, k in self._kept.items()})
+        kept = {step: Selection(Block.concatenate(own.after(after)), own.share) for step, own in self._kept.items()}
+        return History(kept).changed(self.knowledge.with_geometry)

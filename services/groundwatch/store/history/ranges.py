@@ -22,6 +22,8 @@ class AlarmRange(msgspec.Struct, frozen=True):
     """Where the service has accepted a level: since when that has held. The way there is still left out."""
     is_undone: bool = False
     """True if it had been dismissed, so that a model may have learned it."""
+    is_planned: bool = False
+    """True if it was the work of an activity, which may be learned from it."""
 
     @property
     def is_standing(self) -> bool:

@@ -6,12 +6,16 @@ from functools import cached_property
 from hashlib import sha256
 from typing import Literal
 
+import msgspec
+
 from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base import serialization
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detectors.registry import DETECTORS
+from groundwatch_models.knowledge.knowledge import Knowledge
+from groundwatch_models.knowledge.moves import Effect
 from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.scales import Scale, profiles
 from groundwatch_models.telemetry.sections import Section
@@ -180,6 +184,26 @@ class ModelVersion:
         """Whether it took this alarm's range as nominal. A model of an earlier release does not say, so it may have."""
         dismissed = self.profile.data.get("dismissed")
         return span.start < self.end if dismissed is None else span.alarm in dismissed
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        """What the activities in its history did."""
+        return msgspec.convert(self.profile.data.get("effects", []), list[Effect])
+
+    def lacks_names(self, knowledge: Knowledge) -> bool:
+        """Whether a channel has got another name since it was trained."""
+        return self.profile.data.get("aliases", {}) != msgspec.to_builtins(knowledge.definitions.aliases)
+
+    def lacks(self, knowledge: Knowledge) -> bool:
+        """Whether it was trained with other channels than are defined now, or without the orbit."""
+        has_formulas = self.profile.data.get("formulas", {}) == knowledge.definitions.formulas
+        has_orbit = self.profile.data.get("has_orbit", False) or not knowledge.elements
+        return self.lacks_names(knowledge) or not (has_formulas and has_orbit)
+
+    @property
+    def borrowed_from(self) -> str | None:
+        """The sister whose history it has learned too."""
+        return self.profile.data.get("borrowed_from")
 
     @property
     def is_mature(self) -> bool:

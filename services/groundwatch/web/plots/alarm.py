@@ -13,8 +13,10 @@ from groundwatch.alarms.event import AlarmEvent
 from groundwatch.alarms.silence import ARCHIVE, CONTACT, LINK
 from groundwatch.conditions.report import ChannelCondition
 from groundwatch.config.root import Config
+from groundwatch.store.history.knowledge import KnownFrames
 from groundwatch.store.models.version import ModelVersion
-from groundwatch.web.plots.excerpt import Excerpt, FrameSource, Reading, Series
+from groundwatch.web.plots.backdrop import Backdrop
+from groundwatch.web.plots.excerpt import Excerpt, Reading, Series
 from groundwatch.web.plots.expectations import Expectation, Finding, implied, of_findings, usual_range
 from groundwatch.web.plots.passes import Passes
 from groundwatch.web.plots.subspace import Scatter, nominal_cells, scatters
@@ -71,11 +73,12 @@ class AlarmPlots(BaseModel):
     contributions: list[tuple[str, float]]
     scatters: list[Scatter]
     model_version: str | None
+    backdrop: Backdrop
 
 
 def plot_alarm(
     alarm: AlarmEvent,
-    frames: FrameSource,
+    frames: KnownFrames,
     model: ModelVersion | None,
     config: Config,
     present: Sequence[ChannelCondition] = (),
@@ -142,6 +145,7 @@ def plot_alarm(
         contributions=contributions(alarm.channels, findings),
         scatters=scatters(excerpt, subspace, nominal_cells(model, subspace)) if subspace else [],
         model_version=model.version if model else None,
+        backdrop=Backdrop.of(frames.knowledge, excerpt.passes.spans),
     )
 
 

@@ -1,25 +1,17 @@
 """A few channels over a range of time, as numbers that can be drawn."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from groundwatch.store.history.knowledge import FrameSource
 from groundwatch.web.plots.passes import Passes, longest_step
 from groundwatch.web.plots.thinning import Thinner
 from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Floats
 from groundwatch_models.telemetry.channel import Channel, show_number
 
 _MOST_STATES = 64
-
-
-class FrameSource(Protocol):
-    """One spacecraft's history."""
-
-    def latest(self) -> float | None: ...
-
-    def read_days(self, start: float, end: float, channels: Collection[str] | None = None) -> Iterator[Block]: ...
 
 
 class Series(BaseModel):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groundwatch.web.plots.excerpt import FrameSource
+from groundwatch.store.history.knowledge import FrameSource
 from groundwatch_models.telemetry.block import Floats
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 

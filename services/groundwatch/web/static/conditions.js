@@ -6,7 +6,8 @@ import { figure, figureWithin, moment } from "./format.js";
 export const CONDITION_WORDS = { off: "Off", not_judged: "Not judged", normal: "Normal" };
 const MARKS = { high: "↑", low: "↓" };
 
-export function conditionLabel({ condition, direction }) {
+export function conditionLabel({ condition, direction, planned }) {
+  if (planned) return h("span.condition.not_judged", null, "Planned");
   const mark = direction && h("span", { "aria-hidden": "true" }, ` ${MARKS[direction]}`);
   return h(`span.condition.${condition}`, null, CONDITION_WORDS[condition], direction && `, ${direction}`, mark);
 }

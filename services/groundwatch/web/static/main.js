@@ -15,12 +15,13 @@ import { conditionsPage } from "./pages/conditions.js";
 import { fleetPage, waitingAlarms } from "./pages/fleet.js";
 import { modelsPage } from "./pages/models.js";
 import { passPage, passesPage } from "./pages/passes.js";
+import { planPage } from "./pages/plan.js";
 import { trendsPage } from "./pages/trends.js";
 import { verdictsPage } from "./pages/verdicts.js";
 import { offerThemes } from "./theme.js";
 import { link, showAge } from "./widgets.js";
 
-const PAGES = new Map(Object.entries({ "": fleetPage, alarms: alarmsPage, conditions: conditionsPage, channels: channelsPage, passes: passesPage, trends: trendsPage, models: modelsPage, verdicts: verdictsPage }));
+const PAGES = new Map(Object.entries({ "": fleetPage, alarms: alarmsPage, conditions: conditionsPage, channels: channelsPage, passes: passesPage, plan: planPage, trends: trendsPage, models: modelsPage, verdicts: verdictsPage }));
 const PAGES_OF_ONE = new Map(Object.entries({ alarms: alarmPage, passes: passPage }));
 const PROBE_MS = 10000;
 

@@ -22,14 +22,18 @@ export function channelFigures(plots, view = {}, linkOf = () => null) {
     reset.hidden = !zoom;
     figures.querySelectorAll(".chart").forEach(redraw);
   };
-  Object.assign(view, { axis: new TimeAxis(plots.passes, offending), offending, heights: view.heights ?? new Map() });
+  Object.assign(view, { axis: new TimeAxis(plots.passes, offending), offending, backdrop: plots.backdrop, heights: view.heights ?? new Map() });
   const overlaid = new Set(plots.channels.flatMap((plot) => peersOf(plot, plots)));
   const hint = `Times are UTC. ${plots.passes.length > 1 ? "The gaps between passes are closed up. " : ""}Drag to zoom.`;
   figures.append(
     ...plots.channels.filter((plot) => !overlaid.has(plot)).map((plot) => channelFigure(plot, plots, view, linkOf(plot.channel))),
-    h("p.row.small.muted", null, h("span.key.range", null, "the alarm"), hint, reset),
+    h("p.row.small.muted", null, h("span.key.range", null, "the alarm"), backdropKeys(plots.backdrop), hint, reset),
   );
   return figures;
+}
+
+export function backdropKeys({ eclipses, activities }) {
+  return [eclipses.length > 0 && h("span.key.eclipse", null, "eclipse"), activities.length > 0 && h("span.key.activity", null, "planned")];
 }
 
 // Partners in the same unit and of a like size share the plot: a drift shows best beside what stayed.

@@ -1,16 +1,17 @@
 // Draws several channels of one unit against the same time.
 
 import { axisStyle, chart, colour } from "./chart.js";
-import { MARGIN, timeAxisStyle, valueTrace, zoomOf } from "./series.js";
+import { MARGIN, activityLabels, knownShapes, timeAxisStyle, valueTrace, zoomOf } from "./series.js";
 import { h } from "../dom.js";
 
 export const MOST_OVERLAID = 8;
 
 // Each plot has a `label`, and its `place` among the colours. `view` is as for `seriesChart`.
-export function overlayChart(plots, { axis, onZoom }, size) {
+export function overlayChart(plots, view, size) {
+  const { axis, onZoom } = view;
   const build = (width) => ({
     data: plots.map((plot) => valueTrace({ ...plot, channel: plot.label }, axis, colour(`series-${plot.place}`), 1.4)),
-    layout: { margin: MARGIN, hovermode: "closest", xaxis: timeAxisStyle(axis, [...axis.range], width), yaxis: axisStyle({ fixedrange: true, ticksuffix: " " }) },
+    layout: { margin: MARGIN, hovermode: "closest", xaxis: timeAxisStyle(axis, [...axis.range], width), yaxis: axisStyle({ fixedrange: true, ticksuffix: " " }), shapes: knownShapes(view), annotations: activityLabels(view, axis.range) },
   });
   const relayout = (change) => zoomOf(change, "xaxis") && onZoom(zoomOf(change, "xaxis").map((place) => axis.time(place)));
   return [

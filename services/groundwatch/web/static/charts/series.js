@@ -5,6 +5,7 @@ import { figure, utc } from "../format.js";
 
 export const MARGIN = { l: 72, r: 14, t: 8, b: 38 };
 const MOST_CUTS = 30;
+const MOST_LABELS = 8;
 const SPARSE_VALUES = 60;
 
 // `view` holds the `axis`, the `offending` times if any, a `zoom` in times or null, and `onZoom`, which sets it.
@@ -31,8 +32,8 @@ export function seriesChart(plot, view, size = "", peers = []) {
         hovermode: "closest",
         xaxis: timeAxisStyle(axis, range, width),
         yaxis: axisStyle({ range: [low, high], fixedrange: !view.heights || plot.states.length > 0, ticksuffix: " ", ...(plot.states.length && states) }),
-        shapes: [...backdrop(plot, view, range), ...limits.map(limitLine)],
-        annotations: limits.map(limitLabel),
+        shapes: [...knownShapes(view), ...backdrop(plot, view, range), ...limits.map(limitLine)],
+        annotations: [...limits.map(limitLabel), ...activityLabels(view, range)],
       },
     };
   };
@@ -125,6 +126,20 @@ function expectationTraces({ kind, times, expected, low, high }, axis, isEven) {
     line: { color: colour("expected"), width: kind === "implied" ? 1.2 : 2, dash: kind === "implied" ? "solid" : "5px,3px" },
   };
   return [low.length && high.length && band, expected.length && line].filter(Boolean);
+}
+
+// The eclipses and the activities of `view.backdrop`.
+export function knownShapes({ axis, backdrop: known }) {
+  const upright = (start, end, style) => ({ type: "rect", yref: "paper", y0: 0, y1: 1, x0: axis.place(start), x1: axis.place(end), layer: "below", ...style });
+  const shadow = { name: "eclipse", fillcolor: colour("ink", 0.07), line: { width: 0 } };
+  const planned = { name: "activity", fillcolor: colour("accent", 0.14), line: { color: colour("accent", 0.6), width: 1 } };
+  return [...(known?.eclipses ?? []).map(([start, end]) => upright(start, end, shadow)), ...(known?.activities ?? []).map(({ start, end }) => upright(start, end, planned))];
+}
+
+export function activityLabels({ axis, backdrop: known }, [left, right]) {
+  const shown = (known?.activities ?? []).filter(({ start }) => left <= axis.place(start) && axis.place(start) <= right);
+  const font = { size: 11, color: colour("accent") };
+  return shown.slice(-MOST_LABELS).map(({ name, start }) => ({ text: shortened(name, 24), x: axis.place(start), yref: "paper", y: 1, xanchor: "right", yanchor: "top", showarrow: false, font }));
 }
 
 function backdrop(plot, { axis, offending }, [left, right]) {

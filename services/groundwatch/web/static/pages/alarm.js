@@ -78,6 +78,7 @@ function heading(app, alarm, verdict) {
       h("h1", null, h("a", { href: link("alarms", { spacecraft: alarm.spacecraft }), "data-key": "spacecraft" }, alarm.spacecraft), " · ", someOf(alarm.channels)),
       h("div.row.push", null, actionButtons(app, [alarm]), undo)),
     h("p.lede", null, alarm.summary),
+    alarm.evidence.configuration && !alarm.end && section("If that is right, add this to the configuration", h("pre", null, alarm.evidence.configuration)),
     h("p.row.muted", null,
       severityBadge(alarm.severity),
       stateLabel(alarm.state),

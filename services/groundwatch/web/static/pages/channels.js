@@ -5,6 +5,7 @@ import { TimeAxis } from "../charts/axis.js";
 import { fill, h, notice, whenChanged } from "../dom.js";
 import { counted, toSeconds, utc } from "../format.js";
 import { MOST_OVERLAID, joinedPasses, overlayChart } from "../charts/overlay.js";
+import { backdropKeys } from "../charts/evidence.js";
 import { seriesChart } from "../charts/series.js";
 import { link, loading, menu, noSpacecraft, spacecraftOptions } from "../widgets.js";
 
@@ -58,7 +59,7 @@ export function channelsPage(app) {
   const drawPlot = whenChanged((histories, entry, showsGaps, problem, csv) => {
     if (problem) return fill(plot, notice(problem));
     const onZoom = (zoom) => app.go({ start: zoom && Math.floor(zoom[0]), end: zoom && Math.ceil(zoom[1]) });
-    const view = { axis: new TimeAxis(joinedPasses(histories.flatMap(({ passes }) => passes)), [], !showsGaps), onZoom };
+    const view = { axis: new TimeAxis(joinedPasses(histories.flatMap(({ passes }) => passes)), [], !showsGaps), onZoom, backdrop: histories[0].backdrop };
     const total = histories.reduce((sum, { times }) => sum + times.length, 0);
     const count = `${counted(total, "value")}${histories.some(({ thinned }) => thinned) ? ": the lowest and highest of each run of samples" : ""}`;
     const isAlone = histories.length === 1;
@@ -67,7 +68,7 @@ export function channelsPage(app) {
         isAlone && [entry.kind, entry.role, entry.subsystem].map((word) => word && h("span.tag", null, word)),
         h("a.push", { href: csv, download: true }, "Export CSV")),
       total
-        ? [isAlone ? seriesChart(histories[0], view, "tall") : overlays(histories, view), h("p.small.muted", null, `${count}. Times are UTC. Drag to zoom.`)]
+        ? [isAlone ? seriesChart(histories[0], view, "tall") : overlays(histories, view), h("p.row.small.muted", null, backdropKeys(view.backdrop), `${count}. Times are UTC. Drag to zoom.`)]
         : h("p.empty", null, "No values in this range.")));
   });
 

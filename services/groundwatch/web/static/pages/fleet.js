@@ -3,10 +3,11 @@
 import { get } from "../api.js";
 import { CONDITION_WORDS } from "../conditions.js";
 import { fill, h, table, whenChanged } from "../dom.js";
-import { SEVERITY_MARKS, moment, pagesTag, severityBadge, someOf, stateLabel } from "../format.js";
+import { SEVERITY_MARKS, capital, moment, pagesTag, severityBadge, someOf, stateLabel } from "../format.js";
 import { age, alarmLink, link, linkedRow, loading, noSpacecraft } from "../widgets.js";
 
 const LINES_SHOWN = 5;
+const NOTICE_WORDS = { damage: "damaged data", clock: "wrong clocks", orbit: "orbits" };
 
 export function waitingAlarms({ open_alarms: counts }) {
   return (counts.ringing ?? 0) + (counts.recovered ?? 0);
@@ -24,15 +25,21 @@ export function fleetPage(app) {
     notices.hidden = !entries.length;
     fill(notices, entries.length > 0 && noticeList(entries));
   });
+  const sisters = h("section.card.stack.tight.caution", { hidden: true });
+  const drawSisters = whenChanged((entries) => {
+    sisters.hidden = !entries.length;
+    fill(sisters, entries.length > 0 && differenceList(entries));
+  });
   const draw = whenChanged((fleet) => {
     const titles = ["Spacecraft", "Worst alarm", "", "Open", "Channels", "Last contact", "Detectors"];
     const rows = fleet.toSorted((a, b) => urgency(b) - urgency(a)).map(row);
-    fill(element, h("h1", null, "Fleet"), notices, rules, fleet.length ? [tiles(fleet), table(titles, rows)] : noSpacecraft());
+    fill(element, h("h1", null, "Fleet"), notices, rules, sisters, fleet.length ? [tiles(fleet), table(titles, rows)] : noSpacecraft());
   });
   async function refresh() {
     draw(app.fleet);
     // The fleet stays on the page even if these cannot be read.
-    await Promise.all([get("api/v1/unmatched-rules").then(drawRules, console.warn), get("api/v1/notices").then(drawNotices, console.warn)]);
+    const parts = { "unmatched-rules": drawRules, notices: drawNotices, sisters: drawSisters };
+    await Promise.all(Object.entries(parts).map(([route, show]) => get(`api/v1/${route}`).then(show, console.warn)));
   }
   return { title: "Fleet", element, refresh };
 }
@@ -50,12 +57,17 @@ function unmatchedRules(rules) {
 function noticeList(entries) {
   const line = ({ spacecraft, text }) => h("p", null, h("b", null, spacecraft || "A spacecraft"), ": ", text, ".");
   const kinds = new Set(entries.map(({ kind }) => kind));
-  const title = !kinds.has("damage") ? "Wrong clocks" : kinds.has("clock") ? "Damaged data and wrong clocks" : "Damaged data";
+  const title = capital(Object.keys(NOTICE_WORDS).filter((kind) => kinds.has(kind)).map((kind) => NOTICE_WORDS[kind]).join(" and "));
   return [
     h("h2", null, title),
     kinds.has("damage") && h("p.muted", null, "Damage is listed until you delete the spacecraft's folder under damaged/ in the data directory."),
     firstFew(entries.map(line), "more notices"),
   ];
+}
+
+function differenceList(entries) {
+  const line = ({ spacecraft, channel, summary }) => h("p", null, h("a.strong", { href: link("channels", { spacecraft, channel, sisters: "1" }) }, spacecraft), ": ", summary, ".");
+  return [h("h2", null, "Unlike its sisters"), firstFew(entries.map(line), "more differences")];
 }
 
 function firstFew(lines, key) {
@@ -98,7 +110,8 @@ function row(entry) {
     h("td.number", null, open),
     h("td.number", null, conditionCounts(entry)),
     h("td", null, entry.last_contact ? age(entry.last_contact) : "never",
-      entry.last_frame && h("p.small.muted", { title: "The telemetry time of the latest frame, UTC" }, moment(entry.last_frame))),
+      entry.last_frame && h("p.small.muted", { title: "The telemetry time of the latest frame, UTC" }, moment(entry.last_frame)),
+      entry.next_pass && h("p.small", null, h("a", { href: link("plan", { spacecraft }), title: entry.next_pass.stations.join(", ") }, "Next pass ", moment(entry.next_pass.start)))),
     h("td.name", null, readiness(entry)));
 }
 

@@ -34,13 +34,17 @@ export function passPage(_app, id) {
   const element = h("div.stack", null, loading());
   const draw = whenChanged((report) => fill(element,
     h("h1", null, h("a", { href: link("passes", { spacecraft: report.spacecraft }) }, report.spacecraft), " · the pass of ", moment(report.start), " UTC"),
-    h("p.muted", null, `It lasted ${length(report)}. Frames: ${outcomes(report.frames)}.`),
+    h("p.muted", null, `It lasted ${length(report)}. Frames: ${outcomes(report.frames)}.`, report.expected && ` That is ${share(report)}.`),
     h("div.columns", null, h("div.stack", null, clusterFigures(report)), h("div.stack", null, stationSection(report), alarmSection(report), indicatorSection(report)))));
   return { title: "Pass", element, refresh: async () => draw(await get(`api/v1/passes/${id}`)) };
 }
 
 function length(report) {
   return duration(toSeconds(report.end) - toSeconds(report.start));
+}
+
+function share({ expected }) {
+  return `${Math.round(100 * expected.share)}% of those expected`;
 }
 
 function outcomes(counts) {
@@ -54,7 +58,7 @@ function cells(report) {
     h("td", null, h("a.strong", { href: `#/passes/${encodeURIComponent(report.id)}`, "data-key": report.id }, moment(report.start))),
     h("td.name", null, report.spacecraft),
     h("td.number", null, length(report)),
-    h("td", null, outcomes(report.frames)),
+    h("td", null, outcomes(report.frames), report.expected && h("p.small.muted", null, share(report))),
     h("td", null, some(report.gaps, String(report.gaps.length))),
     h("td.name", null, some(report.alarms, someOf(report.alarms.map(({ channels }) => channels[0])))),
     h("td", null, report.indicators ? some(report.new_clusters, `${report.new_clusters.length}${uncovered ? `, ${uncovered} in no alarm` : ""}`) : h("span.muted", null, "not clustered")),

@@ -7,18 +7,17 @@ import numpy as np
 
 from groundwatch.ingest.cells import rescaled
 from groundwatch.ingest.units import conversion
-from groundwatch.monitor.outcome import Failure
 from groundwatch_models.base.errors import GroundwatchError
 from groundwatch_models.telemetry import Block
 
 
-def in_known_units(block: Block, known: Mapping[str, str]) -> tuple[Block, list[Failure]]:
+def in_known_units(block: Block, known: Mapping[str, str]) -> tuple[Block, list[GroundwatchError]]:
     """A channel whose unit cannot be converted is reported, and passes as it is."""
-    failures: list[Failure] = []
+    failures: list[GroundwatchError] = []
     return block.changed(lambda own: _converted(own, known, failures)), failures
 
 
-def _converted(block: Block, known: Mapping[str, str], failures: list[Failure]) -> Block:
+def _converted(block: Block, known: Mapping[str, str], failures: list[GroundwatchError]) -> Block:
     changed = {name: unit for name, unit in block.units.items() if known.get(name, unit) != unit}
     if not changed:
         return block
@@ -33,5 +32,5 @@ def _converted(block: Block, known: Mapping[str, str], failures: list[Failure]) 
             error = GroundwatchError(
                 f"{name} was in {known[name]} and now comes in {changed[name]}; it is not converted"
             )
-            failures.append(Failure("units", error))
+            failures.append(error)
     return replace(block, values=values, units={**block.units, **{name: known[name] for name in changed}})

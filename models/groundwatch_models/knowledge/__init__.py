@@ -1,0 +1,1 @@
+"""What operators know of a spacecraft: its orbit, its plan, and the channels that they derive or rename."""

@@ -1,0 +1,159 @@
+"""How far an activity moves a channel, from where that stood before it."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import msgspec
+import numpy as np
+
+from groundwatch_models.knowledge.plan import Activity
+from groundwatch_models.telemetry import Channel, Floats
+
+_BEFORE_SECONDS, _LEAST_BEFORE = 12 * 3600.0, 30
+_CLEAR_SWINGS = 1.5
+_ALIKE = 0.25
+"""Two moves are alike within this share, and the channel's own swing."""
+MOST_EFFECTS = 8
+"""So many runs of each activity are remembered."""
+
+
+class Move(msgspec.Struct):
+    base: float
+    swing: float
+    """In the hours before, it kept within this of its `base`."""
+    last_time: float
+    last: float = 0.0
+    """This and the other figures are less the `base`."""
+    fall: float = 0.0
+    rise: float = 0.0
+    """Until the activity has settled."""
+    at_start: float = 0.0
+    at_end: float = 0.0
+    early: float = 0.0
+    """The furthest that it had gone by then."""
+    level: float = 0.0
+    """When it had settled."""
+    jump: float = 0.0
+    """Its largest step."""
+    began: float = math.inf
+    """When it first left its swing."""
+    seconds_heard: float = 0.0
+    """Of the activity itself."""
+
+    @classmethod
+    def before(cls, activity: Activity, channel: Channel, times: Floats, values: Floats) -> "Move | None":
+        """None if the channel was not heard before the activity."""
+        if not len(earlier := values[(times < activity.start) & ~np.isnan(values)]):
+            return None
+        earlier = earlier[
+            -max(int((times[times < activity.start] > activity.start - _BEFORE_SECONDS).sum()), _LEAST_BEFORE) :
+        ]
+        base, swing = (earlier.max() + earlier.min()) / 2, max(float(np.ptp(earlier)) / 2, channel.tolerance)
+        if channel.is_text:
+            base, swing = earlier[-1], float(swing > 0)
+        last = float(earlier[-1] - base)
+        return cls(float(base), swing, float(np.nextafter(activity.start, 0)), last, at_start=last)
+
+    def follow(self, activity: Activity, channel: Channel, times: Floats, values: Floats) -> None:
+        """Takes those of the samples that are new to it."""
+        is_new = (times > self.last_time) & ~np.isnan(values)
+        times, moves = times[is_new], values[is_new] - self.base
+        moves = np.sign(np.abs(moves)) if channel.is_text else moves
+        if not len(times):
+            return
+        # The first sample after a break in contact stands for all that was missed.
+        is_own = np.append(self.last_time, times[:-1]) <= activity.settled
+        if is_own.any():
+            own, steps = (
+                moves[is_own],
+                np.diff(np.minimum(times, activity.end), prepend=min(self.last_time, activity.end)),
+            )
+            self.fall, self.rise = min(self.fall, float(own.min())), max(self.rise, float(own.max()))
+            self.jump, self.level = max(self.jump, float(np.abs(np.diff(own, prepend=self.last)).max())), float(own[-1])
+            self.began = min([self.began, *times[is_own][np.abs(own) > self.swing][:1].tolist()])
+            self.seconds_heard += float(steps[steps <= 4 * channel.cadence_seconds].sum())
+            if self.last_time <= activity.end:
+                during = moves[: int(times.searchsorted(activity.end, side="right")) + 1].tolist()
+                self.at_end, self.early = during[-1], max([self.early, *during], key=abs)
+        self.last_time, self.last = float(times[-1]), float(moves[-1])
+
+    @property
+    def peak(self) -> float:
+        """With its sign."""
+        return max(self.fall, self.rise, key=abs)
+
+    @property
+    def is_clear(self) -> bool:
+        return abs(self.peak) > _CLEAR_SWINGS * self.swing
+
+    @property
+    def is_abrupt(self) -> bool:
+        return self.jump > max(abs(self.peak) / 2, 2 * self.swing)
+
+    @property
+    def lasts(self) -> bool:
+        return self.is_clear and abs(self.level) > max((1 - _ALIKE) * abs(self.peak) - 2 * self.swing, self.swing)
+
+    @property
+    def has_left_level(self) -> bool:
+        return abs(self.last - self.level) > 2 * (self.swing + _ALIKE * abs(self.level))
+
+    def is_heard(self, activity: Activity) -> bool:
+        return self.last_time > activity.end and self.seconds_heard >= 0.8 * activity.seconds
+
+    def is_made_by(self, activity: Activity, grace: float) -> bool:
+        """Whether its level changed as the activity began, or bit by bit while that ran, and no more after."""
+        is_done = abs(self.at_end) >= (1 - _ALIKE) * abs(self.level) - self.swing
+        is_done &= abs(self.at_end - self.at_start) > _CLEAR_SWINGS * self.swing
+        return is_done and self.is_heard(activity) and (self.began <= activity.start + grace or not self.is_abrupt)
+
+    def is_passing(self, activity: Activity, grace: float) -> bool:
+        """After the activity: whether it is on its way back, or may yet be."""
+        if abs(self.last) <= _CLEAR_SWINGS * self.swing:
+            return True
+        if self.last_time <= activity.settled:
+            return not self.is_abrupt or (
+                self.began <= activity.end + grace and abs(self.last) < (1 - _ALIKE) * abs(self.peak)
+            )
+        # A slow part is at its warmest long after a short activity.
+        share = 1 + _ALIKE if self.last_time <= (activity.settled + activity.faded) / 2 and not self.is_abrupt else 0.5
+        return self.last_time <= activity.faded and abs(self.last) < share * abs(self.peak)
+
+    def differs(
+        self, activity: Activity, earlier: Sequence[tuple[Activity, "Move | None"]]
+    ) -> tuple[float, float] | None:
+        """How far it went and how far the earlier runs did, if it went much further or much less far than all of them.
+
+        What builds up may go further in a longer run.
+        """
+        alike = [(own, move) for own, move in earlier if own.arguments == activity.arguments]
+        known = [(activity.seconds / own.seconds if own.seconds else 1.0, move) for own, move in alike if move]
+        if not known or not any(move.is_clear for _, move in known):
+            return None
+        swing = max(self.swing, *(move.swing for _, move in known))
+        for side, own in ((1.0, self.rise), (-1.0, -self.fall)):
+            furthest = max(max(side * move.rise, side * move.fall) * max(longer, 1) for longer, move in known)
+            if own > (1 + _ALIKE) * furthest + 2 * swing:
+                return side * own, side * furthest
+        if activity.is_command or len(known) < len(alike) or not self.is_heard(activity):
+            return None
+        side = math.copysign(1, known[-1][1].early)
+        least = min(side * move.early * min(longer, 1) for longer, move in known)
+        own = max(side * self.rise, side * self.fall)
+        return (side * own, side * least) if own < (1 - _ALIKE) * least - 2 * swing else None
+
+
+class Effect(msgspec.Struct):
+    """What one run of an activity did."""
+
+    activity: Activity
+    moves: dict[str, Move] = {}
+    """By channel."""
+
+
+def joined_effects(effects: Iterable[Effect]) -> list[Effect]:
+    """Those of one run on different channels, as one."""
+    joined: dict[Activity, Effect] = {}
+    for own in effects:
+        joined.setdefault(own.activity, Effect(own.activity)).moves |= own.moves
+    return list(joined.values())

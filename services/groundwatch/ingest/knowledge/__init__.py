@@ -1,0 +1,1 @@
+"""Reads what operators know: orbital elements, and tables of activities, commands and contacts."""

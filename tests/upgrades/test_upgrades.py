@@ -31,7 +31,7 @@ def test_the_service_carries_on_from_an_old_data_directory(name, from_backup, tm
         assert sorted(verdict["judgement"] for verdict in verdicts) == ["fault", "nominal"]
         # Format 1 is trained again from the stored history, though the fixture's training is frozen.
         # Format 2 runs as it is, so the detectors that came after it wait for a retrain.
-        waiting = {"gross", "counters", "drift"} if name == "format-2" else set()
+        waiting = {"gross", "counters", "drift", "orbit"} if name == "format-2" else set()
         eventually(
             lambda: {n for n, why in service.http.get("/api/v1/fleet").json()[0]["detectors"].items() if why} == waiting
         )

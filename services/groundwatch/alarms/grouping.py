@@ -130,11 +130,11 @@ class Change(NamedTuple):
         return Tie.EXPLAINED if is_known else Tie.NONE
 
     def is_work_of_mode(self, alarm: Alarm) -> bool:
-        """A new mode may move any channel, as it begins and as it ends. A jump in between is a fault of its own.
+        """A new mode may move any channel, and move it again as it ends. Any other jump is a fault of its own.
 
         So is a broken relation between channels that it has not moved.
         """
-        if alarm.is_leaving_mode(self.start):
+        if alarm.is_leaving_mode(self.start) and self.condition.channel in alarm.conditions:
             return True
         relations = [own for own in self.condition.open_findings if own.nature is Nature.RELATION]
         is_apart = any(alarm.conditions.keys().isdisjoint(own.witnesses) for own in relations)

@@ -16,7 +16,7 @@ from groundwatch_models.telemetry.samples import DAY_SECONDS
 _MOST_LEFT_OUT = 1 / 3
 """Of the frames. Activities that would take more are routine, and are learned as any other behaviour."""
 _SAMPLES_BEFORE = 384
-_RARE_STAYS, _RARE_SHARE, _TELLING_DAYS, _MOVED_CHANNELS = 2, 0.05, 3, 2
+_RARE_SHARE, _TELLING_DAYS, _MOVED_CHANNELS = 0.05, 3, 2
 
 Span = tuple[float, float]
 
@@ -71,9 +71,9 @@ class RareMode(NamedTuple):
 
 
 def find_rare_modes(block: Block, rule: RuleOf, ranges: Sequence[AlarmRange]) -> list[RareMode]:
-    """Text states that a long history has had once or twice, and in which other channels went where they never do.
+    """Text states that a long history has had once, and in which other channels went where they never do.
 
-    One that an operator has called nominal is learned.
+    One that has come back, or that an operator has called nominal, is learned.
     """
     if not (len(block) and block.texts) or np.ptp(block.times) < _TELLING_DAYS * DAY_SECONDS:
         return []
@@ -91,11 +91,7 @@ def find_rare_modes(block: Block, rule: RuleOf, ranges: Sequence[AlarmRange]) ->
         ):
             firsts, ends = np.flatnonzero(np.diff(codes == state, prepend=False, append=False)).reshape(-1, 2).T
             stays = list(zip(times[firsts].tolist(), times[ends - 1].tolist(), strict=True))
-            if (
-                len(stays) <= _RARE_STAYS
-                and not _within(times[ends - 1], accepted).any()
-                and _moves_others(block, stays)
-            ):
+            if len(stays) == 1 and not _within(times[ends - 1], accepted).any() and _moves_others(block, stays):
                 spans = [(first, Activity("", first, last).settled) for first, last in stays]
                 found.append(RareMode(name, block.texts[state], spans))
     return found

@@ -35,3 +35,9 @@ def test_a_fault_during_safe_mode_pages():
     flight.until(7.42)
     pages = flight.until(7.49)
     assert pages and pages[0].channels[0] in fault.channels, told_of(pages)
+
+
+def test_a_fault_that_begins_as_safe_mode_ends_pages():
+    fault = Fault(SPACECRAFT, FaultKind.SOLAR_STRING, safe(7.3).end, day(99))
+    flight = take_off(operations=[safe(7.3)], faults=[fault])
+    assert any(page.channels[0] in fault.channels for page in flight.until(7.8))

@@ -62,7 +62,10 @@ class Calibrated:
 
     def process(self, samples: Samples) -> list[Finding]:
         judged = self.judge(samples)
-        edges = self._episodes.update(samples.times, judged.strengths, self._lags[judged.tests])
+        if not len(keys := np.flatnonzero(~judged.is_calm | self._episodes.are_open)):
+            return []
+        lags = self._lags[judged.tests[:, keys]]
+        edges = self._episodes.update(samples.times, judged.strengths[:, keys], lags, tests=keys)
         if self._dating:
             edges = self._dated(self._dating, edges, judged)
         return [self._finding(edge, judged) for edge in edges if self.channels[edge.test] in self._targets]

@@ -8,7 +8,7 @@ import numpy as np
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Phase
-from groundwatch_models.telemetry import Floats, Ints
+from groundwatch_models.telemetry import Bools, Floats, Ints
 
 _OPEN, _HITS, _CALM, _START, _LAST, _REPORTED, _UNTIL_RETOLD = range(7)
 
@@ -44,18 +44,24 @@ class Episodes:
         self._state = np.zeros((tests, _UNTIL_RETOLD + 1))
 
     def update(
-        self, times: Floats, strengths: Floats, lags: Floats | None = None, counts: Ints | None = None
+        self,
+        times: Floats,
+        strengths: Floats,
+        lags: Floats | None = None,
+        counts: Ints | None = None,
+        tests: Ints | None = None,
     ) -> list[Edge]:
         """`lags` gives, for tests over windows, how many seconds each strength looks back.
 
         `counts` gives `raise_after` and `clear_after` for each test, in one row or in one for each step.
+        `tests` says whose the columns are, if the others are not observed.
         """
-        if strengths.shape != (len(times), len(self._state)):
-            raise ValueError(f"expected {len(times)} steps of {len(self._state)} tests, not {strengths.shape}")
-        times = np.ascontiguousarray(times)
-        lags = np.zeros(strengths.shape) if lags is None else lags
-        counts = self._counts if counts is None else counts
-        edges = _scan(times, lags, np.ascontiguousarray(strengths, np.float64), self._state, counts, *self._rule)
+        tests = np.arange(len(self._state)) if tests is None else tests
+        if strengths.shape != (len(times), len(tests)):
+            raise ValueError(f"expected {len(times)} steps of {len(tests)} tests, not {strengths.shape}")
+        lags, counts = np.zeros(strengths.shape) if lags is None else lags, self._counts if counts is None else counts
+        times, lags, strengths = (np.ascontiguousarray(own, np.float64) for own in (times, lags, strengths))
+        edges = _scan(times, lags, strengths, tests, self._state, counts, *self._rule)
         return [Edge(step, test, Phase(phase), *figures) for step, test, phase, *figures in edges]
 
     def grow(self, tests: int) -> None:
@@ -68,6 +74,10 @@ class Episodes:
 
     def span(self, test: int) -> tuple[float, float]:
         return float(self._state[test, _START]), float(self._state[test, _LAST])
+
+    @property
+    def are_open(self) -> Bools:
+        return np.asarray(self._state[:, _OPEN] > 0)
 
     def is_open(self, test: int) -> bool:
         return bool(self._state[test, _OPEN])
@@ -84,6 +94,7 @@ def _scan(
     times: Floats,
     lags: Floats,
     strengths: Floats,
+    tests: Ints,
     state: Floats,
     counts: Ints,
     calm: float,
@@ -92,15 +103,15 @@ def _scan(
     edges = []
     for step in range(strengths.shape[0]):
         row = min(step, counts.shape[0] - 1)
-        for test in range(strengths.shape[1]):
+        for place, test in enumerate(tests):
             column = min(test, counts.shape[1] - 1)
-            strength = strengths[step, test]
+            strength, lag = strengths[step, place], lags[step, place]
             phase = -1
             if state[test, _UNTIL_RETOLD] > 1:
                 state[test, _UNTIL_RETOLD] -= 1
             if strength > 1:
                 if not state[test, _OPEN] and not state[test, _HITS]:
-                    state[test, _START] = times[step] - lags[step, test] * (0.5 if strength < CLEAR_STRENGTH else 0.125)
+                    state[test, _START] = times[step] - lag * (0.5 if strength < CLEAR_STRENGTH else 0.125)
                 state[test, _HITS] += 1
                 state[test, _CALM] = 0
                 if not state[test, _OPEN]:
@@ -108,7 +119,7 @@ def _scan(
                     state[test, _LAST], state[test, _REPORTED], state[test, _UNTIL_RETOLD] = times[step], 0, retell
                 else:
                     # A clock may have stepped back.
-                    lag = lags[step, test] * (0.5 if max(strength, state[test, _REPORTED]) < CLEAR_STRENGTH else 1)
+                    lag *= 0.5 if max(strength, state[test, _REPORTED]) < CLEAR_STRENGTH else 1
                     state[test, _LAST] = min(max(state[test, _LAST], times[step] - lag), times[step])
                     if strength > 2 * state[test, _REPORTED] or state[test, _UNTIL_RETOLD] == 1:
                         phase = 1
@@ -121,7 +132,7 @@ def _scan(
                 if state[test, _OPEN]:
                     state[test, _CALM] = state[test, _CALM] + 1 if strength <= calm else 0
                     if state[test, _CALM] >= counts[row, column, 1]:
-                        state[test, _OPEN] = 0
+                        state[test, _OPEN] = state[test, _UNTIL_RETOLD] = 0
                         phase = 2
             if phase >= 0:
                 last = min(state[test, _LAST], times[step])

@@ -20,7 +20,7 @@ from groundwatch_models.detection.pooling import (
 from groundwatch_models.detection.protocol import CLEAR_STRENGTH
 from groundwatch_models.detection.scores import Odd, Score
 from groundwatch_models.detection.thresholds import Thresholds
-from groundwatch_models.telemetry import Floats, Ints
+from groundwatch_models.telemetry import Bools, Floats, Ints
 from groundwatch_models.telemetry.block import Singles
 
 CALM = 0.4
@@ -29,12 +29,14 @@ _STRENGTH, _OFFENDS, _IS_CLEAR = range(3)
 
 
 class Strengths(NamedTuple):
-    """Each is [row, key], and tells of the key's strongest test."""
+    """Each matrix is [row, key], and tells of the key's strongest test."""
 
     strengths: Floats
     """NaN while a test that is not calm waits for its next mean."""
     tests: Ints
     means: Singles
+    is_calm: Bools
+    """For each key, whether it was in all the rows."""
 
 
 class Tests:
@@ -59,12 +61,13 @@ class Tests:
         return latest
 
     def judge(self, scores: Singles) -> Strengths:
-        shape, limits = (scores.shape[1], len(self.keys)), self.thresholds
-        result = Strengths(np.zeros(shape), np.zeros(shape, np.int32), np.zeros(shape, np.float32))
-        layout = self._usable, self._tests, self.places
-        _judge(scores, *layout, limits.edges, limits.tolerances, self._pools, self._states, *result)
-        result.strengths[np.isnan(result.means)] = np.nan
-        return result
+        shape, limits, is_calm = (len(self.keys), scores.shape[1]), self.thresholds, np.ones(len(self.keys), bool)
+        strengths, tests, means = np.zeros(shape), np.zeros(shape, np.int32), np.zeros(shape, np.float32)
+        layout = self._usable, self._tests, self.places, limits.edges, limits.tolerances
+        _judge(scores, *layout, self._pools, self._states, strengths, tests, means, is_calm)
+        for key in np.flatnonzero(~is_calm):
+            strengths[key, np.isnan(means[key])] = np.nan
+        return Strengths(strengths.T, tests.T, means.T, is_calm)
 
     def save(self) -> Plain:
         return {"pools": self._pools, "states": self._states}
@@ -87,37 +90,44 @@ def _judge(
     strengths: Floats,
     strongest: Ints,
     means: Singles,
+    is_calm: Bools,
 ) -> None:
-    is_taken, before = np.zeros(scores.shape[1], np.bool_), -1
+    count, before, is_any_taken = scores.shape[1], -1, False
+    is_taken, next_scored = np.zeros(count, np.bool_), np.full(count + 1, count)
     for test in usable:
         score, window, odd, key = tests[test, SCORE], tests[test, WINDOW], tests[test, ODD], places[test]
         if score != before:
-            is_taken[:], before = False, score
-        own, state, high = scores[score], states[test], edges[test, 0]
-        low = -edges[test, 1] if odd == Odd.EITHER else -np.inf
-        for row in range(len(own)):
+            is_taken[:], before, is_any_taken = False, score, False
+            for row in range(count - 1, -1, -1):
+                next_scored[row] = next_scored[row + 1] if np.isnan(scores[score, row]) else row
+        high, low = edges[test, 0], -edges[test, 1] if odd == Odd.EITHER else -np.inf
+        strength, offends, is_clear = states[test, _STRENGTH], states[test, _OFFENDS] > 0, states[test, _IS_CLEAR] > 0
+        row = -1
+        # Most scores are in few of the rows, and a test that is within its band has nothing to do in the others.
+        while (row := row + 1 if strength > 0 or is_any_taken else next_scored[row + 1]) < count:
             # What a shorter window has clearly found is kept from the longer ones, where it would linger after its end.
             if is_taken[row]:
                 forget_scores(pools, test)
-                state[_STRENGTH] = state[_OFFENDS] = state[_IS_CLEAR] = 0
+                strength, offends, is_clear = np.float32(0), False, False
                 continue
-            mean = float(own[row])
+            mean = float(scores[score, row])
             if not np.isnan(mean):
                 mean = take_score(mean, window, odd, pools, test)
             if not np.isnan(mean):
-                strength = 0.0
+                beyond = 0.0
                 if not low <= mean <= high:
-                    strength = max((mean - high) / tolerances[test, 0], (low - mean) / tolerances[test, 1])
+                    beyond = max((mean - high) / tolerances[test, 0], (low - mean) / tolerances[test, 1])
                 # A long window must not open a finding on what is already over, nor keep a clear one open.
-                if strength > CALM and window > 1 and (not state[_OFFENDS] or state[_IS_CLEAR]):
+                if beyond > CALM and window > 1 and (not offends or is_clear):
                     newest = newest_quarter(window, pools, test)
                     if newest <= high if mean > high else newest >= low:
-                        strength = CALM / 2
-                offends = strength > (CALM if state[_OFFENDS] else 1)
-                state[_IS_CLEAR] = offends and (state[_IS_CLEAR] > 0 or strength > CLEAR_STRENGTH)
-                state[_STRENGTH], state[_OFFENDS] = strength, offends
-            if state[_STRENGTH] > 0:
-                is_taken[row] = state[_IS_CLEAR] > 0
-                if state[_STRENGTH] > strengths[row, key]:
-                    strengths[row, key], strongest[row, key] = state[_STRENGTH], test
-                    means[row, key] = mean if state[_STRENGTH] > CALM else 0
+                        beyond = CALM / 2
+                offends = beyond > (CALM if offends else 1)
+                strength, is_clear = np.float32(beyond), offends and (is_clear or beyond > CLEAR_STRENGTH)
+            if strength > 0:
+                is_taken[row], is_any_taken = is_clear, is_any_taken or is_clear
+                if strength > strengths[key, row]:
+                    strengths[key, row], strongest[key, row] = strength, test
+                    means[key, row] = mean if strength > CALM else 0
+                    is_calm[key] &= strength <= CALM
+        states[test, _STRENGTH], states[test, _OFFENDS], states[test, _IS_CLEAR] = strength, offends, is_clear

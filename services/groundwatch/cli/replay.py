@@ -60,7 +60,6 @@ def replay(
     from groundwatch.cli.unmatched_rules import RuleReport
     from groundwatch.config.root import load_config
     from groundwatch.ingest.files.reader import read_ahead, read_files
-    from groundwatch.replay.report.page import with_report
     from groundwatch.replay.runner import replay_blocks
 
     config = with_reading(
@@ -90,7 +89,11 @@ def replay(
             checked(read_ahead(read_files(files, config.of(spacecraft).input, spacecraft=spacecraft)), config)
         )
         outcomes = replay_blocks(blocks, config, start_of, say)
-        latest, pages = _follow(with_report(outcomes, page, config, files) if page else outcomes, out, pass_file)
+        if page:
+            from groundwatch.replay.report.page import with_report
+
+            outcomes = with_report(outcomes, page, config, files)
+        latest, pages = _follow(outcomes, out, pass_file)
     if latest:
         output_console().print(alarm_table(latest, pages))
     print(f"{len(latest)} alarm{'s' * (len(latest) != 1)}")

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 
+import numpy as np
+
 from groundwatch.config.root import Config
 from groundwatch.monitor.monitor import Monitor
 from groundwatch.monitor.outcome import Outcome
@@ -17,6 +19,7 @@ from groundwatch_models.knowledge.knowledge import Knowledge
 from groundwatch_models.telemetry import Block
 
 _LOOKAHEAD_FRAMES = 32_768
+_REUSED_BYTES = 30 << 20
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,8 @@ def replay_blocks(
     start_of: Callable[[str], Start],
     report: Callable[[str], None] = lambda _line: None,
 ) -> Iterator[tuple[str, Outcome]]:
+    # Once glibc has seen so large a block freed, it reuses memory instead of mapping new pages for each slice.
+    np.empty(_REUSED_BYTES, np.uint8)
     replays: dict[str, Replay] = {}
     for spacecraft, block in blocks:
         if spacecraft not in replays:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from groundwatch_models.base.kernel import kernel
+from groundwatch_models.base.kernel import inlined, kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry.block import TEXT_FLOOR, Block, Bools, Floats, Ints, take_columns
 from groundwatch_models.telemetry.channel import Channel
@@ -107,10 +107,17 @@ def hold_values(raw: Floats, pass_start: Bools, columns: Ints, held: Floats) -> 
             raw[row, column] = held[column]
 
 
-@kernel
-def _is_too_soon(time: float, profile: Floats, state: Floats) -> bool:
-    """Over a part of the usual interval, a counter's rate would mostly show the error of the frames' times."""
-    return not np.isnan(state[_COUNT]) and time - state[_COUNT_TIME] < profile[_CADENCE] / 2
+@inlined
+def _rate(count: float, time: float, column: int, profile: Floats, state: Floats) -> float:
+    step, seconds, rate = count - state[column, _COUNT], time - state[column, _COUNT_TIME], np.nan
+    # Over a part of the usual interval, a counter's rate would mostly show the error of the frames' times.
+    if np.isnan(state[column, _COUNT]) or not seconds < profile[column, _CADENCE] / 2:
+        is_reset = step * profile[column, _DIRECTION] < 0
+        # The step after a reset is not trusted either: one corrupt count looks like a reset and a leap.
+        if seconds > 0 and not is_reset and not state[column, _WAS_RESET] and abs(step / seconds) < TEXT_FLOOR:
+            rate = step / seconds
+        state[column, _COUNT], state[column, _COUNT_TIME], state[column, _WAS_RESET] = count, time, is_reset
+    return rate
 
 
 @kernel
@@ -128,6 +135,7 @@ def _condition(
 ) -> tuple[int, int]:
     wild_count = filled_count = 0
     learned = profile.shape[0]
+    is_plain = (code_bounds[1:] == code_bounds[:-1]) & (profile[:, _DIRECTION] == 0) & np.isnan(profile[:, _FILL])
     for row in range(raw.shape[0]):
         time = times[row]
         if pass_start[row]:
@@ -136,6 +144,12 @@ def _condition(
                 state[column, _COUNT] = np.nan
         for column in range(learned):
             value = raw[row, column]
+            if is_plain[column] and profile[column, _LOW] <= value <= profile[column, _HIGH]:
+                # Nearly every value.
+                state[column, _SINCE_WILD] += 1
+                values[row, column] = filled[row, column] = state[column, _GOOD] = value
+                state[column, _GOOD_TIME] = time
+                continue
             if value == profile[column, _FILL] or value == profile[column, _OTHER_FILL]:
                 state[column, _FILLS] += 1
                 if state[column, _FILLS] <= _LONGEST_FILL_SAMPLES:
@@ -149,17 +163,10 @@ def _condition(
                 while position < end and codes[position] != value:
                     position += 1
                 value = position - first
-            elif value >= TEXT_FLOOR or (
-                profile[column, _DIRECTION] and _is_too_soon(time, profile[column], state[column])
-            ):
+            elif value >= TEXT_FLOOR:
                 value = np.nan
             elif profile[column, _DIRECTION] and not np.isnan(value):
-                step, seconds = value - state[column, _COUNT], time - state[column, _COUNT_TIME]
-                is_reset = step * profile[column, _DIRECTION] < 0
-                # The step after a reset is not trusted either: one corrupt count looks like a reset and a leap.
-                has_rate = seconds > 0 and not is_reset and not state[column, _WAS_RESET]
-                state[column, _COUNT], state[column, _COUNT_TIME], state[column, _WAS_RESET] = value, time, is_reset
-                value = step / seconds if has_rate and abs(step / seconds) < TEXT_FLOOR else np.nan
+                value = _rate(value, time, column, profile, state)
             if not np.isnan(value):
                 state[column, _SINCE_WILD] += 1
                 is_outside = value < profile[column, _LOW] or value > profile[column, _HIGH]

@@ -61,8 +61,12 @@ class Copies:
 
     def _take_new(self, block: Block, hashes: FrameHashes, first: int, end: int) -> None:
         """As `_take` for frames that are each later than the one before."""
-        for fingerprint in hashes.frames[max(first, end - _REMEMBERED_FRAMES) : end].tolist():
-            self._remember(fingerprint)
+        fingerprints = hashes.frames[max(first, end - _REMEMBERED_FRAMES) : end].tolist()
+        if len(fingerprints) == _REMEMBERED_FRAMES:
+            self._recent, self._seen = deque(fingerprints), set(fingerprints)
+        else:
+            for fingerprint in fingerprints:
+                self._remember(fingerprint)
         from_the_end = np.unique(hashes.sources[first:end][::-1], return_index=True)[1]
         for row in sorted((end - 1 - from_the_end).tolist()):
             sender = self._sender(int(hashes.sources[row]), "")

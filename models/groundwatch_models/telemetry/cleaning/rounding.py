@@ -74,18 +74,18 @@ def _are_alike(one: Any, other: Any) -> Any:
 @kernel
 def _restore(raw: Floats, columns: Ints, forms: Floats, bounds: Ints) -> Floats:
     restored, is_copy = raw, False
-    for column in columns:
-        last, known = np.nan, np.nan
-        for row in range(raw.shape[0]):
+    lasts, knowns = np.full(len(columns), np.nan), np.full(len(columns), np.nan)
+    for row in range(raw.shape[0]):
+        for place, column in enumerate(columns):
             value = raw[row, column]
             if np.isnan(value):
                 continue
-            if value != last:
-                last, known = value, _known(value, forms[bounds[column] : bounds[column + 1]])
-            if known != value:
+            if value != lasts[place]:
+                lasts[place], knowns[place] = value, _known(value, forms[bounds[column] : bounds[column + 1]])
+            if knowns[place] != value:
                 if not is_copy:
                     restored, is_copy = raw.copy(), True
-                restored[row, column] = known
+                restored[row, column] = knowns[place]
     return restored
 
 

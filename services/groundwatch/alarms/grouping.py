@@ -8,15 +8,15 @@ import numpy as np
 
 from groundwatch.alarms.alarm import Alarm
 from groundwatch.alarms.event import State
-from groundwatch.conditions.clock import Moment
+from groundwatch.conditions.clock import Moment, together_seconds
 from groundwatch.conditions.condition import Condition, may_relapse
 from groundwatch.conditions.finding import TrackedFinding
 from groundwatch.conditions.lookback import RecentFrames
 from groundwatch_models.detection.protocol import Nature
+from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import Channel, RuleOf
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 
-_TOGETHER_SAMPLES, TOGETHER_SECONDS = 12, (180.0, 900.0)
 _SPREADING_SECONDS, _SPREADING_SAMPLES = 3 * 3600.0, 200
 """An incident spreads for this time; or for these samples of the next day, where passes are short and rare."""
 _UNFOLDING_SAMPLES = 48, 400
@@ -36,12 +36,6 @@ class Tie(IntEnum):
     EXPLAINED = 4
 
 
-def together_seconds(step_seconds: float) -> float:
-    """What happens within this time is one event."""
-    shortest, longest = TOGETHER_SECONDS
-    return min(max(shortest, _TOGETHER_SAMPLES * step_seconds), max(longest, 2 * step_seconds))
-
-
 def is_spreading(alarm: Alarm, now: Moment, ago: float = 0.0) -> bool:
     """`ago` seconds before now."""
     age, heard = now.elapsed - ago - alarm.onset.elapsed, now.contact - ago - alarm.onset.contact
@@ -55,6 +49,14 @@ def _began_together(alarm: Alarm, start: float, finding: TrackedFinding, now: Mo
     is_raised_together = abs(now.elapsed - alarm.onset.elapsed) <= near
     doubt = min(max(finding.window_seconds / 4, (now.time - start) / 16), _SPREADING_SECONDS)
     return is_raised_together or abs(start - alarm.onset.time) <= max(near, doubt * (finding.nature is not Nature.FACT))
+
+
+def began_with(alarm: Alarm, activity: Activity) -> bool:
+    """Limits always ring, and so does a channel that the activity is not said to move."""
+    grace = together_seconds(alarm.step_seconds)
+    is_own = not activity.channels or alarm.channels()[0] in activity.channels
+    may_be_planned = bool(alarm.conditions) and not any(finding.severity for finding in alarm.findings.values())
+    return is_own and may_be_planned and activity.start - grace <= alarm.start <= activity.end + grace
 
 
 def alarm_for_limit(finding: TrackedFinding, now: Moment, alarms: Iterable[Alarm], rule: RuleOf) -> Alarm | None:

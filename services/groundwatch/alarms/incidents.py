@@ -11,8 +11,7 @@ from typing import NamedTuple
 import msgspec
 
 from groundwatch.alarms.alarm import Alarm, Hold
-from groundwatch.alarms.grouping import TOGETHER_SECONDS
-from groundwatch.conditions.clock import Moment
+from groundwatch.conditions.clock import TOGETHER_SECONDS, Moment
 from groundwatch_models.base.serialization import Plain
 
 _SLACK_SECONDS = max(TOGETHER_SECONDS)

@@ -9,19 +9,19 @@ from itertools import chain, count
 import msgspec
 import numpy as np
 
+from groundwatch.activities.planned import PLAN, Planned
 from groundwatch.alarms.acceptance import OF_DAYS, RECURRING_DAYS, has_held_its_level, recurrences
 from groundwatch.alarms.alarm import ActionRecord, Alarm, name_alarm
 from groundwatch.alarms.emitter import EventEmitter
 from groundwatch.alarms.event import AlarmEvent, EventKind, State
-from groundwatch.alarms.grouping import Change, Tie, is_spreading, together_seconds
+from groundwatch.alarms.grouping import Change, Tie, began_with, is_spreading
 from groundwatch.alarms.incidents import MOST_REMEMBERED, IncidentIndex
 from groundwatch.alarms.lifecycle import Input, allows
 from groundwatch.alarms.modes import Modes
-from groundwatch.alarms.planned import PLAN, Planned, began_with
 from groundwatch.alarms.verdict import JUDGEMENTS, Verdict, Verdicts
 from groundwatch.conditions.board import Board
 from groundwatch.conditions.causes import find_cause
-from groundwatch.conditions.clock import Clock, Moment
+from groundwatch.conditions.clock import Clock, Moment, together_seconds
 from groundwatch.conditions.condition import REVIEW_SAMPLES, Condition, Turn, may_relapse
 from groundwatch.conditions.lookback import LOOKBACK_SAMPLES, RecentFrames
 from groundwatch.config.alarms import AlarmSettings

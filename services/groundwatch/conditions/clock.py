@@ -10,6 +10,13 @@ _BREAK_SECONDS = 60.0
 """A break in contact counts as this much contact at most, so that even lone frames move the clock."""
 _LONGEST_STEP_SECONDS = 3 * 86_400.0
 """No more time passes between two frames, or one wrong date would make every alarm old."""
+_TOGETHER_SAMPLES, TOGETHER_SECONDS = 12, (180.0, 900.0)
+
+
+def together_seconds(step_seconds: float) -> float:
+    """What happens within this time is one event."""
+    shortest, longest = TOGETHER_SECONDS
+    return min(max(shortest, _TOGETHER_SAMPLES * step_seconds), max(longest, 2 * step_seconds))
 
 
 class Moment(NamedTuple):

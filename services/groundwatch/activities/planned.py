@@ -6,9 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 import msgspec
 import numpy as np
 
-from groundwatch.alarms.alarm import Alarm
-from groundwatch.alarms.grouping import TOGETHER_SECONDS, together_seconds
-from groundwatch.conditions.clock import Moment
+from groundwatch.conditions.clock import TOGETHER_SECONDS, Moment, together_seconds
 from groundwatch.conditions.condition import Condition
 from groundwatch.conditions.finding import UNKNOWN_STEP_SECONDS, TrackedFinding
 from groundwatch.conditions.lookback import LOOKBACK_SAMPLES, RecentFrames
@@ -294,19 +292,6 @@ class Planned:
             msgspec.convert(state["learned"], list[Effect]),
         )
         self.quiet, (self._looked_at, self._due_at) = dict(state["quiet"]), state["moments"]
-
-
-def began_with(alarm: Alarm, activity: Activity) -> bool:
-    """Limits always ring, and so does a channel that the activity is not said to move."""
-    grace = together_seconds(alarm.step_seconds)
-    is_own = not activity.channels or alarm.channels()[0] in activity.channels
-    has_limit = any(finding.severity for finding in alarm.findings.values())
-    return (
-        bool(alarm.conditions)
-        and is_own
-        and not has_limit
-        and activity.start - grace <= alarm.start <= activity.end + grace
-    )
 
 
 def _step_seconds(recent: RecentFrames) -> float:

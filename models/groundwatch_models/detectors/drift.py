@@ -23,7 +23,7 @@ _MARGIN = 3.5
 """In standard deviations of single samples, so that a channel's own swing is no drift."""
 _DAYS_OFF = 3
 _RECENT_SAMPLES = 8
-_LEVEL, _LOW, _HIGH, _REACH, _PACE = range(5)
+_LEVEL, _LOW, _HIGH, _REACH, _PACE, _LEAST_BETA, _MOST_BETA = range(7)
 _WEIGHT, _CENTRE, _FROM, _TO = range(4)
 _MINUTE, _SAMPLES, _RECENT, _RUN, _SINCE, _SUM = range(OWN, OWN + 6)
 """The partners' sums follow the channel's own."""
@@ -143,10 +143,8 @@ class _Watch:
         self._anchors, self._channels = [anchors[name] for name in names], [context.channels[name] for name in names]
         self._names = list(dict.fromkeys([*names, *(name for own in self._anchors for name in own["partners"])]))
         places = {name: place for place, name in enumerate(self._names)}
-        self._seasonal = [test for test, anchor in enumerate(self._anchors) if anchor.get("seasons")]
-        self._seasons = np.array([self._anchors[test]["seasons"] for test in self._seasonal]).reshape(-1, 3)
         self._partners = np.full((len(names), _PARTNERS), -1)
-        self._relations, self._figures = np.zeros((len(names), _PARTNERS, 4)), np.zeros((len(names), 5))
+        self._relations, self._figures = np.zeros((len(names), _PARTNERS, 4)), np.zeros((len(names), 7))
         for test, (anchor, channel) in enumerate(zip(self._anchors, self._channels, strict=True)):
             count, reach = len(anchor["partners"]), _MARGIN * anchor["deviation"]
             self._partners[test, :count] = [places[name] for name in anchor["partners"]]
@@ -155,18 +153,15 @@ class _Watch:
             low = min([anchor["low"], *(offset - reach for offset in taught)])
             high = max([anchor["high"], *(offset + reach for offset in taught)])
             pace = min(max(1 / _RECENT_SAMPLES, channel.cadence_seconds / (_DAYS_OFF * DAY_SECONDS)), 1)
-            self._figures[test] = anchor["level"], low, high, reach, pace
+            ends = (anchors[name].get("seasons") for name in (channel.name, *anchor["partners"]) if name in names)
+            seen = np.array([(-np.inf, np.inf), *(own[:2] for own in ends if own)])
+            self._figures[test] = anchor["level"], low, high, reach, pace, seen[:, 0].max(), seen[:, 1].min()
 
     def process(self, samples: Samples) -> list[Finding]:
         findings = self.ledger.close_dropped(samples.times)
         if self._names:
             values = np.require(samples.values_of(self._names), np.float64, ["C", "W"])
-            if self._seasonal:
-                # An anchor says nothing of a season that it has not seen.
-                beta, values = samples.raw_of([BETA]), values.copy()
-                is_new = (beta < self._seasons[:, 0]) | (beta > self._seasons[:, 1])
-                values[:, self._seasonal] = np.where(is_new, np.nan, values[:, self._seasonal])
-            model = self._partners, self._relations, self._figures
+            model = samples.raw_of([BETA])[:, 0].copy(), self._partners, self._relations, self._figures
             findings += map(self._told, _scan(samples.times.copy(), values, *model, self.ledger.state))
         return findings
 
@@ -195,7 +190,7 @@ class _Watch:
 
 @kernel
 def _scan(
-    times: Floats, values: Floats, partners: Ints, relations: Floats, figures: Floats, states: Floats
+    times: Floats, values: Floats, beta: Floats, partners: Ints, relations: Floats, figures: Floats, states: Floats
 ) -> list[Edge]:
     """Test i is that of column i. A day's mean takes one value a minute."""
     edges, minutes = [], np.floor(times / 60)
@@ -204,6 +199,9 @@ def _scan(
             if minutes[row] == states[test, _MINUTE]:
                 continue
             state, own, relation = states[test], figures[test], relations[test]
+            # An anchor says nothing of a season that it has not seen. What it has found must still be able to end.
+            if not state[REPORTED] and (beta[row] < own[_LEAST_BETA] or beta[row] > own[_MOST_BETA]):
+                continue
             offset = values[row, test] - own[_LEVEL]
             for place, column in enumerate(partners[test]):
                 if column >= 0:

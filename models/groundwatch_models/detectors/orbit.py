@@ -83,7 +83,8 @@ class OrbitToOrbit:
             float(samples.values_of([channel.name])[edge.row, 0]),
             f", given {show_names(partners)}" * bool(partners),
         )
-        finding = replace(finding, nature=_NATURES[kind], partners=partners)
+        # It cannot tell which end of a relation is at fault.
+        finding = replace(finding, channels=(channel.name, *partners[:1]), nature=_NATURES[kind], partners=partners)
         if math.isnan(edge.expected):
             how = "jitters more" if kind == "rough" else f"is {channel.show(value)}, and still further off"
             return replace(finding, summary=f"{channel.name} {how} than in the orbits before{given}")
@@ -133,9 +134,12 @@ def _learn(
         spans * (kind != "rough"),
         np.inf,
     )
-    if kind == "alone" and (is_temperature := np.array([channel.unit in TEMPERATURES for channel in channels])).any():
+    is_temperature = np.array([channel.unit in TEMPERATURES for channel in channels])
+    # What has never been below freezing is inside the spacecraft.
+    is_inside = np.array([channel.low >= TEMPERATURES.get(channel.unit, np.inf) for channel in channels])
+    if kind == "alone" and (is_face := is_temperature & ~is_inside).any():
         # A face that has been in the shade may come to swing as the sunlit ones do.
-        figures[is_temperature, SPAN] = np.maximum(spans[is_temperature], spans[is_temperature].max() / 2)
+        figures[is_face, SPAN] = np.maximum(spans[is_face], spans[is_temperature].max() / 2)
     scan(history.times.copy(), _calendar(history), values, figures, state)
     least = {
         "alone": _LEAST_SHARE * ranges,
@@ -144,7 +148,8 @@ def _learn(
     }
     figures[:, LIMIT] = _MARGIN * figures[:, LARGEST] + least[kind] + [2 * channel.resolution for channel in channels]
     if kind == "alone":
-        figures[:, LIMIT] = np.maximum(figures[:, LIMIT], _LEAST_OF_SPAN * figures[:, SPAN])
+        # A thermostat keeps to no phase.
+        figures[:, LIMIT] = np.maximum(figures[:, LIMIT], np.where(is_inside, 0.5, _LEAST_OF_SPAN) * figures[:, SPAN])
     for row, name in enumerate(names):
         own = [name, *(relations[name] if kind == "related" else ())]
         ends = (spans[other][1] for spans in context.accepted.values() for other in own if other in spans)

@@ -1,13 +1,15 @@
 """How far an activity moves a channel, from where that stood before it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 import numpy as np
 
 from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import Channel, Floats
+from groundwatch_models.telemetry.expectation import ReadInput
+from groundwatch_models.telemetry.geometry import GEOMETRY
 
 _BEFORE_SECONDS, _LEAST_BEFORE = 12 * 3600.0, 30
 _CLEAR_SWINGS = 1.5
@@ -39,23 +41,29 @@ class Move(msgspec.Struct):
     """When it first left its swing."""
     seconds_heard: float = 0.0
     """Of the activity itself."""
+    given: dict[str, float] = {}
+    """The weights of the relatives whose share is taken out of its values, as a tank's temperature is."""
 
     @classmethod
-    def before(cls, activity: Activity, channel: Channel, times: Floats, values: Floats) -> "Move | None":
-        """None if the channel was not heard before the activity."""
-        if not len(earlier := values[(times < activity.start) & ~np.isnan(values)]):
+    def before(
+        cls, activity: Activity, channel: Channel, times: Floats, read: ReadInput, relatives: Sequence[str]
+    ) -> "Move | None":
+        """None if the channel was not heard before the activity. `relatives` are its `unmoved_relatives`."""
+        if not len(rows := np.flatnonzero((times < activity.start) & ~np.isnan(read(channel.name)))):
             return None
-        earlier = earlier[
-            -max(int((times[times < activity.start] > activity.start - _BEFORE_SECONDS).sum()), _LEAST_BEFORE) :
-        ]
+        rows = rows[-max(int((times[rows] > activity.start - _BEFORE_SECONDS).sum()), _LEAST_BEFORE) :]
+        given = _weights(np.column_stack([read(name)[rows] for name in (channel.name, *relatives)]), relatives)
+        earlier = _less(given, channel, read)[rows]
+        earlier = earlier[~np.isnan(earlier)]
         base, swing = (earlier.max() + earlier.min()) / 2, max(float(np.ptp(earlier)) / 2, channel.tolerance)
         if channel.is_text:
             base, swing = earlier[-1], float(swing > 0)
         last = float(earlier[-1] - base)
-        return cls(float(base), swing, float(np.nextafter(activity.start, 0)), last, at_start=last)
+        return cls(float(base), swing, float(np.nextafter(activity.start, 0)), last, at_start=last, given=given)
 
-    def follow(self, activity: Activity, channel: Channel, times: Floats, values: Floats) -> None:
+    def follow(self, activity: Activity, channel: Channel, times: Floats, read: ReadInput) -> None:
         """Takes those of the samples that are new to it."""
+        values = _less(self.given, channel, read)
         is_new = (times > self.last_time) & ~np.isnan(values)
         times, moves = times[is_new], values[is_new] - self.base
         moves = np.sign(np.abs(moves)) if channel.is_text else moves
@@ -141,6 +149,33 @@ class Move(msgspec.Struct):
         least = min(side * move.early * min(longer, 1) for longer, move in known)
         own = max(side * self.rise, side * self.fall)
         return (side * own, side * least) if own < (1 - _ALIKE) * least - 2 * swing else None
+
+
+def unmoved_relatives(
+    activity: Activity, channel: Channel, channels: Mapping[str, Channel], earlier: Iterable[Move] = ()
+) -> list[str]:
+    """The measurements that it follows, and that the plan does not list. With no list, any might be moved too."""
+    if not activity.channels or channel.states or channel.direction:
+        return []
+    # A history with two levels no longer shows the relation.
+    names = dict.fromkeys([*(name for own in earlier for name in own.given), *channel.expectation.inputs])
+    others = (channels.get(name) for name in names if name not in (*activity.channels, *GEOMETRY))
+    return [own.name for own in others if own and not (own.states or own.direction)]
+
+
+def _weights(values: Floats, relatives: Sequence[str]) -> dict[str, float]:
+    """The first column is the channel's. Empty unless the others explain most of its swing."""
+    values = values[np.isfinite(values).all(axis=1)]
+    if not relatives or len(values) < _LEAST_BEFORE:
+        return {}
+    centred = values - values.mean(axis=0)
+    weights = np.linalg.lstsq(centred[:, 1:], centred[:, 0])[0]
+    is_close = (centred[:, 0] - centred[:, 1:] @ weights).std() < centred[:, 0].std() / 2
+    return dict(zip(relatives, weights.tolist(), strict=True)) if is_close else {}
+
+
+def _less(given: Mapping[str, float], channel: Channel, read: ReadInput) -> Floats:
+    return read(channel.name) - sum(weight * read(name) for name, weight in given.items())
 
 
 class Effect(msgspec.Struct):

@@ -12,8 +12,9 @@ from groundwatch_models.telemetry.samples import Samples
 
 _PHASE_DEGREES, _SEASON_DEGREES = 30.0, 5.0
 _EXPLAINED_SHARE = 0.1
-TEMPERATURES = ("°C", "degC", "C", "K", "°F", "degF")
-"""A thermostat holds its part against the seasons, but only so far."""
+TEMPERATURES = {"°C": 0.0, "degC": 0.0, "C": 0.0, "K": 273.15, "°F": 32.0, "degF": 32.0}
+"""Units, each with its freezing point. A thermostat holds its part against the seasons, but only so far."""
+NO_ECLIPSE = "its history has no eclipse"
 _BETA_SLACK = 0.5
 _LONGER, _LONGER_SECONDS = 1.05, 20.0
 
@@ -51,7 +52,7 @@ def unseen_season(channel: Channel, beta: float, eclipse_seconds: float) -> str:
     low, high, longest = channel.seasons
     # Without eclipses, a history cannot show which channels they move.
     if eclipse_seconds > (_LONGER if channel.is_seasonal else 2) * longest + _LONGER_SECONDS:
-        return "eclipses are longer than its history has shown" if longest else "its history has no eclipse"
+        return "eclipses are longer than its history has shown" if longest else NO_ECLIPSE
     if channel.is_seasonal and abs(beta - (low + high) / 2) > (high - low) / 2 + _BETA_SLACK:
         return f"the beta angle is {beta:.1f}°, and its history has only {low:.1f}° to {high:.1f}°"
     return ""

@@ -14,7 +14,7 @@ from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Finding, Nature, Phase
-from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move
+from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move, unmoved_relatives
 from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import Channel, Floats, Role, RuleOf
 from groundwatch_models.telemetry.block import WIDE_CHANNELS
@@ -121,9 +121,14 @@ class Planned:
     def _follow(self, run: Run, name: str, recent: RecentFrames, row: int) -> Move | None:
         if not (channel := recent.channels.get(name)) or self._rule(name).role is not Role.TARGET:
             return None
-        activity, series = run.effect.activity, recent.lookback(name).series(name, row)
-        if move := run.effect.moves.get(name) or Move.before(activity, channel, *series):
-            move.follow(activity, channel, *series)
+        activity, columns = run.effect.activity, recent.lookback(name).columns(name, row)
+        if (move := run.effect.moves.get(name)) is None:
+            earlier = (own.moves[name] for own in self._earlier(activity) if name in own.moves)
+            move = Move.before(
+                activity, channel, *columns, unmoved_relatives(activity, channel, recent.channels, earlier)
+            )
+        if move:
+            move.follow(activity, channel, *columns)
             run.effect.moves[name] = move
         return move
 
@@ -208,7 +213,24 @@ class Planned:
             is_shown = channel is not None and condition.record.shows(channel) and condition.record.within_since is None
             if not (is_shown and now.time > activity.settled and move and not move.is_clear):
                 return True
-        # A channel that has not moved may look wrong beside one that has.
+        return self._is_beside_moved(run, condition, now, recent, row)
+
+    def take_over(self, condition: Condition, now: Moment, recent: RecentFrames, row: int) -> str | None:
+        """For a channel in alarm: the activity that alone keeps it off, now that it has long been back in its range."""
+        name, channel = condition.channel, recent.channels.get(condition.channel)
+        for key, run in self._runs.items() if channel else ():
+            activity = run.effect.activity
+            if run.is_settled and activity.start <= condition.since and name not in (*run.differing, *run.effect.moves):
+                values = recent.series(name, row)[1][-LOOKBACK_SAMPLES // 3 :]
+                is_back = channel is not None and not ((values < channel.low) | (values > channel.high)).any()
+                if is_back and self._is_beside_moved(run, condition, now, recent, row):
+                    self.quiet[name] = key
+                    return activity.name
+        return None
+
+    def _is_beside_moved(self, run: Run, condition: Condition, now: Moment, recent: RecentFrames, row: int) -> bool:
+        """A channel that has not moved may look wrong beside one that has."""
+        name, findings = condition.channel, condition.open_findings
         beside = sorted({other for own in findings for other in own.references} - {name})
         movable = (other for other in beside if self._is_moved(run, other, now, recent, row, findings))
         moved = {other for other in movable if (move := run.effect.moves.get(other)) and move.is_clear}

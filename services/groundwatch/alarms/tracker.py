@@ -156,6 +156,9 @@ class AlarmTracker:
                 self._take_change(alarm, Change(condition, start, now, recent, row, self._rule), turn)
             else:
                 self._take_turn(alarm, condition, turn)
+                if turn is Turn.NONE and (activity := self.planned.take_over(condition, now, recent, row)):
+                    alarm.let_go(name := condition.channel)
+                    alarm.ending = f"Back to normal. {name} is in its range, and off only beside what {activity} moved"
         for alarm in [alarm for alarm in self._recent.values() if alarm.review_at <= now.contact]:
             if not alarm.seq:
                 alarm.cause = find_cause(recent, alarm.ranked_findings()[0], row) or self.planned.cause_of(

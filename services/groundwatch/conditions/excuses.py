@@ -7,7 +7,7 @@ from groundwatch.conditions.lookback import RecentFrames
 from groundwatch_models.detection.protocol import Nature
 from groundwatch_models.telemetry import Channel
 from groundwatch_models.telemetry.geometry import BETA, ECLIPSE_LENGTH
-from groundwatch_models.telemetry.seasons import unseen_season
+from groundwatch_models.telemetry.seasons import NO_ECLIPSE, unseen_season
 
 _FOR_ANY_SEASON = ("orbit", "stale", "counters", "drift", "plan")
 """The detectors that allow for the season themselves, or that none can mislead."""
@@ -38,7 +38,7 @@ def season_excuse(finding: TrackedFinding, recent: RecentFrames, row: int) -> st
     if channel.states and values[-1] not in channel.state_codes:
         # A flag may first change in the first eclipse. A mode that is new is news in any season.
         is_flag = not channel.is_text and len(channel.states) == 1 and {*channel.states, float(values[-1])} == {0, 1}
-        return new if is_flag and "no eclipse" in new else ""
+        return new if is_flag and new == NO_ECLIPSE else ""
     if finding.nature is Nature.FACT and not channel.states:
         # A full battery takes no current, but no season holds a channel still halfway.
         ends_of_range = np.abs(values[-1] - np.array([channel.low, 0, channel.high]))

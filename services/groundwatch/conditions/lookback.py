@@ -9,6 +9,7 @@ from groundwatch.conditions.course import Course
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.telemetry import Bools, Channel, Floats, Ints, Samples
 from groundwatch_models.telemetry.block import text_code
+from groundwatch_models.telemetry.expectation import ReadInput
 from groundwatch_models.telemetry.expectation_fit import read_input
 
 LOOKBACK_SAMPLES = 384
@@ -61,12 +62,21 @@ class Lookback:
         times, values = self.column(name, row, count)
         return times[values == values], values[values == values]
 
-    def course(self, channel: Channel, row: int) -> Course:
-        def held(name: str) -> Floats:
+    def columns(self, own: str, row: int) -> tuple[Floats, ReadInput]:
+        """The times of `column`, and a reader of any channel at them. All but its `own` are held over their gaps."""
+        times, own_values = self.column(own, row)
+
+        def read(name: str) -> Floats:
+            if name == own:
+                return own_values
             values = self.column(name, row)[1]
             return values[np.maximum.accumulate(np.where(values == values, np.arange(len(values)), 0))]
 
-        return Course.of(channel, *self.column(channel.name, row), held)
+        return times, read
+
+    def course(self, channel: Channel, row: int) -> Course:
+        times, read = self.columns(channel.name, row)
+        return Course.of(channel, times, read(channel.name), read)
 
     def _absorb(self) -> None:
         if self.samples is not None and (known := len(self._columns)):

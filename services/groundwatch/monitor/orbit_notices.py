@@ -11,7 +11,7 @@ from groundwatch_models.telemetry import Floats
 from groundwatch_models.telemetry.channel import show_duration
 from groundwatch_models.telemetry.geometry import BETA, ECLIPSE_LENGTH, GEOMETRY
 from groundwatch_models.telemetry.samples import DAY_SECONDS
-from groundwatch_models.telemetry.seasons import unseen_season
+from groundwatch_models.telemetry.seasons import NO_ECLIPSE, unseen_season
 
 STALE_SECONDS = 14 * DAY_SECONDS
 _EVERY_SECONDS, _FORGOTTEN_SECONDS = 3600.0, 10 * DAY_SECONDS
@@ -60,7 +60,7 @@ def _troubles(time: float, orbit: Orbit | None, model: ModelVersion | None) -> d
         and BETA in model.channels
         and (new := unseen_season(model.channels[BETA], geometry[BETA], geometry[ECLIPSE_LENGTH]))
     ):
-        troubles["eclipse" if "no eclipse" in new else "season"] = (
+        troubles["eclipse" if new == NO_ECLIPSE else "season"] = (
             f"a new season began on {to_datetime(time):%F}: {new}. Until it is learned, what the Sun moves is judged "
             "only against the last few orbits"
         )

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from groundwatch.store.history.ranges import AlarmRange
-from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move
+from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move, unmoved_relatives
 from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import TEXT_FLOOR, Block, Bools, Channel, Floats, Role, RuleOf, Samples
 from groundwatch_models.telemetry.history import History
@@ -53,15 +54,18 @@ def find_effects(
             by_name[run.name].append((run, samples[max(first - _SAMPLES_BEFORE, 0) : end + 1]))
     effects = []
     for activity, own in (run for runs in by_name.values() for run in runs[-MOST_EFFECTS:]):
-        moves = {}
+        moves, read = {}, partial(_column, own, channels)
         for channel in (channels[name] for name in targets if name in (activity.channels or targets)):
-            series = own.times, (own.raw_of if channel.states else own.values_of)([channel.name])[:, 0]
-            if move := Move.before(activity, channel, *series):
-                move.follow(activity, channel, *series)
+            if move := Move.before(activity, channel, own.times, read, unmoved_relatives(activity, channel, channels)):
+                move.follow(activity, channel, own.times, read)
                 moves[channel.name] = move
         if any(move.is_heard(activity) for move in moves.values()):
             effects.append(Effect(activity, {name: move for name, move in moves.items() if move.is_clear}))
     return effects
+
+
+def _column(samples: Samples, channels: Mapping[str, Channel], name: str) -> Floats:
+    return (samples.raw_of if channels[name].states else samples.values_of)([name])[:, 0]
 
 
 class RareMode(NamedTuple):

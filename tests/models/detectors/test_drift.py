@@ -3,6 +3,7 @@ import pytest
 
 from groundwatch_models.detection.protocol import Phase
 from groundwatch_models.telemetry import Block
+from groundwatch_models.telemetry.geometry import BETA
 from tests.detecting import Watch
 
 DAY, A_DAY = 86_400, 96
@@ -80,6 +81,16 @@ def test_a_verdict_takes_in_the_level_until_it_is_undone():
     assert phases(50, 55, alarm=seen) == [Phase.CLOSED]
     assert phases(55, 60) == [], "the alarm's record has gone, and its lesson stays"
     assert phases(60, 70) == [Phase.OPENED]
+
+
+def test_a_new_season_opens_nothing_but_lets_an_open_finding_end():
+    block = flight(40, sensor=lambda day: 6.0 * ((day >= 15) & (day < 25) | (day >= 30)))
+    block = block.with_columns([BETA], np.repeat([10.0, 50.0], 20 * A_DAY)[:, None], {})
+    watch = Watch("drift", days_of(block, 0, 10))
+    watch.model["alone"]["sensor"]["seasons"] = [0.0, 20.0, 0.0]
+    watch.retrain(days_of(block, 0, 10))
+    found = [(own.phase, 10 + own.row // A_DAY) for own in watch.findings(days_of(block, 10, 40))]
+    assert found == [(Phase.OPENED, 18), (Phase.CLOSED, 25)]
 
 
 def test_an_anchor_waits_for_a_channel_that_a_history_lacks():

@@ -53,6 +53,24 @@ def test_a_fault_that_begins_during_a_burn_pages(kind, at):
     assert any(not set(kind.channels).isdisjoint(page.channels) for page in pages), told_of(pages)
 
 
+def test_a_listed_tank_is_judged_given_its_temperature_so_a_stuck_heater_does_not_leave_it_in_alarm():
+    listed = Knowledge(activities=(replace(burn(7.3).planned(), channels=tuple(MOVED)),))
+    heater = Fault(SPACECRAFT, FaultKind.STUCK_HEATER, day(7.3) + 300, day(7.8))
+    flight = take_off(knowledge=listed, operations=[burn(7.3)], faults=[heater])
+    assert {page.channels[0] for page in flight.until(8.5)} == {"Battery Temp"}
+    (alarm,) = flight.replay.monitor.alarms()
+    assert alarm.state == "recovered" and "off only beside what burn moved" in alarm.summary
+    assert flight.condition("Tank Pressure").planned == "burn"
+
+
+def test_a_leak_after_a_burn_pages_though_the_plan_lists_the_tank():
+    listed = Knowledge(activities=(replace(burn(7.3).planned(), channels=tuple(MOVED)),))
+    leak = Fault(SPACECRAFT, FaultKind.TANK_LEAK, day(8), day(108))
+    flight = take_off(knowledge=listed, operations=[burn(7.3)], faults=[leak])
+    assert told_of(flight.until(8)) == []
+    assert "Tank Pressure" in flight.until(18)[0].channels
+
+
 def test_a_limit_rings_during_a_planned_burn():
     flight = take_off(knowledge=plan(burn(7.3)), operations=[burn(7.3)], rules={"Thruster Temp": {"critical": [0, 40]}})
     assert [(page.severity, page.channels[0]) for page in flight.until(7.4)][:1] == [("critical", "Thruster Temp")]

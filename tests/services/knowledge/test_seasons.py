@@ -34,7 +34,9 @@ def test_the_first_eclipses_are_told_once_and_page_nobody_as_they_do_without_the
     assert (shown.condition, shown.reason) == ("not_judged", "its history has no eclipse")
 
 
-@pytest.mark.parametrize("kind", [FaultKind.SOLAR_STRING, FaultKind.CELL_DRIFT, FaultKind.NOISY_TACHOMETER])
+@pytest.mark.parametrize(
+    "kind", [FaultKind.SOLAR_STRING, FaultKind.CELL_DRIFT, FaultKind.NOISY_TACHOMETER, FaultKind.STUCK_HEATER]
+)
 def test_a_fault_in_a_season_that_no_history_has_shown_pages_and_stands_until_it_ends(kind):
     elements, begins = first_eclipse()
     fault = Fault(SPACECRAFT, kind, day(begins + 4), day(begins + 7))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
@@ -33,7 +34,7 @@ class Strengths(NamedTuple):
 
     strengths: Floats
     """NaN while a test that is not calm waits for its next mean."""
-    tests: Ints
+    tests: NDArray[np.int32]
     means: Singles
     is_calm: Bools
     """For each key, whether it was in all the rows."""
@@ -88,7 +89,7 @@ def _judge(
     pools: Singles,
     states: Singles,
     strengths: Floats,
-    strongest: Ints,
+    strongest: NDArray[np.int32],
     means: Singles,
     is_calm: Bools,
 ) -> None:

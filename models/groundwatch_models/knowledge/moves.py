@@ -1,7 +1,7 @@
 """How far an activity moves a channel, from where that stood before it."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import msgspec
 import numpy as np
@@ -41,25 +41,41 @@ class Move(msgspec.Struct):
     """When it first left its swing."""
     seconds_heard: float = 0.0
     """Of the activity itself."""
+    relatives: list[str] = []
     given: dict[str, float] = {}
-    """The weights of the relatives whose share is taken out of its values, as a tank's temperature is."""
+    """The weights of those of them whose share is taken out of its values, as a tank's temperature is."""
 
     @classmethod
     def before(
-        cls, activity: Activity, channel: Channel, times: Floats, read: ReadInput, relatives: Sequence[str]
+        cls,
+        activity: Activity,
+        channel: Channel,
+        times: Floats,
+        read: ReadInput,
+        relatives: list[str],
+        movable: Collection[str],
     ) -> "Move | None":
-        """None if the channel was not heard before the activity. `relatives` are its `unmoved_relatives`."""
+        """None if the channel was not heard before the activity. With no `movable` channels, any may move."""
         if not len(rows := np.flatnonzero((times < activity.start) & ~np.isnan(read(channel.name)))):
             return None
         rows = rows[-max(int((times[rows] > activity.start - _BEFORE_SECONDS).sum()), _LEAST_BEFORE) :]
-        given = _weights(np.column_stack([read(name)[rows] for name in (channel.name, *relatives)]), relatives)
+        unmoved = [name for name in relatives if movable and name not in movable]
+        given = _weights(np.column_stack([read(name)[rows] for name in (channel.name, *unmoved)]), unmoved)
         earlier = _less(given, channel, read)[rows]
         earlier = earlier[~np.isnan(earlier)]
         base, swing = (earlier.max() + earlier.min()) / 2, max(float(np.ptp(earlier)) / 2, channel.tolerance)
         if channel.is_text:
             base, swing = earlier[-1], float(swing > 0)
         last = float(earlier[-1] - base)
-        return cls(float(base), swing, float(np.nextafter(activity.start, 0)), last, at_start=last, given=given)
+        return cls(
+            float(base),
+            swing,
+            float(np.nextafter(activity.start, 0)),
+            last,
+            at_start=last,
+            relatives=relatives,
+            given=given,
+        )
 
     def follow(self, activity: Activity, channel: Channel, times: Floats, read: ReadInput) -> None:
         """Takes those of the samples that are new to it."""
@@ -151,16 +167,12 @@ class Move(msgspec.Struct):
         return (side * own, side * least) if own < (1 - _ALIKE) * least - 2 * swing else None
 
 
-def unmoved_relatives(
-    activity: Activity, channel: Channel, channels: Mapping[str, Channel], earlier: Iterable[Move] = ()
-) -> list[str]:
-    """The measurements that it follows, and that the plan does not list. With no list, any might be moved too."""
-    if not activity.channels or channel.states or channel.direction:
-        return []
-    # A history with two levels no longer shows the relation.
-    names = dict.fromkeys([*(name for own in earlier for name in own.given), *channel.expectation.inputs])
-    others = (channels.get(name) for name in names if name not in (*activity.channels, *GEOMETRY))
-    return [own.name for own in others if own and not (own.states or own.direction)]
+def relatives_of(channel: Channel, channels: Mapping[str, Channel], earlier: Iterable[Move] = ()) -> list[str]:
+    """The measurements that it follows, or did at earlier runs: a history with two levels no longer shows that."""
+    names = dict.fromkeys([*(name for own in earlier for name in own.relatives), *channel.expectation.inputs])
+    ends = [channel, *(channels[name] for name in names if name in channels and name not in GEOMETRY)]
+    measured = [own.name for own in ends if not (own.states or own.direction)]
+    return measured[1:] if channel.name in measured else []
 
 
 def _weights(values: Floats, relatives: Sequence[str]) -> dict[str, float]:

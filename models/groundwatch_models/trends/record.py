@@ -1,6 +1,6 @@
 """One channel's daily record, and the trend that is left in it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from groundwatch_models.telemetry import Channel, Floats, Kind, Role
 from groundwatch_models.telemetry.geometry import BETA, GEOMETRY, SUNLIGHT
 from groundwatch_models.telemetry.rules import ChannelRule
+from groundwatch_models.telemetry.samples import DAY_SECONDS
 from groundwatch_models.trends.days import HIGH, LOW, MEAN, MINUTES, STATE_MARK, Days
 from groundwatch_models.trends.explanation import Season, find_season, robust_fit, scatter, without_modes, without_sun
 
@@ -40,6 +41,17 @@ class Record:
 
     def __len__(self) -> int:
         return len(self.days)
+
+    def without_steps(self, spans: Iterable[tuple[float, float]]) -> "Record":
+        """As if it had always been where these times have left it. Their own days are left out."""
+        kept, firsts = np.ones(len(self), bool), []
+        for start, end in spans:
+            kept &= (self.days < start // DAY_SECONDS) | (self.days > end // DAY_SECONDS + 1)
+            firsts.append(start // DAY_SECONDS)
+        days, levels = self.days[kept], np.c_[self.means, self.lows, self.highs][kept]
+        for after in set(days.searchsorted(firsts).tolist()) - {0, len(days)}:
+            levels[:after] += levels[after, 0] - levels[after - 1, 0]
+        return Record(days, levels[:, 0].copy(), levels[:, 1].copy(), levels[:, 2].copy(), self.modes[kept])
 
     @cached_property
     def steadiest(self) -> dict[int, "Record"]:

@@ -14,7 +14,7 @@ from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Finding, Nature, Phase
-from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move, unmoved_relatives
+from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move, relatives_of
 from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import Channel, Floats, Role, RuleOf
 from groundwatch_models.telemetry.block import WIDE_CHANNELS
@@ -118,15 +118,17 @@ class Planned:
         }
         return [effects[start] for start in sorted(effects) if start < activity.start][-MOST_EFFECTS:]
 
+    def _movable(self, activity: Activity) -> Collection[str]:
+        return activity.channels or {name for own in self._earlier(activity) for name in own.moves}
+
     def _follow(self, run: Run, name: str, recent: RecentFrames, row: int) -> Move | None:
         if not (channel := recent.channels.get(name)) or self._rule(name).role is not Role.TARGET:
             return None
         activity, columns = run.effect.activity, recent.lookback(name).columns(name, row)
         if (move := run.effect.moves.get(name)) is None:
             earlier = (own.moves[name] for own in self._earlier(activity) if name in own.moves)
-            move = Move.before(
-                activity, channel, *columns, unmoved_relatives(activity, channel, recent.channels, earlier)
-            )
+            relatives = relatives_of(channel, recent.channels, earlier)
+            move = Move.before(activity, channel, *columns, relatives, self._movable(activity))
         if move:
             move.follow(activity, channel, *columns)
             run.effect.moves[name] = move
@@ -218,11 +220,13 @@ class Planned:
     def take_over(self, condition: Condition, now: Moment, recent: RecentFrames, row: int) -> str | None:
         """For a channel in alarm: the activity that alone keeps it off, now that it has long been back in its range."""
         name, channel = condition.channel, recent.channels.get(condition.channel)
-        for key, run in self._runs.items() if channel else ():
-            activity = run.effect.activity
-            if run.is_settled and activity.start <= condition.since and name not in (*run.differing, *run.effect.moves):
+        for key, run in self._runs.items():
+            activity, is_own = run.effect.activity, name in (*run.differing, *run.effect.moves)
+            # Once what it moved has gone into alarm, a run accounts for no more.
+            stands = run.is_settled and any(self.quiet.get(other) == key for other in run.effect.moves)
+            if channel and stands and not is_own and activity.start <= condition.since:
                 values = recent.series(name, row)[1][-LOOKBACK_SAMPLES // 3 :]
-                is_back = channel is not None and not ((values < channel.low) | (values > channel.high)).any()
+                is_back = not ((values < channel.low) | (values > channel.high)).any()
                 if is_back and self._is_beside_moved(run, condition, now, recent, row):
                     self.quiet[name] = key
                     return activity.name
@@ -230,7 +234,8 @@ class Planned:
 
     def _is_beside_moved(self, run: Run, condition: Condition, now: Moment, recent: RecentFrames, row: int) -> bool:
         """A channel that has not moved may look wrong beside one that has."""
-        name, findings = condition.channel, condition.open_findings
+        # Its band may keep it off between two findings.
+        name, findings = condition.channel, condition.open_findings or [*condition.findings.values()]
         beside = sorted({other for own in findings for other in own.references} - {name})
         movable = (other for other in beside if self._is_moved(run, other, now, recent, row, findings))
         moved = {other for other in movable if (move := run.effect.moves.get(other)) and move.is_clear}
@@ -247,12 +252,11 @@ class Planned:
     ) -> bool:
         """Whether the activity may move the channel, and all that this has done so far is what an activity does."""
         activity, earlier = run.effect.activity, self._earlier(run.effect.activity)
-        movable = activity.channels or {other for own in earlier for other in own.moves}
         # Another run, in another part of the orbit, may just nudge a channel that the earlier ones did not.
         is_weak = not activity.channels and all(
             own.strength < CLEAR_STRENGTH and own.nature is not Nature.FACT for own in findings
         )
-        if (activity.channels or earlier) and name not in movable and not is_weak:
+        if (activity.channels or earlier) and name not in self._movable(activity) and not is_weak:
             return False
         if run.is_settled and name not in run.effect.moves:
             return False
@@ -285,6 +289,11 @@ class Planned:
             *self.quiet,
             *(name for run in self._runs.values() for name, own in run.effect.moves.items() if own.lasts),
         }
+
+    def steps(self, channel: str) -> list[tuple[float, float]]:
+        """When the runs that it remembers left the channel at a new level."""
+        effects = (own for own in (*self.of_model, *self._learned) if channel in own.moves and own.moves[channel].lasts)
+        return sorted({(own.activity.start, own.activity.settled) for own in effects})
 
     def reason(self, channel: str) -> str | None:
         """The activity that accounts for it."""

@@ -349,7 +349,8 @@ class Monitor:
 
     def _close_day(self, time: float, outcome: Outcome) -> None:
         with _noted_in(outcome):
-            outcome.events += self._tracker.take_incidents(TREND, self._trends.close_day(time), time)
+            incidents = self._trends.close_day(time, self._tracker.planned.steps)
+            outcome.events += self._tracker.take_incidents(TREND, incidents, time)
 
     def _close_pass(self, outcome: Outcome) -> None:
         with _noted_in(outcome):

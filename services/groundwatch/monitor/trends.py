@@ -1,7 +1,7 @@
 """Keeps the daily record of the channels that have limits, and foretells each day when they will reach one."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import lru_cache
 
 import msgspec
@@ -76,8 +76,8 @@ class Trends:
         if self._is_on and len(block):
             self._days = Days.merged([self._days, Days.of(self._usable(block), self._wanted(block.channels))])
 
-    def close_day(self, time: float) -> list[Incident]:
-        """`time` is that of the next frame."""
+    def close_day(self, time: float, planned_steps: Callable[[str], list[tuple[float, float]]]) -> list[Incident]:
+        """`time` is that of the next frame. The steps of a few burns are no leak."""
         today, self._is_due = int(time // DAY_SECONDS), False
         day, self._open = self._open, None
         days = Days.merged([self._days, day.close()]) if day else self._days
@@ -86,7 +86,7 @@ class Trends:
         days = self._days[(today - MOST_DAYS <= self._days.numbers) & (self._days.numbers < today)]
         modes = modes_of(days, [name for name in days.channels if self._is_mode(name)])
         for name in (name for name in days.channels if self._is_on and self._has_limits(name)):
-            if forecast := self._foretell(name, Record.of(days, name, modes), time):
+            if forecast := self._foretell(name, Record.of(days, name, modes).without_steps(planned_steps(name)), time):
                 self.forecasts[name] = forecast
         longest = _PATIENCE_DAYS * DAY_SECONDS * self._is_on
         self.forecasts = {name: own for name, own in self.forecasts.items() if 0 <= time - own.made < longest}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from groundwatch.store.history.ranges import AlarmRange
-from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move, unmoved_relatives
+from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move, relatives_of
 from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import TEXT_FLOOR, Block, Bools, Channel, Floats, Role, RuleOf, Samples
 from groundwatch_models.telemetry.history import History
@@ -56,7 +56,9 @@ def find_effects(
     for activity, own in (run for runs in by_name.values() for run in runs[-MOST_EFFECTS:]):
         moves, read = {}, partial(_column, own, channels)
         for channel in (channels[name] for name in targets if name in (activity.channels or targets)):
-            if move := Move.before(activity, channel, own.times, read, unmoved_relatives(activity, channel, channels)):
+            if move := Move.before(
+                activity, channel, own.times, read, relatives_of(channel, channels), activity.channels
+            ):
                 move.follow(activity, channel, own.times, read)
                 moves[channel.name] = move
         if any(move.is_heard(activity) for move in moves.values()):

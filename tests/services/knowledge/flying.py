@@ -35,19 +35,19 @@ class Flight:
         return [notice.text for outcome in self.outcomes for notice in outcome.notices]
 
 
-def config_of(satellite, knowledge=None, rules=None, *, retrains=False):
+def config_of(satellite, knowledge=None, rules=None, *, retrains=False, detectors=QUICK):
     channels = channel_rules(satellite.sensors)
     channels |= {name: channels.get(name, {}) | rule for name, rule in (rules or {}).items()}
     return told(
-        Config(detectors=QUICK, channels=channels, cleaning={"reorder_frames": 0}, training={"enabled": retrains}),
+        Config(detectors=detectors, channels=channels, cleaning={"reorder_frames": 0}, training={"enabled": retrains}),
         knowledge or Knowledge(),
     )
 
 
-def take_off(history_days=7, knowledge=None, rules=None, *, retrains=False, **options):
+def take_off(history_days=7, knowledge=None, rules=None, *, retrains=False, detectors=QUICK, **options):
     satellite = SimulatedSpacecraft(SPACECRAFT, cadence_seconds=60.0, **options)
     config, history = (
-        config_of(satellite, knowledge, rules, retrains=retrains),
+        config_of(satellite, knowledge, rules, retrains=retrains, detectors=detectors),
         satellite.fly_until(day(history_days), gapless=True),
     )
     replay = Replay(SPACECRAFT, config, Start(train_model(SPACECRAFT, history, config), history), lambda _: None)

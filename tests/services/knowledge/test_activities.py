@@ -63,6 +63,14 @@ def test_a_listed_tank_is_judged_given_its_temperature_so_a_stuck_heater_does_no
     assert flight.condition("Tank Pressure").planned == "burn"
 
 
+def test_the_steps_of_planned_burns_foretell_no_limit():
+    burns = [burn(7.3 + 3 * place) for place in range(6)]
+    flight = take_off(knowledge=plan(*burns), operations=burns, channels=17, detectors=["limits", "subspace"])
+    assert told_of(flight.until(26)) == [] and not flight.replay.monitor.status().forecasts
+    unplanned = take_off(operations=burns, channels=17, detectors=["limits"])
+    assert any(page.limit_forecast for page in unplanned.until(26))
+
+
 def test_a_leak_after_a_burn_pages_though_the_plan_lists_the_tank():
     listed = Knowledge(activities=(replace(burn(7.3).planned(), channels=tuple(MOVED)),))
     leak = Fault(SPACECRAFT, FaultKind.TANK_LEAK, day(8), day(108))

@@ -11,6 +11,7 @@ from groundwatch_models.trends.record import LEAST_DAYS, Record
 _WINDOWS = (14, 20, 28, 40, 56, 80, 112, 160, 224, 320)
 _LEAST_TRAVEL, _LEAST_STEADY_TRAVEL = 0.9, 2.0
 """A channel must have come this many times the way still to go: the second, if it may be a season's first sweep."""
+_LEAST_SEASON_TRAVEL = 0.3
 _CLEAR_BEND, _BEND_WINDOWS = 3.0, (14, 28, 56)
 _FALL_SHARE, _LEAST_SWINGS = 0.5, 0.15
 _LEAST_SCATTERS = 6.0
@@ -57,6 +58,10 @@ def foretell(
     least_travel = _LEAST_TRAVEL / (1 + is_known)
     # The raw means are asked first, since finding a season takes a hundred times as long.
     if np.median(extremes[-3:]) > side * limit or not _has_travelled(side * record.means, room, least_travel):
+        return None
+    # The fit of the Sun's share is rough, so the values themselves must bear a first forecast out.
+    gained = side * record.since_like_season[side > 0]
+    if not is_known and gained < _LEAST_SEASON_TRAVEL * (side * limit - extremes[-1]):
         return None
     ago, values = record.days - record.days[-1], side * record.unexplained
     ahead = np.arange(0, _REACH * horizon_days, 0.25)

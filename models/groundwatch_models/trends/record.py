@@ -17,6 +17,7 @@ LEAST_DAYS = 14
 MOST_DAYS = 1100
 """Three years show a yearly season well."""
 _DRIFT_DAYS = 30
+_LIKE_DEGREES = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class Record:
     highs: Floats
     modes: Floats
     """[day, mode]"""
+    since_like_season: tuple[float, float] = (-np.inf, np.inf)
+    """Where the Sun may move it: how far its daily low and high have gone since it last had this beta angle."""
 
     @classmethod
     def of(cls, days: Days, channel: str, modes: Floats) -> "Record":
@@ -36,7 +39,10 @@ class Record:
         rows = np.flatnonzero(figures[:, MINUTES])[-MOST_DAYS:]
         middles, levels = days.numbers[rows].astype(float) + 0.5, figures[rows][:, [MEAN, LOW, HIGH]]
         if BETA in days.channels and len(rows) > 1:
-            levels = without_sun(middles, levels, days.figures[rows, days.channels.index(BETA), MEAN].astype(float))
+            beta = days.figures[rows, days.channels.index(BETA), MEAN].astype(float)
+            if (evened := without_sun(middles, levels, beta)) is not levels:
+                moved = _since_like_season(middles, levels[:, 1:], beta)
+                return cls(middles, evened[:, 0], evened[:, 1], evened[:, 2], modes[rows], moved)
         return cls(middles, levels[:, 0], levels[:, 1], levels[:, 2], modes[rows])
 
     def __len__(self) -> int:
@@ -51,7 +57,8 @@ class Record:
         days, levels = self.days[kept], np.c_[self.means, self.lows, self.highs][kept]
         for after in set(days.searchsorted(firsts).tolist()) - {0, len(days)}:
             levels[:after] += levels[after, 0] - levels[after - 1, 0]
-        return Record(days, levels[:, 0].copy(), levels[:, 1].copy(), levels[:, 2].copy(), self.modes[kept])
+        means, lows, highs = levels.T.copy()
+        return replace(self, days=days, means=means, lows=lows, highs=highs, modes=self.modes[kept])
 
     @cached_property
     def steadiest(self) -> dict[int, "Record"]:
@@ -86,6 +93,14 @@ class Record:
         swing = float(np.median((self.highs - self.lows)[-_DRIFT_DAYS:]))
         noise = max(scatter(values - level - rate * ago), 0.02 * swing, 1e-6 * abs(level), 1e-30)
         return float(rate), float(abs(rate * ago[0]) / noise)
+
+
+def _since_like_season(days: Floats, extremes: Floats, beta: Floats) -> tuple[float, float]:
+    is_like = (np.abs(beta - beta[-1]) <= _LIKE_DEGREES) & (days < days[-1] - LEAST_DAYS)
+    if not is_like.any():
+        return 0.0, 0.0
+    low, high = extremes[-1] - np.median(extremes[is_like], axis=0)
+    return float(low), float(high)
 
 
 def is_mode(name: str, rule: ChannelRule, learned: Channel | None) -> bool:

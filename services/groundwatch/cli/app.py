@@ -69,6 +69,8 @@ def main() -> None:
     # The libraries hold very many objects, and walking them, on import and at exit, took a third of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # The matrices are small. Where other work has the cores, waiting for BLAS's threads makes training far slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not lose the whole result.
         sys.stdout.reconfigure(errors="backslashreplace")

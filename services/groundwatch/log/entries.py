@@ -1,6 +1,7 @@
 """What the service's log holds: the monitor's records, and what the service adds to count each frame once."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from groundwatch.monitor.records import Record, decode_record, encode_record
@@ -71,6 +72,16 @@ def encode_entry(entry: Entry) -> bytes:
     if entry.origin:
         data["origin"] = vars(entry.origin)
     return serialization.dumps("log entry", ENTRY_FORMAT, data)
+
+
+def owner_of(damaged: bytes) -> str:
+    """The spacecraft's name, if that can still be made out.
+
+    >>> [len(owner_of(encode_entry(Entry(Refusal(name, 1)))[:-1])) for name in ("A", "A" * 40)], owner_of(b"")
+    ([1, 40], '')
+    """
+    named = re.search(rb"(?s)\xaaspacecraft(?:[\xa1-\xbf]|\xd9.)([ -~]+)", damaged)
+    return named[1].decode() if named else ""
 
 
 def decode_entry(stored: bytes) -> Entry:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,7 +16,7 @@ from groundwatch.log.activations import Activations
 from groundwatch.log.counts import REJECTED, FrameCounts
 from groundwatch.log.deduplicator import Deduplicator
 from groundwatch.log.earlier_log import EarlierLog
-from groundwatch.log.entries import CLOCK_STEP, EVERY_SPACECRAFT, Entry, Gaps, Refusal, decode_entry, log_time
+from groundwatch.log.entries import CLOCK_STEP, EVERY_SPACECRAFT, Entry, Gaps, Refusal, decode_entry, log_time, owner_of
 from groundwatch.log.guarded_monitor import GuardedMonitor
 from groundwatch.log.history_writer import HistoryWriter
 from groundwatch.log.holding import CallBudget, HeldRecords
@@ -172,9 +171,7 @@ class Shard:
         try:
             entry = decode_entry(stored)
         except DamageError as error:
-            named = re.search(rb"\xaaspacecraft[\xa1-\xbf]([ -~]+)", stored)
-            owner = named[1].decode() if named else ""
-            self._store.damage.note(owner, "log", error, "The frames or the action in it are lost", stored)
+            self._store.damage.note(owner_of(stored), "log", error, "The frames or the action in it are lost", stored)
             return
         if not (is_earlier := serialization.format_of(stored) == 1):
             yield from self._earlier_log.end()

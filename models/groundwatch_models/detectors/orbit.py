@@ -17,6 +17,7 @@ from groundwatch_models.detectors.ledger import OWN, Edge, Ledger, in_order
 from groundwatch_models.detectors.orbit_memory import ACCEPTED_AT, FRESH, LARGEST, LIMIT, RANGE, SPAN, scan
 from groundwatch_models.telemetry import Bools, Channel, Floats, Kind, Samples
 from groundwatch_models.telemetry.channel import show_names
+from groundwatch_models.telemetry.close_relation import close_relation
 from groundwatch_models.telemetry.geometry import BETA, CALENDAR, GEOMETRY
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 from groundwatch_models.telemetry.seasons import TEMPERATURES
@@ -161,16 +162,10 @@ def _relation(history: Samples, channel: Channel, context: Context) -> dict[str,
     """The weights of the measurements and switches that make its expected value, if they follow it closely."""
     inputs = (context.channels[name] for name in channel.expectation.inputs if name not in GEOMETRY)
     names = [own.name for own in inputs if len(own.states) <= 2]
-    values = history.filled_of([channel.name, *names])
-    if not names or len(values := values[np.isfinite(values).all(axis=1)]) <= len(names):
-        return {}
-    centred = values - values.mean(axis=0)
-    weights = np.linalg.lstsq(centred[:, 1:], centred[:, 0])[0]
     # Two temperatures keep step only loosely, and otherwise in another season.
-    is_close = (centred[:, 0] - centred[:, 1:] @ weights).std() < centred[:, 0].std() / (
-        8 if channel.unit in TEMPERATURES else 3
-    )
-    return dict(zip(names, weights.tolist(), strict=True)) if is_close else {}
+    closeness = 8 if channel.unit in TEMPERATURES else 3
+    values = history.filled_of([channel.name, *names])
+    return close_relation(values, names, least_rows=len(names) + 1, closeness=closeness)
 
 
 def _values(kind: str, samples: Samples, names: list[str], relations: Plain, jitter: Ledger) -> Floats:

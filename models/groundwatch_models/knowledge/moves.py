@@ -8,6 +8,7 @@ import numpy as np
 
 from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import Channel, Floats
+from groundwatch_models.telemetry.close_relation import close_relation
 from groundwatch_models.telemetry.expectation import ReadInput
 from groundwatch_models.telemetry.geometry import GEOMETRY
 
@@ -60,7 +61,8 @@ class Move(msgspec.Struct):
             return None
         rows = rows[-max(int((times[rows] > activity.start - _BEFORE_SECONDS).sum()), _LEAST_BEFORE) :]
         unmoved = [name for name in relatives if movable and name not in movable]
-        given = _weights(np.column_stack([read(name)[rows] for name in (channel.name, *unmoved)]), unmoved)
+        columns = np.column_stack([read(name)[rows] for name in (channel.name, *unmoved)])
+        given = close_relation(columns, unmoved, least_rows=_LEAST_BEFORE, closeness=2)
         earlier = _less(given, channel, read)[rows]
         earlier = earlier[~np.isnan(earlier)]
         base, swing = (earlier.max() + earlier.min()) / 2, max(float(np.ptp(earlier)) / 2, channel.tolerance)
@@ -173,17 +175,6 @@ def relatives_of(channel: Channel, channels: Mapping[str, Channel], earlier: Ite
     ends = [channel, *(channels[name] for name in names if name in channels and name not in GEOMETRY)]
     measured = [own.name for own in ends if not (own.states or own.direction)]
     return measured[1:] if channel.name in measured else []
-
-
-def _weights(values: Floats, relatives: Sequence[str]) -> dict[str, float]:
-    """The first column is the channel's. Empty unless the others explain most of its swing."""
-    values = values[np.isfinite(values).all(axis=1)]
-    if not relatives or len(values) < _LEAST_BEFORE:
-        return {}
-    centred = values - values.mean(axis=0)
-    weights = np.linalg.lstsq(centred[:, 1:], centred[:, 0])[0]
-    is_close = (centred[:, 0] - centred[:, 1:] @ weights).std() < centred[:, 0].std() / 2
-    return dict(zip(relatives, weights.tolist(), strict=True)) if is_close else {}
 
 
 def _less(given: Mapping[str, float], channel: Channel, read: ReadInput) -> Floats:

@@ -1,4 +1,4 @@
-"""What a frame costs when small spacecraft each send one a second, beside river at the same pace."""
+"""What a frame costs when small spacecraft each send one a second, beside river."""
 
 import tempfile
 import time

@@ -72,25 +72,27 @@ class ValueReader:
         self.cell_units = {}
         if cells.dtype != pl.String:
             return code_infinities(cells.to_numpy(writable=True), texts)
+        # A state seldom changes, so each run of equal cells is read once.
+        lengths, runs = cells.rle().struct.unnest()
+        run_of = np.repeat(np.arange(len(runs)), lengths.to_numpy())
         if self._doubts_bare:
-            bare = (cells.cast(pl.Float64, strict=False).fill_nan(0).fill_null(0) != 0).to_numpy()
+            bare = (runs.cast(pl.Float64, strict=False).fill_nan(0).fill_null(0) != 0).to_numpy()
             example = f"read as {self.unit} in {quoted(self.name)}"
-            notes.count("numbers without a unit, among cells that state theirs", lines[bare].tolist(), example)
-        numbers = self._plain_numbers(cells)
+            notes.count("numbers without a unit, among cells that state theirs", lines[bare[run_of]].tolist(), example)
+        numbers = self._plain_numbers(runs)
         values = code_infinities(numbers.to_numpy(writable=True), texts)
-        rows = np.flatnonzero((numbers.is_null() & cells.is_not_null()).to_numpy())
-        if not len(rows):
-            return values
-        unread = cells.gather(rows)
-        distinct = unread.unique(maintain_order=True)
-        which = unread.replace_strict(distinct, pl.int_range(len(distinct), eager=True)).to_numpy()
+        if not len(unread := np.flatnonzero((numbers.is_null() & runs.is_not_null()).to_numpy())):
+            return values[run_of]
+        written = runs.gather(unread)
+        distinct = written.unique(maintain_order=True)
+        which = written.cast(pl.Enum(distinct)).to_physical().to_numpy()
         results, troubles = zip(*(self._value(cell, texts) for cell in distinct.to_list()), strict=True)
-        values[rows] = np.array(results)[which]
+        values[unread] = np.array(results)[which]
         for trouble in dict.fromkeys(filter(None, troubles)):
-            affected = np.array([own == trouble for own in troubles])[which]
+            affected = unread[np.array([own == trouble for own in troubles])[which]]
             example = f"{quoted(distinct[troubles.index(trouble)])} in {quoted(self.name)}"
-            notes.count(trouble, lines[rows[affected]].tolist(), example)
-        return values
+            notes.count(trouble, lines[np.isin(run_of, affected)].tolist(), example)
+        return values[run_of]
 
     def long_words(
         self, channel: str, cells: pl.Series, values: Floats, lines: Ints, texts: dict[float, str], notes: Notes

@@ -36,8 +36,8 @@ class Decimator:
         if isinstance(block, SparseBlock):
             values, starts, columns = block.cells.values, block.cells.starts, block.cells.spread(self._columns.of)
         else:
-            values, width = block.take(self._channels).ravel(), len(self._channels)
-            starts, columns = np.arange(len(block) + 1) * width, np.arange(width)
+            columns = np.array([self._columns.numbers.get(name, -1) for name in block.channels], np.int64)
+            values, starts = block.values.ravel(), np.arange(len(block) + 1) * len(columns)
         times, values = (np.require(own, np.float64, ["C", "W"]) for own in (block.times, values))
         roles = self._is_input, self._is_pulse
         rows, kept = _decimate(times, values, starts, columns, self._step, *roles, self._last_step, self._state)

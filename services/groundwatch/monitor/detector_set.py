@@ -145,7 +145,8 @@ class DetectorSet:
         for name, place in slots:
             if (detector := self._detectors.get((name, place))) and place in seen:
                 work[name, place] = partial(detector.process, seen[place])
-        if max((samples.values.size for samples in seen.values()), default=0) < _THREADED_VALUES:
+        # With less work than this, waiting for the threads costs more than they save.
+        if sum(seen[place].values.size >= _THREADED_VALUES for _, place in work) <= 2:
             results = self._collect(work)
         else:
             # Detectors share nothing that they write to, and their kernels leave the interpreter to the others.

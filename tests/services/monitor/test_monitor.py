@@ -1,5 +1,7 @@
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -61,7 +63,9 @@ def test_each_incident_is_one_alarm_whatever_the_cuts_and_restarts(store, versio
 def test_detectors_in_threads_give_the_same_events(store, versions, monkeypatch):
     events = events_of(store, log(versions[0], [faulty()]))
     monkeypatch.setattr("groundwatch.monitor.detector_set._THREADED_VALUES", 0)
+    monkeypatch.setattr("groundwatch.monitor.detector_set.ThreadPoolExecutor", pool := Mock(wraps=ThreadPoolExecutor))
     assert events_of(store, log(versions[0], cut(faulty(), 1, pieces=50))) == events
+    assert pool.called
 
 
 def test_records_applied_together_give_what_they_give_one_by_one(store, versions):

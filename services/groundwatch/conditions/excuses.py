@@ -30,8 +30,10 @@ def new_season(channel: Channel | None, recent: RecentFrames, row: int) -> str:
 def season_excuse(finding: TrackedFinding, recent: RecentFrames, row: int) -> str:
     if finding.detector in _FOR_ANY_SEASON or not (channel := recent.channels.get(finding.lead)):
         return ""
-    # A relation is not known once either of its ends is somewhere new.
-    ends = [finding.lead, *(finding.witnesses if finding.nature is Nature.RELATION else ())]
+    # A relation is not known once either of its ends is somewhere new, and a burst takes two channels.
+    ends = {Nature.RELATION: finding.witnesses, Nature.BEHAVIOUR: finding.channels[:2]}.get(
+        finding.nature, [finding.lead]
+    )
     new = next(filter(None, (new_season(recent.channels.get(name), recent, row) for name in ends)), "")
     if not (new and len(values := recent.series(channel.name, row)[1])):
         return ""

@@ -10,6 +10,7 @@ from groundwatch_models.detection.protocol import Context
 from groundwatch_models.detection.regression import folds_of, least_past, regress
 from groundwatch_models.detection.selection import choose_waveforms
 from groundwatch_models.detection.series import Points, Series, runs_of, scales_of
+from groundwatch_models.detectors.elm.bursts import may_burst
 from groundwatch_models.detectors.elm.inputs import LOOKBACK, NEAR_LAGS, design
 from groundwatch_models.detectors.elm.machine import ITERATIONS, Pairs, Task, mean_interval, search_layer
 from groundwatch_models.detectors.elm.settings import ElmSettings
@@ -76,8 +77,7 @@ def learn(history: Samples, context: Context, previous: Plain | None) -> tuple[P
                 for fit, own in zip(fits, found.values(), strict=True)
             ]
         ),
-        # Channels jump together at a switch, and at the edge of an eclipse, which passes may miss for weeks.
-        "may_burst": np.array([history.is_unbroken and not channels[place].switches for place in found]),
+        "may_burst": may_burst(history, [channels[place] for place in found]),
         "interval": context.settings(ElmSettings).interval,
         "mean_intervals": np.array([mean_interval(own.known) + 1e-9 for own in found.values()]),
         "layer": layer,

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from groundwatch_models.base.errors import NotReady
 from groundwatch_models.detection.protocol import Context, Nature, Phase
+from groundwatch_models.detectors.elm.bursts import may_burst
 from groundwatch_models.detectors.elm.inputs import LAGS, LOOKBACK, design
 from groundwatch_models.detectors.elm.machine import activations
 from groundwatch_models.detectors.elm.settings import ElmSettings
@@ -13,6 +15,7 @@ from groundwatch_models.telemetry.block import Block
 from groundwatch_models.telemetry.cleaning.conditioner import Conditioner
 from groundwatch_models.telemetry.cleaning.history import prepare_history
 from groundwatch_models.telemetry.cleaning.settings import CleaningSettings
+from groundwatch_models.telemetry.geometry import SUNLIGHT
 from tests.telemetry import START
 
 ELM = DETECTORS["elm"]
@@ -113,6 +116,17 @@ def test_a_jump_that_each_channel_has_had_alone_is_a_burst_only_on_two_at_once(s
     training = refit(times[:8000], **{name: values[:8000] for name, values in columns.items()})
     findings = run(Block(START + times, np.column_stack(list(columns.values())), tuple("abc"))[8000:], training)
     assert [set(f.channels) for f in findings if f.phase is Phase.OPENED] == [named] * bool(named)
+
+
+def test_channels_that_jump_at_sunrise_take_no_part_in_bursts():
+    sunlight = (np.arange(4000) % 96 < 60).astype(float)
+    columns = dict(zip("abc", np.random.default_rng(0).normal(0, 0.05, (3, 4000)), strict=True))
+    columns |= {"a": columns["a"] + sunlight, "b": columns["b"] - sunlight, SUNLIGHT: sunlight}
+    samples, channels = prepare_history(
+        Block(START + 60.0 * np.arange(4000), np.column_stack(list(columns.values())), tuple(columns)),
+        CleaningSettings(),
+    )
+    assert may_burst(samples, [replace(channels[name], switches=()) for name in "abc"]).tolist() == [False, False, True]
 
 
 def test_the_papers_interval_is_that_of_a_mean_and_flags_nominal_noise():

@@ -7,13 +7,15 @@ import msgspec
 import numpy as np
 
 from groundwatch_models.knowledge.plan import Activity
-from groundwatch_models.telemetry import Channel, Floats
+from groundwatch_models.telemetry import Channel, Floats, Ints
 from groundwatch_models.telemetry.close_relation import close_relation
 from groundwatch_models.telemetry.expectation import ReadInput
 from groundwatch_models.telemetry.geometry import GEOMETRY
 
 _BEFORE_SECONDS, _LEAST_BEFORE = 12 * 3600.0, 30
 _CLEAR_SWINGS = 1.5
+_USUAL = 0.02, 0.98
+"""Quantiles, since noise widens a range."""
 _ALIKE = 0.25
 """Two moves are alike within this share, and the channel's own swing."""
 MOST_EFFECTS = 8
@@ -45,6 +47,10 @@ class Move(msgspec.Struct):
     relatives: list[str] = []
     given: dict[str, float] = {}
     """The weights of those of them whose share is taken out of its values, as a tank's temperature is."""
+    net: "Move | None" = None
+    """The same given all its relatives, until the activity's end shows whether it moves them or the channel."""
+    usual: dict[str, list[float]] = {}
+    """Meanwhile, where each of those usually was before."""
 
     @classmethod
     def before(
@@ -60,9 +66,25 @@ class Move(msgspec.Struct):
         if not len(rows := np.flatnonzero((times < activity.start) & ~np.isnan(read(channel.name)))):
             return None
         rows = rows[-max(int((times[rows] > activity.start - _BEFORE_SECONDS).sum()), _LEAST_BEFORE) :]
-        unmoved = [name for name in relatives if movable and name not in movable]
+        unmoved = [name for name in relatives if name not in movable]
         columns = np.column_stack([read(name)[rows] for name in (channel.name, *unmoved)])
         given = close_relation(columns, unmoved, least_rows=_LEAST_BEFORE, closeness=2)
+        move = cls._from(rows, activity, channel, read, relatives, given)
+        if movable or not given:
+            return move
+        usual = {name: np.nanquantile(read(name)[rows], _USUAL).tolist() for name in given}
+        return msgspec.structs.replace(cls._from(rows, activity, channel, read, relatives, {}), net=move, usual=usual)
+
+    @classmethod
+    def _from(
+        cls,
+        rows: Ints,
+        activity: Activity,
+        channel: Channel,
+        read: ReadInput,
+        relatives: list[str],
+        given: dict[str, float],
+    ) -> "Move":
         earlier = _less(given, channel, read)[rows]
         earlier = earlier[~np.isnan(earlier)]
         base, swing = (earlier.max() + earlier.min()) / 2, max(float(np.ptp(earlier)) / 2, channel.tolerance)
@@ -81,6 +103,19 @@ class Move(msgspec.Struct):
 
     def follow(self, activity: Activity, channel: Channel, times: Floats, read: ReadInput) -> None:
         """Takes those of the samples that are new to it."""
+        self._take(activity, channel, times, read)
+        if net := self.net:
+            net.follow(activity, channel, times, read)
+            if net.last_time > activity.end:
+                row = np.flatnonzero((times > activity.end) & ~np.isnan(_less(net.given, channel, read)))[0]
+                are_unmoved = all(low <= read(name)[row] <= high for name, (low, high) in self.usual.items())
+                self.net, self.usual = None, {}
+                # A step in a relation belongs to the end that has made most of it.
+                if are_unmoved and net.has_stepped and abs(self.at_end - net.at_end) < abs(self.at_end):
+                    for field in self.__struct_fields__:
+                        setattr(self, field, getattr(net, field))
+
+    def _take(self, activity: Activity, channel: Channel, times: Floats, read: ReadInput) -> None:
         values = _less(self.given, channel, read)
         is_new = (times > self.last_time) & ~np.isnan(values)
         times, moves = times[is_new], values[is_new] - self.base
@@ -117,6 +152,11 @@ class Move(msgspec.Struct):
         return self.jump > max(abs(self.peak) / 2, 2 * self.swing)
 
     @property
+    def has_stepped(self) -> bool:
+        """While the activity ran."""
+        return abs(self.at_end - self.at_start) > _CLEAR_SWINGS * self.swing
+
+    @property
     def lasts(self) -> bool:
         return self.is_clear and abs(self.level) > max((1 - _ALIKE) * abs(self.peak) - 2 * self.swing, self.swing)
 
@@ -129,8 +169,7 @@ class Move(msgspec.Struct):
 
     def is_made_by(self, activity: Activity, grace: float) -> bool:
         """Whether its level changed as the activity began, or bit by bit while that ran, and no more after."""
-        is_done = abs(self.at_end) >= (1 - _ALIKE) * abs(self.level) - self.swing
-        is_done &= abs(self.at_end - self.at_start) > _CLEAR_SWINGS * self.swing
+        is_done = self.has_stepped and abs(self.at_end) >= (1 - _ALIKE) * abs(self.level) - self.swing
         return is_done and self.is_heard(activity) and (self.began <= activity.start + grace or not self.is_abrupt)
 
     def is_passing(self, activity: Activity, grace: float) -> bool:

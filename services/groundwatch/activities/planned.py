@@ -126,9 +126,11 @@ class Planned:
             return None
         activity, columns = run.effect.activity, recent.lookback(name).columns(name, row)
         if (move := run.effect.moves.get(name)) is None:
-            earlier = (own.moves[name] for own in self._earlier(activity) if name in own.moves)
-            relatives = relatives_of(channel, recent.channels, earlier)
-            move = Move.before(activity, channel, *columns, relatives, self._movable(activity))
+            earlier = [own.moves for own in self._earlier(activity)]
+            relatives = relatives_of(channel, recent.channels, (own[name] for own in earlier if name in own))
+            # What was quiet only beside a moved channel has not moved itself.
+            moved = activity.channels or {other for own in earlier for other in own if own[other].is_clear}
+            move = Move.before(activity, channel, *columns, relatives, moved)
         if move:
             move.follow(activity, channel, *columns)
             run.effect.moves[name] = move

@@ -63,6 +63,17 @@ def test_a_listed_tank_is_judged_given_its_temperature_so_a_stuck_heater_does_no
     assert flight.condition("Tank Pressure").planned == "burn"
 
 
+@pytest.mark.parametrize("at", [7.3, 7.31])
+def test_a_fault_in_a_first_burn_with_no_list_recovers_and_leaves_the_next_burn_quiet(at):
+    burns = [burn(at), burn(9.4)]
+    friction = Fault(SPACECRAFT, FaultKind.WHEEL_FRICTION, day(at) + 300, day(7.8))
+    flight = take_off(knowledge=plan(*burns), operations=burns, faults=[friction])
+    pages = flight.until(9.39)
+    assert pages and not {"Tank Pressure", "Battery Temp"} & {name for page in pages for name in page.channels}
+    assert told_of(flight.until(10)) == []
+    assert {alarm.state for alarm in flight.replay.monitor.alarms()} == {"recovered"}
+
+
 def test_the_steps_of_planned_burns_foretell_no_limit():
     burns = [burn(7.3 + 3 * place) for place in range(6)]
     flight = take_off(knowledge=plan(*burns), operations=burns, channels=17, detectors=["limits", "subspace"])

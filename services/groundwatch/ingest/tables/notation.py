@@ -76,12 +76,20 @@ def decimal_marks(header: Header, columns: list[int], delimiter: str, settings: 
             only_points = True
         marks[at] = "," if only_commas else "." if only_points else usual
         if own[",?"] and (marks[at] is None or (marks[at] == "." and semicolons and not own["."])):
-            example = next(cell for cell in header.samples[at] if with_decimal_point(cell, None) is None)
-            raise InputError(
-                f"{quoted(example)} in column {quoted(header.names[at])} is ambiguous: its comma may mark decimals "
-                'or thousands; settle it with input.decimal = "," or "."'
-            )
+            raise _ambiguous(header, at, ",")
+        if own[".?"] and marks[at] == "." and table[","] and not (only_points or own[","] or table["."]):
+            raise _ambiguous(header, at, ".")
     return marks
+
+
+def _ambiguous(header: Header, column: int, sign: str) -> InputError:
+    numbers = ((cell, _LEADING_NUMBER.fullmatch(with_leading_sign(cell))) for cell in header.samples[column])
+    example = next(cell for cell, match in numbers if match and sign in match[2] and _EITHER_WAY.fullmatch(match[2]))
+    return InputError(
+        f"{quoted(example)} in column {quoted(header.names[column])} is ambiguous: "
+        f"its {'comma' if sign == ',' else 'point'} may mark decimals or thousands; "
+        'settle it with input.decimal = "," or "."'
+    )
 
 
 def _votes(sample: list[str]) -> Counter[str]:

@@ -110,6 +110,14 @@ def test_our_own_columns_are_not_channels(read):
     assert reading.values == [{"v": 1}, {"v": 2}, {"v": 3}, {"v": 4}]
 
 
+@pytest.mark.parametrize("delimiter", [";", "\t"])
+def test_points_that_outnumber_a_tables_decimal_commas_are_refused(read, delimiter):
+    content = "time;v;count\n0;28,5;1.000\n1;28;1.001\n2;28,25;1.002\n".replace(";", delimiter)
+    with pytest.raises(InputError, match=r"'1.000' in column 'count' is ambiguous: its point.*input\.decimal"):
+        read(content)
+    assert read(content, decimal=",").column("count") == [1000, 1001, 1002]
+
+
 def test_commas_in_one_quoted_column_do_not_make_points_mark_thousands(read):
     assert read('time,v,cells\n0,3.875,"1,2"\n1,3.900,"2,3"\n').column("v") == [3.875, 3.9]
 

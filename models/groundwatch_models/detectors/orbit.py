@@ -71,7 +71,8 @@ class OrbitToOrbit:
             if ledger.channels:
                 values = _values(kind, samples, ledger.channels, self._model["relations"], self._jitter)
                 figures = self._model[kind]["figures"].copy()
-                edges = scan(samples.times.copy(), _calendar(samples), values, figures, ledger.state)
+                known = _known_eclipse(kind, self._context)
+                edges = scan(samples.times.copy(), _calendar(samples), values, figures, ledger.state, known)
                 findings += [self._told(kind, edge, samples) for edge in edges]
         return in_order(findings)
 
@@ -119,6 +120,12 @@ def _suits(kind: str, relation: Collection[str], context: Context) -> bool:
     return kind == "rough" or bool(relation)
 
 
+def _known_eclipse(kind: str, context: Context) -> float:
+    """A relation or a jitter has shown in the history what eclipses do to it. A level depends on their length."""
+    seasons = context.channels[BETA].seasons
+    return seasons[2] if seasons and kind != "alone" else -1.0
+
+
 def _learn(
     kind: str, channels: list[Channel], history: Samples, context: Context, relations: Plain
 ) -> tuple[Floats, Floats]:
@@ -141,7 +148,7 @@ def _learn(
     if kind == "alone" and (is_face := is_temperature & ~is_inside).any():
         # A face that has been in the shade may come to swing as the sunlit ones do.
         figures[is_face, SPAN] = np.maximum(spans[is_face], spans[is_temperature].max() / 2)
-    scan(history.times.copy(), _calendar(history), values, figures, state)
+    scan(history.times.copy(), _calendar(history), values, figures, state, _known_eclipse(kind, context))
     least = {
         "alone": _LEAST_SHARE * ranges,
         "related": np.minimum(spans / 2, _LEAST_SHARE * ranges),

@@ -24,7 +24,7 @@ FRESH = (*[0.0] * (_MEMORY - OWN), *[np.nan] * (_SECTORS * (_YESTERDAY + 1) * _F
 
 
 @kernel
-def _band(memory: Floats, sector: int, time: float, season: Floats) -> tuple[float, float, float]:
+def _band(memory: Floats, sector: int, time: float, season: Floats, is_known: bool) -> tuple[float, float, float]:
     """What earlier orbits have had in and beside this sector, or NaN; and by what share the season may move it."""
     low, high, visits, share = np.inf, -np.inf, _VISITS, 0.0
     for side in range(-1, 2):
@@ -37,12 +37,13 @@ def _band(memory: Floats, sector: int, time: float, season: Floats) -> tuple[flo
                     shadow = abs(season[1] - visit[_LENGTH]) / max(season[1], visit[_LENGTH], 1)
                     shares += _SHARE_A_DEGREE * abs(season[0] - visit[_BETA]) + _SHARE_AN_ECLIPSE * shadow
         visits, share = min(visits, count), share + shares / max(count, 1)
+    if visits < _VISITS - 2:
+        return np.nan, np.nan, share
     # As eclipses begin or end, anything may happen for the first time.
     before = memory[sector, _YESTERDAY, _LENGTH]
-    if 0 < season[1] < _GRAZING_SECONDS and abs(season[2] - 180) < _GRAZING_DEGREES:
-        return np.nan, np.nan, share
-    if visits < _VISITS - 2 or share > _MOST_SHARE or abs(season[1] - before) > _MOST_SHARE * max(season[1], before):
-        return np.nan, np.nan, share
+    is_grazing = 0 < season[1] < _GRAZING_SECONDS and abs(season[2] - 180) < _GRAZING_DEGREES
+    if is_grazing or share > _MOST_SHARE or abs(season[1] - before) > _MOST_SHARE * max(season[1], before):
+        return (low, high, 1.0) if is_known else (np.nan, np.nan, share)
     return low, high, share
 
 
@@ -81,8 +82,11 @@ def _remember(visits: Floats, time: float, season: Floats, value: float) -> None
 
 
 @kernel
-def scan(times: Floats, calendar: Floats, values: Floats, figures: Floats, states: Floats) -> list[Edge]:
-    """Each test's `LARGEST` excess is noted in its figures. An edge with NaN as expected says that the fault lasts."""
+def scan(times: Floats, calendar: Floats, values: Floats, figures: Floats, states: Floats, known: float) -> list[Edge]:
+    """Each test's `LARGEST` excess is noted in its figures. An edge with NaN as expected says that the fault lasts.
+
+    As eclipses of up to `known` seconds begin or end, the values move by no more than their span.
+    """
     edges = []
     for test in range(len(states)):
         state, own = states[test], figures[test]
@@ -94,7 +98,7 @@ def scan(times: Floats, calendar: Floats, values: Floats, figures: Floats, state
             sector = int(season[2] / 360 * _SECTORS) % _SECTORS
             if not 0 <= time - memory[sector, 0, _TIME] <= _VISIT_SECONDS:
                 state[_SWING] = _swing(memory, time)
-            low, high, share = _band(memory, sector, time, season)
+            low, high, share = _band(memory, sector, time, season, season[1] <= known)
             widening = share * max(own[SPAN], state[_SWING], high - low)
             low, high = low - widening, high + widening
             # What swings more in this season than in any of the history also varies more.

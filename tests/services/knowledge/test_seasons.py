@@ -50,6 +50,18 @@ def test_a_fault_in_a_season_that_no_history_has_shown_pages_and_stands_until_it
     assert {alarm.state for alarm in flight.replay.monitor.alarms()} == {"recovered"}
 
 
+@pytest.mark.parametrize("kind", [FaultKind.CELL_DRIFT, FaultKind.NOISY_TACHOMETER])
+def test_a_broken_relation_or_a_jitter_pages_as_the_eclipses_end(kind):
+    for node in range(0, 360, 2):
+        ends = DAYS[(eclipse_lengths(elements := elements_of(74.0, node)) == 0).argmax()]
+        if 9 < ends < 12:
+            break
+    fault = Fault(SPACECRAFT, kind, day(ends - 0.1), day(ends + 3))
+    flight = take_off(elements=elements, channels=26, knowledge=Knowledge((elements,)), faults=[fault])
+    assert told_of(flight.until(ends - 0.1)) == []
+    assert not set(flight.until(ends + 0.1)[0].channels).isdisjoint(kind.channels)
+
+
 def test_a_season_is_learned_as_it_comes_and_stale_elements_are_reported():
     elements, begins = first_eclipse()
     flight = take_off(elements=elements, channels=17, knowledge=Knowledge((elements,)), retrains=True)

@@ -227,6 +227,11 @@ class Effect(msgspec.Struct):
     moves: dict[str, Move] = {}
     """By channel."""
 
+    @property
+    def is_heard(self) -> bool:
+        """Of a run out of contact, only the levels that it left are known. It is no measure of the next."""
+        return not self.moves or any(move.is_heard(self.activity) for move in self.moves.values())
+
 
 def joined_effects(effects: Iterable[Effect]) -> list[Effect]:
     """Those of one run on different channels, as one."""

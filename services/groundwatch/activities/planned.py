@@ -113,9 +113,8 @@ class Planned:
         return findings, ranges
 
     def _earlier(self, activity: Activity) -> list[Effect]:
-        effects = {
-            own.activity.start: own for own in (*self.of_model, *self._learned) if own.activity.name == activity.name
-        }
+        known = (own for own in (*self.of_model, *self._learned) if own.activity.name == activity.name)
+        effects = {own.activity.start: own for own in known if own.is_heard}
         return [effects[start] for start in sorted(effects) if start < activity.start][-MOST_EFFECTS:]
 
     def _movable(self, activity: Activity) -> Collection[str]:
@@ -169,20 +168,25 @@ class Planned:
             for name in effect.moves
             if name not in alarmed and self._may_last(run, name, recent.channels.get(name))
         ]
-        if is_heard and not run.differing:
+        if (is_heard or lasting) and not run.differing:
             own = {
                 n: msgspec.structs.replace(m)
                 for n, m in effect.moves.items()
-                if n not in alarmed and (n in lasting or not m.lasts)
+                if n not in alarmed and (n in lasting or (is_heard and not m.lasts))
             }
-            same = [other for other in self._learned if other.activity.name == activity.name][1 - MOST_EFFECTS :]
-            others = [other for other in self._learned if other.activity.name != activity.name]
-            self._learned = [*others[-1000:], *same, Effect(activity, own)]
+            self._remember(Effect(activity, own))
         if not lasting:
             return []
         return [
             AlarmRange(f"plan-{activity.id}", lasting, activity.settled, activity.settled + _ECHO_SECONDS, "nominal")
         ]
+
+    def _remember(self, effect: Effect) -> None:
+        def is_alike(other: Effect) -> bool:
+            return (other.activity.name, other.is_heard) == (effect.activity.name, effect.is_heard)
+
+        same, others = ([own for own in self._learned if is_alike(own) is wanted] for wanted in (True, False))
+        self._learned = [*others[-1000:], *same[1 - MOST_EFFECTS :], effect]
 
     def _may_last(self, run: Run, name: str, channel: Channel | None) -> bool:
         """Whether the activity, and no fault, has left the channel at a new level."""

@@ -50,8 +50,8 @@ def find_effects(
     by_name = defaultdict(list)
     for run in activities:
         first, end = samples.times.searchsorted([run.start, run.settled])
-        if 0 < first < end < len(samples):
-            by_name[run.name].append((run, samples[max(first - _SAMPLES_BEFORE, 0) : end + 1]))
+        if first > 0 and end < len(samples) and (first < end or run.channels):
+            by_name[run.name, first < end].append((run, samples[max(first - _SAMPLES_BEFORE, 0) : end + 1]))
     effects = []
     for activity, own in (run for runs in by_name.values() for run in runs[-MOST_EFFECTS:]):
         moves, read = {}, partial(_column, own, channels)
@@ -63,6 +63,8 @@ def find_effects(
                 moves[channel.name] = move
         if any(move.is_heard(activity) for move in moves.values()):
             effects.append(Effect(activity, {name: move for name, move in moves.items() if move.is_clear}))
+        elif activity.channels and (levels := {name: move for name, move in moves.items() if move.lasts}):
+            effects.append(Effect(activity, levels))
     return effects
 
 

@@ -19,10 +19,11 @@ class Flight:
     satellite: SimulatedSpacecraft
     replay: Replay
     outcomes: list = field(default_factory=list)
+    gapless: bool = True
 
     def until(self, days):
         """The events that page."""
-        new = [*self.replay.feed(self.satellite.fly_until(day(days), gapless=True))]
+        new = [*self.replay.feed(self.satellite.fly_until(day(days), gapless=self.gapless))]
         assert not [failure.error for outcome in new for failure in outcome.failures]
         self.outcomes += new
         return [event for outcome in new for event in outcome.events if event.rings]
@@ -44,14 +45,14 @@ def config_of(satellite, knowledge=None, rules=None, *, retrains=False, detector
     )
 
 
-def take_off(history_days=7, knowledge=None, rules=None, *, retrains=False, detectors=QUICK, **options):
+def take_off(history_days=7, knowledge=None, rules=None, *, retrains=False, detectors=QUICK, gapless=True, **options):
     satellite = SimulatedSpacecraft(SPACECRAFT, cadence_seconds=60.0, **options)
     config, history = (
         config_of(satellite, knowledge, rules, retrains=retrains, detectors=detectors),
-        satellite.fly_until(day(history_days), gapless=True),
+        satellite.fly_until(day(history_days), gapless=gapless),
     )
     replay = Replay(SPACECRAFT, config, Start(train_model(SPACECRAFT, history, config), history), lambda _: None)
-    return Flight(satellite, replay, [*replay.begin()])
+    return Flight(satellite, replay, [*replay.begin()], gapless)
 
 
 def told_of(pages):

@@ -82,6 +82,16 @@ def test_the_steps_of_planned_burns_foretell_no_limit():
     assert any(page.limit_forecast for page in unplanned.until(26))
 
 
+@pytest.mark.parametrize("history_days", [7, 18], ids=["live", "in the history"])
+def test_nor_do_those_of_listed_burns_out_of_contact(history_days):
+    burns = [burn(7.3 + 3 * place) for place in range(6)]
+    listed = Knowledge(activities=tuple(replace(own.planned(), channels=tuple(MOVED)) for own in burns))
+    options = {"operations": burns, "channels": 17, "gapless": False}
+    flight = take_off(history_days, listed, detectors=["limits", "subspace"], **options)
+    assert told_of(flight.until(26)) == [] and not flight.replay.monitor.status().forecasts
+    assert any(page.limit_forecast for page in take_off(history_days, detectors=["limits"], **options).until(26))
+
+
 def test_a_leak_after_a_burn_pages_though_the_plan_lists_the_tank():
     listed = Knowledge(activities=(replace(burn(7.3).planned(), channels=tuple(MOVED)),))
     leak = Fault(SPACECRAFT, FaultKind.TANK_LEAK, day(8), day(108))

@@ -14,7 +14,7 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.detectors.ledger import OWN, Edge, Ledger, in_order
-from groundwatch_models.detectors.orbit_memory import ACCEPTED_AT, FRESH, LARGEST, LIMIT, RANGE, SPAN, scan
+from groundwatch_models.detectors.orbit_memory import ACCEPTED_AT, CEILING, FRESH, LARGEST, LIMIT, RANGE, SPAN, scan
 from groundwatch_models.telemetry import Bools, Channel, Floats, Kind, Samples
 from groundwatch_models.telemetry.channel import show_names
 from groundwatch_models.telemetry.close_relation import close_relation
@@ -94,7 +94,7 @@ class OrbitToOrbit:
         finding = replace(finding, reach_seconds=DAY_SECONDS)
         if kind == "rough":
             now, usual = map(channel.show_difference, (edge.value, edge.expected))
-            return replace(finding, summary=f"{channel.name} jitters by {now}, where the last orbits had {usual}")
+            return replace(finding, summary=f"{channel.name} jitters by {now}, where it used to by {usual} at most")
         expected = value - edge.value + edge.expected
         bound = f"{channel.show(expected)} at {'most' if value > expected else 'least'}"
         return replace(
@@ -142,6 +142,7 @@ def _learn(
         spans * (kind != "rough"),
         np.inf,
     )
+    figures[:, CEILING] = np.fmax.reduce(values) if kind == "rough" else np.inf
     is_temperature = np.array([channel.unit in TEMPERATURES for channel in channels])
     # What has never been below freezing is inside the spacecraft.
     is_inside = np.array([channel.low >= TEMPERATURES.get(channel.unit, np.inf) for channel in channels])

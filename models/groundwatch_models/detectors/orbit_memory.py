@@ -17,8 +17,11 @@ _SHARE_A_DEGREE, _SHARE_AN_ECLIPSE, _MOST_SHARE = 0.015, 2.5, 0.5
 _GRAZING_SECONDS, _GRAZING_DEGREES = 900.0, 45.0
 """Around midnight, the depth of so short an eclipse changes from orbit to orbit."""
 _LOW, _HIGH, _BETA, _LENGTH, _TIME, _FIELDS = range(6)
-RANGE, SPAN, LIMIT, LARGEST, ACCEPTED_AT = range(5)
-"""A test's figures. Its span is how far a season may move it, and is 0 for jitter, which has no seasons."""
+RANGE, SPAN, LIMIT, LARGEST, CEILING, ACCEPTED_AT = range(6)
+"""A test's figures. Its span is how far a season may move it, and is 0 for jitter, which has no seasons.
+
+So jitter has the history's most as its ceiling, however slowly it comes.
+"""
 _LAST, _RUN, _SINCE, _LEAST, _SIDE, _PHASE, _NORMAL, _WORST, _SEEN, _SEEN_AT, _SWING, _MEMORY = range(OWN, OWN + 12)
 FRESH = (*[0.0] * (_MEMORY - OWN), *[np.nan] * (_SECTORS * (_YESTERDAY + 1) * _FIELDS))
 
@@ -98,11 +101,14 @@ def scan(times: Floats, calendar: Floats, values: Floats, figures: Floats, state
             sector = int(season[2] / 360 * _SECTORS) % _SECTORS
             if not 0 <= time - memory[sector, 0, _TIME] <= _VISIT_SECONDS:
                 state[_SWING] = _swing(memory, time)
-            low, high, share = _band(memory, sector, time, season, season[1] <= known)
+            is_known = season[1] <= known
+            low, high, share = _band(memory, sector, time, season, is_known)
             widening = share * max(own[SPAN], state[_SWING], high - low)
             low, high = low - widening, high + widening
             # What swings more in this season than in any of the history also varies more.
             limit = own[LIMIT] * max(state[_SWING] / own[RANGE], 1)
+            if is_known and high > own[CEILING]:
+                low, high, limit = min(low, own[CEILING]), own[CEILING], own[LIMIT]
             _remember(memory[sector], time, season, value)
             side, state[_LAST] = 1.0 if value > high else -1.0 if value < low else 0.0, time
             edge = high if side > 0 else low

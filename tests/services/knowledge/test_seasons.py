@@ -62,6 +62,17 @@ def test_a_broken_relation_or_a_jitter_pages_as_the_eclipses_end(kind):
     assert not set(flight.until(ends + 0.1)[0].channels).isdisjoint(kind.channels)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_jitter_pages_though_short_passes_show_it_only_bit_by_bit(seed):
+    elements, fault = elements_of(28.5, 90), Fault(SPACECRAFT, FaultKind.NOISY_TACHOMETER, day(15.4), day(15.9))
+    options = {"channels": 26, "detectors": ["orbit"], "gapless": False, "seed": seed}
+    flight = take_off(14, Knowledge((elements,)), elements=elements, faults=[fault], **options)
+    assert told_of(flight.until(15.4)) == []
+    assert "Wheel X Speed jitters by" in flight.until(15.9)[0].summary
+    flight.until(18)
+    assert [alarm.state for alarm in flight.replay.monitor.alarms()] == ["recovered"]
+
+
 def test_a_season_is_learned_as_it_comes_and_stale_elements_are_reported():
     elements, begins = first_eclipse()
     flight = take_off(elements=elements, channels=17, knowledge=Knowledge((elements,)), retrains=True)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 import msgspec
 import numpy as np
 
+from groundwatch.activities.earlier_runs import EarlierRuns
 from groundwatch.conditions.clock import TOGETHER_SECONDS, Moment, together_seconds
 from groundwatch.conditions.condition import Condition
 from groundwatch.conditions.finding import UNKNOWN_STEP_SECONDS, TrackedFinding
@@ -14,7 +15,7 @@ from groundwatch.formats.timescales import to_datetime
 from groundwatch.store.history.ranges import AlarmRange
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import CLEAR_STRENGTH, Finding, Nature, Phase
-from groundwatch_models.knowledge.moves import MOST_EFFECTS, Effect, Move, relatives_of
+from groundwatch_models.knowledge.moves import Effect, Move, relatives_of
 from groundwatch_models.knowledge.plan import Activity
 from groundwatch_models.telemetry import Channel, Floats, Role, RuleOf
 from groundwatch_models.telemetry.block import WIDE_CHANNELS
@@ -38,8 +39,7 @@ class Planned:
         self._rule = rule
         self._activities: Sequence[Activity] = ()
         self._starts = np.empty(0)
-        self.of_model: Sequence[Effect] = ()
-        self._learned: list[Effect] = []
+        self.earlier = EarlierRuns()
         self._runs: dict[str, Run] = {}
         self._looked_at = -math.inf
         """Activities that start later have not been begun."""
@@ -53,7 +53,7 @@ class Planned:
         self._activities, self._starts = activities, np.array([own.start for own in activities])
         gone = known - ids.keys()
         self._runs = {key: run for key, run in self._runs.items() if key not in gone}
-        self._learned = [own for own in self._learned if own.activity.id not in gone]
+        self.earlier.forget(gone)
         late = [own for own in activities if own.id not in known and own.start <= self._looked_at]
         self._runs |= {own.id: Run(Effect(own)) for own in late if own.settled > self._looked_at - _ECHO_SECONDS}
         for key in self._runs.keys() & ids.keys():
@@ -86,7 +86,7 @@ class Planned:
             return [], []
         findings, ranges, step = list[Finding](), list[AlarmRange](), _step_seconds(recent)
         for run in (run for run in self._runs.values() if not run.is_settled):
-            activity, earlier = run.effect.activity, self._earlier(run.effect.activity)
+            activity, earlier = run.effect.activity, self.earlier.before(run.effect.activity)
             known = {name for own in earlier for name in own.moves}
             everything = () if earlier or len(recent.channels) > WIDE_CHANNELS else recent.channels
             for name in dict.fromkeys(activity.channels or [*sorted(known), *everything, *off]):
@@ -112,20 +112,15 @@ class Planned:
         self._due_at = min([*soon, *(at for at in moments if at > now.time)], default=math.inf)
         return findings, ranges
 
-    def _earlier(self, activity: Activity) -> list[Effect]:
-        known = (own for own in (*self.of_model, *self._learned) if own.activity.name == activity.name)
-        effects = {own.activity.start: own for own in known if own.is_heard}
-        return [effects[start] for start in sorted(effects) if start < activity.start][-MOST_EFFECTS:]
-
     def _movable(self, activity: Activity) -> Collection[str]:
-        return activity.channels or {name for own in self._earlier(activity) for name in own.moves}
+        return activity.channels or {name for own in self.earlier.before(activity) for name in own.moves}
 
     def _follow(self, run: Run, name: str, recent: RecentFrames, row: int) -> Move | None:
         if not (channel := recent.channels.get(name)) or self._rule(name).role is not Role.TARGET:
             return None
         activity, columns = run.effect.activity, recent.lookback(name).columns(name, row)
         if (move := run.effect.moves.get(name)) is None:
-            earlier = [own.moves for own in self._earlier(activity)]
+            earlier = [own.moves for own in self.earlier.before(activity)]
             relatives = relatives_of(channel, recent.channels, (own[name] for own in earlier if name in own))
             # What was quiet only beside a moved channel has not moved itself.
             moved = activity.channels or {other for own in earlier for other in own if own[other].is_clear}
@@ -174,19 +169,12 @@ class Planned:
                 for n, m in effect.moves.items()
                 if n not in alarmed and (n in lasting or (is_heard and not m.lasts))
             }
-            self._remember(Effect(activity, own))
+            self.earlier.add(Effect(activity, own))
         if not lasting:
             return []
         return [
             AlarmRange(f"plan-{activity.id}", lasting, activity.settled, activity.settled + _ECHO_SECONDS, "nominal")
         ]
-
-    def _remember(self, effect: Effect) -> None:
-        def is_alike(other: Effect) -> bool:
-            return (other.activity.name, other.is_heard) == (effect.activity.name, effect.is_heard)
-
-        same, others = ([own for own in self._learned if is_alike(own) is wanted] for wanted in (True, False))
-        self._learned = [*others[-1000:], *same[1 - MOST_EFFECTS :], effect]
 
     def _may_last(self, run: Run, name: str, channel: Channel | None) -> bool:
         """Whether the activity, and no fault, has left the channel at a new level."""
@@ -195,7 +183,7 @@ class Planned:
             return False
         if name in activity.channels:
             return True
-        if earlier := self._earlier(activity):
+        if earlier := self.earlier.before(activity):
             return any(own.moves[name].lasts for own in earlier if name in own.moves)
         return move.is_made_by(activity, max(2 * channel.cadence_seconds, _PROMPT_SECONDS))
 
@@ -257,7 +245,7 @@ class Planned:
         self, run: Run, name: str, now: Moment, recent: RecentFrames, row: int, findings: Sequence[TrackedFinding]
     ) -> bool:
         """Whether the activity may move the channel, and all that this has done so far is what an activity does."""
-        activity, earlier = run.effect.activity, self._earlier(run.effect.activity)
+        activity, earlier = run.effect.activity, self.earlier.before(run.effect.activity)
         # Another run, in another part of the orbit, may just nudge a channel that the earlier ones did not.
         is_weak = not activity.channels and all(
             own.strength < CLEAR_STRENGTH and own.nature is not Nature.FACT for own in findings
@@ -283,9 +271,8 @@ class Planned:
     def release(self, channel: str, *, is_fault: bool) -> bool:
         """Whether it had been quiet. What turns out to be a fault is not expected of the next run."""
         key = self.quiet.pop(channel, None)
-        for own in self._learned if is_fault else ():
-            if own.activity.id == key:
-                own.moves.pop(channel, None)
+        if key and is_fault:
+            self.earlier.forget_move(key, channel)
         return key is not None
 
     @property
@@ -295,11 +282,6 @@ class Planned:
             *self.quiet,
             *(name for run in self._runs.values() for name, own in run.effect.moves.items() if own.lasts),
         }
-
-    def steps(self, channel: str) -> list[tuple[float, float]]:
-        """When the runs that it remembers left the channel at a new level."""
-        effects = (own for own in (*self.of_model, *self._learned) if channel in own.moves and own.moves[channel].lasts)
-        return sorted({(own.activity.start, own.activity.settled) for own in effects})
 
     def reason(self, channel: str) -> str | None:
         """The activity that accounts for it."""
@@ -320,11 +302,11 @@ class Planned:
         return None
 
     def save(self) -> Plain:
-        parts = {"runs": self._runs, "learned": self._learned, "quiet": self.quiet}
+        parts = {"runs": self._runs, "learned": self.earlier.seen, "quiet": self.quiet}
         return msgspec.to_builtins(parts) | {"moments": [self._looked_at, self._due_at]}
 
     def restore(self, state: Plain) -> None:
-        self._runs, self._learned = (
+        self._runs, self.earlier.seen = (
             msgspec.convert(state["runs"], dict[str, Run]),
             msgspec.convert(state["learned"], list[Effect]),
         )

@@ -349,7 +349,7 @@ class Monitor:
 
     def _close_day(self, time: float, outcome: Outcome) -> None:
         with _noted_in(outcome):
-            incidents = self._trends.close_day(time, self._tracker.planned.steps)
+            incidents = self._trends.close_day(time, self._tracker.planned.earlier.steps)
             outcome.events += self._tracker.take_incidents(TREND, incidents, time)
 
     def _close_pass(self, outcome: Outcome) -> None:

@@ -93,7 +93,7 @@ class TimelineMonitor(Generic[TrackerT]):
     def _tell_of_model(self) -> None:
         model = self.detectors.model
         self.tracker.use_model(self.detectors.channels, model.has_learned if model else lambda _span: False)
-        self.tracker.planned.of_model = model.effects if model else ()
+        self.tracker.planned.earlier.of_model = model.effects if model else ()
         self.tracker.board.sister = model.spacecraft if model and model.spacecraft != self.tracker.spacecraft else None
 
     def _forget(self, forgotten: list[Forgotten], last: float) -> None:

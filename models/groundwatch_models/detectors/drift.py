@@ -11,9 +11,9 @@ from groundwatch_models.detectors.ledger import OWN, REPORTED, Edge, Ledger, cal
 from groundwatch_models.detectors.lessons import learn_lessons
 from groundwatch_models.telemetry import Channel, Floats, Ints, Kind, Samples
 from groundwatch_models.telemetry.channel import show_duration, show_names
-from groundwatch_models.telemetry.geometry import BETA
+from groundwatch_models.telemetry.geometry import BETA, ECLIPSE_LENGTH
 from groundwatch_models.telemetry.samples import DAY_SECONDS
-from groundwatch_models.telemetry.seasons import TEMPERATURES
+from groundwatch_models.telemetry.seasons import TEMPERATURES, longest_known
 from groundwatch_models.trends.explanation import robust_fit, scatter
 
 _LEAST_DAYS, _LEAST_SAMPLES = 7, 100
@@ -23,7 +23,7 @@ _MARGIN = 3.5
 """In standard deviations of single samples, so that a channel's own swing is no drift."""
 _DAYS_OFF = 3
 _RECENT_SAMPLES = 8
-_LEVEL, _LOW, _HIGH, _REACH, _PACE, _LEAST_BETA, _MOST_BETA = range(7)
+_LEVEL, _LOW, _HIGH, _REACH, _PACE, _LEAST_BETA, _MOST_BETA, _MOST_ECLIPSE = range(8)
 _WEIGHT, _CENTRE, _FROM, _TO = range(4)
 _MINUTE, _SAMPLES, _RECENT, _RUN, _SINCE, _SUM = range(OWN, OWN + 6)
 """The partners' sums follow the channel's own."""
@@ -102,6 +102,7 @@ def _drop_anchor(history: Samples, channel: Channel, context: Context, *, is_rel
     if abs(left[: len(left) // 2].mean() - left[len(left) // 2 :].mean()) >= deviation:
         return "its level is still moving, as in a season"
     level, usual = float(left.mean()), _daily_means(days, others)
+    seasons = list(channel.seasons) if not is_related or channel.unit in TEMPERATURES else []
     return {
         "partners": partners,
         "units": _units(channel, partners, context),
@@ -112,10 +113,16 @@ def _drop_anchor(history: Samples, channel: Channel, context: Context, *, is_rel
         "deviation": deviation,
         "time": float(history.times[seen][-1]),
         "lessons": {},
-        "seasons": list(channel.seasons)
-        if channel.is_seasonal and (not is_related or channel.unit in TEMPERATURES)
-        else [],
+        "seasons": seasons * channel.is_seasonal,
+        "eclipse": seasons[2] if seasons else None,
     }
+
+
+def _most_eclipse(anchor: Plain, channel: Channel) -> float:
+    """Only a history with eclipses shows whether they move a channel, and that may come after its anchor."""
+    if anchor.get("eclipse") is None or not channel.seasons:
+        return np.inf
+    return longest_known(anchor["eclipse"] if channel.is_seasonal else channel.seasons[2], is_seasonal=False)
 
 
 def _daily_means(days: Floats, values: Floats) -> Floats:
@@ -144,7 +151,7 @@ class _Watch:
         self._names = list(dict.fromkeys([*names, *(name for own in self._anchors for name in own["partners"])]))
         places = {name: place for place, name in enumerate(self._names)}
         self._partners = np.full((len(names), _PARTNERS), -1)
-        self._relations, self._figures = np.zeros((len(names), _PARTNERS, 4)), np.zeros((len(names), 7))
+        self._relations, self._figures = np.zeros((len(names), _PARTNERS, 4)), np.zeros((len(names), _MOST_ECLIPSE + 1))
         for test, (anchor, channel) in enumerate(zip(self._anchors, self._channels, strict=True)):
             count, reach = len(anchor["partners"]), _MARGIN * anchor["deviation"]
             self._partners[test, :count] = [places[name] for name in anchor["partners"]]
@@ -155,13 +162,15 @@ class _Watch:
             pace = min(max(1 / _RECENT_SAMPLES, channel.cadence_seconds / (_DAYS_OFF * DAY_SECONDS)), 1)
             ends = (anchors[name].get("seasons") for name in (channel.name, *anchor["partners"]) if name in names)
             seen = np.array([(-np.inf, np.inf), *(own[:2] for own in ends if own)])
-            self._figures[test] = anchor["level"], low, high, reach, pace, seen[:, 0].max(), seen[:, 1].min()
+            season = seen[:, 0].max(), seen[:, 1].min(), _most_eclipse(anchor, channel)
+            self._figures[test] = anchor["level"], low, high, reach, pace, *season
 
     def process(self, samples: Samples) -> list[Finding]:
         findings = self.ledger.close_dropped(samples.times)
         if self._names:
             values = np.require(samples.values_of(self._names), np.float64, ["C", "W"])
-            model = samples.raw_of([BETA])[:, 0].copy(), self._partners, self._relations, self._figures
+            calendar = np.array(samples.raw_of([BETA, ECLIPSE_LENGTH]), order="C")
+            model = calendar, self._partners, self._relations, self._figures
             findings += map(self._told, _scan(samples.times.copy(), values, *model, self.ledger.state))
         return findings
 
@@ -190,7 +199,7 @@ class _Watch:
 
 @kernel
 def _scan(
-    times: Floats, values: Floats, beta: Floats, partners: Ints, relations: Floats, figures: Floats, states: Floats
+    times: Floats, values: Floats, calendar: Floats, partners: Ints, relations: Floats, figures: Floats, states: Floats
 ) -> list[Edge]:
     """Test i is that of column i. A day's mean takes one value a minute."""
     edges, minutes = [], np.floor(times / 60)
@@ -200,7 +209,9 @@ def _scan(
                 continue
             state, own, relation = states[test], figures[test], relations[test]
             # An anchor says nothing of a season that it has not seen. What it has found must still be able to end.
-            if not state[REPORTED] and (beta[row] < own[_LEAST_BETA] or beta[row] > own[_MOST_BETA]):
+            beta, eclipse = calendar[row, 0], calendar[row, 1]
+            is_new = beta < own[_LEAST_BETA] or beta > own[_MOST_BETA] or eclipse > own[_MOST_ECLIPSE]
+            if is_new and not state[REPORTED]:
                 continue
             offset = values[row, test] - own[_LEVEL]
             for place, column in enumerate(partners[test]):

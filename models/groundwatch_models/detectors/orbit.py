@@ -14,17 +14,28 @@ from groundwatch_models.base.kernel import kernel
 from groundwatch_models.base.serialization import Plain
 from groundwatch_models.detection.protocol import Context, Coverage, Finding, Nature, Phase
 from groundwatch_models.detectors.ledger import OWN, Edge, Ledger, in_order
-from groundwatch_models.detectors.orbit_memory import ACCEPTED_AT, CEILING, FRESH, LARGEST, LIMIT, RANGE, SPAN, scan
+from groundwatch_models.detectors.orbit_memory import (
+    ACCEPTED_AT,
+    CEILING,
+    FLOOR,
+    FRESH,
+    LARGEST,
+    LIMIT,
+    RANGE,
+    SPAN,
+    scan,
+)
 from groundwatch_models.telemetry import Bools, Channel, Floats, Kind, Samples
 from groundwatch_models.telemetry.channel import show_names
 from groundwatch_models.telemetry.close_relation import close_relation
-from groundwatch_models.telemetry.geometry import BETA, CALENDAR, GEOMETRY
+from groundwatch_models.telemetry.geometry import BETA, CALENDAR, GEOMETRY, SUNLIGHT
 from groundwatch_models.telemetry.samples import DAY_SECONDS
 from groundwatch_models.telemetry.seasons import TEMPERATURES
 
 _MARGIN, _LEAST_SHARE = 2.5, 0.05
 """A threshold is this many times the history's largest excess, and this share of the channel's range."""
 _LEAST_OF_SPAN = 0.09
+_LEAST_JUMPS = 3
 _NATURES = {"alone": Nature.LEVEL, "related": Nature.RELATION, "rough": Nature.BEHAVIOUR}
 _ROUGH_SAMPLES = 20
 _VALUE, _STEP, _TURN, _MEAN = range(OWN, OWN + 4)
@@ -143,6 +154,7 @@ def _learn(
         np.inf,
     )
     figures[:, CEILING] = np.fmax.reduce(values) if kind == "rough" else np.inf
+    figures[:, FLOOR] = _MARGIN * _usual_jumps(values, history) if kind == "alone" else 0.0
     is_temperature = np.array([channel.unit in TEMPERATURES for channel in channels])
     # What has never been below freezing is inside the spacecraft.
     is_inside = np.array([channel.low >= TEMPERATURES.get(channel.unit, np.inf) for channel in channels])
@@ -157,13 +169,23 @@ def _learn(
     }
     figures[:, LIMIT] = _MARGIN * figures[:, LARGEST] + least[kind] + [2 * channel.resolution for channel in channels]
     if kind == "alone":
-        # A thermostat keeps to no phase.
-        figures[:, LIMIT] = np.maximum(figures[:, LIMIT], np.where(is_inside, 0.5, _LEAST_OF_SPAN) * figures[:, SPAN])
+        # Neither a thermostat nor a switched load keeps to a phase.
+        is_switched = is_inside | np.array([bool(channel.switches) for channel in channels])
+        figures[:, LIMIT] = np.maximum(figures[:, LIMIT], np.where(is_switched, 0.5, _LEAST_OF_SPAN) * figures[:, SPAN])
     for row, name in enumerate(names):
         own = [name, *(relations[name] if kind == "related" else ())]
         ends = (spans[other][1] for spans in context.accepted.values() for other in own if other in spans)
         figures[row, ACCEPTED_AT] = min(max(ends, default=-np.inf), history.times[-1])
     return figures, state
+
+
+def _usual_jumps(values: Floats, history: Samples) -> Floats:
+    """The largest step that each column has made a few times, beside its slope and away from eclipses' edges."""
+    steps = np.diff(values, axis=0)
+    steps[history.pass_start[1:] | (np.diff(history.raw_of([SUNLIGHT])[:, 0]) != 0)] = np.nan
+    before, own, after = steps[:-2], steps[1:-1], steps[2:]
+    jumps = np.nan_to_num(np.minimum(np.abs(own) - np.abs(before), np.abs(own) - np.abs(after)))
+    return np.sort(jumps, axis=0)[-_LEAST_JUMPS:].min(axis=0, initial=np.inf)
 
 
 def _relation(history: Samples, channel: Channel, context: Context) -> dict[str, float]:

@@ -16,11 +16,13 @@ _SHARE_A_DEGREE, _SHARE_AN_ECLIPSE, _MOST_SHARE = 0.015, 2.5, 0.5
 """How much of its span a channel may move with the beta angle, and with the relative length of the eclipses."""
 _GRAZING_SECONDS, _GRAZING_DEGREES = 900.0, 45.0
 """Around midnight, the depth of so short an eclipse changes from orbit to orbit."""
+_SLACK = 0.02
+"""The share of its range by which a channel may pass yesterday's values, and still be as it was then."""
 _LOW, _HIGH, _BETA, _LENGTH, _TIME, _FIELDS = range(6)
-RANGE, SPAN, LIMIT, LARGEST, CEILING, ACCEPTED_AT = range(6)
+RANGE, SPAN, LIMIT, LARGEST, FLOOR, CEILING, ACCEPTED_AT = range(7)
 """A test's figures. Its span is how far a season may move it, and is 0 for jitter, which has no seasons.
 
-So jitter has the history's most as its ceiling, however slowly it comes.
+So jitter has the history's most as its ceiling, however slowly it comes. The floor is a limit that no season scales.
 """
 _LAST, _RUN, _SINCE, _LEAST, _SIDE, _PHASE, _NORMAL, _WORST, _SEEN, _SEEN_AT, _SWING, _MEMORY = range(OWN, OWN + 12)
 FRESH = (*[0.0] * (_MEMORY - OWN), *[np.nan] * (_SECTORS * (_YESTERDAY + 1) * _FIELDS))
@@ -106,14 +108,14 @@ def scan(times: Floats, calendar: Floats, values: Floats, figures: Floats, state
             widening = share * max(own[SPAN], state[_SWING], high - low)
             low, high = low - widening, high + widening
             # What swings more in this season than in any of the history also varies more.
-            limit = own[LIMIT] * max(state[_SWING] / own[RANGE], 1)
+            limit = max(own[LIMIT] * max(state[_SWING] / own[RANGE], 1), own[FLOOR])
             if is_known and high > own[CEILING]:
                 low, high, limit = min(low, own[CEILING]), own[CEILING], own[LIMIT]
             _remember(memory[sector], time, season, value)
             side, state[_LAST] = 1.0 if value > high else -1.0 if value < low else 0.0, time
             edge = high if side > 0 else low
             excess = _sustained(state, time, side, abs(value - edge) if side else 0.0)
-            is_news = excess > 0 and not _is_as_yesterday(memory, sector, value, side)
+            is_news = excess > 0 and not _is_as_yesterday(memory, sector, value - side * _SLACK * own[RANGE], side)
             own[LARGEST] = np.fmax(own[LARGEST], excess * is_news + 0 * low)
             phase, is_open = -1, state[REPORTED] > 0
             if is_open and (state[START] <= own[ACCEPTED_AT] or excess * side * state[_SIDE] < -state[_WORST] / 2):

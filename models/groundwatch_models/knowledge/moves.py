@@ -13,7 +13,7 @@ from groundwatch_models.telemetry.expectation import ReadInput
 from groundwatch_models.telemetry.geometry import GEOMETRY
 
 _BEFORE_SECONDS, _LEAST_BEFORE = 12 * 3600.0, 30
-_CLEAR_SWINGS = 1.5
+_CLEAR_SWINGS, _HEARD_STEPS = 1.5, 4
 _USUAL = 0.02, 0.98
 """Quantiles, since noise widens a range."""
 _ALIKE = 0.25
@@ -130,9 +130,12 @@ class Move(msgspec.Struct):
                 np.diff(np.minimum(times, activity.end), prepend=min(self.last_time, activity.end)),
             )
             self.fall, self.rise = min(self.fall, float(own.min())), max(self.rise, float(own.max()))
-            self.jump, self.level = max(self.jump, float(np.abs(np.diff(own, prepend=self.last)).max())), float(own[-1])
+            # How it moved during a break is not known.
+            is_next = np.diff(times[is_own], prepend=self.last_time) <= _HEARD_STEPS * channel.cadence_seconds
+            self.jump = float(np.abs(np.diff(own, prepend=self.last))[is_next].max(initial=self.jump))
+            self.level = float(own[-1])
             self.began = min([self.began, *times[is_own][np.abs(own) > self.swing][:1].tolist()])
-            self.seconds_heard += float(steps[steps <= 4 * channel.cadence_seconds].sum())
+            self.seconds_heard += float(steps[steps <= _HEARD_STEPS * channel.cadence_seconds].sum())
             if self.last_time <= activity.end:
                 during = moves[: int(times.searchsorted(activity.end, side="right")) + 1].tolist()
                 self.at_end, self.early = during[-1], max([self.early, *during], key=abs)

@@ -45,13 +45,18 @@ def _explained(values: Floats, groups: Floats) -> float:
     return float(between / max(centred @ centred, 1e-300) - (len(counts) - 1) / len(values))
 
 
+def longest_known(longest_seen: float, *, is_seasonal: bool) -> float:
+    """The longest eclipse that is nothing new, in seconds."""
+    return (_LONGER if is_seasonal else 2) * longest_seen + _LONGER_SECONDS
+
+
 def unseen_season(channel: Channel, beta: float, eclipse_seconds: float) -> str:
     """What is new for this channel in the present geometry, and may move it; empty if nothing is."""
     if not channel.seasons:
         return ""
     low, high, longest = channel.seasons
     # Without eclipses, a history cannot show which channels they move.
-    if eclipse_seconds > (_LONGER if channel.is_seasonal else 2) * longest + _LONGER_SECONDS:
+    if eclipse_seconds > longest_known(longest, is_seasonal=channel.is_seasonal):
         return "eclipses are longer than its history has shown" if longest else NO_ECLIPSE
     if channel.is_seasonal and abs(beta - (low + high) / 2) > (high - low) / 2 + _BETA_SLACK:
         return f"the beta angle is {beta:.1f}°, and its history has only {low:.1f}° to {high:.1f}°"

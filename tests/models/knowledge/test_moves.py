@@ -39,5 +39,14 @@ def test_a_run_that_moves_neither_end_of_a_relation_leaves_both_alone():
     assert not any(move.is_clear or move.given for move in moves_in_a_first_burn(0.0, drop=0.0).values())
 
 
+def test_what_it_did_out_of_contact_is_no_jump():
+    heat = 12 + 0.1 * np.sin(np.arange(800.0)) + 40 * (BURN.start < TIMES) * np.exp(-np.abs(TIMES - BURN.end) / 900)
+    (channel,) = prepare_history(Block(TIMES, heat[:, None], ("heat",))[:600], CleaningSettings())[1].values()
+    rows = np.r_[:595, 635:645]
+    move = Move.before(BURN, channel, TIMES[rows], lambda _name: heat[rows], [], ["heat"])
+    move.follow(BURN, channel, TIMES[rows], lambda _name: heat[rows])
+    assert move.is_clear and not move.is_abrupt and move.is_passing(BURN, grace=120)
+
+
 def test_the_move_is_the_same_wherever_the_samples_are_cut():
     assert moves_in_a_first_burn(1.0, 0.15, cut=605)["tank"] == moves_in_a_first_burn(1.0, 0.15)["tank"]

@@ -73,6 +73,21 @@ def test_jitter_pages_though_short_passes_show_it_only_bit_by_bit(seed):
     assert [alarm.state for alarm in flight.replay.monitor.alarms()] == ["recovered"]
 
 
+def test_a_steady_battery_does_not_drift_in_its_first_eclipses():
+    """Its orbit is nearly at dusk all year, so the anchor's beta angles come again with eclipses."""
+    elements = elements_of(97.6, np.random.default_rng(504).uniform(0, 360))
+    options = {"channels": 17, "detectors": ["drift"], "seed": 504}
+    flight = take_off(14, Knowledge((elements,)), elements=elements, **options)
+    assert told_of(flight.until(170)) == []
+    assert take_off(14, elements=elements, **options).until(170)[0].detectors == ["drift"]
+
+
+def test_loads_that_meet_in_an_eclipse_do_not_page():
+    elements = elements_of(51.6, np.random.default_rng(406).uniform(0, 360))
+    flight = take_off(14, Knowledge((elements,)), elements=elements, channels=29, detectors=["orbit"], seed=406)
+    assert told_of(flight.until(26)) == []
+
+
 def test_a_season_is_learned_as_it_comes_and_stale_elements_are_reported():
     elements, begins = first_eclipse()
     flight = take_off(elements=elements, channels=17, knowledge=Knowledge((elements,)), retrains=True)

@@ -82,7 +82,7 @@ class OrbitToOrbit:
             if ledger.channels:
                 values = _values(kind, samples, ledger.channels, self._model["relations"], self._jitter)
                 figures = self._model[kind]["figures"].copy()
-                known = _known_eclipse(kind, self._context)
+                known = _longest_eclipse(self._context)
                 edges = scan(samples.times.copy(), _calendar(samples), values, figures, ledger.state, known)
                 findings += [self._told(kind, edge, samples) for edge in edges]
         return in_order(findings)
@@ -131,10 +131,9 @@ def _suits(kind: str, relation: Collection[str], context: Context) -> bool:
     return kind == "rough" or bool(relation)
 
 
-def _known_eclipse(kind: str, context: Context) -> float:
-    """A relation or a jitter has shown in the history what eclipses do to it. A level depends on their length."""
+def _longest_eclipse(context: Context) -> float:
     seasons = context.channels[BETA].seasons
-    return seasons[2] if seasons and kind != "alone" else -1.0
+    return seasons[2] if seasons else -1.0
 
 
 def _learn(
@@ -161,7 +160,7 @@ def _learn(
     if kind == "alone" and (is_face := is_temperature & ~is_inside).any():
         # A face that has been in the shade may come to swing as the sunlit ones do.
         figures[is_face, SPAN] = np.maximum(spans[is_face], spans[is_temperature].max() / 2)
-    scan(history.times.copy(), _calendar(history), values, figures, state, _known_eclipse(kind, context))
+    scan(history.times.copy(), _calendar(history), values, figures, state, _longest_eclipse(context))
     least = {
         "alone": _LEAST_SHARE * ranges,
         "related": np.minimum(spans / 2, _LEAST_SHARE * ranges),

@@ -50,8 +50,8 @@ def test_a_fault_in_a_season_that_no_history_has_shown_pages_and_stands_until_it
     assert {alarm.state for alarm in flight.replay.monitor.alarms()} == {"recovered"}
 
 
-@pytest.mark.parametrize("kind", [FaultKind.CELL_DRIFT, FaultKind.NOISY_TACHOMETER])
-def test_a_broken_relation_or_a_jitter_pages_as_the_eclipses_end(kind):
+@pytest.mark.parametrize("kind", [FaultKind.CELL_DRIFT, FaultKind.NOISY_TACHOMETER, FaultKind.STUCK_HEATER])
+def test_a_large_fault_pages_as_the_eclipses_end(kind):
     for node in range(0, 360, 2):
         ends = DAYS[(eclipse_lengths(elements := elements_of(74.0, node)) == 0).argmax()]
         if 9 < ends < 12:

@@ -65,7 +65,7 @@ def test_a_rise_in_severity_needs_a_new_acknowledgement(cadence):
 
 
 def test_only_the_latest_recovered_alarms_wait_for_an_operator(monkeypatch):
-    monkeypatch.setattr("groundwatch.alarms.tracker.MOST_REMEMBERED", 2)
+    monkeypatch.setattr("groundwatch.alarms.register.MOST_REMEMBERED", 2)
     desk = Desk(60.0)
     for name in "abcd":
         desk.limit(name, Severity.WARNING)

@@ -113,7 +113,7 @@ def _drop_anchor(history: Samples, channel: Channel, context: Context, *, is_rel
         "deviation": deviation,
         "time": float(history.times[seen][-1]),
         "lessons": {},
-        "seasons": seasons * channel.is_seasonal,
+        "seasons": seasons if channel.is_seasonal else [],
         "eclipse": seasons[2] if seasons else None,
     }
 

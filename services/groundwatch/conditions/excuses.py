@@ -27,14 +27,17 @@ def new_season(channel: Channel | None, recent: RecentFrames, row: int) -> str:
     return unseen_season(channel, float(beta[-1]), float(length[-1])) if len(beta) and len(length) else ""
 
 
+def _ends(finding: TrackedFinding) -> list[str]:
+    """A relation is not known once either of its ends is somewhere new, and a burst takes two channels."""
+    if finding.nature is Nature.RELATION:
+        return finding.witnesses
+    return finding.channels[:2] if finding.nature is Nature.BEHAVIOUR else [finding.lead]
+
+
 def season_excuse(finding: TrackedFinding, recent: RecentFrames, row: int) -> str:
     if finding.detector in _FOR_ANY_SEASON or not (channel := recent.channels.get(finding.lead)):
         return ""
-    # A relation is not known once either of its ends is somewhere new, and a burst takes two channels.
-    ends = {Nature.RELATION: finding.witnesses, Nature.BEHAVIOUR: finding.channels[:2]}.get(
-        finding.nature, [finding.lead]
-    )
-    new = next(filter(None, (new_season(recent.channels.get(name), recent, row) for name in ends)), "")
+    new = next(filter(None, (new_season(recent.channels.get(name), recent, row) for name in _ends(finding))), "")
     if not (new and len(values := recent.series(channel.name, row)[1])):
         return ""
     if channel.states and values[-1] not in channel.state_codes:
